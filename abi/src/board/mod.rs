@@ -1,0 +1,109 @@
+//! Everything that differs between boards. The kernel, the image builder, the audit and the
+//! emulator's command line all follow from one [`Board`].
+
+mod rpi4;
+mod virt;
+
+pub use rpi4::RPI4;
+pub use virt::VIRT;
+
+/// The first is the default.
+pub const BOARDS: [&Board; 2] = [&VIRT, &RPI4];
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Board {
+    pub name: &'static str,
+    /// Where the loader puts a raw image and enters it.
+    pub load_address: u64,
+    /// The end of the memory, from `load_address` up, that a system may use.
+    pub memory_end: u64,
+    pub core_start: CoreStart,
+    pub uart: Uart,
+    pub gic_distributor: u64,
+    pub gic_cpu_interface: u64,
+    /// The firmware leaves the Cortex-A72's erratum and speculation settings to the kernel.
+    pub needs_a72_workarounds: bool,
+    /// How long before a window's end its partition is preempted, unless the system says otherwise.
+    pub switch_margin_ns: u64,
+    pub devices: &'static [Device],
+    /// The QEMU arguments that emulate this board.
+    pub qemu_arguments: &'static [&'static str],
+    /// The core count that QEMU insists on, if it does.
+    pub qemu_cores: Option<usize>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum CoreStart {
+    Psci,
+    /// Core `n` waits for an entry address at `table + 8 * n`.
+    SpinTable {
+        table: u64,
+    },
+}
+
+/// The console, a PL011.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Uart {
+    pub address: u64,
+    pub interrupt: u32,
+    pub clock_hz: u32,
+    /// The BCM2711 GPIO block that must route the UART to its pins.
+    pub bcm2711_gpio: Option<u64>,
+}
+
+/// Something that `devices = [...]` can name.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Device {
+    pub name: &'static str,
+    pub description: &'static str,
+    pub address: u64,
+    pub size: u64,
+    /// GIC interrupt ids, all level-triggered.
+    pub interrupts: &'static [u32],
+    /// It can read or write memory by itself, which nothing on these boards would confine.
+    pub dma: bool,
+}
+
+impl Board {
+    pub fn named(name: &str) -> Option<&'static Board> {
+        BOARDS.into_iter().find(|board| board.name.eq_ignore_ascii_case(name))
+    }
+
+    pub fn device(&self, name: &str) -> Option<&'static Device> {
+        self.devices.iter().find(|device| device.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The address and size of each device that the kernel keeps mapped for itself.
+    pub const fn kernel_devices(&self) -> [(u64, u64); 3] {
+        [
+            (self.uart.address, 0x1000),
+            (self.gic_distributor, 0x1000),
+            (self.gic_cpu_interface, 0x1000),
+        ]
+    }
+
+    /// Where an emulator may leave [`FRAME_LIMIT_MAGIC`] and then a number of major frames after
+    /// which to halt. It is outside the image, so a limited run boots the same bytes as any other.
+    pub const fn frame_limit_address(&self) -> u64 {
+        self.load_address - 16
+    }
+}
+
+pub const FRAME_LIMIT_MAGIC: u64 = u64::from_le_bytes(*b"BHFRAMES");
+
+impl Device {
+    const fn new(
+        name: &'static str,
+        description: &'static str,
+        address: u64,
+        size: u64,
+        interrupts: &'static [u32],
+    ) -> Self {
+        Self { name, description, address, size, interrupts, dma: false }
+    }
+
+    const fn with_dma(mut self) -> Self {
+        self.dma = true;
+        self
+    }
+}

@@ -1,0 +1,35 @@
+//! QEMU's `virt` machine with Cortex-A72 cores and a GICv2.
+
+use super::{Board, CoreStart, Device, Uart};
+
+pub const VIRT: Board = Board {
+    name: "virt",
+    load_address: 0x4008_0000,
+    memory_end: 0xC000_0000,
+    core_start: CoreStart::Psci,
+    uart: Uart { address: 0x0900_0000, interrupt: 33, clock_hz: 24_000_000, bcm2711_gpio: None },
+    gic_distributor: 0x0800_0000,
+    gic_cpu_interface: 0x0801_0000,
+    needs_a72_workarounds: false,
+    switch_margin_ns: 10_000,
+    devices: &[
+        Device::new("rtc", "PL031 real-time clock", 0x0901_0000, 0x1000, &[34]),
+        Device::new("gpio", "PL061 GPIO", 0x0903_0000, 0x1000, &[39]),
+        Device::new("uart0", "PL011 UART", 0x0900_0000, 0x1000, &[33]),
+        Device::new("fw_cfg", "firmware configuration", 0x0902_0000, 0x18, &[]).with_dma(),
+        Device::new("virtio", "virtio transport", 0x0A00_0000, 0x200, &[48]).with_dma(),
+        Device::new("pcie", "PCIe host bridge", 0x1000_0000, 0x2EFF_0000, &[35, 36, 37, 38])
+            .with_dma(),
+    ],
+    qemu_arguments: &[
+        "-machine",
+        "virt,gic-version=2",
+        "-cpu",
+        "cortex-a72",
+        "-m",
+        "2G",
+        "-nic",
+        "none",
+    ],
+    qemu_cores: None,
+};

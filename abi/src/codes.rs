@@ -1,0 +1,80 @@
+//! ARINC 653's enumerations, with the standard's values.
+
+macro_rules! codes {
+    ($(#[$meta:meta])* $name:ident { $($variant:ident = $value:literal $text:literal),+ $(,)? }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[repr(u8)]
+        pub enum $name {
+            $($variant = $value),+
+        }
+
+        impl $name {
+            pub const ALL: [Self; [$($value),+].len()] = [$(Self::$variant),+];
+
+            pub const fn from_number(number: u64) -> Option<Self> {
+                match number {
+                    $($value => Some(Self::$variant),)+
+                    _ => None,
+                }
+            }
+
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $text),+
+                }
+            }
+        }
+    };
+}
+pub(crate) use codes;
+
+codes! {
+    /// How a service ended.
+    ReturnCode {
+        NoError = 0 "NO_ERROR",
+        NoAction = 1 "NO_ACTION",
+        NotAvailable = 2 "NOT_AVAILABLE",
+        InvalidParam = 3 "INVALID_PARAM",
+        InvalidConfig = 4 "INVALID_CONFIG",
+        InvalidMode = 5 "INVALID_MODE",
+        TimedOut = 6 "TIMED_OUT",
+        // Not ARINC 653's: the call lost a race and took no effect. Repeating it is left to the
+        // caller, where the end of the window can interrupt, and the SDK never passes it on.
+        Again = 7 "AGAIN",
+    }
+}
+
+codes! {
+    /// What the health monitor is told went wrong.
+    ErrorCode {
+        DeadlineMissed = 0 "DEADLINE_MISSED",
+        ApplicationError = 1 "APPLICATION_ERROR",
+        NumericError = 2 "NUMERIC_ERROR",
+        IllegalRequest = 3 "ILLEGAL_REQUEST",
+        StackOverflow = 4 "STACK_OVERFLOW",
+        MemoryViolation = 5 "MEMORY_VIOLATION",
+        HardwareFault = 6 "HARDWARE_FAULT",
+        PowerFail = 7 "POWER_FAIL",
+    }
+}
+
+codes! {
+    /// What becomes of a partition that faults or sets its own mode. The values are those of the
+    /// operating mode that it enters.
+    Recovery {
+        Stop = 0 "stop",
+        ColdStart = 1 "cold_start",
+        WarmStart = 2 "warm_start",
+    }
+}
+
+codes! {
+    /// Why a partition started.
+    StartCondition {
+        NormalStart = 0 "NORMAL_START",
+        PartitionRestart = 1 "PARTITION_RESTART",
+        HmModuleRestart = 2 "HM_MODULE_RESTART",
+        HmPartitionRestart = 3 "HM_PARTITION_RESTART",
+    }
+}

@@ -1,0 +1,19 @@
+//! The sizes that the kernel's design depends on.
+
+pub const MAX_CORES: usize = 4;
+/// One bit for each in the console's set of partitions with something to say.
+pub const MAX_PARTITIONS: usize = 64;
+/// For each partition.
+pub const MAX_VCPUS: usize = MAX_CORES;
+/// A schedule's index shares one atomic word with the time at which it starts.
+pub const MAX_SCHEDULES: usize = 16;
+/// Bounds the longest copy, and so the longest time in the kernel.
+pub const MAX_MESSAGE_SIZE: usize = 16 * 1024;
+/// Of a partition, port or schedule, as in ARINC 653's `NAME_TYPE`.
+pub const MAX_NAME_LENGTH: usize = 32;
+/// In bytes, without the label.
+pub const MAX_LINE_LENGTH: usize = 1024;
+/// For each partition.
+pub const MAX_INTERRUPTS: usize = 16;
+/// For each partition.
+pub const MAX_MEMORY: u64 = 1 << 30;

@@ -1,0 +1,1 @@
+//! One module for each command: its arguments, its help and its `run`.

@@ -1,0 +1,7 @@
+//! The `bulkhead` command.
+#![forbid(unsafe_code)]
+
+mod commands;
+mod failure;
+
+fn main() {}

@@ -1,0 +1,182 @@
+//! A system that has passed every check. Partitions are referred to by their index.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use bulkhead_abi::board::Board;
+pub use bulkhead_abi::codes::{ErrorCode, Recovery};
+
+#[derive(Clone, Debug)]
+pub struct System {
+    /// The file that it was read from.
+    pub path: PathBuf,
+    pub name: String,
+    pub cores: usize,
+    /// The board to use when the command line names none.
+    pub board: Option<&'static Board>,
+    /// `None` leaves it to the board.
+    pub switch_margin_ns: Option<u64>,
+    pub partitions: Vec<Partition>,
+    /// The first one runs at boot.
+    pub schedules: Vec<Schedule>,
+    pub channels: Vec<Channel>,
+    pub policy: Policy,
+}
+
+/// A position in `system.toml`, counted from 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    pub line: usize,
+    pub column: usize,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}:{}", self.line, self.column)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Partition {
+    pub place: Place,
+    pub name: String,
+    /// What `GET_PARTITION_STATUS` reports.
+    pub identifier: i32,
+    /// A Cargo package's folder, an ELF, or C files; each joined to the system's folder.
+    pub program: Vec<PathBuf>,
+    pub program_place: Place,
+    /// Bytes of code, data, stacks and heap.
+    pub memory: u64,
+    /// Bytes of `memory` for the stack of `main`. `None` leaves it to the SDK.
+    pub stack: Option<u64>,
+    /// Bytes of console output that can wait to be sent; a power of two, at least 4 KiB.
+    pub console_buffer: u64,
+    /// Indexed by [`ErrorCode`].
+    pub on_fault: [Recovery; ErrorCode::ALL.len()],
+    pub may_set_schedule: bool,
+    /// It may read the processor's cycle counter.
+    pub cycle_counter: bool,
+    pub devices: Vec<DeviceGrant>,
+    /// One more than the highest `vcpu` in its windows.
+    pub vcpus: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct DeviceGrant {
+    pub place: Place,
+    pub name: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct Schedule {
+    pub place: Place,
+    pub name: String,
+    pub major_frame_ns: u64,
+    pub windows: Vec<Window>,
+    /// One for each partition.
+    pub periods: Vec<Period>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Window {
+    pub place: Place,
+    pub core: usize,
+    pub partition: usize,
+    pub vcpu: usize,
+    pub start_ns: u64,
+    pub duration_ns: u64,
+}
+
+/// A partition's rhythm under one schedule.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Period {
+    /// Divides the major frame.
+    pub period_ns: u64,
+    /// The time that its busiest virtual CPU gets in each period.
+    pub duration_ns: u64,
+    /// The start of its first window, where periodic processes are released.
+    pub offset_ns: u64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Channel {
+    pub place: Place,
+    pub mode: ChannelMode,
+    pub source: Endpoint,
+    /// Exactly one for a queuing channel.
+    pub destinations: Vec<Endpoint>,
+    pub max_message_size: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ChannelMode {
+    Sampling,
+    Queuing { max_messages: u32, when_full: WhenFull },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WhenFull {
+    Overwrite,
+    Block,
+}
+
+#[derive(Clone, Debug)]
+pub struct Endpoint {
+    pub place: Place,
+    pub partition: usize,
+    pub port: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct Policy {
+    /// No `allow` was given, so it is each channel's source to its destinations.
+    pub derived: bool,
+    /// With every `*` expanded.
+    pub allow: Vec<Flow>,
+    pub isolate: Vec<Isolation>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Flow {
+    pub place: Place,
+    pub from: usize,
+    pub to: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Isolation {
+    pub place: Place,
+    pub from: usize,
+    pub to: usize,
+    pub except_through: Vec<usize>,
+}
+
+/// One end of a channel, as its partition sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct Port<'a> {
+    pub name: &'a str,
+    pub channel: usize,
+    pub is_source: bool,
+}
+
+impl System {
+    /// Each partition's ports, in the order in which the kernel numbers them. The order is by name,
+    /// so that a port's number says nothing about other partitions' channels.
+    pub fn ports(&self) -> Vec<Vec<Port<'_>>> {
+        let mut ports = vec![Vec::new(); self.partitions.len()];
+        for (index, channel) in self.channels.iter().enumerate() {
+            let destinations = channel.destinations.iter().map(|end| (end, false));
+            for (end, is_source) in [(&channel.source, true)].into_iter().chain(destinations) {
+                ports[end.partition].push(Port { name: &end.port, channel: index, is_source });
+            }
+        }
+        for own in &mut ports {
+            own.sort_by_key(|port| port.name);
+        }
+        ports
+    }
+
+    pub fn switch_margin_ns(&self, board: &Board) -> u64 {
+        self.switch_margin_ns.unwrap_or(board.switch_margin_ns)
+    }
+}
