@@ -1,7 +1,55 @@
 //! The `bulkhead` command.
 #![forbid(unsafe_code)]
 
+#[macro_use]
+mod terminal;
+
 mod commands;
 mod failure;
+mod input;
+mod output;
 
-fn main() {}
+use std::io;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use failure::Status;
+
+const EXAMPLES: &str = "\
+Examples:
+  bulkhead new demo            Write a small two-core system
+  bulkhead check demo          Validate it and draw its schedule
+  bulkhead verify demo         Prove its flow policy
+  bulkhead run demo            Build it and boot it under QEMU
+  bulkhead flash demo --to card.img
+
+Exit status:
+  0  done; for verify, proved
+  1  not secure, or the kernel failed during a run
+  2  bad input or usage
+  3  a tool is missing, or the solver could not decide";
+
+/// Proves, builds and boots ARINC 653 systems on a multicore separation kernel
+#[derive(Parser)]
+#[command(name = "bulkhead", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+fn main() -> ExitCode {
+    let outcome = Cli::parse().command.run().and_then(|()| match terminal::lost_output() {
+        Some(error) => Err(Status::BadInput.because(format!("cannot write the output: {error}"))),
+        None => Ok(()),
+    });
+    let Err(failure) = outcome else { return ExitCode::SUCCESS };
+    if let Some(message) = failure.message {
+        let coloured = terminal::has_colour(io::stderr());
+        let label = if coloured { "\x1b[1;31merror\x1b[0m" } else { "error" };
+        // A message can quote a path or a tool's output.
+        let safe = |line: &str| bulkhead_config::printable(&line.replace('\t', "    "));
+        eprintln!("{label}: {}", message.lines().map(safe).collect::<Vec<_>>().join("\n"));
+    }
+    ExitCode::from(failure.status as u8)
+}

@@ -1,1 +1,29 @@
 //! One module for each command: its arguments, its help and its `run`.
+
+use crate::failure::Outcome;
+
+// Declared outside the macro, where rustfmt finds them.
+pub mod completions;
+
+/// Each command's help is the doc comment on its `Args`.
+macro_rules! commands {
+    ($($variant:ident => $module:ident,)+) => {
+        #[derive(clap::Subcommand)]
+        pub enum Command {
+            $($variant($module::Args),)+
+        }
+
+        impl Command {
+            pub fn run(self) -> Outcome {
+                match self {
+                    $(Self::$variant(args) => $module::run(args),)+
+                }
+            }
+        }
+    };
+}
+
+// In the order of `--help`.
+commands! {
+    Completions => completions,
+}

@@ -1,0 +1,27 @@
+//! Writes the files that commands make, whole or not at all.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::failure::{Outcome, Status};
+
+/// Writes `path`, or replaces it.
+pub fn write_file(path: &Path, contents: &[u8]) -> Outcome {
+    write_through_temporary(path, contents).map_err(|error| {
+        Status::BadInput.because(format!("cannot write {}: {error}", path.display()))
+    })
+}
+
+fn write_through_temporary(path: &Path, contents: &[u8]) -> io::Result<()> {
+    // A rename would replace a device such as /dev/null, or a link, instead of writing to it.
+    if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+        return fs::write(path, contents);
+    }
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let temporary = path.with_file_name(format!(".bulkhead-{}.tmp", std::process::id()));
+    let mut file = fs::File::create_new(&temporary)?;
+    file.write_all(contents).and_then(|()| fs::rename(&temporary, &path)).inspect_err(|_| {
+        let _ = fs::remove_file(&temporary);
+    })
+}
