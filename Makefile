@@ -1,0 +1,38 @@
+# SYSTEM is what `run` and `flash` build; TO is where `flash` writes it.
+SYSTEM ?= examples/flight
+BOARD ?= virt
+FRAMES ?= 500
+TO ?= bulkhead-card.img
+
+BULKHEAD := target/release/bulkhead
+export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
+
+.PHONY: all setup setup-test run flash lint test dist clean
+.NOTPARALLEL:
+
+all: setup
+	cargo build --release --locked --package bulkhead --target-dir target
+
+setup:
+	@toolchain/setup.sh
+
+setup-test:
+	@toolchain/setup.sh test
+
+run: all
+	$(BULKHEAD) run "$(SYSTEM)" --board $(BOARD) --frames $(FRAMES)
+
+flash: all
+	$(BULKHEAD) flash "$(SYSTEM)" --to "$(TO)" $(if $(FIRMWARE),--firmware "$(FIRMWARE)")
+
+lint: setup-test
+	.ci/lint
+
+test: lint
+	cargo test --locked --workspace --no-fail-fast
+
+dist: all
+	.ci/dist $(BULKHEAD)
+
+clean:
+	rm -rf target
