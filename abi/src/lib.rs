@@ -2,6 +2,24 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+pub mod address_space;
 pub mod board;
 pub mod codes;
+pub mod info;
 pub mod limits;
+pub mod service;
+pub mod tables;
+
+/// Declares structures that the host writes and the board reads in place.
+macro_rules! records {
+    ($($record:item)+) => {$(
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[cfg_attr(
+            feature = "bytes",
+            derive(zerocopy::FromBytes, zerocopy::IntoBytes, zerocopy::Immutable, zerocopy::KnownLayout)
+        )]
+        #[repr(C)]
+        $record
+    )+};
+}
+pub(crate) use records;

@@ -1,0 +1,60 @@
+//! What a partition is told about itself, in read-only pages. Nothing here describes another
+//! partition. Programs are linked against this layout, so fields are only ever added at the end of
+//! [`PartitionInfo`].
+
+use crate::limits::MAX_NAME_LENGTH;
+use crate::records;
+use crate::tables::List;
+
+/// Padded with zeros; a name of the full length has no terminator.
+pub type Name = [u8; MAX_NAME_LENGTH];
+
+records! {
+    /// At [`INFO_ADDRESS`](crate::address_space::INFO_ADDRESS).
+    pub struct PartitionInfo {
+        pub name: Name,
+        pub identifier: i32,
+        pub vcpus: u32,
+        /// The heap is the rest of the partition's memory, in whole pages.
+        pub heap_start: u64,
+        pub heap_end: u64,
+        /// The size asked for the stack of `main`, or 0.
+        pub stack_size: u64,
+        /// Of [`PortInfo`]. Services name a port by its index here.
+        pub ports: List,
+        /// Of [`ScheduleInfo`], likewise.
+        pub schedules: List,
+        /// Of [`DeviceInfo`].
+        pub devices: List,
+    }
+
+    pub struct PortInfo {
+        pub name: Name,
+        /// A [`PortKind`](crate::tables::PortKind).
+        pub kind: u32,
+        pub max_message_size: u32,
+        /// 1 for a sampling port.
+        pub max_messages: u32,
+        /// 1 if the other end can run while this partition does. Otherwise the other end changes
+        /// nothing before this partition's next window, and need not be polled.
+        pub peer_runs_alongside: u32,
+    }
+
+    pub struct ScheduleInfo {
+        pub name: Name,
+        pub major_frame_ns: u64,
+        pub period_ns: u64,
+        pub duration_ns: u64,
+        /// Periodic processes are released this long after each period begins.
+        pub offset_ns: u64,
+    }
+
+    pub struct DeviceInfo {
+        pub name: Name,
+        pub address: u64,
+        pub size: u64,
+        /// The partition's interrupts are numbered from 0, device after device.
+        pub first_interrupt: u32,
+        pub interrupts: u32,
+    }
+}

@@ -1,0 +1,158 @@
+//! The tables that describe a system to the kernel. Addresses are physical unless said otherwise;
+//! the kernel maps itself one to one.
+//!
+//! Everything that changes lives in [`BootTable::state`], which starts as zeros. The tables say where
+//! in it each object is, so the kernel allocates nothing.
+
+use crate::address_space::ZONES;
+use crate::codes::{ErrorCode, codes};
+use crate::info::Name;
+use crate::limits::{MAX_CORES, MAX_INTERRUPTS, MAX_LINE_LENGTH};
+use crate::records;
+
+pub const IMAGE_MAGIC: [u8; 8] = *b"BULKHEAD";
+pub const IMAGE_VERSION: u32 = 1;
+
+/// Objects in the state that different partitions write never share one of these.
+pub const CACHE_LINE: u64 = 64;
+pub const PARTITION_STATE_SIZE: u64 = 2 * CACHE_LINE;
+pub const VCPU_STATE_SIZE: u64 = 14 * CACHE_LINE;
+pub const PORT_STATE_SIZE: u64 = CACHE_LINE;
+/// A message's length and time stamp, or a console line's.
+pub const MESSAGE_HEADER_SIZE: u64 = 16;
+/// Beyond a channel's capacity: one for the writer to fill, and one so that a writer at full speed
+/// does not overtake every read.
+pub const SPARE_SLOTS: u32 = 2;
+/// A line that starts near the end of a console buffer runs on into this instead of wrapping.
+pub const CONSOLE_OVERHANG: u64 = MESSAGE_HEADER_SIZE + MAX_LINE_LENGTH as u64;
+
+/// Levels 1 to 3 with 4 KiB pages.
+pub const VIRTUAL_ADDRESS_BITS: u64 = 39;
+/// `MAIR_EL1`: write-back memory at [`NORMAL_MEMORY`], Device-nGnRE at [`DEVICE_MEMORY`].
+pub const MEMORY_ATTRIBUTES: u64 = 0x04_FF;
+pub const NORMAL_MEMORY: u64 = 0;
+pub const DEVICE_MEMORY: u64 = 1;
+
+codes! {
+    PortKind {
+        SamplingSource = 0 "sampling source",
+        SamplingDestination = 1 "sampling destination",
+        OverwritingSource = 2 "overwriting queue source",
+        BlockingSource = 3 "blocking queue source",
+        QueuingDestination = 4 "queuing destination",
+    }
+}
+
+records! {
+    /// `length` items from `address` on.
+    pub struct List {
+        pub address: u64,
+        pub length: u64,
+    }
+
+    /// An image's first bytes. The kernel's code, constants and data follow in that order.
+    pub struct ImageHeader {
+        pub branch_to_start: u32,
+        pub version: u32,
+        pub magic: [u8; 8],
+        pub load_address: u64,
+        pub code_end: u64,
+        pub constants_end: u64,
+        /// The kernel's data ends here.
+        pub boot_table: u64,
+    }
+
+    pub struct BootTable {
+        pub name: Name,
+        pub cores: u64,
+        /// `TTBR0_EL1` for a core that has run no partition yet.
+        pub kernel_address_space: u64,
+        pub switch_margin_ns: u64,
+        /// Of bytes, in whole pages.
+        pub state: List,
+        /// Of [`Partition`].
+        pub partitions: List,
+        /// Of [`Schedule`].
+        pub schedules: List,
+    }
+
+    pub struct Partition {
+        pub zones: [Zone; ZONES],
+        /// Of [`Port`].
+        pub ports: List,
+        /// `TTBR0_EL1`: the root table and the ASID.
+        pub address_space: u64,
+        /// [`PARTITION_STATE_SIZE`] bytes.
+        pub state: u64,
+        /// Of [`VCPU_STATE_SIZE`] bytes each.
+        pub vcpus: List,
+        /// Of bytes: a power of two, followed by [`CONSOLE_OVERHANG`].
+        pub console: List,
+        /// Virtual.
+        pub entry: u64,
+        /// Of bytes, virtual, in whole pages: data and heap.
+        pub writable: List,
+        /// Of bytes, in whole pages: what `writable` begins with after a cold start. Zeros follow.
+        pub pristine: List,
+        /// GIC interrupt ids; the first `interrupt_count` are its own.
+        pub interrupts: [u16; MAX_INTERRUPTS],
+        pub interrupt_count: u32,
+        /// Its position in [`BootTable::partitions`].
+        pub index: u32,
+        /// `PMUSERENR_EL0`: 0, or [`CYCLE_COUNTER_ACCESS`].
+        pub counter_access: u32,
+        pub may_set_schedule: u32,
+        /// A [`Recovery`](crate::codes::Recovery) for each [`ErrorCode`].
+        pub on_fault: [u8; ErrorCode::ALL.len()],
+        pub name: Name,
+    }
+
+    /// The memory that a buffer may lie in if it starts in one
+    /// [`ZONE_SIZE`](crate::address_space::ZONE_SIZE) of the address space. All virtual.
+    pub struct Zone {
+        pub readable_start: u64,
+        pub writable_start: u64,
+        pub end: u64,
+        /// An address is mapped only if it has this bit: a stack view's block size, or else
+        /// [`USER_BASE`](crate::address_space::USER_BASE).
+        pub mapped_bit: u64,
+    }
+
+    pub struct Port {
+        /// A [`PortKind`].
+        pub kind: u32,
+        pub max_message_size: u32,
+        /// The channel's capacity and [`SPARE_SLOTS`].
+        pub slots: u32,
+        /// A multiple of 8, with room for [`MESSAGE_HEADER_SIZE`] and the longest message.
+        pub slot_size: u32,
+        /// A [`CACHE_LINE`] that counts the messages written, then the slots.
+        pub channel: u64,
+        /// [`PORT_STATE_SIZE`] bytes.
+        pub state: u64,
+        /// For a blocking source, its destination's `state`. Otherwise 0: it learns nothing of it.
+        pub receiver_state: u64,
+        pub reserved: [u64; 3],
+    }
+
+    pub struct Schedule {
+        pub major_frame_ns: u64,
+        /// For each core, of [`Window`], in order. The first starts at 0, so that every core is awake
+        /// for a change of schedule.
+        pub windows: [List; MAX_CORES],
+    }
+
+    pub struct Window {
+        pub start_ns: u64,
+        /// The switch margin before its end.
+        pub preempt_ns: u64,
+        /// Of its [`Partition`], or 0 for idle time.
+        pub partition: u64,
+        /// Of one of that partition's `vcpus`.
+        pub vcpu_state: u64,
+        pub vcpu: u64,
+    }
+}
+
+/// `PMUSERENR_EL0.CR`.
+pub const CYCLE_COUNTER_ACCESS: u32 = 1 << 2;
