@@ -1,0 +1,30 @@
+//! Building the kernel for a board.
+
+use bulkhead_abi::board::Board;
+
+use crate::cargo::{self, Cargo};
+use crate::rust::KERNEL_TARGET;
+use crate::{Product, Progress, Result, Toolchain, product};
+
+/// An indirect branch is a target for speculation attacks; a chain of comparisons is not.
+const RUSTFLAG: &str = "-Cjump-tables=n";
+
+impl Toolchain {
+    /// The kernel's ELF, with these Cargo features, such as `trace`.
+    pub fn kernel(&self, board: &'static Board, features: &[&str]) -> Result<Product> {
+        let rust = self.rust()?;
+        let workspace = self.sources.unpack(&self.cache, &["abi", "boot", "kernel"])?;
+        let features = features.join(",");
+        let arguments = ["--package=bulkhead-boot", "--bin=kernel", "--features", &features];
+        let (how, sources) = (cargo::recipe(rust), workspace.to_string_lossy());
+        let recipe = [&how, &*sources, board.name, RUSTFLAG, &arguments.join(" ")];
+        let kernel = product::remembered(&self.cache, &recipe, "kernel.elf", |_| {
+            (self.report)(Progress::Compiling(&format!("the kernel for {}", board.name)));
+            let mut cargo = Cargo::new(rust, &self.cache, &workspace, KERNEL_TARGET, "kernel")?;
+            cargo.rustflags.push(RUSTFLAG.into());
+            cargo.environment.push(("BULKHEAD_BOARD", board.name));
+            cargo.build_own(&arguments, "kernel")
+        });
+        kernel.map_err(|error| error.in_own_code("the kernel"))
+    }
+}
