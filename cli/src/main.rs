@@ -8,6 +8,7 @@ mod commands;
 mod failure;
 mod input;
 mod output;
+mod summary;
 
 use std::io;
 use std::process::ExitCode;

@@ -2,9 +2,12 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use bulkhead_abi::board::Board;
 pub use bulkhead_abi::codes::{ErrorCode, Recovery};
+
+use crate::{Diagnostic, Source};
 
 #[derive(Clone, Debug)]
 pub struct System {
@@ -21,6 +24,10 @@ pub struct System {
     pub schedules: Vec<Schedule>,
     pub channels: Vec<Channel>,
     pub policy: Policy,
+    /// The file's text, for pointing at a place in it.
+    pub source: Arc<Source>,
+    /// What is allowed but probably not meant.
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// A position in `system.toml`, counted from 1.
@@ -87,6 +94,12 @@ pub struct Window {
     pub duration_ns: u64,
 }
 
+impl Window {
+    pub fn end_ns(&self) -> u64 {
+        self.start_ns + self.duration_ns
+    }
+}
+
 /// A partition's rhythm under one schedule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Period {
@@ -131,7 +144,7 @@ pub struct Endpoint {
 pub struct Policy {
     /// No `allow` was given, so it is each channel's source to its destinations.
     pub derived: bool,
-    /// With every `*` expanded.
+    /// With every `*` expanded, each flow once, and none from a partition to itself.
     pub allow: Vec<Flow>,
     pub isolate: Vec<Isolation>,
 }

@@ -139,3 +139,8 @@ impl fmt::Display for Size {
         formatter.pad(&format!("{}{unit}", self.0 / scale))
     }
 }
+
+/// `1 core`, `2 cores`
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

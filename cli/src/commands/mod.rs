@@ -3,6 +3,7 @@
 use crate::failure::Outcome;
 
 // Declared outside the macro, where rustfmt finds them.
+pub mod check;
 pub mod completions;
 
 /// Each command's help is the doc comment on its `Args`.
@@ -25,5 +26,6 @@ macro_rules! commands {
 
 // In the order of `--help`.
 commands! {
+    Check => check,
     Completions => completions,
 }

@@ -1,0 +1,5 @@
+//! What `check` prints.
+
+mod chart;
+pub mod json;
+pub mod text;

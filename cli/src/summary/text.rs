@@ -1,0 +1,92 @@
+//! A system, for a person at a terminal.
+
+use bulkhead_abi::board::BOARDS;
+use bulkhead_config::units::{Size, counted};
+use bulkhead_config::{Channel, ChannelMode, Partition, System};
+
+use super::chart;
+
+/// Longer lists are cut short; `--json` has them whole.
+const MAX_LISTED: usize = 40;
+
+pub fn of_system(system: &System, colour: bool) -> String {
+    let boards = BOARDS.into_iter().filter(|&board| {
+        system.board.map_or_else(|| system.check_board(board).is_ok(), |own| own == board)
+    });
+    let mut lines = vec![format!(
+        "{} is valid for {}: {}, {}, {}, {}",
+        system.name,
+        boards.map(|board| board.name).collect::<Vec<_>>().join(" and "),
+        counted(system.cores, "core"),
+        counted(system.partitions.len(), "partition"),
+        counted(system.schedules.len(), "schedule"),
+        counted(system.channels.len(), "channel"),
+    )];
+    let mut section = |title: String, rows: Vec<String>| {
+        lines
+            .extend([String::new(), if colour { format!("\x1b[1m{title}\x1b[0m") } else { title }]);
+        lines.extend(rows.iter().map(|row| format!("  {row}").trim_end().to_owned()));
+    };
+    let width = system.partitions.iter().map(|one| one.name.len()).max().unwrap_or(0);
+    section(
+        "Partitions".into(),
+        system.partitions.iter().map(|one| partition(one, width)).collect(),
+    );
+    for schedule in &system.schedules {
+        section(chart::title(schedule), chart::draw(system, schedule, width, colour));
+    }
+    if !system.channels.is_empty() {
+        section("Channels".into(), listed(&system.channels, |one| channel(system, one)));
+    }
+    let origin = if system.policy.derived { ", derived from the channels" } else { "" };
+    section(format!("Policy{origin} (`bulkhead verify` proves it)"), policy(system));
+    lines.join("\n") + "\n"
+}
+
+fn listed<T>(items: &[T], row: impl Fn(&T) -> String) -> Vec<String> {
+    let mut rows: Vec<_> = items.iter().take(MAX_LISTED).map(row).collect();
+    if items.len() > MAX_LISTED {
+        rows.push(format!("and {} more", items.len() - MAX_LISTED));
+    }
+    rows
+}
+
+fn partition(partition: &Partition, width: usize) -> String {
+    let mut facts = vec![format!("on fault: {}", partition.fault_summary())];
+    facts.extend(partition.privileges());
+    format!("{:width$}  {:>7}  {}", partition.name, Size(partition.memory), facts.join("; "))
+}
+
+fn channel(system: &System, channel: &Channel) -> String {
+    let destinations = listed(&channel.destinations, |end| system.port_name(end)).join(", ");
+    let size = Size(channel.max_message_size.into());
+    let capacity = match channel.mode {
+        ChannelMode::Sampling => size.to_string(),
+        ChannelMode::Queuing { max_messages, when_full } => {
+            format!("{max_messages} x {size}, {}", when_full.name())
+        }
+    };
+    let source = system.port_name(&channel.source);
+    format!("{:8}  {source} -> {destinations} ({capacity})", channel.mode.name())
+}
+
+fn policy(system: &System) -> Vec<String> {
+    let name = |&index: &usize| system.partitions[index].name.clone();
+    let mut rows = Vec::new();
+    for from in 0..system.partitions.len() {
+        let flows = system.policy.allow.iter().filter(|flow| flow.from == from);
+        let targets: Vec<_> = flows.map(|flow| name(&flow.to)).collect();
+        match targets.len() {
+            0 => {}
+            all @ 4.. if all + 1 == system.partitions.len() => {
+                rows.push(format!("{} -> *", name(&from)))
+            }
+            _ => rows.push(format!("{} -> {}", name(&from), targets.join(", "))),
+        }
+    }
+    if rows.is_empty() {
+        rows.push("no flow is allowed".into());
+    }
+    rows.extend(listed(&system.policy.isolate, |rule| system.describe_isolation(rule)));
+    rows
+}

@@ -1,0 +1,86 @@
+//! The parts of a system in words, so that the terminal and the report say the same.
+
+use crate::units::counted;
+use crate::{
+    ChannelMode, Endpoint, ErrorCode, Isolation, Partition, Recovery, Schedule, System, WhenFull,
+};
+
+impl System {
+    /// `partition.port`
+    pub fn port_name(&self, end: &Endpoint) -> String {
+        format!("{}.{}", self.partitions[end.partition].name, end.port)
+    }
+
+    pub fn describe_isolation(&self, rule: &Isolation) -> String {
+        let name = |&index: &usize| self.partitions[index].name.as_str();
+        let guards: Vec<_> = rule.except_through.iter().map(name).collect();
+        let (from, to) = (name(&rule.from), name(&rule.to));
+        match guards.is_empty() {
+            true => format!("{from} may not reach {to}"),
+            false => format!("{from} may reach {to} only through {}", guards.join(" or ")),
+        }
+    }
+}
+
+impl Partition {
+    /// Such as `stop, but cold_start for STACK_OVERFLOW`.
+    pub fn fault_summary(&self) -> String {
+        let (usual, exceptions) = split_recoveries(&self.on_fault);
+        let exceptions: Vec<_> = exceptions
+            .iter()
+            .map(|(code, recovery)| format!("{} for {}", recovery.name(), code.name()))
+            .collect();
+        match exceptions.is_empty() {
+            true => usual.name().into(),
+            false => format!("{}, but {}", usual.name(), exceptions.join(", ")),
+        }
+    }
+
+    /// What it has that a partition does not have by default.
+    pub fn privileges(&self) -> Vec<String> {
+        let devices: Vec<_> = self.devices.iter().map(|grant| grant.name.as_str()).collect();
+        let candidates = [
+            (self.vcpus > 1, counted(self.vcpus, "virtual CPU")),
+            (self.may_set_schedule, "may set the schedule".into()),
+            (self.cycle_counter, "reads the cycle counter".into()),
+            (!devices.is_empty(), format!("owns {}", devices.join(", "))),
+        ];
+        candidates.into_iter().filter_map(|(has, text)| has.then_some(text)).collect()
+    }
+}
+
+/// The commonest recovery, and the error codes that have another.
+pub fn split_recoveries(
+    on_fault: &[Recovery; ErrorCode::ALL.len()],
+) -> (Recovery, Vec<(ErrorCode, Recovery)>) {
+    let uses = |recovery: &Recovery| on_fault.iter().filter(|&one| one == recovery).count();
+    let usual = Recovery::ALL.into_iter().rev().max_by_key(uses).unwrap_or(Recovery::Stop);
+    let by_code = ErrorCode::ALL.into_iter().zip(*on_fault);
+    (usual, by_code.filter(|&(_, recovery)| recovery != usual).collect())
+}
+
+impl Schedule {
+    /// A partition's time in each major frame, over all cores.
+    pub fn time_of(&self, partition: usize) -> u64 {
+        let own = self.windows.iter().filter(|window| window.partition == partition);
+        own.map(|window| window.duration_ns).sum()
+    }
+}
+
+impl ChannelMode {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sampling => "sampling",
+            Self::Queuing { .. } => "queuing",
+        }
+    }
+}
+
+impl WhenFull {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Overwrite => "overwrite",
+            Self::Block => "block",
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! The limits and defaults of `system.toml`. Those that the kernel's design sets are in the ABI.
+
+use std::ops::RangeInclusive;
+
+pub use bulkhead_abi::limits::{
+    MAX_CORES, MAX_INTERRUPTS, MAX_MEMORY, MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS,
+    MAX_SCHEDULES, MAX_VCPUS,
+};
+
+pub const PAGE_SIZE: u64 = 4096;
+pub const MAX_CHANNELS: usize = 16_384;
+/// In one queue.
+pub const MAX_MESSAGES: u64 = 65_536;
+/// On one core in one schedule.
+pub const MAX_WINDOWS: usize = 4096;
+pub const MAX_MAJOR_FRAME_NS: u64 = 3600 * 1_000_000_000;
+pub const MIN_SWITCH_MARGIN_NS: u64 = 1000;
+pub const MAX_SYSTEM_NAME_LENGTH: usize = 128;
+
+pub const DEFAULT_MEMORY: u64 = 1 << 20;
+pub const STACK_SIZES: RangeInclusive<u64> = 8 << 10..=8 << 20;
+pub const CONSOLE_BUFFER_SIZES: RangeInclusive<u64> = 4 << 10..=16 << 20;
+pub const DEFAULT_CONSOLE_BUFFER: u64 = 64 << 10;
+
+/// Of arrays and inline tables.
+pub const MAX_NESTING: usize = 32;
+/// Words, marks and gaps in the file. The parser's memory grows with these, not with bytes.
+pub const MAX_TOKENS: usize = 3_000_000;
+/// Beyond this, mistakes are counted and not shown.
+pub const MAX_DIAGNOSTICS: usize = 1000;

@@ -1,0 +1,117 @@
+//! Reads `system.toml`: one module for each kind of table.
+//!
+//! A value that is wrong is replaced or left out, and reading goes on, so the [`System`] built here
+//! leaves this module only if no error was recorded.
+
+mod channel;
+mod partition;
+mod policy;
+mod reader;
+mod schedule;
+mod syntax;
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use bulkhead_abi::board::{BOARDS, Board};
+use toml::de::DeTable;
+
+use crate::limits::{MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS};
+use crate::{Diagnostic, Rejection, Source, System, board_fit, keys};
+use reader::Reader;
+
+/// What a system's folder holds.
+pub const FILE_NAME: &str = "system.toml";
+
+impl System {
+    /// Reads a TOML file, or the `system.toml` in a folder.
+    pub fn load(path: &Path) -> Result<Self, Rejection> {
+        Self::load_for(path, None)
+    }
+
+    /// As [`Self::load`], with `board` in place of the one that the file names.
+    pub fn load_for(path: &Path, board: Option<&'static Board>) -> Result<Self, Rejection> {
+        let file = if path.is_dir() { path.join(FILE_NAME) } else { path.to_owned() };
+        if !file.exists() {
+            let missing = Diagnostic::error("there is no such file").with_hint(
+                "name a TOML file or a folder that holds system.toml; `bulkhead new DIR` makes one",
+            );
+            return Err(Rejection::of_file(&file, missing));
+        }
+        read(Source::read(&file)?, board)
+    }
+
+    /// Reads `text` as if it were the file at `path`.
+    pub fn parse(path: impl Into<PathBuf>, text: &str) -> Result<Self, Rejection> {
+        read(Source::new(path, text), None)
+    }
+}
+
+fn read(source: Source, board: Option<&'static Board>) -> Result<System, Rejection> {
+    let source = Arc::new(source);
+    let syntax::Document { root, errors: mut diagnostics } = syntax::parse(&source);
+    let mut reader = Reader { source: &source, diagnostics: Vec::new(), unshown: 0 };
+    let system = root.as_ref().map(|root| read_system(&mut reader, root.get_ref(), &source, board));
+
+    let line = |diagnostic: &Diagnostic| diagnostic.place.map(|place| place.line);
+    let unparsed: HashSet<_> = diagnostics.iter().map(line).collect();
+    diagnostics.extend(reader.diagnostics.into_iter().filter(|one| !unparsed.contains(&line(one))));
+    if reader.unshown > 0 {
+        diagnostics.push(Diagnostic::error(format!("{} more are not shown", reader.unshown)));
+    }
+    match system {
+        Some(mut system) if !diagnostics.iter().any(Diagnostic::is_error) => {
+            diagnostics.extend(schedule::never_started(&system));
+            diagnostics.sort_by_key(|warning| warning.place);
+            system.warnings = diagnostics;
+            Ok(system)
+        }
+        _ => Err(Rejection::new(Source::clone(&source), diagnostics)),
+    }
+}
+
+fn read_system<'a>(
+    reader: &mut Reader<'a>,
+    root: &'a DeTable<'a>,
+    source: &Arc<Source>,
+    board: Option<&'static Board>,
+) -> System {
+    let table = reader.check_keys(root, 0..0, &keys::SYSTEM);
+    let name = table.get("name").and_then(|field| {
+        let name = reader.text(field)?;
+        reader.check_name(field, "system", name, MAX_SYSTEM_NAME_LENGTH);
+        Some(name)
+    });
+    let cores = table.get("cores").and_then(|field| reader.integer(field, 1..=MAX_CORES as u64));
+    let cores = cores.map_or(MAX_CORES, |cores| cores as usize);
+    let boards = BOARDS.map(|board| (board.name, board));
+    let named_board = table.get("board").and_then(|field| reader.word(field, &boards));
+    let margin = table.get("switch_margin");
+    let margins = MIN_SWITCH_MARGIN_NS..=MAX_MAJOR_FRAME_NS;
+
+    let (mut partitions, directory) = partition::read_all(reader, table.get("partition"));
+    let schedules = schedule::read_all(reader, table.get("schedule"), &directory, cores);
+    for window in schedules.iter().flat_map(|schedule| &schedule.windows) {
+        let vcpus = &mut partitions[window.partition].vcpus;
+        *vcpus = (*vcpus).max(window.vcpu + 1);
+    }
+    let channels = channel::read_all(reader, table.get("channel"), &directory);
+    let system = System {
+        path: source.path().to_owned(),
+        name: name.unwrap_or_default().into(),
+        cores,
+        board: board.or(named_board),
+        switch_margin_ns: margin.and_then(|field| reader.time(field, margins)),
+        policy: policy::read(reader, table.get("policy"), &directory, &channels),
+        partitions,
+        schedules,
+        channels,
+        source: Arc::clone(source),
+        warnings: Vec::new(),
+    };
+    for misfit in board_fit::on_best_board(&system) {
+        reader.report(misfit);
+    }
+    system
+}
