@@ -1,0 +1,129 @@
+//! A running board's console, line by line, and how the run ended.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Read};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::tether::Tether;
+
+const HALTED: &str = "[kernel] halted after ";
+const PANICKED: &str = "[kernel] panic";
+/// Far past any line that a working kernel prints; a broken one must not fill our memory.
+const LONGEST_LINE: u64 = 1 << 20;
+const LINES_IN_FLIGHT: usize = 4096;
+const COMPLAINTS: &str = "stderr";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// The kernel reached the frame limit.
+    Halted,
+    Panicked,
+    TimedOut,
+    /// The reader had seen enough.
+    Stopped,
+    /// QEMU ended before the kernel's last line.
+    Exited {
+        successfully: bool,
+        complaints: String,
+    },
+}
+
+/// Yields each line, without its ending, up to and including the kernel's last.
+pub struct Console {
+    qemu: Child,
+    lines: Receiver<String>,
+    deadline: Option<Instant>,
+    ending: Option<Ending>,
+    tether: Tether,
+}
+
+impl Console {
+    pub(crate) fn of(
+        mut command: Command,
+        tether: Tether,
+        timeout: Option<Duration>,
+    ) -> io::Result<Self> {
+        command.stdout(Stdio::piped()).stderr(File::create(tether.folder().join(COMPLAINTS))?);
+        let mut qemu = tether.spawn(&mut command)?;
+        let serial = qemu.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?;
+        let (sender, lines) = mpsc::sync_channel(LINES_IN_FLIGHT);
+        thread::spawn(move || forward_lines(serial, &sender));
+        let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        Ok(Self { qemu, lines, deadline, ending: None, tether })
+    }
+
+    pub fn process_id(&self) -> u32 {
+        self.qemu.id()
+    }
+
+    /// Ends QEMU if it is still running.
+    pub fn finish(mut self) -> Ending {
+        self.ending.take().unwrap_or(Ending::Stopped)
+    }
+
+    fn receive(&self) -> Result<String, RecvTimeoutError> {
+        let Some(deadline) = self.deadline else { return Ok(self.lines.recv()?) };
+        // A board that never stops printing must time out too.
+        let left = deadline.checked_duration_since(Instant::now());
+        self.lines.recv_timeout(left.ok_or(RecvTimeoutError::Timeout)?)
+    }
+
+    fn exit(&mut self) -> Ending {
+        let status = self.qemu.wait().ok();
+        let complaints = fs::read(self.tether.folder().join(COMPLAINTS)).unwrap_or_default();
+        let mut complaints = String::from_utf8_lossy(&complaints).trim().to_owned();
+        if let Some(failure) = status.filter(|status| !status.success() && complaints.is_empty()) {
+            complaints = failure.to_string();
+        }
+        Ending::Exited { successfully: status.is_some_and(|status| status.success()), complaints }
+    }
+}
+
+impl Iterator for Console {
+    type Item = String;
+
+    fn next(&mut self) -> Option<String> {
+        if self.ending.is_some() {
+            return None;
+        }
+        let line = self.receive();
+        self.ending = match &line {
+            Ok(line) if line.starts_with(HALTED) => Some(Ending::Halted),
+            Ok(line) if line.starts_with(PANICKED) => Some(Ending::Panicked),
+            Ok(_) => None,
+            Err(RecvTimeoutError::Timeout) => Some(Ending::TimedOut),
+            Err(RecvTimeoutError::Disconnected) => Some(self.exit()),
+        };
+        line.ok()
+    }
+}
+
+impl Drop for Console {
+    fn drop(&mut self) {
+        // Asked to end, QEMU flushes any log that it was told to write. Killed, it would not.
+        if self.qemu.try_wait().is_ok_and(|status| status.is_none()) {
+            let ask = ["-c", r#"kill -TERM "$0""#, &self.qemu.id().to_string()];
+            let _ = Command::new("/bin/sh").args(ask).stderr(Stdio::null()).status();
+            let patience = Instant::now() + Duration::from_secs(5);
+            let left = || patience.checked_duration_since(Instant::now());
+            while left().is_some_and(|left| self.lines.recv_timeout(left).is_ok()) {}
+        }
+        let _ = self.qemu.kill();
+        let _ = self.qemu.wait();
+    }
+}
+
+fn forward_lines(serial: impl Read, lines: &SyncSender<String>) {
+    let mut serial = BufReader::new(serial);
+    let mut line = Vec::new();
+    while (&mut serial).take(LONGEST_LINE).read_until(b'\n', &mut line).is_ok_and(|size| size > 0) {
+        let text = String::from_utf8_lossy(&line);
+        if lines.send(text.trim_end_matches(['\r', '\n']).into()).is_err() {
+            return;
+        }
+        line.clear();
+    }
+}

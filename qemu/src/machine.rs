@@ -1,0 +1,112 @@
+//! The emulated board, and QEMU's command line for it.
+
+use std::ffi::OsString;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Duration;
+use std::{fs, io};
+
+use bulkhead_abi::board::{Board, FRAME_LIMIT_MAGIC};
+use bulkhead_toolchain::{Error, OLDEST_FULL_QEMU, Result, Tool, major_version_of};
+
+use crate::Console;
+use crate::tether::Tether;
+
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub board: &'static Board,
+    pub cores: usize,
+    /// The kernel halts after this many major frames.
+    pub frames: Option<u64>,
+    /// One instruction takes one nanosecond, and the cores take turns, so a run repeats exactly.
+    /// Otherwise the cores run in parallel, in real time.
+    pub deterministic: bool,
+    /// Wait for a debugger on this port of the loopback address, before the first instruction.
+    pub gdb_port: Option<u16>,
+    /// In the host's time.
+    pub timeout: Option<Duration>,
+    pub extra_arguments: Vec<OsString>,
+}
+
+impl Machine {
+    pub fn new(board: &'static Board, cores: usize) -> Self {
+        Self {
+            board,
+            cores,
+            frames: None,
+            deterministic: false,
+            gdb_port: None,
+            timeout: None,
+            extra_arguments: Vec::new(),
+        }
+    }
+
+    /// A QEMU that can be this machine.
+    pub fn qemu(&self) -> Result<PathBuf> {
+        let qemu = Tool::Qemu.find()?;
+        let is_old = || major_version_of(&qemu).is_some_and(|major| major < OLDEST_FULL_QEMU);
+        let shortcoming = if self.deterministic && self.cores > 1 && is_old() {
+            "starves some cores in a deterministic run".into()
+        } else if !self.is_known_to(&qemu) {
+            format!("cannot emulate the board {}", self.board.name)
+        } else {
+            return Ok(qemu);
+        };
+        Err(Error::Machine(format!(
+            "{} {shortcoming}\nInstall QEMU {OLDEST_FULL_QEMU} or later. On Debian or Ubuntu, \
+             `bulkhead doctor --install` does.",
+            qemu.display()
+        )))
+    }
+
+    fn is_known_to(&self, qemu: &Path) -> bool {
+        let mut from_flag =
+            self.board.qemu_arguments.iter().skip_while(|word| **word != "-machine");
+        let wanted = from_flag.nth(1).and_then(|machine| machine.split(',').next());
+        Command::new(qemu).args(["-machine", "help"]).output().is_ok_and(|answer| {
+            let machines = String::from_utf8_lossy(&answer.stdout);
+            machines.lines().any(|line| line.split(' ').next() == wanted)
+        })
+    }
+
+    /// QEMU lives until the console ends or is dropped, or this process ends in any way.
+    pub fn start(&self, image: &[u8]) -> Result<Console> {
+        let qemu = self.qemu()?;
+        let launch = || -> io::Result<Console> {
+            let tether = Tether::new()?;
+            let image_path = tether.folder().join("image");
+            fs::write(&image_path, image)?;
+            let mut command = Command::new(&qemu);
+            command.args(self.arguments()).arg("-kernel").arg(image_path);
+            command.args(&self.extra_arguments).stdin(Stdio::null());
+            Console::of(command, tether, self.timeout)
+        };
+        launch()
+            .map_err(|error| Error::Machine(format!("cannot start {}: {error}", qemu.display())))
+    }
+
+    pub fn gdb_address(&self) -> Option<SocketAddr> {
+        self.gdb_port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
+    }
+
+    fn arguments(&self) -> Vec<String> {
+        let mut words = self.board.qemu_arguments.join(" ");
+        words += " -no-user-config -no-reboot -display none -monitor none -serial stdio";
+        words += &format!(" -smp {}", self.board.qemu_cores.unwrap_or(self.cores));
+        words += match self.deterministic {
+            true => " -icount shift=0,sleep=off -rtc base=2000-01-01,clock=vm",
+            false => " -accel tcg,thread=multi",
+        };
+        if let Some(frames) = self.frames {
+            let address = self.board.frame_limit_address();
+            for (address, data) in [(address, FRAME_LIMIT_MAGIC), (address + 8, frames)] {
+                words += &format!(" -device loader,addr={address:#x},data={data:#x},data-len=8");
+            }
+        }
+        if let Some(address) = self.gdb_address() {
+            words += &format!(" -S -gdb tcp:{address}");
+        }
+        words.split(' ').map(String::from).collect()
+    }
+}
