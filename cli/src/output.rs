@@ -6,6 +6,15 @@ use std::path::Path;
 
 use crate::failure::{Outcome, Status};
 
+/// Keeps a slip in `-o` from destroying what the command reads.
+pub fn refuse_to_replace(output: &Path, input: &Path) -> Outcome {
+    match (fs::canonicalize(output), fs::canonicalize(input)) {
+        (Ok(one), Ok(other)) if one == other => Err(Status::BadInput
+            .because(format!("{} is the input; name another file for -o", output.display()))),
+        _ => Ok(()),
+    }
+}
+
 /// Writes `path`, or replaces it.
 pub fn write_file(path: &Path, contents: &[u8]) -> Outcome {
     write_through_temporary(path, contents).map_err(|error| {

@@ -5,6 +5,7 @@ use crate::failure::Outcome;
 // Declared outside the macro, where rustfmt finds them.
 pub mod check;
 pub mod completions;
+pub mod import;
 
 /// Each command's help is the doc comment on its `Args`.
 macro_rules! commands {
@@ -27,5 +28,6 @@ macro_rules! commands {
 // In the order of `--help`.
 commands! {
     Check => check,
+    Import => import,
     Completions => completions,
 }

@@ -1,0 +1,144 @@
+//! From a partition's health-monitor table to its `on_fault`.
+//!
+//! The XML has an action for each of the vendor's errors in each of the vendor's states, and
+//! `on_fault` has one for each of the standard's error codes.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use bulkhead_config::{ErrorCode, Recovery};
+
+use crate::log::{Log, identifier};
+use crate::module::Partition;
+use crate::xml::Element;
+
+/// Words by which vendors describe each error. The first match counts.
+const DESCRIPTIONS: [(ErrorCode, &[&str]); 8] = [
+    (ErrorCode::StackOverflow, &["stack"]),
+    (ErrorCode::DeadlineMissed, &["deadline", "time duration"]),
+    (ErrorCode::MemoryViolation, &["memory", "segmentation", "translation", "page fault"]),
+    (ErrorCode::NumericError, &["numeric", "floating", "divide", "division", "overflow"]),
+    (ErrorCode::IllegalRequest, &["illegal", "undefined instruction", "unimplemented", "os call"]),
+    (ErrorCode::PowerFail, &["power"]),
+    (ErrorCode::HardwareFault, &["hardware", "i/o"]),
+    (ErrorCode::ApplicationError, &["application"]),
+];
+
+/// What the file says anywhere about each of the vendor's error numbers.
+#[derive(Default)]
+pub(crate) struct Errors<'a> {
+    codes: HashMap<String, ErrorCode>,
+    descriptions: HashMap<String, &'a str>,
+}
+
+impl<'a> Errors<'a> {
+    pub fn declared_by(elements: &[&'a Element]) -> Self {
+        let mut errors = Self::default();
+        for element in elements {
+            let Some(number) = error_number(element) else { continue };
+            if let Some(code) = stated_code(element) {
+                errors.codes.entry(number.clone()).or_insert(code);
+            }
+            if let Some(description) = element.value("Description") {
+                errors.descriptions.entry(number).or_insert(description);
+            }
+        }
+        errors
+    }
+}
+
+fn error_number(element: &Element) -> Option<String> {
+    identifier(element, "ErrorIdentifier").or_else(|| identifier(element, "ErrorIdentifierRef"))
+}
+
+fn stated_code(element: &Element) -> Option<ErrorCode> {
+    let text = element.value("ErrorCode")?.to_uppercase().replace("FAILURE", "FAIL");
+    ErrorCode::ALL.into_iter().find(|code| code.name() == text)
+}
+
+fn described_code(description: &str) -> Option<ErrorCode> {
+    let description = description.to_lowercase();
+    let fits = |words: &[&str]| words.iter().any(|word| description.contains(word));
+    DESCRIPTIONS.into_iter().find_map(|(code, words)| fits(words).then_some(code))
+}
+
+fn recovery(action: &str) -> Option<Recovery> {
+    match action {
+        "IDLE" | "STOP" => Some(Recovery::Stop),
+        "COLD_START" | "COLD_RESTART" => Some(Recovery::ColdStart),
+        "WARM_START" | "WARM_RESTART" => Some(Recovery::WarmStart),
+        _ => None,
+    }
+}
+
+pub(crate) fn apply(
+    partition: &mut Partition,
+    table: &Element,
+    actions: &[&Element],
+    errors: &Errors,
+    log: &mut Log,
+) {
+    let mut chosen: BTreeMap<ErrorCode, BTreeSet<Recovery>> = BTreeMap::new();
+    let mut unsupported: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
+    let mut uncoded: BTreeMap<Recovery, BTreeSet<String>> = BTreeMap::new();
+    let mut guessed = BTreeSet::new();
+    for element in actions {
+        let number = error_number(element).unwrap_or_default();
+        let description =
+            element.value("Description").or(errors.descriptions.get(&number).copied());
+        let label = description.map_or(format!("error {number}"), |text| format!("`{text:.60}`"));
+        let stated = stated_code(element).or(errors.codes.get(&number).copied());
+        let action = element.value("Action").or_else(|| element.value("PartitionRecoveryAction"));
+        let action = action.unwrap_or("no action").to_uppercase();
+        match (recovery(&action), stated.or_else(|| described_code(description?))) {
+            (None, code) => {
+                let label = code.map_or(label, |code| code.name().into());
+                unsupported.entry(action).or_default().insert(label);
+            }
+            (Some(recovery), None) => _ = uncoded.entry(recovery).or_default().insert(label),
+            (Some(recovery), Some(code)) => {
+                chosen.entry(code).or_default().insert(recovery);
+                guessed.extend(stated.is_none().then(|| format!("{label} is {}", code.name())));
+            }
+        }
+    }
+
+    let (name, offset) = (&partition.name, table.offset);
+    let joined = |labels: BTreeSet<String>| Vec::from_iter(labels).join(", ");
+    if chosen.is_empty()
+        && unsupported.is_empty()
+        && let [only] = uncoded.keys().copied().collect::<Vec<_>>()[..]
+    {
+        partition.on_fault.fill(only);
+        return log.assumed(
+            offset,
+            format!("{}, the only action of `{name}`, is for all errors", only.name()),
+        );
+    }
+    if !guessed.is_empty() {
+        log.assumed(offset, format!("for `{name}`, {}", joined(guessed)));
+    }
+    for (code, recoveries) in chosen {
+        // Recovery's order runs from the most drastic.
+        let Some(&strictest) = recoveries.first() else { continue };
+        partition.on_fault[code as usize] = strictest;
+        if recoveries.len() > 1 {
+            let (code, kept) = (code.name(), strictest.name());
+            log.changed(
+                offset,
+                format!("`{name}` has several actions for {code}, and keeps {kept}"),
+            );
+        }
+    }
+    for (action, labels) in unsupported {
+        let what = format!("{action} by `{name}` for {}", joined(labels));
+        log.left_out(
+            offset,
+            what,
+            "an error that no handler takes stops or restarts the partition",
+        );
+    }
+    for (recovery, labels) in uncoded {
+        let what = format!("{} by `{name}` for {}", recovery.name(), joined(labels));
+        log.left_out(offset, what, "no ARINC 653 error code matches");
+    }
+}

@@ -1,0 +1,106 @@
+//! What the user must be told, and the reading of values, which is where most errors arise.
+
+use std::fmt::Display;
+
+use bulkhead_config::limits::MAX_DIAGNOSTICS;
+use bulkhead_config::units::{UnitError, parse_size, scaled};
+use bulkhead_config::{Diagnostic, Source};
+
+use crate::xml::{Attribute, Element};
+
+pub(crate) struct Log<'a> {
+    source: &'a Source,
+    pub errors: Vec<Diagnostic>,
+    notes: Vec<Diagnostic>,
+}
+
+/// How an attribute's text becomes a number.
+pub(crate) type Parse = fn(&str) -> Result<u64, UnitError>;
+
+/// Gives nanoseconds.
+pub(crate) const SECONDS: Parse =
+    |text| scaled(text, 1_000_000_000, "write seconds as a decimal number, such as 0.025");
+pub(crate) const BYTES: Parse = parse_size;
+pub(crate) const WHOLE: Parse = |text| match text.starts_with("0x") || text.starts_with("0X") {
+    true => parse_size(text),
+    false => scaled(text, 1, "write a whole number, in decimal or after 0x"),
+};
+
+impl<'a> Log<'a> {
+    pub fn new(source: &'a Source) -> Self {
+        Self { source, errors: Vec::new(), notes: Vec::new() }
+    }
+
+    pub fn source(&self) -> &'a Source {
+        self.source
+    }
+
+    pub fn error(&mut self, offset: usize, message: impl Into<String>, hint: impl Into<String>) {
+        if self.errors.len() < MAX_DIAGNOSTICS {
+            self.errors
+                .push(Diagnostic::error(message).at(self.source.place(offset)).with_hint(hint));
+        }
+    }
+
+    pub fn left_out(&mut self, offset: usize, what: impl Display, why: impl Display) {
+        self.note(offset, format!("not carried over: {what}: {why}"));
+    }
+
+    pub fn changed(&mut self, offset: usize, what: impl Display) {
+        self.note(offset, format!("changed: {what}"));
+    }
+
+    pub fn assumed(&mut self, offset: usize, what: impl Display) {
+        self.note(offset, format!("assumed: {what}"));
+    }
+
+    fn note(&mut self, offset: usize, message: String) {
+        self.notes.push(Diagnostic::warning(message).at(self.source.place(offset)));
+    }
+
+    pub fn into_notes(mut self) -> Vec<Diagnostic> {
+        self.notes.sort_by_key(|note| note.place);
+        self.notes
+    }
+
+    pub fn required(&mut self, element: &Element, name: &str, parse: Parse) -> Option<u64> {
+        if element.attribute(name).is_none() {
+            self.error(element.offset, format!("<{}> has no {name}", element.name), "add it");
+        }
+        self.optional(element, name, parse)
+    }
+
+    pub fn optional(&mut self, element: &Element, name: &str, parse: Parse) -> Option<u64> {
+        let attribute = element.attribute(name)?;
+        self.number(attribute, &attribute.value, parse)
+    }
+
+    /// `text` is the attribute's value, or one item of it.
+    pub fn number(&mut self, attribute: &Attribute, text: &str, parse: Parse) -> Option<u64> {
+        parse(&compact(text)).map(Some).unwrap_or_else(|UnitError { problem, hint }| {
+            let Attribute { name, value, offset, .. } = attribute;
+            self.error(*offset, format!("{name}=\"{value:.60}\" {problem}"), hint);
+            None
+        })
+    }
+
+    /// False when it is absent.
+    pub fn flag(&mut self, element: &Element, name: &str) -> bool {
+        let Some(Attribute { value, offset, .. }) = element.attribute(name) else { return false };
+        let is_any = |words: [&str; 3]| words.iter().any(|word| word.eq_ignore_ascii_case(value));
+        if !is_any(["true", "1", "yes"]) && !is_any(["false", "0", "no"]) {
+            self.error(*offset, format!("{name} cannot be `{value}`"), "write true or false");
+        }
+        is_any(["true", "1", "yes"])
+    }
+}
+
+fn compact(number: &str) -> String {
+    number.trim().trim_start_matches('+').split_whitespace().collect()
+}
+
+/// An identifier in a form in which `0x0A` equals `10`.
+pub(crate) fn identifier(element: &Element, name: &str) -> Option<String> {
+    let text = compact(element.value(name)?);
+    Some(WHOLE(&text).map_or(text, |number| number.to_string()))
+}
