@@ -84,6 +84,7 @@ set_up_packages() {
     if [ "$1" = test ]; then
         have cvc5 || want cvc5 "a second solver, to check the first"
         have mcopy || want mtools "reads SD card images back"
+        [ -x /sbin/fsck.fat ] || want dosfstools "checks their file systems"
         have aarch64-linux-gnu-g++ || want g++-aarch64-linux-gnu "checks ARINC653.h as C++"
         have gdb-multiarch || want gdb-multiarch "tests 'run --gdb'"
     fi

@@ -1,0 +1,66 @@
+//! Writes a Raspberry Pi 4's SD card: as a disk image, into a mounted boot folder, or to a device.
+#![forbid(unsafe_code)]
+
+mod device;
+mod disk_image;
+mod firmware;
+mod folder;
+
+use std::fmt;
+
+pub use device::Disk;
+pub use firmware::{Firmware, PINNED_RELEASE, Release};
+pub use folder::Backup;
+
+const CONFIG: &str = "\
+# Written by bulkhead flash.
+arm_64bit=1
+kernel=kernel8.img
+enable_gic=1
+enable_uart=1
+init_uart_clock=48000000
+# The firmware logs to the serial console too, which shows how far a silent board got.
+uart_2ndstage=1
+";
+
+/// The files of the boot partition.
+pub struct Card {
+    files: Vec<BootFile>,
+}
+
+struct BootFile {
+    name: &'static str,
+    bytes: Vec<u8>,
+}
+
+impl Card {
+    pub fn new(firmware: Firmware, image: &[u8]) -> Self {
+        let mut files = firmware.files;
+        let mut config = CONFIG.to_owned();
+        if files.iter().any(|file| file.name == firmware::BLUETOOTH_OVERLAY) {
+            config += "dtoverlay=disable-bt\n";
+        }
+        files.push(BootFile { name: "kernel8.img", bytes: image.into() });
+        files.push(BootFile { name: "config.txt", bytes: config.into() });
+        Self { files }
+    }
+}
+
+#[derive(Debug)]
+pub enum Error {
+    /// The firmware could not be fetched.
+    Unavailable(String),
+    /// A folder or a device that the user named will not do.
+    Unsuitable(String),
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::Unavailable(message) | Self::Unsuitable(message)) = self;
+        formatter.write_str(message)
+    }
+}
+
+impl std::error::Error for Error {}
