@@ -65,8 +65,28 @@ pub struct Device {
 }
 
 impl Board {
-    pub fn named(name: &str) -> Option<&'static Board> {
-        BOARDS.into_iter().find(|board| board.name.eq_ignore_ascii_case(name))
+    pub const fn named(name: &str) -> Option<&'static Board> {
+        let mut index = 0;
+        while index < BOARDS.len() {
+            if BOARDS[index].name.eq_ignore_ascii_case(name) {
+                return Some(BOARDS[index]);
+            }
+            index += 1;
+        }
+        None
+    }
+
+    /// The board that a kernel is compiled for, given the value of `BULKHEAD_BOARD`.
+    pub const fn for_build(name: Option<&str>) -> &'static Board {
+        match name {
+            Some(name) => Self::named(name).expect("BULKHEAD_BOARD names no board"),
+            None => BOARDS[0],
+        }
+    }
+
+    /// What the kernel allows for one of the console's turns, whatever margin a system sets.
+    pub const fn console_turn_ns(&self) -> u64 {
+        self.switch_margin_ns / 2
     }
 
     pub fn device(&self, name: &str) -> Option<&'static Device> {

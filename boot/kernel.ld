@@ -1,0 +1,18 @@
+/* Code, constants and data each get whole pages, so that none is both writable and executable. */
+ENTRY(image_header)
+
+SECTIONS {
+    . = load_address;
+    /* The reset code fills the space before the vectors' 2 KiB boundary. */
+    .text : { KEEP(*(.text.header)) *(.text.reset) *(.text.vectors) *(.text .text.*) }
+    . = ALIGN(4096);
+    code_end = .;
+    .rodata : { *(.rodata .rodata.*) *(.got) *(.data.rel.ro .data.rel.ro.*) }
+    . = ALIGN(4096);
+    constants_end = .;
+    /* The stacks grow down towards the constants, so the first one's overflow faults. */
+    .data : { *(.stacks) *(.data .data.*) *(.bss .bss.*) }
+    . = ALIGN(4096);
+    boot_table = .;
+    /DISCARD/ : { *(.eh_frame .eh_frame_hdr .comment) }
+}

@@ -1,0 +1,89 @@
+//! Starting the other cores, and switching the board off.
+
+use core::arch::asm;
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use bulkhead_abi::board::CoreStart;
+use bulkhead_abi::limits::MAX_CORES;
+use bulkhead_kernel::Hardware;
+use bulkhead_kernel::arch::{self, BOARD, Machine};
+use bulkhead_kernel::clock::Clock;
+
+const PSCI_CPU_ON: u64 = 0xC400_0003;
+const PSCI_SYSTEM_OFF: u64 = 0x8400_0008;
+/// Far more than a board needs, for the sake of an emulator on a busy host.
+const PATIENCE_NS: u64 = 5_000_000_000;
+
+static ARRIVED: [AtomicBool; MAX_CORES] = [const { AtomicBool::new(false) }; MAX_CORES];
+/// The firmware is then at EL3, and not at EL2.
+pub static ENTERED_AT_EL2: AtomicBool = AtomicBool::new(false);
+
+/// Returns when cores 1 to `count - 1` have all arrived.
+pub fn start(hardware: Machine, clock: &Clock, count: usize) {
+    for (core, arrived) in ARRIVED.iter().enumerate().take(count).skip(1) {
+        let was_released = release(core);
+        let deadline = hardware.now().after(clock.ticks_in(PATIENCE_NS));
+        while !arrived.load(Acquire) {
+            if !was_released || hardware.now() > deadline {
+                let mut line = arch::panic_line();
+                arch::stop_with(line.text(b"core ").decimal(core as u64).text(b" did not start"));
+            }
+            hardware.relax();
+        }
+    }
+}
+
+pub fn report_arrival(core: usize) {
+    ARRIVED[core].store(true, Release);
+}
+
+/// Before its MMU is on, a core reads only what the loader wrote, so nothing else needs cleaning.
+fn release(core: usize) -> bool {
+    match BOARD.core_start {
+        CoreStart::Psci => psci(PSCI_CPU_ON, core as u64, BOARD.load_address) == 0,
+        CoreStart::SpinTable { table } => {
+            // SAFETY: the slot is the firmware's mailbox for this core, mapped for the kernel. The
+            // core polls it with its caches off, so the write is pushed out to memory.
+            unsafe {
+                asm!(
+                    "str {entry}, [{slot}]",
+                    "dc civac, {slot}",
+                    "dsb sy",
+                    "sev",
+                    entry = in(reg) BOARD.load_address,
+                    slot = in(reg) table + 8 * core as u64,
+                    options(nostack, preserves_flags),
+                );
+            }
+            true
+        }
+    }
+}
+
+/// Returns on a board that cannot be switched off.
+pub fn power_off() {
+    if BOARD.core_start == CoreStart::Psci {
+        psci(PSCI_SYSTEM_OFF, 0, 0);
+    }
+}
+
+fn psci(mut function: u64, first: u64, second: u64) -> u64 {
+    // SAFETY: the firmware keeps the C calling convention, and touches none of the kernel's memory.
+    unsafe {
+        asm!(
+            "dsb sy",
+            "cbnz {at_el3:w}, 2f",
+            "hvc #0",
+            "b 3f",
+            "2: .inst 0xD4000003", // smc #0
+            "3:",
+            at_el3 = in(reg) u32::from(ENTERED_AT_EL2.load(Relaxed)),
+            inout("x0") function,
+            in("x1") first,
+            in("x2") second,
+            clobber_abi("C"),
+        );
+    }
+    function
+}

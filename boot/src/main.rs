@@ -1,0 +1,77 @@
+//! The kernel's binary: from reset to `Core_Init` on every core.
+#![no_std]
+#![no_main]
+
+mod cores;
+mod reset;
+
+use core::panic::PanicInfo;
+use core::sync::atomic::Ordering::Relaxed;
+
+use aarch64_cpu::registers::{CNTFRQ_EL0, Readable};
+use bulkhead_kernel::arch::{self, BOARD, KERNEL, Machine};
+use bulkhead_kernel::clock::Clock;
+use bulkhead_kernel::console::Line;
+use bulkhead_kernel::drivers::gic;
+use bulkhead_kernel::tables::BootTable;
+use bulkhead_kernel::{Hardware, Kernel};
+
+/// Time for every core to reach its first `Schedule` before the first frame begins.
+const HEAD_START_NS: u64 = 100_000;
+
+/// Every core arrives here at EL1 with its MMU on.
+extern "C" fn main(core: usize, frame_limit: u64, entered_at_el2: bool) -> ! {
+    // SAFETY: the events check each buffer against the partition that they entered.
+    let hardware = unsafe { Machine::new() };
+    if core == 0 {
+        cores::ENTERED_AT_EL2.store(entered_at_el2, Relaxed);
+        start_system(hardware, frame_limit);
+    } else {
+        gic::init_core();
+        cores::report_arrival(core);
+    }
+    let kernel = loop {
+        match KERNEL.get() {
+            Some(kernel) => break kernel,
+            None => hardware.relax(),
+        }
+    };
+    if kernel.core_init(hardware, core).run() {
+        cores::power_off();
+    }
+    arch::park()
+}
+
+#[inline(never)]
+fn start_system(hardware: Machine, frame_limit: u64) {
+    let raw_table = reset::raw_boot_table();
+    // SAFETY: the image builder laid out the tables and mapped their state, and no other core runs.
+    let tables = unsafe {
+        arch::zero_pages(raw_table.state.address, raw_table.state.length);
+        BootTable::at(core::ptr::from_ref(raw_table) as u64)
+    };
+    gic::init_distributor();
+    gic::init_core();
+    let frequency = CNTFRQ_EL0.get();
+    let mut line = Line::from_kernel();
+    line.text(b"starting ").text(&tables.name).text(b": cores ").decimal(tables.cores);
+    line.text(b", partitions ").decimal(tables.partitions.length);
+    line.text(b", counter ").decimal(frequency).text(b" Hz").end().send_all(hardware);
+
+    let mut clock = Clock::new(frequency, hardware.now());
+    Kernel::load_partitions(hardware, tables);
+    cores::start(hardware, &clock, tables.cores as usize);
+    KERNEL.call_once(|| {
+        clock.epoch = hardware.now().after(clock.ticks_in(HEAD_START_NS));
+        Kernel::new(tables, clock, BOARD.console_turn_ns(), frame_limit)
+    });
+}
+
+#[panic_handler]
+fn panic(info: &PanicInfo) -> ! {
+    let mut line = arch::panic_line();
+    if let Some(location) = info.location() {
+        line.text(location.file().as_bytes()).text(b":").decimal(location.line().into());
+    }
+    arch::stop_with(&mut line)
+}

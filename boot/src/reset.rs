@@ -1,0 +1,204 @@
+//! From a core's first instruction to EL1 with its MMU on.
+//!
+//! Until then all memory is Device memory: no atomics, no unaligned access. The only thing written is
+//! the stack, which starts afresh afterwards, so no cache can hold a stale copy of anything needed.
+
+use core::arch::{asm, global_asm};
+
+use aarch64_cpu::registers::*;
+use bulkhead_abi::board::FRAME_LIMIT_MAGIC;
+use bulkhead_abi::limits::MAX_CORES;
+use bulkhead_abi::tables::{self, IMAGE_MAGIC, IMAGE_VERSION, VIRTUAL_ADDRESS_BITS};
+use bulkhead_kernel::arch::{self, BOARD, Machine};
+use bulkhead_kernel::console::Line;
+use bulkhead_kernel::drivers::uart;
+
+const STACK_SIZE_LOG2: u32 = 13;
+const SCTLR_RESERVED_ONES: u64 = 0x30D0_0800;
+
+global_asm!(
+    ".section .text.header, \"ax\"",
+    ".global image_header",
+    "image_header:",
+    "b 1f",
+    ".word {version}",
+    ".quad {magic}, load_address, code_end, constants_end, boot_table",
+    "1: msr daifset, #0xF",
+    "msr spsel, #1",
+    "mrs x0, mpidr_el1",
+    "and x0, x0, #{cores} - 1",
+    "adrp x1, stacks + {stack_size}",
+    "add x1, x1, x0, lsl #{stack_size_log2}",
+    "mov sp, x1",
+    "adr x2, image_header",
+    "b {reset}",
+    ".section .stacks, \"aw\"",
+    ".balign 4096",
+    "stacks: .skip {cores} * {stack_size}",
+    version = const IMAGE_VERSION,
+    magic = const u64::from_le_bytes(IMAGE_MAGIC),
+    cores = const MAX_CORES,
+    stack_size = const 1 << STACK_SIZE_LOG2,
+    stack_size_log2 = const STACK_SIZE_LOG2,
+    reset = sym reset,
+);
+
+macro_rules! write_register {
+    ($name:literal, $value:expr) => {
+        // SAFETY: one of the controls that this core's reset sets before anything depends on it.
+        unsafe { asm!(concat!("msr ", $name, ", {:x}"), in(reg) $value, options(nomem, nostack)) }
+    };
+}
+
+macro_rules! read_register {
+    ($name:literal) => {{
+        let value: u64;
+        // SAFETY: reading it has no effect.
+        unsafe { asm!(concat!("mrs {}, ", $name), out(reg) value, options(nomem, nostack)) }
+        value
+    }};
+}
+
+pub fn raw_boot_table() -> &'static tables::BootTable {
+    unsafe extern "C" {
+        // The image builder puts it there, and it never changes.
+        safe static boot_table: tables::BootTable;
+    }
+    &boot_table
+}
+
+#[unsafe(link_section = ".text.reset")]
+extern "C" fn reset(core: usize, stack_top: u64, entered_at: u64) -> ! {
+    let level = CurrentEL.read(CurrentEL::EL);
+    let mut frame_limit = u64::MAX;
+    if core == 0 {
+        greet(level, entered_at);
+        let mailbox = BOARD.frame_limit_address() as *const u64;
+        // SAFETY: two aligned words of RAM below the image.
+        unsafe {
+            if mailbox.read_volatile() == FRAME_LIMIT_MAGIC {
+                frame_limit = mailbox.add(1).read_volatile();
+            }
+        }
+    }
+    if level == 2 {
+        hand_everything_to_el1();
+    }
+    confine_el0();
+    let control = describe_memory();
+    // SAFETY: the tables map the kernel one to one, and nothing on the old stack is used again.
+    unsafe {
+        asm!(
+            "ic iallu",
+            "tlbi vmalle1",
+            "dsb nsh",
+            "isb",
+            "msr sctlr_el1, x3",
+            "isb",
+            "cbz x2, 2f",
+            "adr x3, 2f",
+            "msr elr_el2, x3",
+            "eret",
+            "2: msr spsel, #1",
+            "mov sp, x4",
+            "b {main}",
+            main = sym crate::main,
+            in("x0") core,
+            in("x1") frame_limit,
+            in("x2") u64::from(level == 2),
+            in("x3") control,
+            in("x4") stack_top,
+            options(noreturn),
+        )
+    }
+}
+
+/// Says enough to tell a board that never ran the kernel from one that stopped in it.
+#[inline(never)]
+fn greet(level: u64, entered_at: u64) {
+    // SAFETY: the MMU is off, and the machine is given no buffer.
+    let hardware = unsafe {
+        uart::init();
+        Machine::new()
+    };
+    let mut line = Line::from_kernel();
+    line.text(b"Bulkhead on ").text(const { BOARD.name.as_bytes() }).text(b", entered at ");
+    line.hex(entered_at).text(b" in EL").decimal(level).end().send_all(hardware);
+    if entered_at != BOARD.load_address || level > 2 {
+        let mut line = arch::panic_line();
+        line.text(b"needs EL1 or EL2 at ").hex(BOARD.load_address).end().send_all(hardware);
+        arch::park();
+    }
+}
+
+fn hand_everything_to_el1() {
+    if BOARD.needs_a72_workarounds {
+        const NO_INSTRUCTION_PREFETCH: u64 = 1 << 32; // erratum 859971
+        const NO_LOAD_PAST_STORE: u64 = 1 << 55; // speculative store bypass
+        let actlr = read_register!("s3_1_c15_c2_0");
+        write_register!("s3_1_c15_c2_0", actlr | NO_INSTRUCTION_PREFETCH | NO_LOAD_PAST_STORE);
+    }
+    HCR_EL2.write(HCR_EL2::RW::EL1IsAarch64);
+    CNTHCTL_EL2.write(CNTHCTL_EL2::EL1PCEN::SET + CNTHCTL_EL2::EL1PCTEN::SET);
+    CNTVOFF_EL2.set(0);
+    // Its reserved ones, and no traps.
+    CPTR_EL2.set(0x33FF);
+    write_register!("hstr_el2", 0_u64);
+    VTTBR_EL2.set(0);
+    // All the event counters, and no traps.
+    MDCR_EL2.set(read_register!("pmcr_el0") >> 11 & 0x1F);
+    // These are what EL1 reads as its identity.
+    write_register!("vpidr_el2", MIDR_EL1.get());
+    VMPIDR_EL2.set(MPIDR_EL1.get());
+    SPSR_EL2.write(
+        SPSR_EL2::D::Masked
+            + SPSR_EL2::A::Masked
+            + SPSR_EL2::I::Masked
+            + SPSR_EL2::F::Masked
+            + SPSR_EL2::M::EL1h,
+    );
+}
+
+/// Everything that is not switched with a partition traps. The rest of that is in `SCTLR_EL1`.
+fn confine_el0() {
+    const TRAP_DEBUG_CHANNEL: u64 = 1 << 12;
+    const COUNT_64_BITS: u64 = 1 << 6 | 1;
+    const CYCLE_COUNTER: u64 = 1 << 31;
+    VBAR_EL1.set(arch::vector_table as *const () as u64);
+    CPACR_EL1.write(CPACR_EL1::FPEN::TrapNothing + CPACR_EL1::TTA::SET);
+    MDSCR_EL1.set(TRAP_DEBUG_CHANNEL);
+    CNTKCTL_EL1.set(0);
+    CNTV_CTL_EL0.set(0);
+    CNTP_CVAL_EL0.set(u64::MAX);
+    CNTP_CTL_EL0.write(CNTP_CTL_EL0::ENABLE::SET);
+    write_register!("pmuserenr_el0", 0_u64);
+    write_register!("pmintenclr_el1", u64::from(u32::MAX));
+    write_register!("pmccfiltr_el0", 0_u64);
+    write_register!("pmcntenset_el0", CYCLE_COUNTER);
+    write_register!("pmcr_el0", COUNT_64_BITS);
+}
+
+/// Returns the `SCTLR_EL1` that turns it on. Its clear bits trap `wfi`, `wfe`, cache maintenance,
+/// `dc zva`, `CTR_EL0` and the interrupt masks at EL0.
+fn describe_memory() -> u64 {
+    MAIR_EL1.set(tables::MEMORY_ATTRIBUTES);
+    TCR_EL1.write(
+        TCR_EL1::T0SZ.val(64 - VIRTUAL_ADDRESS_BITS)
+            + TCR_EL1::TG0::KiB_4
+            + TCR_EL1::SH0::Inner
+            + TCR_EL1::IRGN0::WriteBack_ReadAlloc_WriteAlloc_Cacheable
+            + TCR_EL1::ORGN0::WriteBack_ReadAlloc_WriteAlloc_Cacheable
+            + TCR_EL1::T1SZ.val(64 - VIRTUAL_ADDRESS_BITS)
+            + TCR_EL1::TG1::KiB_4
+            + TCR_EL1::EPD1::DisableTTBR1Walks
+            + TCR_EL1::IPS::Bits_32,
+    );
+    TTBR0_EL1.set(raw_boot_table().kernel_address_space);
+    let features = SCTLR_EL1::M::SET
+        + SCTLR_EL1::C::SET
+        + SCTLR_EL1::I::SET
+        + SCTLR_EL1::SA::SET
+        + SCTLR_EL1::SA0::SET
+        + SCTLR_EL1::WXN::SET;
+    SCTLR_RESERVED_ONES | features.value
+}

@@ -1,0 +1,81 @@
+//! Copies that may race with a partition, or with another core.
+//!
+//! In assembly a race only yields stale bytes, where in Rust it would be undefined. The compiler also
+//! assumes strict alignment for this target, which memory does not need once the MMU is on.
+
+use core::arch::asm;
+
+use bulkhead_abi::address_space::PAGE_SIZE;
+
+/// # Safety
+/// Both ranges are normal memory and do not overlap; `to` may be written; `length` is not 0.
+#[inline(always)]
+pub unsafe fn bytes(from: u64, to: u64, length: u64) {
+    // SAFETY: every access lies within the ranges. The last block is placed against the end, where it
+    // may cover some bytes a second time.
+    unsafe {
+        asm!(
+            "subs {n}, {n}, #32",
+            "b.lo 4f",
+            "add {from_last}, {from}, {n}",
+            "add {to_last}, {to}, {n}",
+            "b.eq 3f",
+            "2:",
+            "ldp {a}, {b}, [{from}, #16]",
+            "stp {a}, {b}, [{to}, #16]",
+            "ldp {a}, {b}, [{from}], #32",
+            "stp {a}, {b}, [{to}], #32",
+            "subs {n}, {n}, #32",
+            "b.hi 2b",
+            "b 3f",
+            // Under 32 bytes, the low bits of the count still give the length.
+            "4:",
+            "tbz {n}, #4, 5f",
+            "ldp {a}, {b}, [{from}], #16",
+            "stp {a}, {b}, [{to}], #16",
+            "5:",
+            "tbz {n}, #3, 6f",
+            "ldr {a}, [{from}], #8",
+            "str {a}, [{to}], #8",
+            "6:",
+            "ands {n}, {n}, #7",
+            "b.eq 8f",
+            "7:",
+            "ldrb {a:w}, [{from}], #1",
+            "strb {a:w}, [{to}], #1",
+            "subs {n}, {n}, #1",
+            "b.ne 7b",
+            "b 8f",
+            "3:",
+            "ldp {a}, {b}, [{from_last}]",
+            "stp {a}, {b}, [{to_last}]",
+            "ldp {a}, {b}, [{from_last}, #16]",
+            "stp {a}, {b}, [{to_last}, #16]",
+            "8:",
+            from = inout(reg) from => _,
+            to = inout(reg) to => _,
+            n = inout(reg) length => _,
+            from_last = out(reg) _,
+            to_last = out(reg) _,
+            a = out(reg) _,
+            b = out(reg) _,
+            options(nostack),
+        );
+    }
+}
+
+/// # Safety
+/// The range is normal memory that may be written, and the MMU is on.
+#[inline(never)]
+pub unsafe fn zero_pages(address: u64, length: u64) {
+    assert!((address | length).is_multiple_of(PAGE_SIZE));
+    let block_words_log2: u64;
+    // SAFETY: reads a constant.
+    unsafe { asm!("mrs {}, dczid_el0", out(reg) block_words_log2, options(nomem, nostack)) }
+    let mut block = address;
+    while block < address + length {
+        // SAFETY: a block is at most 2 KiB and aligned, so it lies within the pages.
+        unsafe { asm!("dc zva, {}", in(reg) block, options(nostack, preserves_flags)) }
+        block += 4 << (block_words_log2 & 0xF);
+    }
+}

@@ -1,0 +1,238 @@
+//! [`Hardware`] on an ARMv8.0 core.
+
+mod copy;
+mod exceptions;
+mod stop;
+
+use core::arch::asm;
+use core::sync::atomic::AtomicU64;
+
+use aarch64_cpu::asm::{barrier, wfi};
+use aarch64_cpu::registers::{
+    CNTP_CVAL_EL0, CNTPCT_EL0, MPIDR_EL1, Readable as _, TPIDRRO_EL0, TTBR0_EL1, Writeable as _,
+};
+use bulkhead_abi::board::Board;
+use bulkhead_abi::service::Frame;
+
+pub use copy::zero_pages;
+pub use exceptions::vector_table;
+pub use stop::{KERNEL, panic_line, park, stop_with};
+
+use crate::clock::{Clock, Ticks};
+use crate::drivers::{gic, uart};
+use crate::hardware::{FloatRegisters, Hardware, Trap};
+use crate::tables::Partition;
+use crate::user_memory::{Readable, Writable};
+
+pub const BOARD: &Board = Board::for_build(option_env!("BULKHEAD_BOARD"));
+
+pub fn this_core() -> usize {
+    (MPIDR_EL1.get() & 0xFF) as usize
+}
+
+/// Whichever core is running.
+#[derive(Clone, Copy)]
+pub struct Machine(());
+
+impl Machine {
+    /// # Safety
+    /// Each buffer given to it was checked against the partition last entered on this core.
+    pub const unsafe fn new() -> Self {
+        Self(())
+    }
+}
+
+impl Hardware for Machine {
+    #[inline(always)]
+    fn now(self) -> Ticks {
+        // Or the counter could be read early.
+        barrier::isb(barrier::SY);
+        Ticks(CNTPCT_EL0.get())
+    }
+
+    fn set_timer(self, at: Ticks) {
+        CNTP_CVAL_EL0.set(at.0);
+    }
+
+    fn sleep(self) {
+        // The timer's new value must count before the core stops.
+        barrier::isb(barrier::SY);
+        wfi();
+    }
+
+    fn relax(self) {
+        stop::park_if_stopping();
+        // SAFETY: a hint. Unlike `wfe` it needs no event, and it ends an emulated core's turn.
+        unsafe { asm!("yield", options(nomem, nostack, preserves_flags)) }
+    }
+
+    #[inline(never)]
+    fn take_interrupt(self) -> u32 {
+        let id = gic::take();
+        // The notice that this interrupt announces must not be read before it was taken.
+        barrier::dsb(barrier::SY);
+        stop::park_if_stopping();
+        id
+    }
+
+    fn enable_interrupt(self, id: u16, core: usize) {
+        gic::enable(id, core);
+    }
+
+    fn disable_interrupt(self, id: u16) {
+        gic::disable(id);
+    }
+
+    fn interrupt_core(self, core: usize) {
+        gic::interrupt_cores(1 << core);
+    }
+
+    #[inline(always)]
+    fn take_bus_error(self) -> bool {
+        exceptions::take_bus_error()
+    }
+
+    #[inline(always)]
+    fn enter_partition(self, partition: &Partition, vcpu: u64) {
+        // Table and ASID change in one write, and no ASID is ever reused, so the TLB needs no flush.
+        TTBR0_EL1.set(partition.address_space);
+        TPIDRRO_EL0.set(vcpu);
+        let access = u64::from(partition.counter_access);
+        // SAFETY: this only decides what EL0 may read.
+        unsafe { asm!("msr pmuserenr_el0, {}", in(reg) access, options(nomem, nostack)) }
+        if BOARD.needs_a72_workarounds {
+            forget_branch_targets();
+        }
+        barrier::isb(barrier::SY);
+    }
+
+    #[inline(always)]
+    fn load_floats(self, registers: &FloatRegisters) {
+        // SAFETY: reads exactly `registers`. The kernel is soft-float, so it has nothing in these.
+        unsafe {
+            asm!(
+                ".arch_extension simd",
+                "ld1 {{v0.2d-v3.2d}}, [{at}], #64",
+                "ld1 {{v4.2d-v7.2d}}, [{at}], #64",
+                "ld1 {{v8.2d-v11.2d}}, [{at}], #64",
+                "ld1 {{v12.2d-v15.2d}}, [{at}], #64",
+                "ld1 {{v16.2d-v19.2d}}, [{at}], #64",
+                "ld1 {{v20.2d-v23.2d}}, [{at}], #64",
+                "ld1 {{v24.2d-v27.2d}}, [{at}], #64",
+                "ld1 {{v28.2d-v31.2d}}, [{at}], #64",
+                "ldp {at}, {status}, [{at}]",
+                "msr fpcr, {at}",
+                "msr fpsr, {status}",
+                at = inout(reg) core::ptr::from_ref(registers) => _,
+                status = out(reg) _,
+                options(nostack, readonly, preserves_flags),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn save_floats(self, registers: &mut FloatRegisters) {
+        // SAFETY: writes exactly `registers`.
+        unsafe {
+            asm!(
+                ".arch_extension simd",
+                "st1 {{v0.2d-v3.2d}}, [{at}], #64",
+                "st1 {{v4.2d-v7.2d}}, [{at}], #64",
+                "st1 {{v8.2d-v11.2d}}, [{at}], #64",
+                "st1 {{v12.2d-v15.2d}}, [{at}], #64",
+                "st1 {{v16.2d-v19.2d}}, [{at}], #64",
+                "st1 {{v20.2d-v23.2d}}, [{at}], #64",
+                "st1 {{v24.2d-v27.2d}}, [{at}], #64",
+                "st1 {{v28.2d-v31.2d}}, [{at}], #64",
+                "mrs {control}, fpcr",
+                "mrs {status}, fpsr",
+                "stp {control}, {status}, [{at}]",
+                at = inout(reg) core::ptr::from_mut(registers) => _,
+                control = out(reg) _,
+                status = out(reg) _,
+                options(nostack, preserves_flags),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn run(self, frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
+        exceptions::run(frame, partition, clock)
+    }
+
+    #[inline(always)]
+    fn pick<T>(self, items: &[T], number: u64) -> Option<&T> {
+        let mut index = number as usize;
+        if index >= items.len() {
+            return None;
+        }
+        // SAFETY: in truth the index is in range, and stays as it is. If the branch above was
+        // mispredicted it becomes 0, and `csdb` stops the processor from guessing otherwise.
+        unsafe {
+            asm!(
+                "cmp {index}, {length}",
+                "csel {index}, {index}, xzr, lo",
+                "csdb",
+                index = inout(reg) index,
+                length = in(reg) items.len(),
+                options(pure, nomem, nostack),
+            );
+            Some(items.get_unchecked(index))
+        }
+    }
+
+    #[inline(always)]
+    fn copy_in(self, from: Readable, to: &[AtomicU64]) {
+        assert!(from.length() <= size_of_val(to) as u64);
+        // SAFETY: both are mapped for this length, and atomics may be written through `&`.
+        unsafe { copy::bytes(from.address(), to.as_ptr() as u64, from.length()) }
+    }
+
+    #[inline(always)]
+    fn copy_out(self, from: &[AtomicU64], to: Writable) {
+        assert!(to.length() <= size_of_val(from) as u64);
+        // SAFETY: both are mapped for this length, and the kernel has no reference into a partition.
+        unsafe { copy::bytes(from.as_ptr() as u64, to.address(), to.length()) }
+    }
+
+    fn load_frame(self, from: Readable, to: &mut Frame) {
+        assert!(from.length() == size_of::<Frame>() as u64);
+        // SAFETY: both are mapped for this length, and any bytes are a valid `Frame`.
+        unsafe { copy::bytes(from.address(), core::ptr::from_mut(to) as u64, from.length()) }
+    }
+
+    fn store_frame(self, from: &Frame, to: Writable) {
+        assert!(to.length() == size_of::<Frame>() as u64);
+        // SAFETY: as for `copy_out`. A `Frame` has no padding to give away.
+        unsafe { copy::bytes(core::ptr::from_ref(from) as u64, to.address(), to.length()) }
+    }
+
+    fn zero(self, pages: Writable) {
+        // SAFETY: they are mapped, and the kernel has no reference into a partition.
+        unsafe { zero_pages(pages.address(), pages.length()) }
+    }
+
+    fn try_send(self, byte: u8) -> bool {
+        uart::try_send(byte)
+    }
+}
+
+/// A Cortex-A72 empties its branch target buffer when its MMU goes off and on, so one partition cannot
+/// steer the next one's speculation. The kernel itself has no indirect branch to steer.
+#[inline(always)]
+fn forget_branch_targets() {
+    // SAFETY: the kernel's code is mapped one to one, and no data is touched while the MMU is off.
+    unsafe {
+        asm!(
+            "mrs {on}, sctlr_el1",
+            "bic {off}, {on}, #1",
+            "msr sctlr_el1, {off}",
+            "isb",
+            "msr sctlr_el1, {on}",
+            "isb",
+            on = out(reg) _,
+            off = out(reg) _,
+            options(nostack, preserves_flags),
+        );
+    }
+}

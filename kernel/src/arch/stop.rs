@@ -1,0 +1,61 @@
+//! Bringing every core to a halt when the kernel itself has failed.
+
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::SeqCst;
+
+use aarch64_cpu::asm::wfi;
+use aarch64_cpu::registers::{CNTP_CTL_EL0, Readable, SCTLR_EL1, Writeable};
+use spin::Once;
+
+use super::{Machine, this_core};
+use crate::Kernel;
+use crate::console::Line;
+use crate::drivers::gic;
+
+pub static KERNEL: Once<Kernel> = Once::new();
+
+/// One more than the number of the core that failed, or 0.
+static FAILED_CORE: AtomicUsize = AtomicUsize::new(0);
+
+#[inline(always)]
+pub fn panic_line() -> Line {
+    let mut line = Line::from_kernel();
+    line.text(b"panic on core ").decimal(this_core() as u64).text(b": ");
+    line
+}
+
+#[cold]
+pub fn stop_with(line: &mut Line) -> ! {
+    // SAFETY: it is given no buffer.
+    let hardware = unsafe { Machine::new() };
+    // Without the MMU the exclusives below would never succeed, and no partition has run.
+    if SCTLR_EL1.is_set(SCTLR_EL1::M) {
+        let first_failure =
+            FAILED_CORE.compare_exchange(0, this_core() + 1, SeqCst, SeqCst).is_ok();
+        park_if_stopping();
+        gic::interrupt_cores(!(1 << this_core()));
+        // A second failure came from the console itself.
+        if first_failure && let Some(kernel) = KERNEL.get() {
+            kernel.console.close_with(hardware, line);
+            park();
+        }
+    }
+    line.end().send_all(hardware);
+    park()
+}
+
+pub(super) fn park_if_stopping() {
+    let failed = FAILED_CORE.load(SeqCst);
+    if failed != 0 && failed != this_core() + 1 {
+        park();
+    }
+}
+
+#[inline(never)]
+pub fn park() -> ! {
+    CNTP_CTL_EL0.set(0);
+    loop {
+        gic::take();
+        wfi();
+    }
+}

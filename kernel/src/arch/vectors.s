@@ -1,0 +1,149 @@
+// The ways into and out of a partition.
+//
+// While one runs, the kernel's stack ends in the block that `enter_partition` pushed:
+.equ PARTITION, 0       // then the clock: the last two arguments of a direct service
+.equ FRAME, 16
+.equ ZEROS, 32
+.equ SCRATCH, 48        // the partition's x3 and x30, which free two registers on entry
+.equ KERNEL_REGISTERS, 64
+.equ BLOCK, 160
+
+.equ SERVICE_CALL, 0x56000000   // the syndrome of `svc #0`
+
+// Nothing after an `eret` may run, even speculatively.
+.macro leave
+    eret
+    dsb nsh
+    isb
+.endm
+
+// Fills the frame, and returns from `enter_partition` with this reason.
+.macro trap reason
+    ldr x30, [sp, #FRAME]
+    stp x0, x1, [x30]
+    mov x0, #\reason
+    b save_frame
+.endm
+
+.macro unexpected
+.balign 0x80
+    b {kernel_exception}
+.endm
+
+.section .text.vectors, "ax"
+.balign 0x800
+.global vector_table
+vector_table:
+    // From the kernel, on SP_EL0 and then on SP_EL1.
+    .rept 7
+    unexpected
+    .endr
+.balign 0x80
+    // The bus error that `take_bus_error` let in.
+    leave
+
+.balign 0x80
+    stp x3, x30, [sp, #SCRATCH]
+    mrs x3, esr_el1
+    mov w30, #SERVICE_CALL
+    sub w3, w3, w30
+    cmp w3, #{direct_services}
+    b.hs 1f
+    // The caller gives up x2 to x18, and the compiler preserves the rest.
+    ldp x4, x5, [sp, #PARTITION]
+    bl {direct_service}
+    ldp x2, x3, [sp, #ZEROS]
+    ldp x4, x5, [sp, #ZEROS]
+    ldp x6, x7, [sp, #ZEROS]
+    ldp x8, x9, [sp, #ZEROS]
+    ldp x10, x11, [sp, #ZEROS]
+    ldp x12, x13, [sp, #ZEROS]
+    ldp x14, x15, [sp, #ZEROS]
+    ldp x16, x17, [sp, #ZEROS]
+    mov x18, #0
+    ldr x30, [sp, #SCRATCH + 8]
+    leave
+1:  ldr x3, [sp, #SCRATCH]
+    trap {synchronous}
+
+.balign 0x80
+    str x30, [sp, #SCRATCH + 8]
+    trap {interrupt}
+
+    unexpected
+
+.balign 0x80
+    str x30, [sp, #SCRATCH + 8]
+    trap {bus_error}
+
+    // The last four entries are for AArch32, which no partition can enter. Their space holds code.
+
+save_frame:
+    stp x2, x3, [x30, #16]
+    stp x4, x5, [x30, #32]
+    stp x6, x7, [x30, #48]
+    stp x8, x9, [x30, #64]
+    stp x10, x11, [x30, #80]
+    stp x12, x13, [x30, #96]
+    stp x14, x15, [x30, #112]
+    stp x16, x17, [x30, #128]
+    stp x18, x19, [x30, #144]
+    stp x20, x21, [x30, #160]
+    stp x22, x23, [x30, #176]
+    stp x24, x25, [x30, #192]
+    stp x26, x27, [x30, #208]
+    stp x28, x29, [x30, #224]
+    ldr x1, [sp, #SCRATCH + 8]
+    mrs x2, sp_el0
+    mrs x3, elr_el1
+    mrs x4, spsr_el1
+    mrs x5, tpidr_el0
+    stp x1, x2, [x30, #240]
+    stp x3, x4, [x30, #256]
+    str x5, [x30, #272]
+    ldp x19, x20, [sp, #KERNEL_REGISTERS]
+    ldp x21, x22, [sp, #KERNEL_REGISTERS + 16]
+    ldp x23, x24, [sp, #KERNEL_REGISTERS + 32]
+    ldp x25, x26, [sp, #KERNEL_REGISTERS + 48]
+    ldp x27, x28, [sp, #KERNEL_REGISTERS + 64]
+    ldp x29, x30, [sp, #KERNEL_REGISTERS + 80]
+    add sp, sp, #BLOCK
+    ret
+
+// x0: the frame; x1: the partition; x2: the clock.
+.global enter_partition
+enter_partition:
+    stp x1, x2, [sp, #-BLOCK]!
+    str x0, [sp, #FRAME]
+    stp xzr, xzr, [sp, #ZEROS]
+    stp x19, x20, [sp, #KERNEL_REGISTERS]
+    stp x21, x22, [sp, #KERNEL_REGISTERS + 16]
+    stp x23, x24, [sp, #KERNEL_REGISTERS + 32]
+    stp x25, x26, [sp, #KERNEL_REGISTERS + 48]
+    stp x27, x28, [sp, #KERNEL_REGISTERS + 64]
+    stp x29, x30, [sp, #KERNEL_REGISTERS + 80]
+    ldp x30, x2, [x0, #240]
+    ldp x3, x4, [x0, #256]
+    ldr x5, [x0, #272]
+    // Keeping only N, Z, C and V leaves AArch64 at EL0 with every interrupt unmasked.
+    and x4, x4, #0xF0000000
+    msr sp_el0, x2
+    msr elr_el1, x3
+    msr spsr_el1, x4
+    msr tpidr_el0, x5
+    ldp x2, x3, [x0, #16]
+    ldp x4, x5, [x0, #32]
+    ldp x6, x7, [x0, #48]
+    ldp x8, x9, [x0, #64]
+    ldp x10, x11, [x0, #80]
+    ldp x12, x13, [x0, #96]
+    ldp x14, x15, [x0, #112]
+    ldp x16, x17, [x0, #128]
+    ldp x18, x19, [x0, #144]
+    ldp x20, x21, [x0, #160]
+    ldp x22, x23, [x0, #176]
+    ldp x24, x25, [x0, #192]
+    ldp x26, x27, [x0, #208]
+    ldp x28, x29, [x0, #224]
+    ldp x0, x1, [x0]
+    leave

@@ -1,0 +1,158 @@
+//! A line on its way to the terminal. It is built without `core::fmt`, which would add kilobytes and
+//! the kernel's only indirect branches.
+
+use core::sync::atomic::AtomicU64;
+use core::sync::atomic::Ordering::Relaxed;
+
+use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_NAME_LENGTH};
+
+use crate::hardware::Hardware;
+
+/// The text, its label and its ending, and a word to spare for copying by words.
+const CAPACITY: usize = MAX_LINE_LENGTH + MAX_NAME_LENGTH + 16;
+const ENDING: &[u8] = b"\r\n";
+const BYTES_PER_TURN: usize = 128;
+/// Checking a character outside ASCII takes as long as sending this many bytes.
+const DECODING_COST: usize = 6;
+
+pub struct Line {
+    length: usize,
+    sent: usize,
+    /// The bytes before this are known to be harmless.
+    checked: usize,
+    bytes: [u8; CAPACITY],
+}
+
+impl Line {
+    pub const KERNEL: &'static [u8] = b"kernel";
+
+    pub(crate) const fn new() -> Self {
+        Self { length: 0, sent: 0, checked: 0, bytes: [0; CAPACITY] }
+    }
+
+    #[inline(always)]
+    pub fn from_kernel() -> Self {
+        let mut line = Self::new();
+        line.restart(Self::KERNEL);
+        line
+    }
+
+    pub(super) fn discard(&mut self) {
+        (self.length, self.sent, self.checked) = (0, 0, 0);
+    }
+
+    #[inline(never)]
+    pub(super) fn restart(&mut self, label: &[u8]) -> &mut Self {
+        self.discard();
+        self.text(b"[").text(label).text(b"] ")
+    }
+
+    fn byte(&mut self, byte: u8) {
+        if let Some(place) = self.bytes.get_mut(self.length) {
+            *place = byte;
+            self.length += 1;
+        }
+    }
+
+    /// Stops at a zero, as pads a name.
+    #[inline(never)]
+    pub fn text(&mut self, text: &[u8]) -> &mut Self {
+        text.iter().take_while(|&&byte| byte != 0).for_each(|&byte| self.byte(byte));
+        self
+    }
+
+    pub fn decimal(&mut self, number: u64) -> &mut Self {
+        self.digits(number, 10)
+    }
+
+    pub fn hex(&mut self, number: u64) -> &mut Self {
+        self.text(b"0x").digits(number, 16)
+    }
+
+    #[inline(never)]
+    fn digits(&mut self, number: u64, base: u64) -> &mut Self {
+        let mut unit = 1;
+        while number / unit >= base {
+            unit *= base;
+        }
+        while unit != 0 {
+            self.byte(b"0123456789abcdef"[(number / unit % base) as usize % 16]);
+            unit /= base;
+        }
+        self
+    }
+
+    pub(super) fn copy(&mut self, words: &[AtomicU64], length: usize) -> &mut Self {
+        let (places, _) = self.bytes[self.length..].as_chunks_mut::<8>();
+        for (place, word) in places.iter_mut().zip(words).take(length.div_ceil(8)) {
+            *place = word.load(Relaxed).to_le_bytes();
+        }
+        self.length += length;
+        self
+    }
+
+    pub fn end(&mut self) -> &mut Self {
+        self.text(ENDING)
+    }
+
+    pub(super) fn length(&self) -> usize {
+        self.length
+    }
+
+    pub(super) fn words(&self) -> impl Iterator<Item = u64> {
+        let (words, _) = self.bytes.as_chunks::<8>();
+        words.iter().take(self.length.div_ceil(8)).map(|&word| u64::from_le_bytes(word))
+    }
+
+    pub(super) fn is_sent(&self) -> bool {
+        self.sent == self.length
+    }
+
+    /// Sends a turn's worth, or as much as the hardware takes without waiting.
+    #[inline(never)]
+    pub(super) fn send_some(&mut self, hardware: impl Hardware) {
+        let mut budget = BYTES_PER_TURN;
+        while budget != 0 && !self.is_sent() {
+            let is_plain = matches!(self.bytes[self.sent], b' '..=b'~');
+            if !is_plain && (self.checked..self.length - ENDING.len()).contains(&self.sent) {
+                self.check_character();
+                budget = budget.saturating_sub(DECODING_COST);
+            }
+            if !hardware.try_send(self.bytes[self.sent]) {
+                return;
+            }
+            self.sent += 1;
+            budget = budget.saturating_sub(1);
+        }
+    }
+
+    pub fn send_all(&mut self, hardware: impl Hardware) {
+        while !self.is_sent() {
+            self.send_some(hardware);
+        }
+    }
+
+    /// Lets the next character through, or replaces its first byte. The rest then fail in their turn.
+    #[inline(never)]
+    fn check_character(&mut self) {
+        // The ending follows, so a character that is cut short is never completed by stale bytes.
+        let length = match self.bytes[self.sent..] {
+            [b'\t', ..] => 1,
+            // The C1 controls, which terminals obey.
+            [0xC2, 0x80..=0x9F, ..] => 0,
+            // Line and paragraph separators, and the controls that reorder text.
+            [0xE2, 0x80, 0xA8..=0xAE, ..] | [0xE2, 0x81, 0xA6..=0xA9, ..] => 0,
+            // The rest of well-formed UTF-8.
+            [0xC2..=0xDF, 0x80..=0xBF, ..] => 2,
+            [0xE0, 0x80..=0x9F, ..] | [0xED, 0xA0..=0xBF, ..] => 0,
+            [0xE0..=0xEF, 0x80..=0xBF, 0x80..=0xBF, ..] => 3,
+            [0xF0, 0x80..=0x8F, ..] | [0xF4, 0x90..=0xBF, ..] => 0,
+            [0xF0..=0xF4, 0x80..=0xBF, 0x80..=0xBF, 0x80..=0xBF, ..] => 4,
+            _ => 0,
+        };
+        if length == 0 {
+            self.bytes[self.sent] = b'?';
+        }
+        self.checked = self.sent + length;
+    }
+}

@@ -1,0 +1,147 @@
+//! The console is a sink. Partitions append to their own [`Backlog`], which never pushes back, and
+//! the kernel sends lines on in short turns, in time that would otherwise be slept away.
+
+mod backlog;
+mod line;
+
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicBool, AtomicU64};
+
+use bulkhead_abi::limits::MAX_PARTITIONS;
+use spin::mutex::SpinMutex;
+
+pub(crate) use backlog::Backlog;
+use backlog::Cursor;
+pub use line::Line;
+
+use crate::clock::Ticks;
+use crate::hardware::Hardware;
+use crate::tables::Partition;
+
+/// A core that is always late, as in an emulator on a busy host, would otherwise never print.
+const TURNS_WHEN_LATE: usize = 2;
+/// How many turns' time a last message waits for another core to let go of the console.
+const TURNS_TO_WAIT_AT_CLOSE: u64 = 100_000;
+
+pub struct Console {
+    /// A bit for each partition that may have lines waiting.
+    announced: AtomicU64,
+    /// A line is partly sent.
+    mid_line: AtomicBool,
+    overruns: AtomicU64,
+    /// In ticks.
+    pub(crate) longest_turn: u64,
+    partitions: &'static [Partition],
+    /// Only ever tried: a core that finds it taken goes to sleep instead.
+    sender: SpinMutex<Sender>,
+}
+
+struct Sender {
+    line: Line,
+    cursors: [Cursor; MAX_PARTITIONS],
+    overruns_reported: u64,
+}
+
+impl Console {
+    pub(crate) fn new(partitions: &'static [Partition], longest_turn: u64) -> Self {
+        let cursors = [Cursor::default(); MAX_PARTITIONS];
+        let sender = SpinMutex::new(Sender { line: Line::new(), cursors, overruns_reported: 0 });
+        let (announced, mid_line, overruns) = Default::default();
+        Self { announced, mid_line, overruns, longest_turn, partitions, sender }
+    }
+
+    pub(crate) fn announce(&self, partition: &Partition) {
+        self.announced.fetch_or(1 << partition.index, Release);
+    }
+
+    pub(crate) fn has_work(&self) -> bool {
+        self.announced.load(Relaxed) != 0 || self.mid_line.load(Relaxed)
+    }
+
+    /// Takes turns for as long as one is sure to end before `deadline`.
+    #[inline(never)]
+    pub(crate) fn drain_until(&self, hardware: impl Hardware, deadline: Ticks) {
+        while hardware.now().after(self.longest_turn) < deadline && self.try_turn(hardware) {}
+    }
+
+    #[cold]
+    pub(crate) fn report_overrun(&self, hardware: impl Hardware) {
+        self.overruns.fetch_add(1, Relaxed);
+        for _ in 0..TURNS_WHEN_LATE {
+            self.try_turn(hardware);
+        }
+    }
+
+    /// Sends all that is waiting and then `last`, and lets nothing follow it.
+    #[cold]
+    pub fn close_with(&self, hardware: impl Hardware, last: &mut Line) {
+        let patience = hardware.now().after(TURNS_TO_WAIT_AT_CLOSE * self.longest_turn);
+        loop {
+            if let Some(mut sender) = self.sender.try_lock() {
+                self.partitions.iter().for_each(|partition| self.announce(partition));
+                while self.turn(hardware, &mut sender) {}
+                if self.overruns.load(Relaxed) != sender.overruns_reported {
+                    self.fetch_overruns(&mut sender);
+                    sender.line.send_all(hardware);
+                }
+                core::mem::forget(sender);
+                break;
+            }
+            if hardware.now() >= patience {
+                // Whoever holds it may have stopped in the middle of a line.
+                Line::new().end().send_all(hardware);
+                break;
+            }
+            hardware.relax();
+        }
+        last.end().send_all(hardware);
+    }
+
+    fn try_turn(&self, hardware: impl Hardware) -> bool {
+        self.sender.try_lock().is_some_and(|mut sender| self.turn(hardware, &mut sender))
+    }
+
+    /// A bounded amount of work. False if there was none.
+    #[inline(never)]
+    fn turn(&self, hardware: impl Hardware, sender: &mut Sender) -> bool {
+        if sender.line.is_sent() {
+            // Each power of ten is news; every one would be a flood.
+            if self.overruns.load(Relaxed) >= (10 * sender.overruns_reported).max(1) {
+                self.fetch_overruns(sender);
+            } else if let Some(index) = self.longest_waiting(&sender.cursors) {
+                let backlog = Backlog::of(&self.partitions[index]);
+                backlog.fetch(&mut sender.cursors[index], &mut sender.line);
+            } else {
+                return false;
+            }
+        }
+        sender.line.send_some(hardware);
+        self.mid_line.store(!sender.line.is_sent(), Relaxed);
+        true
+    }
+
+    fn fetch_overruns(&self, sender: &mut Sender) {
+        sender.overruns_reported = self.overruns.load(Relaxed);
+        let line = sender.line.restart(Line::KERNEL);
+        line.text(b"switch margin overruns so far: ").decimal(sender.overruns_reported).end();
+    }
+
+    /// The announced partition with the oldest line, so that lines come out in the order printed.
+    fn longest_waiting(&self, cursors: &[Cursor; MAX_PARTITIONS]) -> Option<usize> {
+        // A partition announced after this swap keeps its bit, whatever is found below.
+        let announced = self.announced.swap(0, Acquire);
+        let (mut waiting, mut oldest) = (0, None);
+        for index in crate::set_bits(announced) {
+            let Some(stamp) = Backlog::of(&self.partitions[index]).next_stamp(cursors[index])
+            else {
+                continue;
+            };
+            waiting |= 1 << index;
+            if oldest.is_none_or(|(earliest, _)| stamp < earliest) {
+                oldest = Some((stamp, index));
+            }
+        }
+        self.announced.fetch_or(waiting, Relaxed);
+        oldest.map(|(_, index)| index)
+    }
+}

@@ -1,0 +1,4 @@
+//! The two devices that the kernel keeps for itself.
+
+pub mod gic;
+pub mod uart;

@@ -1,0 +1,58 @@
+//! `Core_Init`, and the little state that all cores share.
+
+use core::sync::atomic::AtomicU64;
+
+use bulkhead_abi::codes::Recovery;
+
+use super::health::scrub_page;
+use super::module_schedule::Plans;
+use crate::clock::Clock;
+use crate::console::Console;
+use crate::hardware::Hardware;
+use crate::state::{Phase, RESTARTED};
+use crate::tables::BootTable;
+use crate::{Core, atomic};
+
+pub struct Kernel {
+    pub clock: Clock,
+    pub tables: &'static BootTable,
+    pub console: Console,
+    /// The number of major frames after which to halt.
+    pub(crate) frame_limit: u64,
+    pub(crate) plans: Plans,
+    pub(crate) halted_cores: AtomicU64,
+}
+
+impl Kernel {
+    /// Gives each partition its first cold start. One core does this before it sets the epoch.
+    pub fn load_partitions(hardware: impl Hardware, tables: &'static BootTable) {
+        for partition in tables.partitions() {
+            let Some(mut life) = partition.state().life.try_lock() else { continue };
+            hardware.enter_partition(partition, 0);
+            life.dirty_bytes = partition.writable.length;
+            while life.dirty_bytes != 0 {
+                scrub_page(hardware, partition, &mut life);
+            }
+            (life.phase, life.recovery) = (Phase::Started, Recovery::ColdStart);
+            for vcpu in partition.vcpus() {
+                vcpu.notices.store(RESTARTED, atomic::Ordering::Relaxed);
+            }
+        }
+    }
+
+    /// `longest_turn_ns` is the most that the board takes over one of the console's turns.
+    pub fn new(
+        tables: &'static BootTable,
+        clock: Clock,
+        longest_turn_ns: u64,
+        frame_limit: u64,
+    ) -> Self {
+        let console = Console::new(tables.partitions(), clock.ticks_in(longest_turn_ns));
+        let (plans, halted_cores) = (Plans::default(), AtomicU64::new(0));
+        Self { clock, tables, console, frame_limit, plans, halted_cores }
+    }
+
+    pub fn core_init<H: Hardware>(&self, hardware: H, number: usize) -> Core<'_, H> {
+        Core::new(hardware, self, number)
+    }
+}

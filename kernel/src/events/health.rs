@@ -1,0 +1,144 @@
+//! The health monitor: `Fault`, `Raise_Error`, `Set_Partition_Mode`, and the restart that follows.
+//!
+//! Ordering a restart only leaves a notice for each virtual CPU. They do the work themselves, a page
+//! at a time, in their own windows.
+
+use core::sync::atomic::Ordering::SeqCst;
+
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
+use bulkhead_abi::service::{Reply, cause};
+use spin::mutex::SpinMutexGuard;
+
+use super::Outcome;
+use crate::OpenWindow;
+use crate::console::{Backlog, Line};
+use crate::hardware::Hardware;
+use crate::state::{Activity, Life, Phase, RESTARTED, SIGNALLED, VcpuState};
+use crate::tables::Partition;
+use crate::user_memory::Writable;
+
+impl<H: Hardware> OpenWindow<'_, H> {
+    #[cold]
+    pub(crate) fn fault(&mut self, code: ErrorCode, address: u64) {
+        if self.context.catches_faults && self.context.upcalls_on {
+            self.context.causes |= cause::FAULT;
+            self.upcall();
+            (self.context.frame.x[1], self.context.frame.x[2]) = (code as u64, address);
+        } else {
+            // If the lock is busy, the same instruction will fault again.
+            let _ = self.health_monitor(code, address, self.context.frame.pc);
+        }
+    }
+
+    pub(super) fn raise_error(&mut self, code: u64, address: u64, pc: u64) -> Outcome {
+        self.health_monitor(
+            ErrorCode::from_number(code).ok_or(ReturnCode::InvalidParam)?,
+            address,
+            pc,
+        )
+    }
+
+    pub(super) fn set_partition_mode(&mut self, mode: u64) -> Outcome {
+        let recovery = Recovery::from_number(mode).ok_or(ReturnCode::InvalidParam)?;
+        self.order_restart(&mut *self.lock_life()?, recovery, StartCondition::PartitionRestart);
+        Ok(Reply::DONE)
+    }
+
+    #[cold]
+    pub(crate) fn health_monitor(&mut self, code: ErrorCode, address: u64, pc: u64) -> Outcome {
+        let mut life = self.lock_life()?;
+        let action = self.partition.on_fault[code as usize];
+        let recovery = Recovery::from_number(action.into()).unwrap_or(Recovery::Stop);
+        let mut line = Line::new();
+        line.text(b"fault in ").text(&self.partition.name).text(b": ").text(code.name().as_bytes());
+        line.text(b", address ").hex(address).text(b", pc ").hex(pc);
+        line.text(b": ").text(recovery.name().as_bytes());
+        Backlog::of(self.partition).append_from_kernel(&mut life, self.hardware.now(), &line);
+        self.printed = true;
+        self.order_restart(&mut life, recovery, StartCondition::HmPartitionRestart);
+        Ok(Reply::DONE)
+    }
+
+    /// Fails for a virtual CPU that a restart has overtaken, too: it will never see the reply.
+    pub(super) fn lock_life(&self) -> Result<SpinMutexGuard<'static, Life>, ReturnCode> {
+        let life = self.partition.state().life.try_lock();
+        life.filter(|_| !is_overtaken(self.vcpu)).ok_or(ReturnCode::Again)
+    }
+
+    #[inline(never)]
+    fn order_restart(&self, life: &mut Life, recovery: Recovery, condition: StartCondition) {
+        life.phase = if recovery == Recovery::Stop { Phase::Stopped } else { Phase::Restarting };
+        (life.recovery, life.condition) = (recovery, condition);
+        if recovery == Recovery::ColdStart {
+            life.dirty_bytes = self.partition.writable.length;
+        }
+        for vcpu in self.partition.vcpus() {
+            self.notify(vcpu, RESTARTED);
+        }
+    }
+
+    /// One step towards running, for a virtual CPU that is off. False if the partition has stopped.
+    #[inline(never)]
+    pub(crate) fn try_to_start(&mut self) -> bool {
+        self.announce_lines();
+        let Ok(mut life) = self.lock_life() else {
+            self.hardware.relax();
+            return true;
+        };
+        let vcpus = self.partition.vcpus();
+        let runs_old_code = |vcpu: &VcpuState| is_overtaken(vcpu) && vcpu.core.load(SeqCst) != 0;
+        match life.phase {
+            Phase::Stopped => return false,
+            Phase::Restarting if vcpus.iter().any(runs_old_code) => {
+                drop(life);
+                self.hardware.relax();
+            }
+            Phase::Restarting if life.dirty_bytes != 0 => {
+                scrub_page(self.hardware, self.partition, &mut life);
+            }
+            Phase::Restarting => {
+                for vcpu in vcpus {
+                    vcpu.notices.fetch_and(!SIGNALLED, SeqCst);
+                }
+                life.phase = Phase::Started;
+            }
+            Phase::Started if self.window.vcpu == 0 || self.take_signal() => {
+                let frame = &mut self.context.frame;
+                frame.pc = self.partition.entry;
+                (frame.x[0], frame.x[1]) = (self.window.vcpu, life.recovery as u64);
+                frame.x[2] = life.condition as u64;
+                self.context.activity = Activity::Running;
+            }
+            Phase::Started => {
+                drop(life);
+                self.hardware.sleep();
+                self.take_interrupt();
+            }
+        }
+        true
+    }
+
+    pub(crate) fn take_signal(&self) -> bool {
+        self.vcpu.notices.fetch_and(!SIGNALLED, SeqCst) & SIGNALLED != 0
+    }
+}
+
+fn is_overtaken(vcpu: &VcpuState) -> bool {
+    vcpu.notices.load(SeqCst) & RESTARTED != 0
+}
+
+/// Makes the last dirty page pristine. The partition is the one entered on this core.
+#[inline(never)]
+pub(super) fn scrub_page(hardware: impl Hardware, partition: &Partition, life: &mut Life) {
+    life.dirty_bytes -= PAGE_SIZE;
+    let Ok(page) =
+        Writable::check(partition, partition.writable.address + life.dirty_bytes, PAGE_SIZE)
+    else {
+        panic!()
+    };
+    match partition.pristine_words().get(life.dirty_bytes as usize / 8..) {
+        Some(words) if !words.is_empty() => hardware.copy_out(words, page),
+        _ => hardware.zero(page),
+    }
+}

@@ -1,0 +1,65 @@
+//! `Print`. How long it takes depends only on what the caller itself has printed, and when.
+
+use core::mem;
+
+use bulkhead_abi::codes::ReturnCode;
+use bulkhead_abi::limits::MAX_LINE_LENGTH;
+use bulkhead_abi::service::Reply;
+
+use super::Outcome;
+use crate::OpenWindow;
+use crate::clock::Ticks;
+use crate::console::Backlog;
+use crate::hardware::Hardware;
+use crate::user_memory::Readable;
+
+/// A partition that never idles would leave the console only the switch margins. So after this many
+/// bytes it pays for a pause of fixed length, in which the console runs.
+const BYTES_PER_PAUSE: u64 = 256;
+const LABEL_ALLOWANCE: u64 = 32;
+/// On average; a flood is not worth more than that.
+const PAUSE_INTERVAL_NS: u64 = 1_000_000;
+const PAUSES_IN_A_BURST: u64 = 16;
+
+impl<H: Hardware> OpenWindow<'_, H> {
+    #[inline(never)]
+    pub(super) fn print(&mut self, address: u64, length: u64) -> Outcome {
+        let text = match length {
+            0 => None,
+            _ if length > MAX_LINE_LENGTH as u64 => return Err(ReturnCode::InvalidParam),
+            _ => Some(Readable::check(self.partition, address, length)?),
+        };
+        Backlog::of(self.partition).append(self.hardware, &mut *self.lock_life()?, text);
+        self.printed = true;
+        self.context.console_debt += length + LABEL_ALLOWANCE;
+        if self.context.console_debt >= BYTES_PER_PAUSE {
+            self.pause_for_console();
+        }
+        Ok(Reply::DONE)
+    }
+
+    fn pause_for_console(&mut self) {
+        let now = self.hardware.now();
+        let end = now.after(2 * self.kernel.console.longest_turn);
+        let is_due = now >= self.context.next_console_turn;
+        if !is_due || end >= self.preempt_at || self.context.enabled_interrupts != 0 {
+            return;
+        }
+        let interval = self.kernel.clock.ticks_in(PAUSE_INTERVAL_NS);
+        let burst_start = Ticks(now.0.saturating_sub(PAUSES_IN_A_BURST * interval));
+        self.context.next_console_turn =
+            self.context.next_console_turn.max(burst_start).after(interval);
+        self.context.console_debt = 0;
+        self.announce_lines();
+        self.kernel.console.drain_until(self.hardware, end);
+        self.core.sleep_until(end);
+    }
+
+    /// This writes a word that all partitions share, so it is kept for times that are padded.
+    #[inline(always)]
+    pub(crate) fn announce_lines(&mut self) {
+        if mem::take(&mut self.printed) {
+            self.kernel.console.announce(self.partition);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! `Write_Sampling_Message` and `Read_Sampling_Message`.
+
+use core::sync::atomic::Ordering::Relaxed;
+
+use bulkhead_abi::codes::ReturnCode;
+use bulkhead_abi::service::Reply;
+use bulkhead_abi::tables::PortKind;
+
+use super::ports::Mode;
+use super::{Caller, Outcome};
+use crate::hardware::Hardware;
+
+impl<H: Hardware> Caller<'_, H> {
+    #[inline(always)]
+    pub(super) fn write_sampling_message(self, port: u64, address: u64, length: u64) -> Outcome {
+        let port = self.port(port)?;
+        if !port.is(PortKind::SamplingSource) {
+            return Err(port.misuse(Mode::Sampling));
+        }
+        let buffer = self.outgoing(port, address, length)?;
+        let _writer = port.state().lock.try_lock().ok_or(ReturnCode::Again)?;
+        port.ring().write(|slot| {
+            let message = port.message(slot);
+            message.stamp.store(self.hardware.now().0, Relaxed);
+            self.fill(&message, buffer);
+        });
+        Ok(Reply::DONE)
+    }
+
+    #[inline(always)]
+    pub(super) fn read_sampling_message(self, port: u64, address: u64, room: u64) -> Outcome {
+        let port = self.port(port)?;
+        if !port.is(PortKind::SamplingDestination) {
+            return Err(port.misuse(Mode::Sampling));
+        }
+        let (length, stamp) = port.ring().read_newest(|slot| {
+            let message = port.message(slot);
+            Ok((self.deliver(&message, address, room)?, message.stamp.load(Relaxed)))
+        })?;
+        let age = self.clock.ns_in(self.hardware.now().0.saturating_sub(stamp));
+        Ok(Reply::new(ReturnCode::NoError, length, age))
+    }
+}

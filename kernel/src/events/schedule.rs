@@ -1,0 +1,147 @@
+//! `Schedule`: each core walks its own table of windows, at offsets from one epoch.
+//!
+//! A partition is preempted one switch margin before its window ends. The core then sleeps until the
+//! next window's very first tick, so nothing that happened before can move that instant.
+
+use core::slice;
+use core::sync::atomic::Ordering::AcqRel;
+
+use super::module_schedule::Plan;
+use crate::clock::Ticks;
+use crate::console::Line;
+use crate::hardware::Hardware;
+use crate::tables::Window;
+use crate::{Kernel, OpenWindow};
+
+/// Closer than this to a window's start, the core might not fall asleep before the timer fires.
+const TICKS_TO_FALL_ASLEEP: u64 = 2;
+
+pub struct Core<'a, H> {
+    pub(crate) hardware: H,
+    pub(crate) kernel: &'a Kernel,
+    pub(crate) number: usize,
+    pub(crate) plan: Plan,
+    /// When the schedule last changed to a different one.
+    pub(crate) switched_at_ns: u64,
+    pub(crate) frame_start_ns: u64,
+    pub(crate) major_frame_ns: u64,
+    /// The frames that may still run, counted from the plan's start.
+    frames_left: u64,
+    halt_at_ns: u64,
+    windows: &'static [Window],
+    upcoming: slice::Iter<'static, Window>,
+}
+
+impl<'a, H: Hardware> Core<'a, H> {
+    pub(crate) fn new(hardware: H, kernel: &'a Kernel, number: usize) -> Self {
+        let mut core = Self {
+            hardware,
+            kernel,
+            number,
+            plan: Plan::default(),
+            switched_at_ns: 0,
+            frame_start_ns: 0,
+            major_frame_ns: 1,
+            frames_left: kernel.frame_limit,
+            halt_at_ns: 0,
+            windows: &[],
+            upcoming: [].iter(),
+        };
+        core.adopt(Plan::default());
+        core
+    }
+
+    /// Runs this core's event system up to the frame limit. True for the last core to get there.
+    pub fn run(mut self) -> bool {
+        while let Some(window) = self.schedule() {
+            if let Some(open) = OpenWindow::open(&self, window) {
+                open.run();
+            }
+        }
+        self.halt()
+    }
+
+    /// Returns as the next window starts, or with `None` at the frame limit. A late core gets the
+    /// windows that it missed, and finds each already over.
+    #[inline(always)]
+    pub fn schedule(&mut self) -> Option<&'static Window> {
+        let mut window = self.next_window();
+        self.pad_until(self.tick_in_frame(window.start_ns));
+        // Only now has every request made in the last frame arrived.
+        if let Some(plan) = self.kernel.plans.news(self.plan, self.frame_start_ns) {
+            self.adopt(plan);
+            window = self.next_window();
+            self.sleep_until(self.tick_in_frame(window.start_ns));
+        }
+        (self.frame_start_ns < self.halt_at_ns).then_some(window)
+    }
+
+    #[inline(always)]
+    fn next_window(&mut self) -> &'static Window {
+        loop {
+            if let Some(window) = self.upcoming.next() {
+                return window;
+            }
+            self.frame_start_ns += self.major_frame_ns;
+            self.upcoming = self.windows.iter();
+        }
+    }
+
+    #[cold]
+    fn adopt(&mut self, plan: Plan) {
+        let frames_run = plan.start_ns().saturating_sub(self.plan.start_ns()) / self.major_frame_ns;
+        self.frames_left = self.frames_left.saturating_sub(frames_run);
+        if plan.schedule() != self.plan.schedule() {
+            self.switched_at_ns = plan.start_ns();
+        }
+        let schedule = &self.kernel.tables.schedules()[plan.schedule()];
+        self.plan = plan;
+        self.frame_start_ns = plan.start_ns();
+        self.major_frame_ns = schedule.major_frame_ns;
+        let time_left_ns = self.frames_left.saturating_mul(schedule.major_frame_ns);
+        self.halt_at_ns = plan.start_ns().saturating_add(time_left_ns);
+        self.windows = schedule.windows(self.number);
+        self.upcoming = self.windows.iter();
+    }
+
+    pub(crate) fn tick_in_frame(&self, offset_ns: u64) -> Ticks {
+        self.kernel.clock.tick_at(self.frame_start_ns + offset_ns)
+    }
+
+    /// Spends what is left of the margin, and any idle time after it, on the console and then asleep.
+    #[inline(always)]
+    fn pad_until(&self, start: Ticks) {
+        let console = &self.kernel.console;
+        if console.has_work() {
+            console.drain_until(self.hardware, start);
+        }
+        if self.hardware.now().after(TICKS_TO_FALL_ASLEEP) >= start {
+            console.report_overrun(self.hardware);
+        }
+        self.sleep_until(start);
+    }
+
+    /// Sleeping, unlike polling, ends at an instant that does not depend on when it began.
+    #[inline(always)]
+    pub(crate) fn sleep_until(&self, instant: Ticks) {
+        self.hardware.set_timer(instant);
+        loop {
+            self.hardware.sleep();
+            if self.hardware.now() >= instant {
+                return;
+            }
+            self.hardware.take_interrupt();
+        }
+    }
+
+    #[cold]
+    fn halt(&self) -> bool {
+        let is_last = self.kernel.halted_cores.fetch_add(1, AcqRel) + 1 == self.kernel.tables.cores;
+        if is_last {
+            let mut line = Line::from_kernel();
+            line.text(b"halted after ").decimal(self.kernel.frame_limit).text(b" frames");
+            self.kernel.console.close_with(self.hardware, &mut line);
+        }
+        is_last
+    }
+}

@@ -1,0 +1,64 @@
+//! All that the events ask of one core.
+
+use core::sync::atomic::AtomicU64;
+
+use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::service::Frame;
+
+use crate::clock::{Clock, Ticks};
+use crate::tables::Partition;
+use crate::user_memory::{Readable, Writable};
+
+/// Why a virtual CPU entered the kernel. The direct services return to it without coming this way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trap {
+    Interrupt,
+    Service(u64),
+    Fault { code: ErrorCode, address: u64 },
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C, align(16))]
+pub struct FloatRegisters {
+    pub v: [u128; 32],
+    pub control: u64,
+    pub status: u64,
+}
+
+pub trait Hardware: Copy {
+    fn now(self) -> Ticks;
+    /// The timer interrupts from this instant on.
+    fn set_timer(self, at: Ticks);
+    /// Sleeps until an interrupt is pending, without taking it.
+    fn sleep(self);
+    /// One turn of a loop that waits for another core.
+    fn relax(self);
+
+    /// Takes the id of a pending interrupt, or one that no device has.
+    fn take_interrupt(self) -> u32;
+    fn enable_interrupt(self, id: u16, core: usize);
+    fn disable_interrupt(self, id: u16);
+    fn interrupt_core(self, core: usize);
+    /// Completes the partition's stores, and says if the bus refused one.
+    fn take_bus_error(self) -> bool;
+
+    fn enter_partition(self, partition: &Partition, vcpu: u64);
+    fn load_floats(self, registers: &FloatRegisters);
+    fn save_floats(self, registers: &mut FloatRegisters);
+    /// Runs the entered partition, serving its direct services, until it traps.
+    fn run(self, frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap;
+
+    /// The item that a partition's number names. Not even speculation reaches past the list.
+    fn pick<T>(self, items: &[T], number: u64) -> Option<&T>;
+    /// Copies the whole buffer, as if by relaxed atomic accesses. Panics if the words are too few.
+    fn copy_in(self, from: Readable, to: &[AtomicU64]);
+    /// The reverse of [`Self::copy_in`].
+    fn copy_out(self, from: &[AtomicU64], to: Writable);
+    fn load_frame(self, from: Readable, to: &mut Frame);
+    fn store_frame(self, from: &Frame, to: Writable);
+    /// The buffer is whole pages.
+    fn zero(self, pages: Writable);
+
+    /// Sends a byte to the console, unless that would mean waiting.
+    fn try_send(self, byte: u8) -> bool;
+}

@@ -1,0 +1,43 @@
+//! The separation kernel.
+//!
+//! Each core runs `Core_Init` and then one event at a time, with interrupts masked. The events are
+//! safe Rust over [`Hardware`], so the host's tests run the code that boots. Start reading at
+//! [`Core::run`].
+#![no_std]
+#![deny(unsafe_code)]
+
+#[cfg(target_os = "none")]
+#[allow(unsafe_code)]
+pub mod arch;
+pub mod clock;
+#[forbid(unsafe_code)]
+pub mod console;
+#[cfg(target_os = "none")]
+#[allow(unsafe_code)]
+pub mod drivers;
+#[forbid(unsafe_code)]
+pub mod events;
+pub mod hardware;
+mod ring;
+mod state;
+#[allow(unsafe_code)]
+pub mod tables;
+pub mod user_memory;
+mod window;
+
+// `ring` takes its atomics from here so that a test can give it a model checker's instead.
+use core::sync::atomic;
+
+pub use events::core_init::Kernel;
+pub use events::schedule::Core;
+pub use hardware::Hardware;
+pub use window::OpenWindow;
+
+/// The positions of the ones in `bits`, lowest first.
+fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    core::iter::from_fn(move || {
+        let lowest = core::num::NonZeroU64::new(bits)?.trailing_zeros();
+        bits &= bits - 1;
+        Some(lowest as usize)
+    })
+}

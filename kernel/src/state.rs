@@ -1,0 +1,112 @@
+//! What the kernel remembers for each partition. All of it starts as zeros, which must be valid for
+//! every field.
+//!
+//! Only one partition's virtual CPUs ever take any one of these locks, and only with `try_lock`: the
+//! loser tries again in its own time.
+
+use core::sync::atomic::{AtomicU32, AtomicU64};
+
+use bulkhead_abi::codes::{Recovery, StartCondition};
+use bulkhead_abi::service::Frame;
+use spin::mutex::SpinMutex;
+
+use crate::clock::Ticks;
+use crate::hardware::FloatRegisters;
+
+#[repr(C, align(64))]
+pub struct PortState {
+    pub lock: SpinMutex<()>,
+    /// At a queue's destination, the number of the next message.
+    pub received: AtomicU64,
+}
+
+#[repr(C, align(64))]
+pub struct PartitionState {
+    pub life: SpinMutex<Life>,
+    pub console: ConsoleMarks,
+}
+
+pub struct Life {
+    pub phase: Phase,
+    /// How the latest restart was asked for.
+    pub recovery: Recovery,
+    pub condition: StartCondition,
+    /// How much of its memory a cold start has yet to make pristine.
+    pub dirty_bytes: u64,
+    pub lines_printed: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Phase {
+    Stopped = 0,
+    Restarting,
+    Started,
+}
+
+/// Byte counts that only the partition's own virtual CPUs write.
+#[repr(C, align(64))]
+pub struct ConsoleMarks {
+    pub written: AtomicU64,
+    /// Where the oldest line that is still whole begins.
+    pub oldest: AtomicU64,
+}
+
+#[repr(C, align(64))]
+pub struct VcpuState {
+    /// [`SIGNALLED`] and [`RESTARTED`], set by any of the partition's virtual CPUs.
+    pub notices: AtomicU32,
+    /// One more than the number of the core that holds `context`, or 0.
+    pub core: AtomicU32,
+    /// Held for the whole of a window.
+    pub context: SpinMutex<Context>,
+}
+
+pub const SIGNALLED: u32 = 1 << 0;
+pub const RESTARTED: u32 = 1 << 1;
+
+#[repr(C)]
+pub struct Context {
+    pub frame: Frame,
+    pub timer: Ticks,
+    /// Reasons for an upcall that it has not heard yet.
+    pub causes: u64,
+    pub upcall_handler: u64,
+    pub upcall_frame: u64,
+    /// A bit for each of the partition's interrupts.
+    pub enabled_interrupts: u32,
+    pub activity: Activity,
+    pub upcalls_on: bool,
+    pub catches_faults: bool,
+    /// Bytes printed since it last gave the console a turn.
+    pub console_debt: u64,
+    pub next_console_turn: Ticks,
+    pub floats: FloatRegisters,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Activity {
+    Off = 0,
+    Running,
+    Waiting,
+}
+
+impl Context {
+    pub fn off() -> Self {
+        Self {
+            frame: Frame::default(),
+            timer: Ticks::NEVER,
+            causes: 0,
+            upcall_handler: 0,
+            upcall_frame: 0,
+            enabled_interrupts: 0,
+            activity: Activity::Off,
+            upcalls_on: false,
+            catches_faults: false,
+            console_debt: 0,
+            next_console_turn: Ticks(0),
+            floats: FloatRegisters::default(),
+        }
+    }
+}

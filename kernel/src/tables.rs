@@ -1,0 +1,153 @@
+//! The boot tables, with their addresses turned into references.
+//!
+//! These types cannot be built or copied, only borrowed from a [`BootTable`]. So each `unsafe` block
+//! here rests on the one promise made to [`BootTable::at`], which the image audit checks.
+
+use core::ops::Deref;
+use core::sync::atomic::AtomicU64;
+
+use bulkhead_abi::tables::{self, CACHE_LINE, CONSOLE_OVERHANG, List};
+
+use crate::ring::Ring;
+use crate::state::{PartitionState, PortState, VcpuState};
+
+macro_rules! borrowed_only {
+    ($($name:ident),+) => {$(
+        #[repr(transparent)]
+        pub struct $name(tables::$name);
+
+        impl Deref for $name {
+            type Target = tables::$name;
+
+            fn deref(&self) -> &tables::$name {
+                &self.0
+            }
+        }
+    )+};
+}
+borrowed_only!(BootTable, Partition, Port, Schedule, Window);
+
+/// # Safety
+/// `address` comes from the tables, in a field that is documented to locate a `T`.
+unsafe fn one<T>(address: u64) -> &'static T {
+    // SAFETY: by the promise made to `BootTable::at`.
+    unsafe { &*(address as *const T) }
+}
+
+/// # Safety
+/// As for [`one`], with `length` of them.
+unsafe fn many<T>(address: u64, length: u64) -> &'static [T] {
+    // SAFETY: by the promise made to `BootTable::at`.
+    unsafe { core::slice::from_raw_parts(address as *const T, length as usize) }
+}
+
+impl BootTable {
+    /// # Safety
+    /// The image builder laid these tables out for this address, so none of their lists has a null
+    /// address. They stay mapped and unchanged, their state is zeros, and nothing else uses it.
+    pub unsafe fn at(address: u64) -> &'static Self {
+        // SAFETY: the caller's promise.
+        unsafe { one(address) }
+    }
+
+    pub fn partitions(&self) -> &'static [Partition] {
+        // SAFETY: the field's documented type.
+        unsafe { many(self.partitions.address, self.partitions.length) }
+    }
+
+    pub fn schedules(&self) -> &'static [Schedule] {
+        // SAFETY: the field's documented type.
+        unsafe { many(self.schedules.address, self.schedules.length) }
+    }
+}
+
+impl Schedule {
+    pub fn windows(&self, core: usize) -> &'static [Window] {
+        let List { address, length } = self.windows[core];
+        // SAFETY: the field's documented type.
+        unsafe { many(address, length) }
+    }
+}
+
+impl Window {
+    /// `None` for idle time.
+    pub(crate) fn owner(&self) -> Option<(&'static Partition, &'static VcpuState)> {
+        // SAFETY: the fields' documented types; a `VcpuState` of zeros is valid.
+        (self.partition != 0).then(|| unsafe { (one(self.partition), one(self.vcpu_state)) })
+    }
+}
+
+impl Partition {
+    pub fn ports(&self) -> &'static [Port] {
+        // SAFETY: the field's documented type.
+        unsafe { many(self.ports.address, self.ports.length) }
+    }
+
+    pub(crate) fn state(&self) -> &'static PartitionState {
+        // SAFETY: the field's documented type, for which zeros are valid.
+        unsafe { one(self.state) }
+    }
+
+    pub(crate) fn vcpus(&self) -> &'static [VcpuState] {
+        // SAFETY: the field's documented type, for which zeros are valid.
+        unsafe { many(self.vcpus.address, self.vcpus.length) }
+    }
+
+    /// The console buffer and its overhang.
+    pub(crate) fn console_words(&self) -> &'static [AtomicU64] {
+        // SAFETY: the field's documented extent.
+        unsafe { many(self.console.address, (self.console.length + CONSOLE_OVERHANG) / 8) }
+    }
+
+    pub(crate) fn pristine_words(&self) -> &'static [AtomicU64] {
+        // SAFETY: the field's documented extent. It is read-only, and only ever loaded from.
+        unsafe { many(self.pristine.address, self.pristine.length / 8) }
+    }
+}
+
+/// One slot of a channel.
+pub(crate) struct Message {
+    pub length: &'static AtomicU64,
+    pub stamp: &'static AtomicU64,
+    pub words: &'static [AtomicU64],
+}
+
+impl Port {
+    pub(crate) fn state(&self) -> &'static PortState {
+        // SAFETY: the field's documented type, for which zeros are valid.
+        unsafe { one(self.state) }
+    }
+
+    pub(crate) fn receiver_state(&self) -> Option<&'static PortState> {
+        // SAFETY: the field's documented type, for which zeros are valid.
+        (self.receiver_state != 0).then(|| unsafe { one(self.receiver_state) })
+    }
+
+    pub(crate) fn ring(&self) -> Ring<'static> {
+        // SAFETY: a channel begins with its count.
+        Ring::new(unsafe { one(self.channel) }, self.slots.into())
+    }
+
+    pub(crate) fn message(&self, slot: u64) -> Message {
+        assert!(slot < self.slots.into());
+        let address = self.channel + CACHE_LINE + slot * u64::from(self.slot_size);
+        let words = u64::from(self.max_message_size).div_ceil(8);
+        // SAFETY: the slot exists, and holds the header and the longest message.
+        unsafe {
+            Message {
+                length: one(address),
+                stamp: one(address + 8),
+                words: many(address + 16, words),
+            }
+        }
+    }
+}
+
+const _: () = {
+    assert!(size_of::<PartitionState>() as u64 == tables::PARTITION_STATE_SIZE);
+    assert!(size_of::<VcpuState>() as u64 == tables::VCPU_STATE_SIZE);
+    assert!(size_of::<PortState>() as u64 == tables::PORT_STATE_SIZE);
+    // SAFETY: the compiler checks the sizes, and every byte is a valid `u8`.
+    let unlocked: u8 = unsafe { core::mem::transmute(spin::mutex::SpinMutex::<()>::new(())) };
+    assert!(unlocked == 0);
+};

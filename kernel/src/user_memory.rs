@@ -1,0 +1,48 @@
+//! Turns an address that a partition claims into a buffer that the kernel may touch.
+//!
+//! Mappings never change, so a check stays true whatever the partition's other virtual CPUs do. They
+//! can change the bytes, but the kernel copies each one once and never looks at the original again.
+
+use bulkhead_abi::address_space::{STACK_ORDERS, ZONE_SIZE, ZONES};
+use bulkhead_abi::codes::ReturnCode;
+use bulkhead_abi::limits::MAX_MESSAGE_SIZE;
+use bulkhead_abi::tables::Zone;
+
+use crate::tables::Partition;
+
+/// At least one byte, all mapped as memory in the partition that was checked.
+#[derive(Clone, Copy, Debug)]
+pub struct Buffer<const WRITABLE: bool> {
+    address: u64,
+    length: u64,
+}
+
+pub type Readable = Buffer<false>;
+pub type Writable = Buffer<true>;
+
+// A buffer whose two ends are mapped is too short to step over a stack's guard gap.
+const _: () = assert!(MAX_MESSAGE_SIZE <= 1 << *STACK_ORDERS.start());
+
+impl<const WRITABLE: bool> Buffer<WRITABLE> {
+    pub fn check(partition: &Partition, address: u64, length: u64) -> Result<Self, ReturnCode> {
+        let Zone { readable_start, writable_start, end, mapped_bit } =
+            partition.zones[(address / ZONE_SIZE) as usize % ZONES];
+        let start = if WRITABLE { writable_start } else { readable_start };
+        let span = length.wrapping_sub(1);
+        let last = address.wrapping_add(span);
+        let valid = (span < MAX_MESSAGE_SIZE as u64)
+            & (start <= address)
+            & (address <= last)
+            & (last < end)
+            & (address & last & mapped_bit != 0);
+        if valid { Ok(Self { address, length }) } else { Err(ReturnCode::InvalidParam) }
+    }
+
+    pub fn address(self) -> u64 {
+        self.address
+    }
+
+    pub fn length(self) -> u64 {
+        self.length
+    }
+}

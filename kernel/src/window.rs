@@ -1,0 +1,152 @@
+//! One virtual CPU's time on a core: everything between two `Schedule` events.
+
+use core::sync::atomic::Ordering::{Release, SeqCst};
+
+use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::service::{Frame, Reply, cause};
+use spin::mutex::SpinMutexGuard;
+
+use crate::clock::Ticks;
+use crate::hardware::{Hardware, Trap};
+use crate::state::{Activity, Context, RESTARTED, VcpuState};
+use crate::tables::{Partition, Window};
+use crate::{Core, Kernel};
+
+pub struct OpenWindow<'a, H: Hardware> {
+    pub(crate) hardware: H,
+    pub(crate) kernel: &'a Kernel,
+    pub(crate) core: &'a Core<'a, H>,
+    pub(crate) window: &'static Window,
+    pub(crate) partition: &'static Partition,
+    pub(crate) vcpu: &'static VcpuState,
+    pub(crate) context: SpinMutexGuard<'static, Context>,
+    pub(crate) preempt_at: Ticks,
+    /// It has printed lines that the console has not been told of.
+    pub(crate) printed: bool,
+}
+
+impl<'a, H: Hardware> OpenWindow<'a, H> {
+    /// `None` if the window is idle time, or ends before a late core lets go of its virtual CPU.
+    #[inline(always)]
+    pub fn open(core: &'a Core<'a, H>, window: &'static Window) -> Option<Self> {
+        let (hardware, kernel) = (core.hardware, core.kernel);
+        let (partition, vcpu) = window.owner()?;
+        let preempt_at = core.tick_in_frame(window.preempt_ns);
+        let context = loop {
+            match vcpu.context.try_lock() {
+                Some(context) => break context,
+                None if hardware.now() < preempt_at => hardware.relax(),
+                None => return None,
+            }
+        };
+        // Either this core will see a notice, or its sender will see this core and interrupt it.
+        vcpu.core.store(core.number as u32 + 1, SeqCst);
+        hardware.enter_partition(partition, window.vcpu);
+        hardware.load_floats(&context.floats);
+        let printed = false;
+        let open =
+            Self { hardware, kernel, core, window, partition, vcpu, context, preempt_at, printed };
+        open.unmask_interrupts();
+        Some(open)
+    }
+
+    #[inline(always)]
+    pub(crate) fn run(mut self) {
+        while self.make_ready() {
+            match self.hardware.run(&mut self.context.frame, self.partition, &self.kernel.clock) {
+                Trap::Interrupt if self.hardware.now() >= self.preempt_at => break,
+                trap => self.handle(trap),
+            }
+        }
+        self.close();
+    }
+
+    pub fn handle(&mut self, trap: Trap) {
+        match trap {
+            Trap::Interrupt => self.take_interrupt(),
+            Trap::Service(number) => self.serve(number),
+            Trap::Fault { code, address } => self.fault(code, address),
+        }
+    }
+
+    /// Does whatever stands between the virtual CPU and its next instruction. False if that takes the
+    /// rest of the window.
+    #[inline(always)]
+    pub fn make_ready(&mut self) -> bool {
+        loop {
+            let now = self.hardware.now();
+            if now >= self.preempt_at {
+                return false;
+            }
+            if self.vcpu.notices.load(SeqCst) != 0 {
+                self.read_notices();
+            }
+            if now >= self.context.timer {
+                self.context.timer = Ticks::NEVER;
+                self.context.causes |= cause::TIMER;
+            }
+            self.hardware.set_timer(self.context.timer.min(self.preempt_at));
+            let has_use_for_window = match self.context.activity {
+                Activity::Running => {
+                    if self.context.causes != 0 && self.context.upcalls_on {
+                        self.upcall();
+                    }
+                    return true;
+                }
+                Activity::Waiting => self.keep_waiting(),
+                Activity::Off => self.try_to_start(),
+            };
+            if !has_use_for_window {
+                return false;
+            }
+        }
+    }
+
+    #[cold]
+    fn read_notices(&mut self) {
+        if self.vcpu.notices.load(SeqCst) & RESTARTED != 0 {
+            self.mask_interrupts();
+            *self.context = Context::off();
+            self.hardware.load_floats(&self.context.floats);
+            self.vcpu.notices.fetch_and(!RESTARTED, SeqCst);
+        }
+        // One that is off keeps its signal, as the order to start.
+        if self.context.activity != Activity::Off && self.take_signal() {
+            self.context.causes |= cause::SIGNAL;
+        }
+    }
+
+    /// Leaves a notice for one of this partition's virtual CPUs, and makes its core look.
+    pub(crate) fn notify(&self, vcpu: &VcpuState, notice: u32) {
+        vcpu.notices.fetch_or(notice, SeqCst);
+        match (vcpu.core.load(SeqCst) as usize).checked_sub(1) {
+            // If that window is just ending, the interrupt lands in the switch margin.
+            Some(core) if core != self.core.number => self.hardware.interrupt_core(core),
+            _ => {}
+        }
+    }
+
+    #[inline(always)]
+    pub fn close(mut self) {
+        self.mask_interrupts();
+        if self.hardware.take_bus_error() {
+            let pc = self.context.frame.pc;
+            let _ = self.health_monitor(ErrorCode::HardwareFault, pc, pc);
+        }
+        self.hardware.save_floats(&mut self.context.floats);
+        self.announce_lines();
+        self.vcpu.core.store(0, Release);
+    }
+
+    pub(crate) fn reply(&mut self, reply: Reply) {
+        (self.context.frame.x[0], self.context.frame.x[1]) = (reply.status, reply.value);
+    }
+
+    pub fn partition(&self) -> &'static Partition {
+        self.partition
+    }
+
+    pub fn frame(&mut self) -> &mut Frame {
+        &mut self.context.frame
+    }
+}
