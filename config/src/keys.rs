@@ -59,8 +59,7 @@ pub const POLICY: Keys = Keys { table: "policy", required: &[], optional: &["all
 pub const ISOLATION: Keys =
     Keys { table: "isolation", required: &["from", "to"], optional: &["except_through"] };
 
-pub(crate) const TABLES: [Keys; 7] =
-    [SYSTEM, PARTITION, SCHEDULE, WINDOW, CHANNEL, POLICY, ISOLATION];
+pub const TABLES: [Keys; 7] = [SYSTEM, PARTITION, SCHEDULE, WINDOW, CHANNEL, POLICY, ISOLATION];
 
 /// A line to copy, for a key that is missing or of the wrong type.
 pub(crate) fn example(table: &str, key: &str) -> String {

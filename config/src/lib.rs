@@ -19,3 +19,6 @@ pub use diagnostic::{Diagnostic, Rejection, Severity, is_unprintable, printable}
 pub use read::FILE_NAME;
 pub use source::{MAX_FILE_SIZE, Source};
 pub use system::*;
+
+/// The JSON Schema of `system.toml`, for editors.
+pub const SCHEMA: &str = include_str!("../system.schema.json");

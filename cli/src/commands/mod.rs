@@ -6,6 +6,7 @@ use crate::failure::Outcome;
 pub mod check;
 pub mod completions;
 pub mod import;
+pub mod schema;
 
 /// Each command's help is the doc comment on its `Args`.
 macro_rules! commands {
@@ -29,5 +30,6 @@ macro_rules! commands {
 commands! {
     Check => check,
     Import => import,
+    Schema => schema,
     Completions => completions,
 }

@@ -1,0 +1,41 @@
+use bulkhead_abi::board::{Board, Device, RPI4, VIRT};
+use bulkhead_config::System;
+
+fn owning(devices: &str) -> System {
+    let text = crate::one_partition(&format!("devices = [{devices}]"), 1000, &[(0, 1000)]);
+    System::parse("system.toml", &text).unwrap()
+}
+
+#[test]
+fn a_system_that_names_no_board_may_fit_only_one() {
+    let system = owning("'spi0'");
+    assert!(system.check_board(&RPI4).is_ok());
+    let refusal = system.check_board(&VIRT).unwrap_err().to_string();
+    assert!(
+        refusal.starts_with("system.toml:5:12: error: unknown device `spi0` on virt"),
+        "{refusal}"
+    );
+}
+
+#[test]
+fn the_default_margin_is_the_boards() {
+    let window = RPI4.switch_margin_ns / 1000;
+    let system = System::parse("s", &crate::one_partition("", 1000, &[(0, window)])).unwrap();
+    assert!(system.check_board(&RPI4).is_err());
+    assert!(system.check_board(&Board { switch_margin_ns: window * 1000 - 1, ..RPI4 }).is_ok());
+}
+
+/// Neither real board has devices like these.
+#[test]
+fn interrupts_are_limited_and_the_consoles_is_kept() {
+    const fn gpio(interrupts: &'static [u32]) -> Device {
+        Device { name: "gpio", description: "", address: 0x1000, size: 4, interrupts, dma: false }
+    }
+    const MANY: [u32; 17] = [50, 51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63, 64, 65, 66];
+    let verdict = |devices| owning("'gpio'").check_board(&Board { devices, ..VIRT });
+    assert!(verdict(const { &[gpio(MANY.split_at(16).0)] }).is_ok());
+    let too_many = verdict(const { &[gpio(&MANY)] }).unwrap_err();
+    assert!(too_many.to_string().contains("17 interrupts, over the limit of 16"));
+    let consoles = verdict(const { &[gpio(&[VIRT.uart.interrupt])] }).unwrap_err();
+    assert!(consoles.to_string().contains("shares an interrupt with the kernel"));
+}
