@@ -37,7 +37,7 @@ pub(super) fn parse(source: &Source) -> Document<'_> {
     let start = |error: &Error| error.span().map_or(0, |span| span.start);
     errors.sort_by_key(start);
     // After a broken bracket or quote, what the parser says of the rest is mostly noise.
-    let broken = errors.iter().position(|error| !keeps_shape(error));
+    let broken = errors.iter().position(|error| !keeps_shape(source, error));
     errors.truncate(broken.map_or(errors.len(), |index| index + 1));
     let mut lines = HashSet::new();
     errors.retain(|error| lines.insert(source.place(start(error)).line));
@@ -48,28 +48,35 @@ pub(super) fn parse(source: &Source) -> Document<'_> {
 }
 
 /// The error is within one key or value.
-fn keeps_shape(error: &Error) -> bool {
-    ["duplicate key", "must be quoted", "number", "boolean", "float", "escape", "leading zero"]
-        .iter()
-        .any(|kind| error.message().contains(kind))
+fn keeps_shape(source: &Source, error: &Error) -> bool {
+    let kinds = ["duplicate key", "must be quoted", "boolean", "float", "escape", "leading zero"];
+    let is_header = line_of(source, error).trim_start().starts_with('[');
+    !is_header && kinds.iter().any(|kind| error.message().contains(kind))
+}
+
+fn line_of<'a>(source: &'a Source, error: &Error) -> &'a str {
+    source.line(source.place(error.span().unwrap_or(0..0).start).line).unwrap_or_default()
 }
 
 fn explain(source: &Source, error: &Error) -> Diagnostic {
     let span = error.span().unwrap_or(0..0);
-    let line = source.line(source.place(span.start).line).unwrap_or_default();
+    let line = line_of(source, error);
     let found = source.text().get(span.clone()).unwrap_or_default();
-    let message = error.message();
+    let message = error.message().trim_end_matches(", expected nothing");
+    let message = message.trim_end_matches(", expected literal string");
     let hint = if line.contains(['“', '”', '‘', '’', '„']) {
         "use straight quotes (\"), not a word processor's curly ones"
     } else if line.contains('\u{a0}') {
         "the line holds a no-break space; use an ordinary one"
     } else if message.contains("duplicate key") {
         "give each key once; a new partition, schedule or channel starts with a [[header]] in double brackets"
+    } else if message.contains("leading zero") {
+        "write the number without it"
     } else if message.contains("escape") {
         "write paths with `/`, or put the text in single quotes"
     } else if ["true", "false"].contains(&found.to_lowercase().as_str()) {
         "TOML writes true and false in lower case"
-    } else if keeps_shape(error) {
+    } else if keeps_shape(source, error) {
         "names, times and sizes with a unit go in quotes, as in \"5ms\""
     } else {
         "look here and just before for a missing quote, comma, `=` or bracket"
