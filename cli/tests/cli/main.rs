@@ -1,0 +1,72 @@
+//! Runs the `bulkhead` command as a user would.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+mod check;
+mod frame;
+mod import;
+
+struct Ran {
+    status: i32,
+    stdout: String,
+    stderr: String,
+}
+
+fn command() -> Command {
+    Command::new(env!("CARGO_BIN_EXE_bulkhead"))
+}
+
+fn bulkhead(arguments: &[&str]) -> Ran {
+    let output = command().args(arguments).output().unwrap();
+    Ran {
+        status: output.status.code().expect("it was killed"),
+        stdout: String::from_utf8(output.stdout).unwrap(),
+        stderr: String::from_utf8(output.stderr).unwrap(),
+    }
+}
+
+/// An empty folder, whose path has a space and an accent.
+fn scratch(name: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("essai à part").join(name);
+    let _ = fs::remove_dir_all(&folder);
+    fs::create_dir_all(&folder).unwrap();
+    folder
+}
+
+/// Writes `system.toml` in a new folder, and gives the folder.
+fn system(name: &str, text: &str) -> String {
+    let folder = scratch(name);
+    fs::write(folder.join("system.toml"), text).unwrap();
+    folder.to_str().unwrap().into()
+}
+
+/// Valid, and secure. Its programs do not exist.
+const TWO_PARTITIONS: &str = r#"name = "pair"
+cores = 2
+
+[[partition]]
+name = "sensor"
+program = "sensor"
+
+[[partition]]
+name = "control"
+
+[[schedule]]
+name = "cruise"
+major_frame = "20ms"
+windows = [
+  { core = 0, partition = "sensor", start = "0ms", duration = "5ms" },
+  { core = 1, partition = "control", start = "10ms", duration = "10ms" },
+]
+
+[[channel]]
+mode = "sampling"
+source = "sensor.attitude"
+destinations = ["control.attitude"]
+max_message_size = 64
+
+[policy]
+allow = ["sensor -> control"]
+"#;

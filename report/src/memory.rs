@@ -1,0 +1,78 @@
+//! The memory map.
+
+use bulkhead_config::System;
+use bulkhead_config::units::Size;
+use maud::{Markup, html};
+
+use crate::block::{Block, row_height};
+use crate::{colour, label};
+
+const WIDTH: f64 = 1100.0;
+
+pub struct MemoryMap {
+    /// Which board it is for and how exact it is, or why there is no map.
+    pub caption: String,
+    /// In order of address.
+    pub regions: Vec<Region>,
+}
+
+pub struct Region {
+    pub address: u64,
+    pub size: u64,
+    /// The partition that can reach it. `None` for the kernel's.
+    pub owner: Option<usize>,
+    pub contents: String,
+}
+
+pub(crate) fn section(system: &System, map: &MemoryMap) -> Markup {
+    html! {
+        p { (map.caption) }
+        @if !map.regions.is_empty() {
+            (bar(system, &map.regions))
+            details open[map.regions.len() <= 24] {
+                summary { (map.regions.len()) " regions" }
+                table {
+                    tr { th { "Physical address" } th.number { "Size" } th { "Reachable by" } th { "Contents" } }
+                    @for region in &map.regions {
+                        tr {
+                            td { code { (format!("{:#010x}", region.address)) } }
+                            td.number { (Size(region.size)) }
+                            td { @if let Some(owner) = region.owner { (label(system, owner)) } @else { "the kernel" } }
+                            td { (region.contents) }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// To scale, with neighbours of one owner as one block.
+fn bar(system: &System, regions: &[Region]) -> Markup {
+    let start = regions.iter().map(|region| region.address).min().unwrap_or(0);
+    let end = regions.iter().map(|region| region.address + region.size).max().unwrap_or(0);
+    let x = |address: u64| WIDTH * (address - start) as f64 / (end - start).max(1) as f64;
+    let name =
+        |owner: Option<usize>| owner.map_or("kernel", |owner| &system.partitions[owner].name);
+    let blocks = regions.chunk_by(|one, next| one.owner == next.owner).map(|run| {
+        let last = &run[run.len() - 1];
+        (run[0].owner, run[0].address, last.address + last.size)
+    });
+    let row = row_height(blocks.clone().map(|(owner, from, to)| (name(owner), x(to) - x(from))));
+    html! {
+        svg.wide viewBox={ "0 0 " (WIDTH) " " (row + 20.0) } role="img" aria-label="Memory by owner" {
+            rect.idle width=(WIDTH) height=(row) {}
+            @for (owner, from, to) in blocks {
+                (Block {
+                    corner: (x(from), 0.0),
+                    size: (x(to) - x(from), row),
+                    fill: owner.map_or("#c9ced6".into(), colour),
+                    name: name(owner),
+                    details: format!("{} at {from:#x}", Size(to - from)),
+                })
+            }
+            text.quiet y=(row + 12.0) { (format!("{start:#x}")) }
+            text.quiet.ending x=(WIDTH) y=(row + 12.0) { (format!("{end:#x}")) }
+        }
+    }
+}

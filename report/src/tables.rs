@@ -1,0 +1,59 @@
+//! The partitions and channels, as the file states them.
+
+use bulkhead_config::units::{Size, counted};
+use bulkhead_config::{ChannelMode, System};
+use maud::{Markup, html};
+
+use crate::label;
+
+/// A longer table starts folded.
+const SHORT: usize = 24;
+
+pub(crate) fn partitions(system: &System) -> Markup {
+    html! {
+        details open[system.partitions.len() <= SHORT] {
+            summary { (counted(system.partitions.len(), "partition")) }
+            table {
+                tr { th { "Name" } th.number { "Identifier" } th.number { "Memory" } th { "On fault" } th { "Privileges" } th.number { "Line" } }
+                @for (index, partition) in system.partitions.iter().enumerate() {
+                    tr {
+                        td { (label(system, index)) }
+                        td.number { (partition.identifier) }
+                        td.number { (Size(partition.memory)) }
+                        td { (partition.fault_summary()) }
+                        td { (partition.privileges().join("; ")) }
+                        td.number { (partition.place.line) }
+                    }
+                }
+            }
+        }
+    }
+}
+
+pub(crate) fn channels(system: &System) -> Markup {
+    if system.channels.is_empty() {
+        return html! { p { "There are none." } };
+    }
+    html! {
+        details open[system.channels.len() <= SHORT] {
+            summary { (counted(system.channels.len(), "channel")) }
+            table {
+                tr { th { "Source" } th { "Destinations" } th { "Mode" } th.number { "Message" } th.number { "Line" } }
+                @for channel in &system.channels {
+                    tr {
+                        td { code { (system.port_name(&channel.source)) } }
+                        td { @for end in &channel.destinations { div { code { (system.port_name(end)) } } } }
+                        td {
+                            (channel.mode.name())
+                            @if let ChannelMode::Queuing { max_messages, when_full } = channel.mode {
+                                ", " (counted(max_messages as usize, "message")) ", " (when_full.name())
+                            }
+                        }
+                        td.number { (Size(channel.max_message_size.into())) }
+                        td.number { (channel.place.line) }
+                    }
+                }
+            }
+        }
+    }
+}
