@@ -9,7 +9,7 @@ pub const USER_BASE: u64 = 1 << 32;
 
 /// Where programs are linked. Code and constants come first, then data, then the heap, with no gaps.
 pub const PROGRAM_BASE: u64 = USER_BASE + 0x28_0000;
-/// The read-only [`PartitionInfo`](crate::info::PartitionInfo). Its lists lie just below it.
+/// The read-only [`PartitionInfo`](crate::info::PartitionInfo). Long lists of it lie just below.
 pub const INFO_ADDRESS: u64 = PROGRAM_BASE - PAGE_SIZE;
 /// Granted devices follow one another from here, with an unmapped page between them.
 pub const DEVICE_BASE: u64 = USER_BASE + 62 * ZONE_SIZE;

@@ -1,0 +1,127 @@
+//! The read-only pages that tell a partition about itself.
+
+use bulkhead_abi::address_space::{INFO_ADDRESS, PAGE_SIZE};
+use bulkhead_abi::board::Device;
+use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, ScheduleInfo};
+use bulkhead_abi::tables::{CACHE_LINE, PortKind};
+use bulkhead_config::{Port, System};
+
+use crate::arena::{Arena, whole_pages};
+use crate::boot_tables::port_kind;
+use crate::{Program, state};
+
+/// Cuts what is too long, at a character's end.
+pub fn name(text: &str) -> Name {
+    let mut name = Name::default();
+    let length = text.floor_char_boundary(name.len());
+    name[..length].copy_from_slice(&text.as_bytes()[..length]);
+    name
+}
+
+/// For each partition, a bit for each that some schedule runs at the same time.
+pub fn neighbours_in_time(system: &System) -> Vec<u64> {
+    let mut neighbours = vec![0; system.partitions.len()];
+    for schedule in &system.schedules {
+        let mut windows: Vec<_> = schedule.windows.iter().collect();
+        windows.sort_by_key(|window| window.start_ns);
+        for (index, window) in windows.iter().enumerate() {
+            let later = windows[index + 1..].iter();
+            for other in later.take_while(|other| other.start_ns < window.end_ns()) {
+                neighbours[window.partition] |= 1 << other.partition;
+                neighbours[other.partition] |= 1 << window.partition;
+            }
+        }
+    }
+    neighbours
+}
+
+pub struct Facts<'a> {
+    pub system: &'a System,
+    pub index: usize,
+    pub program: &'a Program,
+    pub ports: &'a [Port<'a>],
+    pub devices: &'a [(&'static Device, u64)],
+    pub neighbours: u64,
+}
+
+impl Facts<'_> {
+    /// Whole pages, which end where the program begins.
+    pub fn pages(&self) -> Vec<u8> {
+        let (ports, schedules, devices) = (self.ports(), self.schedules(), self.devices());
+        let lists = size_of_val(&*ports) + size_of_val(&*schedules) + size_of_val(&*devices);
+        let size = size_of::<PartitionInfo>() as u64 + lists as u64 + 3 * CACHE_LINE;
+        // Short lists share the header's page.
+        let start = INFO_ADDRESS - if size <= PAGE_SIZE { 0 } else { whole_pages(size) };
+        let mut arena = Arena::at(start);
+        let first_page_header = arena.reserve::<PartitionInfo>(1);
+        let partition = &self.system.partitions[self.index];
+        let info = PartitionInfo {
+            name: name(&partition.name),
+            identifier: partition.identifier,
+            vcpus: partition.vcpus as u32,
+            heap_start: self.program.heap.start,
+            heap_end: self.program.heap.end,
+            stack_size: partition.stack.unwrap_or(0),
+            ports: arena.push(&ports),
+            schedules: arena.push(&schedules),
+            devices: arena.push(&devices),
+        };
+        if start == INFO_ADDRESS {
+            arena.fill(first_page_header, &[info]);
+        } else {
+            arena.bytes.resize((INFO_ADDRESS - start) as usize, 0);
+            arena.push(&[info]);
+        }
+        arena.align(PAGE_SIZE);
+        arena.bytes
+    }
+
+    fn ports(&self) -> Vec<PortInfo> {
+        let describe = |port: &Port<'_>| {
+            let channel = &self.system.channels[port.channel];
+            let kind = port_kind(channel, port);
+            let awaited = match kind {
+                PortKind::BlockingSource => Some(channel.destinations[0].partition),
+                PortKind::QueuingDestination => Some(channel.source.partition),
+                _ => None,
+            };
+            PortInfo {
+                name: name(port.name),
+                kind: kind as u32,
+                max_message_size: channel.max_message_size,
+                max_messages: state::capacity(channel),
+                peer_runs_alongside: awaited.map_or(0, |peer| (self.neighbours >> peer & 1) as u32),
+            }
+        };
+        self.ports.iter().map(describe).collect()
+    }
+
+    fn schedules(&self) -> Vec<ScheduleInfo> {
+        let schedules = self.system.schedules.iter();
+        schedules
+            .map(|schedule| ScheduleInfo {
+                name: name(&schedule.name),
+                major_frame_ns: schedule.major_frame_ns,
+                period_ns: schedule.periods[self.index].period_ns,
+                duration_ns: schedule.periods[self.index].duration_ns,
+                offset_ns: schedule.periods[self.index].offset_ns,
+            })
+            .collect()
+    }
+
+    fn devices(&self) -> Vec<DeviceInfo> {
+        let mut next_interrupt = 0;
+        let describe = |&(device, address): &(&Device, u64)| {
+            let (first_interrupt, interrupts) = (next_interrupt, device.interrupts.len() as u32);
+            next_interrupt += interrupts;
+            DeviceInfo {
+                name: name(device.name),
+                address,
+                size: device.size,
+                first_interrupt,
+                interrupts,
+            }
+        };
+        self.devices.iter().map(describe).collect()
+    }
+}

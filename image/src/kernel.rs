@@ -1,0 +1,27 @@
+//! The kernel's part of an image.
+
+use bulkhead_abi::board::Board;
+use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use zerocopy::FromBytes;
+
+use crate::{Error, elf};
+
+/// Its bytes from the load address up to the boot table.
+pub fn flatten(file: &[u8], board: &Board) -> Result<Vec<u8>, Error> {
+    let segments = elf::parse(file).map_err(|fault| Error::Kernel(fault.to_string()))?.segments;
+    if segments.first().is_none_or(|first| first.start != board.load_address) {
+        return Err(Error::Kernel(format!("was not built for {}", board.name)));
+    }
+    let mut bytes = elf::flatten(&segments, board.load_address);
+    bytes.resize((header(&bytes)?.boot_table - board.load_address) as usize, 0);
+    Ok(bytes)
+}
+
+pub fn header(bytes: &[u8]) -> Result<ImageHeader, Error> {
+    match ImageHeader::read_from_prefix(bytes) {
+        Ok((header, _)) if (header.magic, header.version) == (IMAGE_MAGIC, IMAGE_VERSION) => {
+            Ok(header)
+        }
+        _ => Err(Error::Kernel("has no header of this version".into())),
+    }
+}
