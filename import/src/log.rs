@@ -8,10 +8,14 @@ use bulkhead_config::{Diagnostic, Source};
 
 use crate::xml::{Attribute, Element};
 
+/// Enough for every port of the largest system. Any more are counted.
+const MAX_NOTES: usize = 50_000;
+
 pub(crate) struct Log<'a> {
     source: &'a Source,
     pub errors: Vec<Diagnostic>,
     notes: Vec<Diagnostic>,
+    unlisted: usize,
 }
 
 /// How an attribute's text becomes a number.
@@ -28,7 +32,7 @@ pub(crate) const WHOLE: Parse = |text| match text.starts_with("0x") || text.star
 
 impl<'a> Log<'a> {
     pub fn new(source: &'a Source) -> Self {
-        Self { source, errors: Vec::new(), notes: Vec::new() }
+        Self { source, errors: Vec::new(), notes: Vec::new(), unlisted: 0 }
     }
 
     pub fn source(&self) -> &'a Source {
@@ -55,11 +59,18 @@ impl<'a> Log<'a> {
     }
 
     fn note(&mut self, offset: usize, message: String) {
-        self.notes.push(Diagnostic::warning(message).at(self.source.place(offset)));
+        match self.notes.len() < MAX_NOTES {
+            true => self.notes.push(Diagnostic::warning(message).at(self.source.place(offset))),
+            false => self.unlisted += 1,
+        }
     }
 
     pub fn into_notes(mut self) -> Vec<Diagnostic> {
         self.notes.sort_by_key(|note| note.place);
+        if self.unlisted > 0 {
+            let more = Diagnostic::warning(format!("{} more notes are not listed", self.unlisted));
+            self.notes.push(more.at(self.source.place(0)));
+        }
         self.notes
     }
 

@@ -15,6 +15,8 @@ const MAX_NESTING: usize = 64;
 const MAX_ELEMENTS: usize = 500_000;
 /// On one element.
 const MAX_ATTRIBUTES: usize = 128;
+/// In bytes.
+const MAX_VALUE_LENGTH: usize = 8192;
 const NO_ENTITIES: &str = "entities are never loaded or expanded; write the text in their place";
 
 pub(crate) struct Element {
@@ -168,6 +170,10 @@ impl Parser<'_> {
             }
             let name = String::from_utf8_lossy(attribute.key.0);
             let written = String::from_utf8_lossy(&attribute.value);
+            if written.len() > MAX_VALUE_LENGTH {
+                let message = format!("{name} passes the limit of {MAX_VALUE_LENGTH} bytes");
+                return Err(self.fail(message, "look for a missing quote"));
+            }
             let value = unescape(&written).map_err(|_| {
                 self.fail(format!("{name} holds an entity or a bare `&`: `{written}`"), NO_ENTITIES)
             })?;

@@ -62,7 +62,8 @@ pub(super) fn read_all<'a>(
         if let Some(name) = name {
             directory.indices.entry(name).or_insert(partitions.len());
         }
-        let name = name.unwrap_or_default();
+        // A name past the limit is an error already, and later messages would each repeat it.
+        let name = name.map_or("", |name| &name[..name.floor_char_boundary(2 * MAX_NAME_LENGTH)]);
         directory.names.push(name);
         let (memory, stack) = read_memory(reader, &table);
         let program = table.get("program");

@@ -30,7 +30,7 @@ pub(super) fn read_all<'a>(
 ) -> Vec<Schedule> {
     let mut schedules = Vec::new();
     let mut taken = HashMap::new();
-    for item in reader.counted_list(field, MAX_SCHEDULES) {
+    for item in reader.counted_list(field, MAX_SCHEDULES).into_iter().take(MAX_SCHEDULES) {
         let Some(table) = reader.table(item, &keys::SCHEDULE) else { continue };
         let name = table.get("name").and_then(|field| read_name(reader, field, &mut taken));
         let frame =

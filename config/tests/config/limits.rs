@@ -50,3 +50,11 @@ fn a_flood_of_mistakes_is_counted() {
     let keys: String = (0..MAX_DIAGNOSTICS + 25).map(|n| format!("x{n} = 1\n")).collect();
     assert!(errors(&one_partition(&keys, 100, &[])).ends_with("25 more are not shown"));
 }
+
+#[test]
+fn a_huge_name_is_not_repeated_in_other_messages() {
+    let text = one_partition("[policy]\nallow = ['x -> y']", 100, &[]);
+    let text = text.replace("name = 'a'", &format!("name = '{}'", "a".repeat(100_000)));
+    let rejection = System::parse("s", &text).unwrap_err();
+    assert!(rejection.diagnostics[1].hint.as_ref().unwrap().len() < 100);
+}

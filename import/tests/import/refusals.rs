@@ -55,6 +55,7 @@ fn broken_or_outsize_xml_is_refused() {
     assert!(refused(&edited("</ARINC_653_Module>", "")).contains("ends before <ARINC_653_Module>"));
     assert!(refused(&edited("</Source>", "</Sauce>")).contains("not well-formed"));
     assert!(refused(&"<a>".repeat(100_000)).contains("nesting passes the limit of 64"));
+    assert!(refused(&edited("gauge_main", &"x".repeat(9000))).contains("limit of 8192 bytes"));
     let attributes: String = (0..200).map(|n| format!(" a{n}=''")).collect();
     assert!(refused(&format!("<a{attributes}/>")).contains("limit of 128 attributes"));
 }
