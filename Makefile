@@ -5,6 +5,7 @@ FRAMES ?= 500
 TO ?= bulkhead-card.img
 
 BULKHEAD := target/release/bulkhead
+HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --exclude bulkhead-sdk-c
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
 .PHONY: all setup setup-test run flash lint test dist clean
@@ -26,10 +27,10 @@ flash: all
 	$(BULKHEAD) flash "$(SYSTEM)" --to "$(TO)" $(if $(FIRMWARE),--firmware "$(FIRMWARE)")
 
 lint: setup-test
-	.ci/lint
+	.ci/lint $(HOST_PACKAGES)
 
 test: lint
-	cargo test --locked --workspace --no-fail-fast
+	cargo test --locked $(HOST_PACKAGES) --no-fail-fast
 
 dist: all
 	.ci/dist $(BULKHEAD)

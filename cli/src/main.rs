@@ -5,9 +5,11 @@
 mod terminal;
 
 mod commands;
+mod debugger;
 mod failure;
 mod input;
 mod output;
+mod pipeline;
 mod summary;
 
 use std::io;

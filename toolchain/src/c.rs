@@ -20,6 +20,9 @@ const COMPILE_FLAGS: &[&str] = &[
     "-fno-pie",
     "-fno-stack-protector",
     "-U_FORTIFY_SOURCE",
+    // A large frame must not jump over a stack's guard gap.
+    "-fstack-clash-protection",
+    "--param=stack-clash-protection-guard-size=12",
     "-ffunction-sections",
     "-fdata-sections",
 ];

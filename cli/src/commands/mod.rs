@@ -3,9 +3,13 @@
 use crate::failure::Outcome;
 
 // Declared outside the macro, where rustfmt finds them.
+pub mod build;
 pub mod check;
 pub mod completions;
+pub mod doctor;
+pub mod flash;
 pub mod import;
+pub mod run;
 pub mod schema;
 
 /// Each command's help is the doc comment on its `Args`.
@@ -29,7 +33,11 @@ macro_rules! commands {
 // In the order of `--help`.
 commands! {
     Check => check,
+    Build => build,
+    Run => run,
+    Flash => flash,
     Import => import,
     Schema => schema,
+    Doctor => doctor,
     Completions => completions,
 }

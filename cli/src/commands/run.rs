@@ -1,0 +1,105 @@
+//! `bulkhead run`
+
+use std::cell::OnceCell;
+use std::io::{self, ErrorKind, Write};
+use std::path::PathBuf;
+
+use bulkhead_abi::board::Board;
+use bulkhead_config::{System, printable};
+use bulkhead_qemu::{Console, Ending, Fault, Machine, Symbols};
+use bulkhead_toolchain::cache_folder;
+
+use crate::failure::{Outcome, Status};
+use crate::pipeline::{self, Build};
+use crate::{debugger, input};
+
+const EXAMPLES: &str = "\
+Examples:
+  bulkhead run demo                               Until Ctrl-C
+  bulkhead run demo --frames 100 --deterministic  The same output every time
+  bulkhead run demo --board rpi4
+  bulkhead run demo --gdb                         Prints how to attach";
+
+/// Build a system and boot it under QEMU
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A TOML file, or the folder that holds system.toml
+    system: PathBuf,
+    /// The board to emulate [default: the system's, or virt]
+    #[arg(long, ignore_case = true, value_parser = input::board_parser())]
+    board: Option<&'static Board>,
+    /// Halt after N major frames
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    frames: Option<u64>,
+    /// Run at one instruction per nanosecond, so that the run repeats exactly
+    #[arg(long)]
+    deterministic: bool,
+    /// Wait for a debugger on the loopback address before the first instruction
+    #[arg(long)]
+    gdb: bool,
+    /// The debugger's port [default: 1234, or any free one]
+    #[arg(long, value_name = "PORT", requires = "gdb")]
+    gdb_port: Option<u16>,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let (system, board) = input::load_system_for_board(&args.system, args.board)?;
+    let build = pipeline::build(&system, board, &[])?;
+    let machine = Machine {
+        frames: args.frames,
+        deterministic: args.deterministic,
+        gdb_port: args.gdb.then(|| debugger::free_port(args.gdb_port)).transpose()?,
+        ..Machine::new(board, system.cores)
+    };
+    let mut console = machine.start(&build.image)?;
+    match (machine.gdb_address(), args.frames) {
+        (Some(address), _) => eprintln!("{}", debugger::instructions(address, &system, &build)),
+        (None, Some(_)) => eprintln!("Booting on {}", board.name),
+        (None, None) => eprintln!("Booting on {}; Ctrl-C stops it", board.name),
+    }
+    match show(&mut console, &system, &build) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Status::BadInput.because(format!("cannot write the output: {error}")))
+        }
+        _ => judge(console.finish(), args.gdb),
+    }
+}
+
+/// Copies the console to standard output, for as long as anyone reads that.
+fn show(console: &mut Console, system: &System, build: &Build) -> io::Result<()> {
+    let symbols: Vec<_> = build.programs.iter().map(|_| OnceCell::new()).collect();
+    let cache = cache_folder().unwrap_or_default();
+    let is_users = |file: &str| {
+        let is_library = ["/rustc/", "/rustlib/", "/registry/"].iter().any(|it| file.contains(it));
+        !is_library && !file.starts_with(&*cache.to_string_lossy())
+    };
+    let locate = |fault: Fault| {
+        let index = system.partitions.iter().position(|it| it.name == fault.partition)?;
+        let symbols = symbols[index].get_or_init(|| Symbols::of(&build.programs[index].bytes));
+        symbols.as_ref()?.describe(fault.program_counter, is_users)
+    };
+    let mut stdout = io::stdout().lock();
+    for mut line in console {
+        if let Some(place) = Fault::in_line(&line).and_then(locate) {
+            line = format!("{line} (in {place})");
+        }
+        let parts: Vec<String> = line.split('\t').map(printable).collect();
+        stdout.write_all((parts.join("\t") + "\n").as_bytes())?;
+    }
+    Ok(())
+}
+
+fn judge(ending: Ending, is_debugged: bool) -> Outcome {
+    let complaint = match ending {
+        Ending::Halted | Ending::Stopped => return Ok(()),
+        // The debugger's `kill`.
+        Ending::Exited { successfully: true, .. } if is_debugged => return Ok(()),
+        Ending::Panicked => "the kernel panicked".into(),
+        Ending::TimedOut => "the run timed out".into(),
+        Ending::Exited { complaints, .. } => {
+            format!("QEMU ended before the kernel halted\n{complaints}")
+        }
+    };
+    Err(Status::Refuted.because(complaint))
+}

@@ -1,0 +1,47 @@
+//! Where `run --gdb` waits, and the commands that attach to it.
+
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::path::Path;
+
+use bulkhead_config::{System, printable};
+use bulkhead_toolchain::Tool;
+
+use crate::failure::{Outcome, Status};
+use crate::pipeline::Build;
+
+const USUAL_PORT: u16 = 1234;
+const ANY_PORT: u16 = 0;
+
+pub fn free_port(wanted: Option<u16>) -> Outcome<u16> {
+    let probe = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port))?.local_addr();
+    let found = match wanted {
+        Some(port) => probe(port),
+        None => probe(USUAL_PORT).or_else(|_| probe(ANY_PORT)),
+    };
+    found.map(|address| address.port()).map_err(|error| {
+        let port = wanted.unwrap_or(USUAL_PORT);
+        Status::BadInput.because(format!("cannot wait for a debugger on port {port}: {error}"))
+    })
+}
+
+pub fn instructions(address: SocketAddr, system: &System, build: &Build) -> String {
+    let found = Tool::Gdb.find().unwrap_or_else(|_| Tool::Gdb.program().into());
+    let gdb = found.file_name().unwrap_or_default().display();
+    let attach = |elf: &Path| {
+        let trust = "set trust-readonly-sections on";
+        format!("{gdb} {} -ex '{trust}' -ex 'target remote {address}'", quoted(elf))
+    };
+    let mut text = format!("Waiting for a debugger on {address}. Attach with the symbols of\n");
+    for (index, (partition, program)) in system.partitions.iter().zip(&build.programs).enumerate() {
+        let (name, asid) = (&partition.name, index + 1);
+        text += &format!("{name}:\n  {} -ex 'set $own = {asid}'\n", attach(&program.path));
+    }
+    text += &format!("the kernel:\n  {}\n", attach(&build.kernel.path));
+    text + "All partitions use the same addresses. To stop in the chosen one only:\n  \
+            break FUNCTION if $TTBR0_EL1 >> 48 == $own"
+}
+
+/// One word for any POSIX shell.
+fn quoted(path: &Path) -> String {
+    format!("'{}'", printable(&path.to_string_lossy()).replace('\'', r"'\''"))
+}

@@ -1,0 +1,5 @@
+//! The tests that boot. `harness` builds a system from text and returns its console.
+
+mod harness;
+mod launcher;
+mod smoke;
