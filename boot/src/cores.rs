@@ -19,8 +19,10 @@ static ARRIVED: [AtomicBool; MAX_CORES] = [const { AtomicBool::new(false) }; MAX
 /// The firmware is then at EL3, and not at EL2.
 pub static ENTERED_AT_EL2: AtomicBool = AtomicBool::new(false);
 
-/// Returns when cores 1 to `count - 1` have all arrived.
-pub fn start(hardware: Machine, clock: &Clock, count: usize) {
+/// Returns when all the cores that the system uses have arrived.
+pub fn start(hardware: Machine, clock: &Clock, used: usize) {
+    // A core left in a spin table would go on polling, and any partition's `sev` would wake it.
+    let count = if BOARD.core_start == CoreStart::Psci { used } else { MAX_CORES };
     for (core, arrived) in ARRIVED.iter().enumerate().take(count).skip(1) {
         let was_released = release(core);
         let deadline = hardware.now().after(clock.ticks_in(PATIENCE_NS));

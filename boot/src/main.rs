@@ -5,7 +5,7 @@
 mod cores;
 mod reset;
 
-use core::panic::PanicInfo;
+use core::panic::{Location, PanicInfo};
 use core::sync::atomic::Ordering::Relaxed;
 
 use aarch64_cpu::registers::{CNTFRQ_EL0, Readable};
@@ -17,7 +17,7 @@ use bulkhead_kernel::tables::BootTable;
 use bulkhead_kernel::{Hardware, Kernel};
 
 /// Time for every core to reach its first `Schedule` before the first frame begins.
-const HEAD_START_NS: u64 = 100_000;
+const HEAD_START_NS: u64 = 1_000_000;
 
 /// Every core arrives here at EL1 with its MMU on.
 extern "C" fn main(core: usize, frame_limit: u64, entered_at_el2: bool) -> ! {
@@ -29,12 +29,16 @@ extern "C" fn main(core: usize, frame_limit: u64, entered_at_el2: bool) -> ! {
     } else {
         gic::init_core();
         cores::report_arrival(core);
+        if core as u64 >= reset::raw_boot_table().cores {
+            arch::park();
+        }
     }
     let kernel = loop {
         match KERNEL.get() {
             Some(kernel) => break kernel,
-            None => hardware.relax(),
+            None => hardware.sleep(),
         }
+        hardware.take_interrupt();
     };
     if kernel.core_init(hardware, core).run() {
         cores::power_off();
@@ -65,12 +69,20 @@ fn start_system(hardware: Machine, frame_limit: u64) {
         clock.epoch = hardware.now().after(clock.ticks_in(HEAD_START_NS));
         Kernel::new(tables, clock, BOARD.console_turn_ns(), frame_limit)
     });
+    gic::interrupt_cores(!1);
 }
 
+/// Inlined, so that the linker sees that no message is formatted and drops `core::fmt`.
 #[panic_handler]
+#[inline(always)]
 fn panic(info: &PanicInfo) -> ! {
+    report_panic(info.location())
+}
+
+#[inline(never)]
+fn report_panic(location: Option<&Location<'_>>) -> ! {
     let mut line = arch::panic_line();
-    if let Some(location) = info.location() {
+    if let Some(location) = location {
         line.text(location.file().as_bytes()).text(b":").decimal(location.line().into());
     }
     arch::stop_with(&mut line)

@@ -22,6 +22,10 @@ pub fn map_kernel(
     boot_tables_end: u64,
     state: Range<u64>,
 ) {
+    // The first is a trial to measure the file; the second is for a test on the host. Neither boots.
+    if state.start < boot_tables_end || state.end > USER_BASE {
+        return;
+    }
     let mut map = |pages: Range<u64>, access: Access| {
         tables.map(PageTables::KERNEL, pages.clone(), pages.start, access);
     };

@@ -24,6 +24,7 @@ pub type Writable = Buffer<true>;
 const _: () = assert!(MAX_MESSAGE_SIZE <= 1 << *STACK_ORDERS.start());
 
 impl<const WRITABLE: bool> Buffer<WRITABLE> {
+    #[inline(always)]
     pub fn check(partition: &Partition, address: u64, length: u64) -> Result<Self, ReturnCode> {
         let Zone { readable_start, writable_start, end, mapped_bit } =
             partition.zones[(address / ZONE_SIZE) as usize % ZONES];

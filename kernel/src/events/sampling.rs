@@ -19,11 +19,14 @@ impl<H: Hardware> Caller<'_, H> {
         }
         let buffer = self.outgoing(port, address, length)?;
         let _writer = port.state().lock.try_lock().ok_or(ReturnCode::Again)?;
-        port.ring().write(|slot| {
-            let message = port.message(slot);
-            message.stamp.store(self.hardware.now().0, Relaxed);
-            self.fill(&message, buffer);
-        });
+        port.ring().write(
+            #[inline(always)]
+            |slot| {
+                let message = port.message(slot);
+                message.stamp.store(self.hardware.now().0, Relaxed);
+                self.fill(&message, buffer);
+            },
+        );
         Ok(Reply::DONE)
     }
 
@@ -33,10 +36,13 @@ impl<H: Hardware> Caller<'_, H> {
         if !port.is(PortKind::SamplingDestination) {
             return Err(port.misuse(Mode::Sampling));
         }
-        let (length, stamp) = port.ring().read_newest(|slot| {
-            let message = port.message(slot);
-            Ok((self.deliver(&message, address, room)?, message.stamp.load(Relaxed)))
-        })?;
+        let (length, stamp) = port.ring().read_newest(
+            #[inline(always)]
+            |slot| {
+                let message = port.message(slot);
+                Ok((self.deliver(&message, address, room)?, message.stamp.load(Relaxed)))
+            },
+        )?;
         let age = self.clock.ns_in(self.hardware.now().0.saturating_sub(stamp));
         Ok(Reply::new(ReturnCode::NoError, length, age))
     }

@@ -1,0 +1,150 @@
+//! Each way in which a program's ELF file is refused.
+
+use bulkhead_abi::address_space::PROGRAM_BASE;
+use bulkhead_abi::board::VIRT;
+use bulkhead_abi::tables::ImageHeader;
+use bulkhead_config::System;
+use bulkhead_image::{Program, ProgramFault, lay_out};
+
+const CODE: u32 = 5;
+const CONSTANTS: u32 = 4;
+const DATA: u32 = 6;
+const PAGE: u64 = 0x1000;
+
+/// Each segment is its flags, its offset from the program's base and its size in memory. Its first
+/// byte is its number, from 1.
+fn elf(segments: &[(u32, u64, u64)]) -> Vec<u8> {
+    let mut file = b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0\x02\0\xb7\0\x01\0\0\0".to_vec();
+    file.extend([PROGRAM_BASE, 64, 0].map(u64::to_le_bytes).concat());
+    file.extend([0, 0, 64, 56, segments.len() as u16, 64, 0, 0].map(u16::to_le_bytes).concat());
+    for (index, &(flags, offset, size)) in segments.iter().enumerate() {
+        let (address, place) =
+            (PROGRAM_BASE.wrapping_add(offset), 64 + 56 * segments.len() + index);
+        file.extend([1, flags].map(u32::to_le_bytes).concat());
+        file.extend([place as u64, address, address, 1, size, PAGE].map(u64::to_le_bytes).concat());
+    }
+    file.extend(1..=segments.len() as u8);
+    file
+}
+
+fn ordinary() -> Vec<u8> {
+    elf(&[(CODE, 0, 0x1800), (CONSTANTS, 2 * PAGE, 8), (DATA, 3 * PAGE + 8, 2 * PAGE)])
+}
+
+fn system(settings: &str) -> System {
+    let text = format!(
+        "name = 's'\ncores = 1\n[[partition]]\nname = 'p'\n{settings}\n[[schedule]]\nname = 'main'\n\
+         major_frame = '1ms'\nwindows = [{{ core = 0, partition = 'p', start = '0ms', duration = '1ms' }}]"
+    );
+    System::parse("system.toml", &text).unwrap()
+}
+
+fn load(file: &[u8]) -> Result<Program, ProgramFault> {
+    Program::load(file, &system("memory = '64KiB'").partitions[0])
+}
+
+#[test]
+fn an_ordinary_program_is_cut_into_pages() {
+    let program = load(&ordinary()).unwrap();
+    assert_eq!(
+        (program.code.len(), &program.code[0]),
+        (1, &(PROGRAM_BASE..PROGRAM_BASE + 2 * PAGE))
+    );
+    assert_eq!(
+        (program.read_only.len(), program.read_only[0], program.read_only[0x2000]),
+        (0x3000, 1, 2)
+    );
+    assert_eq!((program.data.len(), program.data[8]), (0x1000, 3));
+    assert_eq!(program.heap, PROGRAM_BASE + 6 * PAGE..PROGRAM_BASE + 16 * PAGE);
+}
+
+#[test]
+fn every_truncation_is_refused() {
+    let file = ordinary();
+    for length in 0..file.len() {
+        assert_eq!(load(&file[..length]).unwrap_err(), ProgramFault::Truncated, "{length} bytes");
+    }
+}
+
+#[test]
+fn other_kinds_of_file_are_named() {
+    let with = |offset: usize, byte| {
+        let mut file = ordinary();
+        file[offset] = byte;
+        load(&file).unwrap_err()
+    };
+    assert_eq!(with(0, b'#'), ProgramFault::NotElf);
+    assert_eq!(with(4, 1), ProgramFault::NotLittleEndian64);
+    assert_eq!(with(16, 3), ProgramFault::NotStaticExecutable);
+    assert_eq!(with(18, 62).to_string(), "is for another machine: x86-64, not AArch64");
+    assert_eq!(with(25, 0x20), ProgramFault::EntryNotCode { address: PROGRAM_BASE + 2 * PAGE });
+}
+
+#[test]
+fn bad_segments_are_refused() {
+    let refused = |segments: &[_]| load(&elf(segments)).unwrap_err();
+    let (address, later) = (PROGRAM_BASE, PROGRAM_BASE + 2 * PAGE);
+    assert_eq!(refused(&[(7, 0, 8)]), ProgramFault::WritableAndExecutable { address });
+    assert_eq!(
+        refused(&[(CODE, 0, 8), (DATA, 8, 8)]),
+        ProgramFault::WritableAndExecutable { address }
+    );
+    assert_eq!(
+        refused(&[(CODE, 0, 9), (CONSTANTS, 8, 8)]),
+        ProgramFault::Overlapping { address: address + 8 }
+    );
+    assert_eq!(
+        refused(&[(CODE, PROGRAM_BASE.wrapping_neg(), 8)]),
+        ProgramFault::Misplaced { address: 0 }
+    );
+    assert_eq!(
+        refused(&[(CODE, 0, 8), (DATA, PAGE, 8), (CODE, 2 * PAGE, 8)]),
+        ProgramFault::ReadOnlyAfterWritable { address: later }
+    );
+}
+
+#[test]
+fn a_program_must_leave_room_for_its_heap() {
+    assert!(load(&elf(&[(CODE, 0, 8 * PAGE)])).is_ok());
+    let fault = load(&elf(&[(CODE, 0, 8 * PAGE + 1)])).unwrap_err();
+    assert_eq!(fault, ProgramFault::TooBig { needed: 17 * PAGE, memory: 16 * PAGE });
+    let fault = load(&elf(&[(CODE, 0, u64::MAX - PROGRAM_BASE)])).unwrap_err();
+    assert!(matches!(fault, ProgramFault::TooBig { .. }));
+}
+
+#[test]
+fn no_changed_byte_makes_loading_panic() {
+    let partition = &system("").partitions[0];
+    let mut refusals = 0;
+    for offset in 0..ordinary().len() {
+        for byte in [0, 1, 0x10, 0x7F, 0xFF] {
+            let mut file = ordinary();
+            file[offset] = byte;
+            refusals += usize::from(Program::load(&file, partition).is_err());
+        }
+    }
+    assert!(refusals > 300, "{refusals}");
+}
+
+#[test]
+fn a_system_must_fit_its_board() {
+    let system = system("memory = '64MiB'");
+    let programs = [Program::load(&ordinary(), &system.partitions[0]).unwrap()];
+    let start = VIRT.load_address;
+    let kernel = ImageHeader {
+        branch_to_start: 0,
+        version: 0,
+        magic: [0; 8],
+        load_address: start,
+        code_end: start,
+        constants_end: start,
+        boot_table: start,
+    };
+    assert!(lay_out(&system, &VIRT, &kernel, &programs, start + (66 << 20)).is_ok());
+    let error =
+        lay_out(&system, &VIRT, &kernel, &programs, start + (64 << 20)).err().unwrap().to_string();
+    assert!(
+        error.contains("needs 65 MiB or more, of 64 MiB") && error.contains("system.toml:"),
+        "{error}"
+    );
+}
