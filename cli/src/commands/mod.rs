@@ -9,6 +9,7 @@ pub mod completions;
 pub mod doctor;
 pub mod flash;
 pub mod import;
+pub mod new;
 pub mod run;
 pub mod schema;
 
@@ -32,6 +33,7 @@ macro_rules! commands {
 
 // In the order of `--help`.
 commands! {
+    New => new,
     Check => check,
     Build => build,
     Run => run,

@@ -1,0 +1,118 @@
+//! `bulkhead new`
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use bulkhead_config::limits::MAX_SYSTEM_NAME_LENGTH;
+use bulkhead_config::{FILE_NAME, SCHEMA, is_unprintable, printable};
+
+use crate::failure::{Outcome, Status};
+
+const EXAMPLES: &str = "\
+Examples:
+  bulkhead new demo && bulkhead run demo
+  bulkhead new demo --lang c";
+
+/// Write a small two-core system that verifies and runs
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The folder to write it in; no file there is ever replaced
+    dir: PathBuf,
+    /// The language of its programs
+    #[arg(long, value_enum, ignore_case = true, default_value = "rust")]
+    lang: Language,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Language {
+    Rust,
+    C,
+}
+
+pub fn run(Args { dir, lang }: Args) -> Outcome {
+    let files: Vec<_> = files(&system_name(&dir), lang)
+        .into_iter()
+        .map(|(name, text)| (dir.join(name), text))
+        .collect();
+    if let Some((taken, _)) = files.iter().find(|(path, _)| path.symlink_metadata().is_ok()) {
+        let message = format!("{} exists; choose another folder", taken.display());
+        return Err(Status::BadInput.because(message));
+    }
+    let mut made = Vec::new();
+    for (path, text) in &files {
+        if let Err(error) = create(path, text, &mut made) {
+            for own in made.iter().rev() {
+                let _ = fs::remove_file(own).or_else(|_| fs::remove_dir(own));
+            }
+            return Err(
+                Status::BadInput.because(format!("cannot write {}: {error}", path.display()))
+            );
+        }
+    }
+    let word = shell_word(&dir);
+    println!("wrote {} and its two programs. Next:", printable(&files[0].0.to_string_lossy()));
+    println!("  bulkhead check {word}\n  bulkhead verify {word}\n  bulkhead run {word}");
+    Ok(())
+}
+
+fn files(name: &str, language: Language) -> Vec<(&'static str, String)> {
+    let manifest =
+        |name| include_str!("../../templates/rust/manifest.toml").replace("{name}", name);
+    let (suffix, programs) = match language {
+        Language::Rust => (
+            "",
+            vec![
+                ("sensor/Cargo.toml", manifest("sensor")),
+                ("sensor/src/main.rs", include_str!("../../templates/rust/sensor.rs").into()),
+                ("display/Cargo.toml", manifest("display")),
+                ("display/src/main.rs", include_str!("../../templates/rust/display.rs").into()),
+            ],
+        ),
+        Language::C => (
+            ".c",
+            vec![
+                ("sensor.c", include_str!("../../templates/c/sensor.c").into()),
+                ("display.c", include_str!("../../templates/c/display.c").into()),
+            ],
+        ),
+    };
+    let system = include_str!("../../templates/system.toml").replace("{suffix}", suffix);
+    let configuration =
+        [(FILE_NAME, system.replace("{name}", name)), ("system.schema.json", SCHEMA.into())];
+    configuration.into_iter().chain(programs).collect()
+}
+
+/// The folder's name, less what would need escaping in TOML.
+fn system_name(dir: &Path) -> String {
+    let dir = dir.canonicalize().unwrap_or_else(|_| dir.to_owned());
+    let name = dir.file_name().unwrap_or_default().to_string_lossy();
+    let name = name.replace(|c| is_unprintable(c) || matches!(c, '"' | '\\'), "_");
+    match name[..name.floor_char_boundary(MAX_SYSTEM_NAME_LENGTH)].trim() {
+        "" => "system".into(),
+        name => name.into(),
+    }
+}
+
+/// Adds each folder and file that it makes to `made`, so that a failure can be undone.
+fn create(path: &Path, text: &str, made: &mut Vec<PathBuf>) -> io::Result<()> {
+    let folders: Vec<_> = path.ancestors().skip(1).collect();
+    for folder in folders.into_iter().rev().filter(|one| *one != Path::new("") && !one.exists()) {
+        fs::create_dir(folder)?;
+        made.push(folder.to_owned());
+    }
+    let mut file = File::create_new(path)?;
+    made.push(path.to_owned());
+    file.write_all(text.as_bytes())
+}
+
+/// A path as it can be pasted into a shell.
+fn shell_word(path: &Path) -> String {
+    let text = printable(&path.to_string_lossy());
+    let text = if text.starts_with('-') { format!("./{text}") } else { text };
+    match text.chars().all(|c| c.is_alphanumeric() || "_-./".contains(c)) {
+        true => text,
+        false => format!("'{}'", text.replace('\'', r"'\''")),
+    }
+}
