@@ -1,0 +1,43 @@
+/* What Bulkhead offers beyond ARINC 653. */
+#ifndef BULKHEAD_H
+#define BULKHEAD_H
+
+#include <ARINC653.h>
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct {
+    volatile void *registers;
+    size_t size;
+    /* The partition's interrupts are numbered from 0, device after device. */
+    unsigned first_interrupt;
+    unsigned interrupts;
+} bulkhead_device;
+
+/* INVALID_CONFIG unless `devices = [...]` grants the partition a device of that name. */
+RETURN_CODE_TYPE bulkhead_find_device(const char *name, bulkhead_device *device);
+
+/* Waits for the device's interrupt number `interrupt`, counted from 0, as a process waits for a
+ * semaphore. main may wait too. The interrupt then stays masked until the next wait, so clear its
+ * cause in the device before that. */
+RETURN_CODE_TYPE bulkhead_wait_for_interrupt(const bulkhead_device *device, unsigned interrupt,
+                                             SYSTEM_TIME_TYPE time_out);
+
+/* Sleeps until GET_TIME gives at least `time`. Unlike TIMED_WAIT, it also works in main.
+ * INVALID_MODE for the error handler or a mutex's owner. */
+RETURN_CODE_TYPE bulkhead_sleep_until(SYSTEM_TIME_TYPE time);
+
+/* Sleeps likewise until the next window of the caller's virtual CPU. */
+RETURN_CODE_TYPE bulkhead_wait_for_next_window(void);
+
+/* How many bytes of the heap are not in use. They need not be in one piece. */
+size_t bulkhead_free_memory(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,105 @@
+//! Processes.
+
+use bulkhead_sdk::Bulkhead;
+use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
+use bulkhead_sdk::a653rs::bindings::{
+    ApexName, ApexProcessAttribute, ApexProcessP1, ApexProcessP4, ApexProcessStatus, Deadline,
+};
+
+use crate::arguments::{EntryPoint, Name, Out};
+
+/// An `ApexProcessAttribute` that may hold what that type cannot.
+#[repr(C)]
+struct Attributes {
+    period: i64,
+    time_capacity: i64,
+    entry_point: EntryPoint,
+    stack_size: u32,
+    base_priority: i32,
+    deadline: u32,
+    name: ApexName,
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn STOP_SELF() {
+    Bulkhead::stop_self();
+}
+
+services! {
+    fn CREATE_PROCESS(attributes: Option<&Attributes>, id: Out<i32>) {
+        let attributes = attributes.ok_or(InvalidParam)?;
+        id.put_id(Bulkhead::create_process(&ApexProcessAttribute {
+            period: attributes.period,
+            time_capacity: attributes.time_capacity,
+            entry_point: attributes.entry_point.ok_or(InvalidParam)?,
+            stack_size: attributes.stack_size,
+            base_priority: attributes.base_priority,
+            deadline: match attributes.deadline {
+                0 => Deadline::Soft,
+                1 => Deadline::Hard,
+                _ => return Err(InvalidParam),
+            },
+            name: attributes.name,
+        }))
+    }
+
+    fn SET_PRIORITY(id: i32, priority: i32) {
+        Bulkhead::set_priority(id.into(), priority)
+    }
+
+    fn SUSPEND_SELF(time_out: i64) {
+        Bulkhead::suspend_self(time_out)
+    }
+
+    fn SUSPEND(id: i32) {
+        Bulkhead::suspend(id.into())
+    }
+
+    fn RESUME(id: i32) {
+        Bulkhead::resume(id.into())
+    }
+
+    fn STOP(id: i32) {
+        Bulkhead::stop(id.into())
+    }
+
+    fn START(id: i32) {
+        Bulkhead::start(id.into())
+    }
+
+    fn DELAYED_START(id: i32, delay: i64) {
+        Bulkhead::delayed_start(id.into(), delay)
+    }
+
+    fn LOCK_PREEMPTION(level: Out<i32>) {
+        level.put(Bulkhead::lock_preemption())
+    }
+
+    fn UNLOCK_PREEMPTION(level: Out<i32>) {
+        level.put(Bulkhead::unlock_preemption())
+    }
+
+    fn GET_MY_ID(id: Out<i32>) {
+        id.put_id(Bulkhead::get_my_id())
+    }
+
+    fn GET_PROCESS_ID(name: Name, id: Out<i32>) {
+        id.put_id(Bulkhead::get_process_id(name.read()))
+    }
+
+    fn GET_PROCESS_STATUS(id: i32, status: Out<ApexProcessStatus>) {
+        status.put(Bulkhead::get_process_status(id.into()))
+    }
+
+    fn INITIALIZE_PROCESS_CORE_AFFINITY(id: i32, core: i32) {
+        Bulkhead::initialize_process_core_affinity(id.into(), core)
+    }
+
+    fn GET_MY_PROCESSOR_CORE_ID(core: Out<i32>) {
+        core.put(Ok(Bulkhead::get_my_processor_core_id()))
+    }
+
+    fn GET_MY_INDEX(index: Out<i32>) {
+        index.put(Bulkhead::get_my_index())
+    }
+}

@@ -1,0 +1,101 @@
+//! Blackboards: one message that all of a partition's processes can read.
+
+use a653rs::bindings::ErrorReturnCode::InvalidParam;
+use a653rs::bindings::{
+    ApexBlackboardP1, ApexLimits, ApexSystemTime, BlackboardId, BlackboardName, BlackboardStatus,
+    EmptyIndicator, MessageSize,
+};
+
+use super::require;
+use crate::memory::Message;
+use crate::runtime::waiting::{Delivery, Resource, Timeout};
+use crate::{Bulkhead, Result, heap, runtime};
+
+pub(crate) struct Blackboard {
+    bytes: &'static mut [u8],
+    /// 0 while it is empty.
+    length: usize,
+}
+
+/// # Safety
+/// The caller may read the message, if it is mapped.
+pub unsafe fn display(id: BlackboardId, message: Message) -> Result {
+    let mut runtime = runtime::enter();
+    let index = runtime.blackboards.index_of(id)?;
+    let board = &mut runtime.blackboards[index];
+    // SAFETY: it is readable, and the caller's promise.
+    let bytes = unsafe { message.readable(board.bytes.len())?.bytes() };
+    board.bytes[..bytes.len()].copy_from_slice(bytes);
+    board.length = bytes.len();
+    // SAFETY: each reader is inside `read`, which checked its room.
+    runtime.wake_all(Resource::Blackboard(index), |room| Delivery::of(unsafe { room.fill(bytes) }));
+    Ok(())
+}
+
+/// # Safety
+/// The caller may write to the room, as far as the blackboard's size, if that is mapped.
+pub unsafe fn read(
+    id: BlackboardId,
+    time_out: ApexSystemTime,
+    room: Message,
+) -> Result<MessageSize> {
+    let runtime = runtime::enter();
+    let index = runtime.blackboards.index_of(id)?;
+    let board = &runtime.blackboards[index];
+    let (room, timeout) = (room.writable(board.bytes.len())?, Timeout::new(time_out)?);
+    if board.length == 0 {
+        return Ok(runtime.wait_for(Resource::Blackboard(index), timeout, room)?.length);
+    }
+    // SAFETY: it is writable, and the caller's promise.
+    Ok(unsafe { room.fill(&board.bytes[..board.length]) })
+}
+
+impl ApexBlackboardP1 for Bulkhead {
+    fn create_blackboard(name: BlackboardName, size: MessageSize) -> Result<BlackboardId> {
+        let mut runtime = runtime::enter();
+        runtime.blackboards.admit(&name)?;
+        require((1..=Self::SYSTEM_LIMIT_MESSAGE_SIZE).contains(&size), InvalidParam)?;
+        runtime.require_start_up()?;
+        let bytes = heap::reserve_slice(size as usize, || 0)?;
+        runtime.blackboards.add(name, Blackboard { bytes, length: 0 })
+    }
+
+    fn display_blackboard(id: BlackboardId, message: &[u8]) -> Result {
+        // SAFETY: the bytes are borrowed.
+        unsafe { display(id, Message::of(message)) }
+    }
+
+    unsafe fn read_blackboard(
+        id: BlackboardId,
+        time_out: ApexSystemTime,
+        room: &mut [u8],
+    ) -> Result<MessageSize> {
+        // SAFETY: the bytes are borrowed mutably.
+        unsafe { read(id, time_out, Message::room(room)) }
+    }
+
+    fn clear_blackboard(id: BlackboardId) -> Result {
+        let mut runtime = runtime::enter();
+        let index = runtime.blackboards.index_of(id)?;
+        runtime.blackboards[index].length = 0;
+        Ok(())
+    }
+
+    fn get_blackboard_id(name: BlackboardName) -> Result<BlackboardId> {
+        runtime::enter().blackboards.id_of(&name)
+    }
+
+    fn get_blackboard_status(id: BlackboardId) -> Result<BlackboardStatus> {
+        let runtime = runtime::enter();
+        let index = runtime.blackboards.index_of(id)?;
+        let board = &runtime.blackboards[index];
+        Ok(BlackboardStatus {
+            empty_indicator: match board.length {
+                0 => EmptyIndicator::Empty,
+                _ => EmptyIndicator::Occupied,
+            },
+            max_message_size: board.bytes.len() as MessageSize,
+            waiting_processes: runtime.count_waiters(Resource::Blackboard(index)),
+        })
+    }
+}

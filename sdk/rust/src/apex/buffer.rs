@@ -1,0 +1,147 @@
+//! Buffers: queues of messages between a partition's processes.
+
+use core::alloc::Layout;
+
+use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidParam};
+use a653rs::bindings::{
+    ApexBufferP1, ApexLimits, ApexSystemTime, BufferId, BufferName, BufferStatus, MessageRange,
+    MessageSize, QueuingDiscipline,
+};
+
+use super::require;
+use crate::memory::Message;
+use crate::runtime::waiting::{Delivery, Resource, Timeout};
+use crate::{Bulkhead, Result, heap, runtime};
+
+/// Those who wait on an empty buffer are receivers, and those who wait on a full one are senders.
+pub(crate) struct Buffer {
+    /// The address of `lengths.len()` slots of `size` bytes, used as a ring.
+    slots: u64,
+    size: usize,
+    lengths: &'static mut [u32],
+    oldest: usize,
+    count: usize,
+    discipline: QueuingDiscipline,
+}
+
+impl Buffer {
+    fn slot(&self, index: usize, length: usize) -> Message {
+        Message { address: self.slots + (index * self.size) as u64, length }
+    }
+
+    /// There is a free slot, and `bytes` fit it.
+    fn push(&mut self, bytes: &[u8]) {
+        let index = (self.oldest + self.count) % self.lengths.len();
+        // SAFETY: the slot is the buffer's own, and senders' lengths are checked against its size.
+        self.lengths[index] = unsafe { self.slot(index, self.size).fill(bytes) };
+        self.count += 1;
+    }
+
+    /// There is a message. It lasts until the next push.
+    fn pop(&mut self) -> &[u8] {
+        let message = self.slot(self.oldest, self.lengths[self.oldest] as usize);
+        self.oldest = (self.oldest + 1) % self.lengths.len();
+        self.count -= 1;
+        // SAFETY: `push` filled that much of the slot.
+        unsafe { message.bytes() }
+    }
+}
+
+/// # Safety
+/// The caller may read the message, if it is mapped.
+pub unsafe fn send(id: BufferId, message: Message, time_out: ApexSystemTime) -> Result {
+    let mut runtime = runtime::enter();
+    let index = runtime.buffers.index_of(id)?;
+    let buffer = &runtime.buffers[index];
+    let (message, timeout) = (message.readable(buffer.size)?, Timeout::new(time_out)?);
+    if buffer.count == buffer.lengths.len() {
+        return runtime.wait_for(Resource::Buffer(index), timeout, message).map(drop);
+    }
+    // SAFETY: it is readable, and the caller's promise.
+    let bytes = unsafe { message.bytes() };
+    match runtime.first_waiter(Resource::Buffer(index), buffer.discipline) {
+        Some(receiver) => {
+            // SAFETY: the receiver is inside `receive`, which checked its room.
+            let length = unsafe { runtime.processes[receiver].message.fill(bytes) };
+            runtime.wake(receiver, Ok(Delivery::of(length)));
+        }
+        None => runtime.buffers[index].push(bytes),
+    }
+    Ok(())
+}
+
+/// # Safety
+/// The caller may write to the room, as far as the buffer's size, if that is mapped.
+pub unsafe fn receive(
+    id: BufferId,
+    time_out: ApexSystemTime,
+    room: Message,
+) -> Result<MessageSize> {
+    let mut runtime = runtime::enter();
+    let index = runtime.buffers.index_of(id)?;
+    let buffer = &mut runtime.buffers[index];
+    let (room, timeout) = (room.writable(buffer.size)?, Timeout::new(time_out)?);
+    if buffer.count == 0 {
+        return Ok(runtime.wait_for(Resource::Buffer(index), timeout, room)?.length);
+    }
+    // SAFETY: it is writable, and the caller's promise.
+    let length = unsafe { room.fill(buffer.pop()) };
+    let discipline = buffer.discipline;
+    if let Some(sender) = runtime.first_waiter(Resource::Buffer(index), discipline) {
+        // SAFETY: the sender is inside `send`, which checked its message.
+        let bytes = unsafe { runtime.processes[sender].message.bytes() };
+        runtime.buffers[index].push(bytes);
+        runtime.wake(sender, Ok(Delivery::default()));
+    }
+    Ok(length)
+}
+
+impl ApexBufferP1 for Bulkhead {
+    fn create_buffer(
+        name: BufferName,
+        size: MessageSize,
+        capacity: MessageRange,
+        discipline: QueuingDiscipline,
+    ) -> Result<BufferId> {
+        let mut runtime = runtime::enter();
+        runtime.buffers.admit(&name)?;
+        require((1..=Self::SYSTEM_LIMIT_MESSAGE_SIZE).contains(&size), InvalidParam)?;
+        require((1..=Self::SYSTEM_LIMIT_NUMBER_OF_MESSAGES).contains(&capacity), InvalidParam)?;
+        runtime.require_start_up()?;
+        let (size, capacity) = (size as usize, capacity as usize);
+        let layout = Layout::array::<u8>(size * capacity).or(Err(InvalidConfig))?;
+        let slots = heap::reserve(layout)?.as_ptr() as u64;
+        let lengths = heap::reserve_slice(capacity, || 0)?;
+        runtime.buffers.add(name, Buffer { slots, size, lengths, oldest: 0, count: 0, discipline })
+    }
+
+    fn send_buffer(id: BufferId, message: &[u8], time_out: ApexSystemTime) -> Result {
+        // SAFETY: the bytes are borrowed.
+        unsafe { send(id, Message::of(message), time_out) }
+    }
+
+    unsafe fn receive_buffer(
+        id: BufferId,
+        time_out: ApexSystemTime,
+        room: &mut [u8],
+    ) -> Result<MessageSize> {
+        // SAFETY: the bytes are borrowed mutably.
+        unsafe { receive(id, time_out, Message::room(room)) }
+    }
+
+    fn get_buffer_id(name: BufferName) -> Result<BufferId> {
+        runtime::enter().buffers.id_of(&name)
+    }
+
+    fn get_buffer_status(id: BufferId) -> Result<BufferStatus> {
+        let runtime = runtime::enter();
+        let index = runtime.buffers.index_of(id)?;
+        let buffer = &runtime.buffers[index];
+        Ok(BufferStatus {
+            nb_message: buffer.count as MessageRange,
+            max_nb_message: buffer.lengths.len() as MessageRange,
+            max_message_size: buffer.size as MessageSize,
+            waiting_processes: runtime.count_waiters(Resource::Buffer(index)),
+        })
+    }
+}

@@ -1,0 +1,55 @@
+//! Events: flags that processes wait to see raised.
+
+use a653rs::bindings::{ApexEventP1, ApexSystemTime, EventId, EventName, EventState, EventStatus};
+
+use crate::memory::Message;
+use crate::runtime::waiting::{Delivery, Resource, Timeout};
+use crate::{Bulkhead, Result, runtime};
+
+pub type Event = EventState;
+
+impl ApexEventP1 for Bulkhead {
+    fn create_event(name: EventName) -> Result<EventId> {
+        let mut runtime = runtime::enter();
+        runtime.events.admit(&name)?;
+        runtime.require_start_up()?;
+        runtime.events.add(name, Event::Down)
+    }
+
+    fn set_event(id: EventId) -> Result {
+        let mut runtime = runtime::enter();
+        let index = runtime.events.index_of(id)?;
+        runtime.events[index] = Event::Up;
+        runtime.wake_all(Resource::Event(index), |_| Delivery::default());
+        Ok(())
+    }
+
+    fn reset_event(id: EventId) -> Result {
+        let mut runtime = runtime::enter();
+        let index = runtime.events.index_of(id)?;
+        runtime.events[index] = Event::Down;
+        Ok(())
+    }
+
+    fn wait_event(id: EventId, time_out: ApexSystemTime) -> Result {
+        let runtime = runtime::enter();
+        let (index, timeout) = (runtime.events.index_of(id)?, Timeout::new(time_out)?);
+        if runtime.events[index] == Event::Up {
+            return Ok(());
+        }
+        runtime.wait_for(Resource::Event(index), timeout, Message::default()).map(drop)
+    }
+
+    fn get_event_id(name: EventName) -> Result<EventId> {
+        runtime::enter().events.id_of(&name)
+    }
+
+    fn get_event_status(id: EventId) -> Result<EventStatus> {
+        let runtime = runtime::enter();
+        let index = runtime.events.index_of(id)?;
+        Ok(EventStatus {
+            event_state: runtime.events[index],
+            waiting_processes: runtime.count_waiters(Resource::Event(index)),
+        })
+    }
+}

@@ -1,0 +1,123 @@
+//! What sampling and queuing ports share. A port's id is one more than its index in the
+//! partition's configuration, and the kernel knows it by that index.
+
+use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicBool, AtomicU64};
+
+use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode, InvalidParam, NoAction};
+use a653rs::bindings::{ApexName, PortDirection};
+use bulkhead_abi::info::PortInfo;
+use bulkhead_abi::tables::PortKind;
+
+use super::require;
+use crate::memory::Message;
+use crate::{Result, heap, info};
+
+/// What the program has made of a configured port. Sampling needs no lock, so these are atomic.
+#[derive(Default)]
+pub struct Port {
+    /// 0 unless it is a sampling port that has been created.
+    pub refresh_period: AtomicU64,
+    pub max_message_size: u32,
+    pub last_was_valid: AtomicBool,
+    pub is_created_queue: AtomicBool,
+    pub queues_by_priority: AtomicBool,
+}
+
+static mut PORTS: &[Port] = &[];
+
+/// Forgets which ports were created.
+///
+/// # Safety
+/// The partition is starting.
+pub unsafe fn start() -> Result {
+    let ports = heap::reserve_slice(info::ports().len(), Port::default)?;
+    for (port, configured) in ports.iter_mut().zip(info::ports()) {
+        port.max_message_size = configured.max_message_size;
+    }
+    // SAFETY: nothing else runs yet.
+    unsafe { PORTS = ports };
+    Ok(())
+}
+
+#[inline(always)]
+pub fn ports() -> &'static [Port] {
+    // SAFETY: it is written only before `main` runs.
+    unsafe { PORTS }
+}
+
+#[inline(always)]
+pub fn index_of(id: i64) -> usize {
+    (id as usize).wrapping_sub(1)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Sampling,
+    Queuing,
+}
+
+impl Mode {
+    fn of(port: &PortInfo) -> Self {
+        match PortKind::from_number(port.kind.into()) {
+            Some(PortKind::SamplingSource | PortKind::SamplingDestination) => Self::Sampling,
+            _ => Self::Queuing,
+        }
+    }
+
+    fn is_created(self, index: usize) -> bool {
+        ports().get(index).is_some_and(|port| match self {
+            Self::Sampling => port.refresh_period.load(Relaxed) != 0,
+            Self::Queuing => port.is_created_queue.load(Relaxed),
+        })
+    }
+
+    fn find(self, name: &ApexName) -> Result<usize> {
+        let index = info::position(info::ports().iter().map(|port| &port.name), info::text(name));
+        index.filter(|&index| Self::of(&info::ports()[index]) == self).ok_or(InvalidConfig)
+    }
+
+    /// The index of the port that a program asks to create, if that is as configured.
+    pub fn admit(self, name: &ApexName, size: u32, wanted: PortDirection) -> Result<usize> {
+        let index = self.find(name)?;
+        require(!self.is_created(index), NoAction)?;
+        let matches = ports()[index].max_message_size == size && direction(index) == wanted;
+        require(matches, InvalidConfig).map(|()| index)
+    }
+
+    pub fn id_of(self, name: &ApexName) -> Result<i64> {
+        let index = self.find(name)?;
+        require(self.is_created(index), InvalidConfig).map(|()| index as i64 + 1)
+    }
+
+    /// The index of a created port.
+    #[inline]
+    pub fn created(self, id: i64) -> Result<usize> {
+        require(self.is_created(index_of(id)), InvalidParam).map(|()| index_of(id))
+    }
+
+    /// The index of a port through which `message` may be sent.
+    #[inline]
+    pub fn source(self, id: i64, message: Message) -> Result<usize> {
+        let index = self.created(id)?;
+        // A negative length from C has its top bit set.
+        require(message.length as isize > 0, InvalidParam)?;
+        require(message.length <= ports()[index].max_message_size as usize, InvalidConfig)?;
+        require(direction(index) == PortDirection::Source, InvalidMode).map(|()| index)
+    }
+
+    #[inline]
+    pub fn destination(self, id: i64) -> Result<usize> {
+        let index = self.created(id)?;
+        require(direction(index) == PortDirection::Destination, InvalidMode).map(|()| index)
+    }
+}
+
+pub fn direction(index: usize) -> PortDirection {
+    match PortKind::from_number(info::ports()[index].kind.into()) {
+        Some(PortKind::SamplingDestination | PortKind::QueuingDestination) => {
+            PortDirection::Destination
+        }
+        _ => PortDirection::Source,
+    }
+}

@@ -1,0 +1,254 @@
+//! Process management.
+
+use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode, InvalidParam, NoAction};
+use a653rs::bindings::{
+    ApexProcessAttribute, ApexProcessP1, ApexProcessP4, ApexProcessStatus, ApexSystemTime,
+    CORE_AFFINITY_NO_PREFERENCE, LockLevel, MAX_LOCK_LEVEL, MAX_PRIORITY_VALUE, MIN_PRIORITY_VALUE,
+    Priority, ProcessId, ProcessIndex, ProcessName, ProcessState, ProcessorCoreId,
+};
+use bulkhead_abi::address_space::MAX_STACK_SIZE;
+use bulkhead_abi::codes::Recovery;
+use bulkhead_abi::service::NEVER;
+
+use super::mutex::MutexKey;
+use super::require;
+use super::schedule::Timetable;
+use crate::runtime::process::{
+    FIRST_CREATED, HANDLER, MAIN, MAX_PROCESSES, Process, State, period, process_id,
+};
+use crate::runtime::thread::Thread;
+use crate::runtime::waiting::{Delivery, Resource, Timeout, Wait};
+use crate::runtime::{self, Runtime, upcall};
+use crate::{Bulkhead, Result, health, info, kernel, memory};
+
+pub fn is_priority(priority: Priority) -> bool {
+    (MIN_PRIORITY_VALUE..=MAX_PRIORITY_VALUE).contains(&priority)
+}
+
+pub fn is_stack_size(size: u32) -> bool {
+    (1..=MAX_STACK_SIZE).contains(&size.into())
+}
+
+/// The virtual CPU that a core id names.
+pub fn vcpu_of(core: ProcessorCoreId) -> Result<usize> {
+    let vcpu = if core == CORE_AFFINITY_NO_PREFERENCE { 0 } else { core as usize };
+    require(vcpu < info::partition().vcpus as usize, InvalidConfig).map(|()| vcpu)
+}
+
+fn check_attributes(attributes: &ApexProcessAttribute) -> Result {
+    let is_valid = !info::text(&attributes.name).is_empty()
+        && memory::is_code(attributes.entry_point as usize as u64)
+        && is_stack_size(attributes.stack_size)
+        && is_priority(attributes.base_priority)
+        && attributes.time_capacity != 0;
+    require(is_valid, InvalidParam)?;
+    if attributes.period < 0 {
+        return Ok(());
+    }
+    let period = period(attributes);
+    require(attributes.time_capacity <= period as i64, InvalidParam)?;
+    require(period.is_multiple_of(Timetable::current().period()), InvalidConfig)
+}
+
+impl Runtime {
+    fn find_process(&self, name: &ProcessName) -> Option<usize> {
+        let names = self.processes[FIRST_CREATED..].iter().map(|process| &process.attributes.name);
+        info::position(names, info::text(name)).map(|position| FIRST_CREATED + position)
+    }
+
+    /// A created process other than the caller.
+    fn other_process(&self, id: ProcessId) -> Result<usize> {
+        let index = self.process_index(id)?;
+        require(index != self.caller(), InvalidParam).map(|()| index)
+    }
+
+    /// The caller, for the services that do nothing for `main` or the error handler.
+    pub fn ordinary_caller(&self) -> Result<usize> {
+        require(self.caller() >= FIRST_CREATED, NoAction).map(|()| self.caller())
+    }
+
+    pub fn assign_vcpu(&mut self, index: usize, vcpu: usize) -> Result {
+        upcall::reserve_stack(vcpu)?;
+        self.vcpus_in_use |= 1 << vcpu;
+        self.processes[index].vcpu = vcpu;
+        Ok(())
+    }
+
+    /// Puts a ready process last among those of its priority.
+    pub fn requeue(&mut self, index: usize) {
+        self.processes[index].ticket = self.ticket();
+        self.unsettle(index);
+    }
+}
+
+impl ApexProcessP4 for Bulkhead {
+    fn create_process(attributes: &ApexProcessAttribute) -> Result<ProcessId> {
+        let mut runtime = runtime::enter();
+        require(runtime.find_process(&attributes.name).is_none(), NoAction)?;
+        require(runtime.processes.len() < FIRST_CREATED + MAX_PROCESSES, InvalidConfig)?;
+        check_attributes(attributes)?;
+        runtime.require_start_up()?;
+        let thread = Thread::reserve(attributes.stack_size)?;
+        runtime.processes.push(Process::new(attributes.clone(), thread)).map(process_id)
+    }
+
+    fn start(id: ProcessId) -> Result {
+        Self::delayed_start(id, 0)
+    }
+}
+
+impl ApexProcessP1 for Bulkhead {
+    fn set_priority(id: ProcessId, priority: Priority) -> Result {
+        let mut runtime = runtime::enter();
+        let index = runtime.process_index(id)?;
+        require(is_priority(priority), InvalidParam)?;
+        let process = &mut runtime.processes[index];
+        require(process.state != State::Dormant, InvalidMode)?;
+        process.own_priority = priority;
+        if process.state == State::Ready && process.mutex.is_none() {
+            runtime.requeue(index);
+        }
+        Ok(())
+    }
+
+    fn suspend_self(time_out: ApexSystemTime) -> Result {
+        let mut runtime = runtime::enter();
+        runtime.require_may_block()?;
+        let caller = runtime.caller();
+        require(!runtime.processes[caller].is_periodic(), InvalidMode)?;
+        let Timeout::At(time) = Timeout::new(time_out)? else { return Ok(()) };
+        runtime.processes[caller].is_suspended = true;
+        runtime.block(Wait::Resumption, time).map(drop)
+    }
+
+    fn suspend(id: ProcessId) -> Result {
+        let mut runtime = runtime::enter();
+        let index = runtime.other_process(id)?;
+        let process = &mut runtime.processes[index];
+        let is_exempt = matches!(
+            process.state,
+            State::Dormant | State::Faulted | State::Waiting(Wait::For(Resource::Mutex(_)))
+        );
+        require(!is_exempt && !process.is_periodic() && process.mutex.is_none(), InvalidMode)?;
+        require(!process.is_suspended, NoAction)?;
+        process.is_suspended = true;
+        runtime.unsettle(index);
+        Ok(())
+    }
+
+    fn resume(id: ProcessId) -> Result {
+        let mut runtime = runtime::enter();
+        let index = runtime.other_process(id)?;
+        let process = &mut runtime.processes[index];
+        let is_faulted = process.state == State::Faulted;
+        require(process.state != State::Dormant, InvalidMode)?;
+        require(is_faulted || !process.is_periodic(), InvalidMode)?;
+        require(is_faulted || process.is_suspended, NoAction)?;
+        process.is_suspended = false;
+        match process.state {
+            State::Faulted | State::Waiting(Wait::Resumption) => {
+                runtime.wake(index, Ok(Delivery::default()));
+            }
+            State::Ready => runtime.requeue(index),
+            State::Waiting(_) | State::Dormant => {}
+        }
+        Ok(())
+    }
+
+    fn stop_self() {
+        let mut runtime = runtime::enter();
+        let caller = runtime.caller();
+        if caller == MAIN {
+            health::change_mode(Recovery::Stop);
+        }
+        runtime.stop(caller);
+        if caller == HANDLER {
+            runtime.finish_handling();
+        }
+        drop(runtime);
+        // The scheduler has taken over by now, and never comes back to these registers.
+        loop {
+            runtime::enter();
+        }
+    }
+
+    fn stop(id: ProcessId) -> Result {
+        let mut runtime = runtime::enter();
+        let index = runtime.other_process(id)?;
+        require(runtime.processes[index].state != State::Dormant, NoAction)?;
+        runtime.stop(index);
+        Ok(())
+    }
+
+    fn delayed_start(id: ProcessId, delay: ApexSystemTime) -> Result {
+        let mut runtime = runtime::enter();
+        let index = runtime.process_index(id)?;
+        let process = &runtime.processes[index];
+        require(process.state == State::Dormant, NoAction)?;
+        require(Timeout::new(delay)? != Timeout::At(NEVER), InvalidParam)?;
+        let delay = delay as u64;
+        require(!process.is_periodic() || delay < period(&process.attributes), InvalidParam)?;
+        runtime.start(index, delay)
+    }
+
+    fn lock_preemption() -> Result<LockLevel> {
+        let runtime = runtime::enter();
+        let caller = runtime.ordinary_caller()?;
+        let lock = &runtime.preemption_lock;
+        require(lock.owner != Some(caller) || lock.count < MAX_LOCK_LEVEL, InvalidConfig)?;
+        runtime.acquire_mutex(MutexKey::PreemptionLock, Timeout::At(NEVER))
+    }
+
+    fn unlock_preemption() -> Result<LockLevel> {
+        let mut runtime = runtime::enter();
+        runtime.ordinary_caller()?;
+        require(runtime.preemption_lock.count > 0, NoAction)?;
+        runtime.release_mutex(MutexKey::PreemptionLock)
+    }
+
+    fn get_my_id() -> Result<ProcessId> {
+        let caller = runtime::enter().caller();
+        require(caller != HANDLER, InvalidMode).map(|()| process_id(caller))
+    }
+
+    fn get_process_id(name: ProcessName) -> Result<ProcessId> {
+        runtime::enter().find_process(&name).map(process_id).ok_or(InvalidConfig)
+    }
+
+    fn get_process_status(id: ProcessId) -> Result<ApexProcessStatus> {
+        let runtime = runtime::enter();
+        let index = runtime.process_index(id)?;
+        let process = &runtime.processes[index];
+        let is_running =
+            runtime.running[process.vcpu] == Some(index) && runtime.may_continue(index);
+        Ok(ApexProcessStatus {
+            // `NEVER` is the infinite time, -1.
+            deadline_time: process.deadline as ApexSystemTime,
+            current_priority: process.priority(),
+            process_state: match process.state {
+                State::Dormant => ProcessState::Dormant,
+                State::Faulted => ProcessState::Faulted,
+                State::Ready if is_running => ProcessState::Running,
+                State::Ready if !process.is_suspended => ProcessState::Ready,
+                State::Ready | State::Waiting(_) => ProcessState::Waiting,
+            },
+            attributes: process.attributes.clone(),
+        })
+    }
+
+    fn initialize_process_core_affinity(id: ProcessId, core: ProcessorCoreId) -> Result {
+        let mut runtime = runtime::enter();
+        let (index, vcpu) = (runtime.process_index(id)?, vcpu_of(core)?);
+        runtime.require_start_up()?;
+        runtime.assign_vcpu(index, vcpu)
+    }
+
+    fn get_my_processor_core_id() -> ProcessorCoreId {
+        kernel::vcpu() as ProcessorCoreId
+    }
+
+    fn get_my_index() -> Result<ProcessIndex> {
+        let caller = runtime::enter().ordinary_caller().or(Err(InvalidMode))?;
+        Ok(process_id(caller) as ProcessIndex)
+    }
+}

@@ -1,0 +1,53 @@
+//! Multiple module schedules.
+
+use a653rs::bindings::ErrorReturnCode::InvalidConfig;
+use a653rs::bindings::{ApexScheduleP2, ApexScheduleStatus, ScheduleId, ScheduleName};
+use bulkhead_abi::info::ScheduleInfo;
+
+use super::result_of;
+use crate::{Bulkhead, Result, info, kernel};
+
+/// The partition's periods under the schedule that is running.
+pub struct Timetable {
+    pub schedule: &'static ScheduleInfo,
+    /// When that schedule began.
+    pub start: u64,
+}
+
+impl Timetable {
+    pub fn current() -> Self {
+        let status = kernel::get_module_schedule_status();
+        Self { schedule: &info::schedules()[status.detail() as u16 as usize], start: status.value }
+    }
+
+    pub fn period(&self) -> u64 {
+        self.schedule.period_ns.max(1)
+    }
+
+    /// The first point, at `time` or after it, at which periodic processes are released.
+    pub fn period_start_from(&self, time: u64) -> u64 {
+        let first = self.start + self.schedule.offset_ns;
+        first + time.saturating_sub(first).next_multiple_of(self.period())
+    }
+}
+
+impl ApexScheduleP2 for Bulkhead {
+    fn set_module_schedule(id: ScheduleId) -> Result {
+        result_of(kernel::set_module_schedule(id.wrapping_sub(1) as usize))
+    }
+
+    fn get_module_schedule_status() -> Result<ApexScheduleStatus> {
+        let status = kernel::get_module_schedule_status();
+        Ok(ApexScheduleStatus {
+            time_of_last_schedule_switch: status.value as i64,
+            current_schedule: ScheduleId::from(status.detail() as u16) + 1,
+            next_schedule: ScheduleId::from(status.detail() >> 16) + 1,
+        })
+    }
+
+    fn get_module_schedule_id(name: ScheduleName) -> Result<ScheduleId> {
+        let names = info::schedules().iter().map(|schedule| &schedule.name);
+        let index = info::position(names, info::text(&name)).ok_or(InvalidConfig)?;
+        Ok(index as ScheduleId + 1)
+    }
+}

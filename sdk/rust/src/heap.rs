@@ -1,0 +1,145 @@
+//! The partition's one heap, for Rust's `alloc`, C's `malloc` and the runtime.
+//!
+//! A warm start keeps what the program allocated, since its statics may point there. What the
+//! runtime [reserves](reserve) is on a list of its own, so that it can all be freed without a look
+//! at the runtime's state, which a fault may have left half changed.
+
+use core::alloc::{GlobalAlloc, Layout};
+use core::ptr::NonNull;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::{AtomicBool, compiler_fence};
+
+use a653rs::bindings::ErrorReturnCode::InvalidConfig;
+use bulkhead_abi::address_space::{stack_alignment, stack_pool, stack_view};
+
+use crate::lock::Lock;
+use crate::{Result, info};
+
+struct State {
+    free: linked_list_allocator::Heap,
+    reserved: Option<NonNull<Reservation>>,
+}
+
+struct Reservation {
+    block: NonNull<u8>,
+    layout: Layout,
+    next: Option<NonNull<Reservation>>,
+}
+
+static STATE: Lock<State> =
+    Lock::new(State { free: linked_list_allocator::Heap::empty(), reserved: None });
+static IS_CHANGING: AtomicBool = AtomicBool::new(false);
+
+fn change<T>(action: impl FnOnce(&mut State) -> T) -> T {
+    let mut state = STATE.lock();
+    IS_CHANGING.store(true, Relaxed);
+    compiler_fence(SeqCst);
+    let result = action(&mut state);
+    compiler_fence(SeqCst);
+    IS_CHANGING.store(false, Relaxed);
+    result
+}
+
+pub struct Heap;
+
+#[global_allocator]
+static HEAP: Heap = Heap;
+
+// SAFETY: `linked_list_allocator` hands each block out once, and the lock gives it one caller.
+unsafe impl GlobalAlloc for Heap {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        let block = change(|state| state.free.allocate_first_fit(layout));
+        block.map_or(core::ptr::null_mut(), NonNull::as_ptr)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the caller had this block from `alloc`, with this layout.
+        change(|state| unsafe { state.free.deallocate(NonNull::new_unchecked(block), layout) });
+    }
+}
+
+/// How many bytes of the heap are not in use. They need not be in one piece.
+pub fn free_memory() -> usize {
+    STATE.lock().free.free()
+}
+
+/// False if the partition was restarted in the middle of a change to the heap.
+pub fn is_whole() -> bool {
+    !IS_CHANGING.load(Relaxed)
+}
+
+/// Lets another virtual CPU finish its change and starts no more, ahead of a restart.
+pub fn freeze() {
+    if !STATE.is_held_by_caller() {
+        core::mem::forget(STATE.lock());
+    }
+}
+
+/// Sets the heap up after a cold start, or frees what was reserved before a warm one.
+///
+/// # Safety
+/// The partition is starting, and the heap [`is_whole`].
+pub unsafe fn start() {
+    let partition = info::partition();
+    // SAFETY: nothing else runs. The heap's pages are the program's to use, and each reservation
+    // came from `reserve`.
+    unsafe {
+        STATE.break_open();
+        change(|state| {
+            if state.free.bottom().is_null() {
+                let size = partition.heap_end - partition.heap_start;
+                state.free.init(partition.heap_start as *mut u8, size as usize);
+            }
+            while let Some(record) = state.reserved {
+                let Reservation { block, layout, next } = record.read();
+                state.reserved = next;
+                state.free.deallocate(block, layout);
+                state.free.deallocate(record.cast(), Layout::new::<Reservation>());
+            }
+        });
+    }
+}
+
+/// A block that lasts until the partition restarts.
+pub fn reserve(layout: Layout) -> Result<NonNull<u8>> {
+    reserve_below(layout, u64::MAX)
+}
+
+/// `length` copies of what `item` gives, which last until the partition restarts.
+pub fn reserve_slice<T>(length: usize, item: impl Fn() -> T) -> Result<&'static mut [T]> {
+    let first = reserve(Layout::array::<T>(length).or(Err(InvalidConfig))?)?.cast::<T>();
+    // SAFETY: the block is new, and has room for `length` items, which are written before use.
+    unsafe {
+        (0..length).for_each(|index| first.add(index).write(item()));
+        Ok(core::slice::from_raw_parts_mut(first.as_ptr(), length))
+    }
+}
+
+/// The top of a stack with a guard gap below it, which lasts until the partition restarts.
+pub fn reserve_stack(size: u64) -> Result<u64> {
+    let size = size.checked_next_multiple_of(16).ok_or(InvalidConfig)?;
+    let alignment = stack_alignment(size).ok_or(InvalidConfig)?;
+    let layout = Layout::from_size_align(size as usize, alignment as usize);
+    let partition = info::partition();
+    let pool = stack_pool(partition.heap_start..partition.heap_end);
+    let bottom = reserve_below(layout.or(Err(InvalidConfig))?, pool.end)?;
+    Ok(stack_view(pool.start, alignment, bottom.as_ptr() as u64) + size)
+}
+
+fn reserve_below(layout: Layout, limit: u64) -> Result<NonNull<u8>> {
+    change(|state| {
+        let block = state.free.allocate_first_fit(layout).ok()?;
+        let is_low_enough = block.as_ptr() as u64 + layout.size() as u64 <= limit;
+        let allocate = || state.free.allocate_first_fit(Layout::new::<Reservation>()).ok();
+        let Some(record) = is_low_enough.then(allocate).flatten() else {
+            // SAFETY: it was allocated just now.
+            unsafe { state.free.deallocate(block, layout) };
+            return None;
+        };
+        // SAFETY: it was allocated just now, for this type.
+        unsafe { record.cast().write(Reservation { block, layout, next: state.reserved }) };
+        state.reserved = Some(record.cast());
+        Some(block)
+    })
+    .ok_or(InvalidConfig)
+}

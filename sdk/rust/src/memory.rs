@@ -1,0 +1,84 @@
+//! Which addresses are the partition's own. A fault inside the runtime would take the whole
+//! partition down, so it checks a caller's buffer before it copies.
+
+use a653rs::bindings::ErrorReturnCode::InvalidParam;
+use bulkhead_abi::address_space::{
+    INFO_ADDRESS, PROGRAM_BASE, STACK_ORDERS, STACK_VIEWS, ZONE_SIZE, stack_pool, stack_view,
+};
+
+use crate::{Result, info};
+
+unsafe extern "C" {
+    static __bulkhead_code_end: u8;
+    static __bulkhead_data_start: u8;
+}
+
+pub fn is_code(address: u64) -> bool {
+    address.is_multiple_of(4)
+        && (PROGRAM_BASE..&raw const __bulkhead_code_end as u64).contains(&address)
+}
+
+/// A caller's claim that there is a message, or room for one, at an address.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Message {
+    pub address: u64,
+    pub length: usize,
+}
+
+impl Message {
+    #[inline(always)]
+    pub fn of(bytes: &[u8]) -> Self {
+        Self { address: bytes.as_ptr() as u64, length: bytes.len() }
+    }
+
+    #[inline(always)]
+    pub fn room(bytes: &mut [u8]) -> Self {
+        Self { address: bytes.as_mut_ptr() as u64, length: bytes.len() }
+    }
+
+    /// Checks a message that is to be copied to where `limit` bytes fit.
+    pub(crate) fn readable(self, limit: usize) -> Result<Self> {
+        let fits = (1..=limit).contains(&self.length);
+        if fits && self.is_mapped_from(INFO_ADDRESS) { Ok(self) } else { Err(InvalidParam) }
+    }
+
+    /// Checks that there is room for `size` bytes.
+    pub(crate) fn writable(self, size: usize) -> Result<Self> {
+        let room = Self { length: size, ..self };
+        let is_mapped = room.is_mapped_from(&raw const __bulkhead_data_start as u64);
+        if self.length >= size && is_mapped { Ok(room) } else { Err(InvalidParam) }
+    }
+
+    fn is_mapped_from(self, lowest: u64) -> bool {
+        let partition = info::partition();
+        let Some(last) = self.address.checked_add(self.length as u64 - 1) else { return false };
+        if !STACK_VIEWS.contains(&self.address) {
+            return lowest <= self.address && last < partition.heap_end;
+        }
+        let view = (self.address - STACK_VIEWS.start) / ZONE_SIZE;
+        let block = 1 << (u64::from(*STACK_ORDERS.start()) + view);
+        let pool = stack_pool(partition.heap_start..partition.heap_end);
+        let twin = |address| stack_view(pool.start, block, address);
+        let in_one_block = self.address & block != 0 && self.address / block == last / block;
+        in_one_block
+            && twin(pool.start.next_multiple_of(block)) <= self.address
+            && last <= twin(pool.end - 1)
+    }
+
+    /// # Safety
+    /// The message is [`readable`](Self::readable), and stays unchanged while the slice is in use.
+    pub(crate) unsafe fn bytes<'a>(self) -> &'a [u8] {
+        // SAFETY: the caller's promise.
+        unsafe { core::slice::from_raw_parts(self.address as *const u8, self.length) }
+    }
+
+    /// Copies `bytes` here and returns how many they are.
+    ///
+    /// # Safety
+    /// The room is [`writable`](Self::writable) for that many, and nothing else is using it.
+    pub(crate) unsafe fn fill(self, bytes: &[u8]) -> u32 {
+        // SAFETY: the caller's promise.
+        unsafe { (self.address as *mut u8).copy_from(bytes.as_ptr(), bytes.len()) };
+        bytes.len() as u32
+    }
+}

@@ -1,0 +1,118 @@
+//! From the kernel's first instruction to the program's `main`.
+
+use core::arch::{asm, naked_asm};
+use core::mem::offset_of;
+use core::sync::atomic::Ordering::Relaxed;
+
+use a653rs::bindings::{OperatingMode, StartCondition};
+use bulkhead_abi::codes::{ErrorCode, Recovery};
+use bulkhead_abi::service::Service;
+
+use crate::apex::port;
+use crate::runtime::thread::{self, MAIN_THREAD};
+use crate::runtime::{self, upcall};
+use crate::vcpu::{VCPUS, Vcpu};
+use crate::{Result, health, heap, info, lock, println};
+
+const DEFAULT_MAIN_STACK: u64 = 64 * 1024;
+const SMALLEST_MAIN_STACK: u64 = 8 * 1024;
+
+/// Serves until there is a heap to take a guarded stack from.
+#[repr(align(16))]
+struct FirstStack(#[expect(dead_code, reason = "only `sp` points here")] [u8; 4096]);
+static mut FIRST_STACK: FirstStack = FirstStack([0; _]);
+
+unsafe extern "C" {
+    /// Defined by [`entry!`](crate::entry), or by the C binding.
+    safe fn bulkhead_main();
+}
+
+#[unsafe(naked)]
+#[unsafe(no_mangle)]
+extern "C" fn _start() -> ! {
+    naked_asm!(
+        "cbnz x0, 2f",
+        "adrp x3, {stack} + {stack_size}",
+        "add sp, x3, :lo12:{stack} + {stack_size}",
+        "b {start}",
+        // Any other virtual CPU sleeps until the runtime has given it a stack.
+        "2: adrp x3, {vcpus} + {upcall_frame}",
+        "add x3, x3, :lo12:{vcpus} + {upcall_frame}",
+        "mov x4, #{vcpu_size}",
+        "madd x19, x0, x4, x3",
+        "3: ldar x0, [x19]",
+        "cbnz x0, {run}",
+        "mov x0, #-1",
+        "svc #{wait}",
+        "b 3b",
+        stack = sym FIRST_STACK,
+        stack_size = const size_of::<FirstStack>(),
+        start = sym start,
+        vcpus = sym VCPUS,
+        upcall_frame = const offset_of!(Vcpu, upcall_frame),
+        vcpu_size = const size_of::<Vcpu>(),
+        run = sym upcall::run_processes,
+        wait = const Service::Wait as u16,
+    )
+}
+
+extern "C" fn start(_vcpu: u64, mode: u32, condition: u32) -> ! {
+    lock::IS_PARALLEL.store(false, Relaxed);
+    VCPUS.iter().for_each(|vcpu| vcpu.reset(&MAIN_THREAD));
+    // SAFETY: nothing else runs yet.
+    unsafe { MAIN_THREAD.clear() };
+    if !heap::is_whole() {
+        println!("the restart interrupted a change to the heap, so it becomes a cold start");
+        health::change_mode(Recovery::ColdStart);
+    }
+    let mode = OperatingMode::try_from(mode).unwrap_or(OperatingMode::ColdStart);
+    let Ok((stack, thread_pointer)) = prepare(mode, condition.try_into().unwrap_or_default())
+    else {
+        let partition = info::partition();
+        println!(
+            "too little memory to start: {} KiB is left for the heap, and main's stack must lie \
+             at a multiple of its size; raise `memory` or lower `stack`",
+            (partition.heap_end - partition.heap_start) / 1024
+        );
+        health::raise(ErrorCode::MemoryViolation, partition.heap_end, health::call_site());
+    };
+    // SAFETY: the stack and the thread-local block are new, and nothing returns to the old stack.
+    unsafe {
+        asm!(
+            "msr tpidr_el0, {}", "mov sp, {}", "mov x29, xzr", "mov x30, xzr", "b {}",
+            in(reg) thread_pointer, in(reg) stack, sym run_main, options(noreturn),
+        )
+    }
+}
+
+/// Returns the stack and the thread pointer for `main`.
+fn prepare(mode: OperatingMode, condition: StartCondition) -> Result<(u64, u64)> {
+    // SAFETY: the partition is starting, with a whole heap.
+    unsafe { heap::start() };
+    // Stacks come first, while the places that are aligned for them are free.
+    let stack = reserve_main_stack()?;
+    upcall::reserve_stack(0)?;
+    // SAFETY: the partition is starting.
+    unsafe {
+        port::start()?;
+        runtime::start(mode, condition)?;
+    }
+    let thread_pointer = thread::reserve_locals()?;
+    // SAFETY: it was reserved just now.
+    unsafe { thread::reset_locals(thread_pointer) };
+    Ok((stack, thread_pointer))
+}
+
+fn reserve_main_stack() -> Result<u64> {
+    let partition = info::partition();
+    if partition.stack_size != 0 {
+        return heap::reserve_stack(partition.stack_size);
+    }
+    let quarter = (partition.heap_end - partition.heap_start) / 4;
+    heap::reserve_stack(1 << quarter.clamp(SMALLEST_MAIN_STACK, DEFAULT_MAIN_STACK).ilog2())
+}
+
+extern "C" fn run_main() -> ! {
+    bulkhead_main();
+    health::change_mode(Recovery::Stop)
+}

@@ -1,0 +1,104 @@
+//! What each virtual CPU keeps for itself, and the critical sections that put off its preemption.
+
+use core::arch::asm;
+use core::marker::PhantomData;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::{AtomicPtr, AtomicU64, compiler_fence};
+
+use bulkhead_abi::limits::MAX_VCPUS;
+
+use crate::kernel;
+use crate::runtime::thread::Thread;
+
+/// More stack than any critical section of the runtime uses.
+const CRITICAL_STACK: usize = 1024;
+
+/// Only its own virtual CPU changes one of these once that has started, so the fields are atomic
+/// against its upcall handler alone.
+#[repr(C, align(64))]
+pub struct Vcpu {
+    /// Whose registers the virtual CPU holds.
+    pub thread: AtomicPtr<Thread>,
+    /// Where the kernel stores the registers at an upcall; the scheduler's stack lies below. 0 for
+    /// a virtual CPU that the runtime does not use.
+    pub upcall_frame: AtomicU64,
+    /// How many critical sections are open.
+    depth: AtomicU64,
+    /// The causes of upcalls that came during them.
+    pub deferred: AtomicU64,
+    /// The end of the last window in which it was asked for.
+    pub window_end: AtomicU64,
+}
+
+pub static VCPUS: [Vcpu; MAX_VCPUS] = [const {
+    Vcpu {
+        thread: AtomicPtr::new(core::ptr::null_mut()),
+        upcall_frame: AtomicU64::new(0),
+        depth: AtomicU64::new(0),
+        deferred: AtomicU64::new(0),
+        window_end: AtomicU64::new(0),
+    }
+}; MAX_VCPUS];
+
+impl Vcpu {
+    /// Processes never move between virtual CPUs, so the answer stays true.
+    #[inline]
+    pub fn current() -> &'static Self {
+        &VCPUS[kernel::vcpu() % MAX_VCPUS]
+    }
+
+    pub fn depth(&self) -> u64 {
+        self.depth.load(Relaxed)
+    }
+
+    pub fn reset(&self, thread: &'static Thread) {
+        self.thread.store(core::ptr::from_ref(thread).cast_mut(), Relaxed);
+        for field in [&self.upcall_frame, &self.depth, &self.deferred, &self.window_end] {
+            field.store(0, Relaxed);
+        }
+    }
+}
+
+/// While one of these exists, no other process runs on this virtual CPU.
+pub struct Critical(PhantomData<*const ()>);
+
+impl Critical {
+    #[inline]
+    pub fn enter() -> Self {
+        let vcpu = Vcpu::current();
+        let depth = vcpu.depth();
+        if depth == 0 {
+            // A stack that is nearly full overflows here, where the error handler can still help.
+            // SAFETY: a read of the stack or its guard, whose result is dropped.
+            unsafe {
+                asm!(
+                    "sub {0}, sp, #{1}", "ldr xzr, [{0}]", out(reg) _, const CRITICAL_STACK,
+                    options(nostack, preserves_flags),
+                );
+            }
+        }
+        vcpu.depth.store(depth + 1, Relaxed);
+        compiler_fence(SeqCst);
+        Self(PhantomData)
+    }
+
+    /// # Safety
+    /// It stands for one that this virtual CPU entered and forgot.
+    pub unsafe fn recall() -> Self {
+        Self(PhantomData)
+    }
+}
+
+impl Drop for Critical {
+    #[inline]
+    fn drop(&mut self) {
+        let vcpu = Vcpu::current();
+        let depth = vcpu.depth() - 1;
+        compiler_fence(SeqCst);
+        vcpu.depth.store(depth, Relaxed);
+        compiler_fence(SeqCst);
+        if depth == 0 && vcpu.deferred.load(Relaxed) != 0 {
+            kernel::signal_vcpu(kernel::vcpu());
+        }
+    }
+}
