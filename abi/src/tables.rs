@@ -15,6 +15,7 @@ pub const IMAGE_VERSION: u32 = 1;
 
 /// Objects in the state that different partitions write never share one of these.
 pub const CACHE_LINE: u64 = 64;
+pub const CONSOLE_STATE_SIZE: u64 = 34 * CACHE_LINE;
 pub const PARTITION_STATE_SIZE: u64 = 2 * CACHE_LINE;
 pub const VCPU_STATE_SIZE: u64 = 14 * CACHE_LINE;
 pub const PORT_STATE_SIZE: u64 = CACHE_LINE;
@@ -68,7 +69,7 @@ records! {
         /// `TTBR0_EL1` for a core that has run no partition yet.
         pub kernel_address_space: u64,
         pub switch_margin_ns: u64,
-        /// Of bytes, in whole pages.
+        /// Of bytes, in whole pages. The first [`CONSOLE_STATE_SIZE`] are the console's.
         pub state: List,
         /// Of [`Partition`].
         pub partitions: List,

@@ -28,8 +28,7 @@ pub fn start(hardware: Machine, clock: &Clock, used: usize) {
         let deadline = hardware.now().after(clock.ticks_in(PATIENCE_NS));
         while !arrived.load(Acquire) {
             if !was_released || hardware.now() > deadline {
-                let mut line = arch::panic_line();
-                arch::stop_with(line.text(b"core ").decimal(core as u64).text(b" did not start"));
+                arch::stop(|line| line.text(b"core ").decimal(core as u64).text(b" did not start"));
             }
             hardware.relax();
         }

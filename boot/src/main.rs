@@ -57,8 +57,8 @@ fn start_system(hardware: Machine, frame_limit: u64) {
     gic::init_distributor();
     gic::init_core();
     let frequency = CNTFRQ_EL0.get();
-    let mut line = Line::from_kernel();
-    line.text(b"starting ").text(&tables.name).text(b": cores ").decimal(tables.cores);
+    let mut line = Line::EMPTY;
+    line.by_kernel().text(b"starting ").text(&tables.name).text(b": cores ").decimal(tables.cores);
     line.text(b", partitions ").decimal(tables.partitions.length);
     line.text(b", counter ").decimal(frequency).text(b" Hz").end().send_all(hardware);
 
@@ -72,8 +72,9 @@ fn start_system(hardware: Machine, frame_limit: u64) {
     gic::interrupt_cores(!1);
 }
 
-/// Inlined, so that the linker sees that no message is formatted and drops `core::fmt`.
+/// Inlined, so that the linker sees that no message is used and drops `core::fmt`.
 #[panic_handler]
+#[allow(unused_attributes, reason = "link-time optimisation does heed it")]
 #[inline(always)]
 fn panic(info: &PanicInfo) -> ! {
     report_panic(info.location())
@@ -81,9 +82,6 @@ fn panic(info: &PanicInfo) -> ! {
 
 #[inline(never)]
 fn report_panic(location: Option<&Location<'_>>) -> ! {
-    let mut line = arch::panic_line();
-    if let Some(location) = location {
-        line.text(location.file().as_bytes()).text(b":").decimal(location.line().into());
-    }
-    arch::stop_with(&mut line)
+    let (file, number) = location.map_or(("", 0), |place| (place.file(), place.line()));
+    arch::stop(|line| line.text(file.as_bytes()).text(b":").decimal(number.into()))
 }

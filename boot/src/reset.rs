@@ -101,6 +101,7 @@ extern "C" fn reset(core: usize, stack_top: u64, entered_at: u64) -> ! {
             "eret",
             "2: msr spsel, #1",
             "mov sp, x4",
+            "msr tpidr_el1, x4",
             "b {main}",
             main = sym crate::main,
             in("x0") core,
@@ -121,13 +122,14 @@ fn greet(level: u64, entered_at: u64) {
         uart::init();
         Machine::new()
     };
-    let mut line = Line::from_kernel();
-    line.text(b"Bulkhead on ").text(const { BOARD.name.as_bytes() }).text(b", entered at ");
+    let mut line = Line::EMPTY;
+    line.by_kernel()
+        .text(b"Bulkhead on ")
+        .text(const { BOARD.name.as_bytes() })
+        .text(b", entered at ");
     line.hex(entered_at).text(b" in EL").decimal(level).end().send_all(hardware);
     if entered_at != BOARD.load_address || level > 2 {
-        let mut line = arch::panic_line();
-        line.text(b"needs EL1 or EL2 at ").hex(BOARD.load_address).end().send_all(hardware);
-        arch::park();
+        arch::stop(|line| line.text(b"needs EL1 or EL2 at ").hex(BOARD.load_address));
     }
 }
 

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use bulkhead_abi::tables::{
-    CACHE_LINE, CONSOLE_OVERHANG, List, MESSAGE_HEADER_SIZE, PARTITION_STATE_SIZE, PORT_STATE_SIZE,
-    SPARE_SLOTS, VCPU_STATE_SIZE,
+    CACHE_LINE, CONSOLE_OVERHANG, CONSOLE_STATE_SIZE, List, MESSAGE_HEADER_SIZE,
+    PARTITION_STATE_SIZE, PORT_STATE_SIZE, SPARE_SLOTS, VCPU_STATE_SIZE,
 };
 use bulkhead_config::{Channel, ChannelMode, Partition, Port, System};
 
@@ -25,7 +25,7 @@ pub struct PartitionState {
 
 impl StatePlan {
     pub fn new(system: &System, ports: &[Vec<Port<'_>>], start: u64) -> Self {
-        let mut end = start;
+        let mut end = start + CONSOLE_STATE_SIZE;
         let mut take = |size: u64| {
             let address = end;
             end += size.next_multiple_of(CACHE_LINE);

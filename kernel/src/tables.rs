@@ -8,6 +8,7 @@ use core::sync::atomic::AtomicU64;
 
 use bulkhead_abi::tables::{self, CACHE_LINE, CONSOLE_OVERHANG, List};
 
+use crate::console::ConsoleState;
 use crate::ring::Ring;
 use crate::state::{PartitionState, PortState, VcpuState};
 
@@ -53,6 +54,11 @@ impl BootTable {
     pub fn partitions(&self) -> &'static [Partition] {
         // SAFETY: the field's documented type.
         unsafe { many(self.partitions.address, self.partitions.length) }
+    }
+
+    pub(crate) fn console_state(&self) -> &'static ConsoleState {
+        // SAFETY: what the state is documented to begin with, for which zeros are valid.
+        unsafe { one(self.state.address) }
     }
 
     pub fn schedules(&self) -> &'static [Schedule] {
@@ -144,6 +150,7 @@ impl Port {
 }
 
 const _: () = {
+    assert!(size_of::<ConsoleState>() as u64 == tables::CONSOLE_STATE_SIZE);
     assert!(size_of::<PartitionState>() as u64 == tables::PARTITION_STATE_SIZE);
     assert!(size_of::<VcpuState>() as u64 == tables::VCPU_STATE_SIZE);
     assert!(size_of::<PortState>() as u64 == tables::PORT_STATE_SIZE);

@@ -7,7 +7,7 @@ use bulkhead_abi::address_space::STACK_VIEWS;
 use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::service::{DIRECT_SERVICES, Frame, Reply};
 
-use super::{Machine, panic_line, stop_with};
+use super::{Machine, stop};
 use crate::clock::Clock;
 use crate::events::Caller;
 use crate::hardware::Trap;
@@ -103,7 +103,8 @@ pub fn take_bus_error() -> bool {
 }
 
 extern "C" fn kernel_exception() -> ! {
-    let mut line = panic_line();
-    line.text(b"exception ").hex(ESR_EL1.get()).text(b", address ").hex(FAR_EL1.get());
-    stop_with(line.text(b", pc ").hex(ELR_EL1.get()))
+    stop(|line| {
+        line.text(b"exception ").hex(ESR_EL1.get()).text(b", address ").hex(FAR_EL1.get());
+        line.text(b", pc ").hex(ELR_EL1.get())
+    })
 }

@@ -16,7 +16,7 @@ use bulkhead_abi::service::Frame;
 
 pub use copy::zero_pages;
 pub use exceptions::vector_table;
-pub use stop::{KERNEL, panic_line, park, stop_with};
+pub use stop::{KERNEL, park, stop};
 
 use crate::clock::{Clock, Ticks};
 use crate::drivers::{gic, uart};

@@ -4,7 +4,7 @@ use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::SeqCst;
 
 use aarch64_cpu::asm::wfi;
-use aarch64_cpu::registers::{CNTP_CTL_EL0, Readable, SCTLR_EL1, Writeable};
+use aarch64_cpu::registers::{CNTP_CTL_EL0, CurrentEL, Readable, SCTLR_EL1, Writeable};
 use spin::Once;
 
 use super::{Machine, this_core};
@@ -17,19 +17,24 @@ pub static KERNEL: Once<Kernel> = Once::new();
 /// One more than the number of the core that failed, or 0.
 static FAILED_CORE: AtomicUsize = AtomicUsize::new(0);
 
+/// Halts every core, with a last line that `explain` completes.
 #[inline(always)]
-pub fn panic_line() -> Line {
-    let mut line = Line::from_kernel();
-    line.text(b"panic on core ").decimal(this_core() as u64).text(b": ");
-    line
+pub fn stop(explain: impl FnOnce(&mut Line) -> &mut Line) -> ! {
+    let mut line = Line::EMPTY;
+    stop_with(explain(begin(&mut line)))
+}
+
+#[inline(never)]
+fn begin(line: &mut Line) -> &mut Line {
+    line.by_kernel().text(b"panic on core ").decimal(this_core() as u64).text(b": ")
 }
 
 #[cold]
-pub fn stop_with(line: &mut Line) -> ! {
+fn stop_with(line: &mut Line) -> ! {
     // SAFETY: it is given no buffer.
     let hardware = unsafe { Machine::new() };
     // Without the MMU the exclusives below would never succeed, and no partition has run.
-    if SCTLR_EL1.is_set(SCTLR_EL1::M) {
+    if CurrentEL.read(CurrentEL::EL) == 1 && SCTLR_EL1.is_set(SCTLR_EL1::M) {
         let first_failure =
             FAILED_CORE.compare_exchange(0, this_core() + 1, SeqCst, SeqCst).is_ok();
         park_if_stopping();

@@ -27,6 +27,9 @@
 
 .macro unexpected
 .balign 0x80
+    // The top of this core's stack, in case it was the stack that overflowed.
+    mrs x0, tpidr_el1
+    mov sp, x0
     b {kernel_exception}
 .endm
 

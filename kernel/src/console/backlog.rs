@@ -41,7 +41,7 @@ impl Header {
 }
 
 /// How far the console has got in one backlog.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Cursor {
     position: u64,
     number: u32,
@@ -134,7 +134,7 @@ impl<'a> Backlog<'a> {
             let number = header.number.wrapping_add(1);
             *cursor = Cursor { position: position + header.line_size(), number };
         } else {
-            line.restart(Line::KERNEL).text(b"console lost ").decimal(lost.into());
+            line.by_kernel().text(b"console lost ").decimal(lost.into());
             line.text(b" lines from ").text(&self.partition.name).end();
             *cursor = Cursor { position, number: header.number };
         }

@@ -24,17 +24,13 @@ pub struct Line {
 }
 
 impl Line {
-    pub const KERNEL: &'static [u8] = b"kernel";
+    pub const EMPTY: Self = Self { length: 0, sent: 0, checked: 0, bytes: [0; CAPACITY] };
+    pub(super) const KERNEL: &'static [u8] = b"kernel";
 
-    pub(crate) const fn new() -> Self {
-        Self { length: 0, sent: 0, checked: 0, bytes: [0; CAPACITY] }
-    }
-
-    #[inline(always)]
-    pub fn from_kernel() -> Self {
-        let mut line = Self::new();
-        line.restart(Self::KERNEL);
-        line
+    /// Begins again, with the kernel's label.
+    #[inline(never)]
+    pub fn by_kernel(&mut self) -> &mut Self {
+        self.restart(Self::KERNEL)
     }
 
     pub(super) fn discard(&mut self) {

@@ -16,7 +16,7 @@ pub use line::Line;
 
 use crate::clock::Ticks;
 use crate::hardware::Hardware;
-use crate::tables::Partition;
+use crate::tables::{BootTable, Partition};
 
 /// A core that is always late, as in an emulator on a busy host, would otherwise never print.
 const TURNS_WHEN_LATE: usize = 2;
@@ -33,8 +33,12 @@ pub struct Console {
     pub(crate) longest_turn: u64,
     partitions: &'static [Partition],
     /// Only ever tried: a core that finds it taken goes to sleep instead.
-    sender: SpinMutex<Sender>,
+    sender: &'static SpinMutex<Sender>,
 }
+
+/// Starts as zeros.
+#[repr(align(64))]
+pub(crate) struct ConsoleState(SpinMutex<Sender>);
 
 struct Sender {
     line: Line,
@@ -43,9 +47,8 @@ struct Sender {
 }
 
 impl Console {
-    pub(crate) fn new(partitions: &'static [Partition], longest_turn: u64) -> Self {
-        let cursors = [Cursor::default(); MAX_PARTITIONS];
-        let sender = SpinMutex::new(Sender { line: Line::new(), cursors, overruns_reported: 0 });
+    pub(crate) fn new(tables: &BootTable, longest_turn: u64) -> Self {
+        let (partitions, sender) = (tables.partitions(), &tables.console_state().0);
         let (announced, mid_line, overruns) = Default::default();
         Self { announced, mid_line, overruns, longest_turn, partitions, sender }
     }
@@ -89,7 +92,7 @@ impl Console {
             }
             if hardware.now() >= patience {
                 // Whoever holds it may have stopped in the middle of a line.
-                Line::new().end().send_all(hardware);
+                while !hardware.try_send(b'\n') {}
                 break;
             }
             hardware.relax();
@@ -122,7 +125,7 @@ impl Console {
 
     fn fetch_overruns(&self, sender: &mut Sender) {
         sender.overruns_reported = self.overruns.load(Relaxed);
-        let line = sender.line.restart(Line::KERNEL);
+        let line = sender.line.by_kernel();
         line.text(b"switch margin overruns so far: ").decimal(sender.overruns_reported).end();
     }
 

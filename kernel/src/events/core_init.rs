@@ -47,7 +47,7 @@ impl Kernel {
         longest_turn_ns: u64,
         frame_limit: u64,
     ) -> Self {
-        let console = Console::new(tables.partitions(), clock.ticks_in(longest_turn_ns));
+        let console = Console::new(tables, clock.ticks_in(longest_turn_ns));
         let (plans, halted_cores) = (Plans::default(), AtomicU64::new(0));
         Self { clock, tables, console, frame_limit, plans, halted_cores }
     }

@@ -50,7 +50,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
         let mut life = self.lock_life()?;
         let action = self.partition.on_fault[code as usize];
         let recovery = Recovery::from_number(action.into()).unwrap_or(Recovery::Stop);
-        let mut line = Line::new();
+        let mut line = Line::EMPTY;
         line.text(b"fault in ").text(&self.partition.name).text(b": ").text(code.name().as_bytes());
         line.text(b", address ").hex(address).text(b", pc ").hex(pc);
         line.text(b": ").text(recovery.name().as_bytes());

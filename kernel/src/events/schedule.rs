@@ -138,8 +138,11 @@ impl<'a, H: Hardware> Core<'a, H> {
     fn halt(&self) -> bool {
         let is_last = self.kernel.halted_cores.fetch_add(1, AcqRel) + 1 == self.kernel.tables.cores;
         if is_last {
-            let mut line = Line::from_kernel();
-            line.text(b"halted after ").decimal(self.kernel.frame_limit).text(b" frames");
+            let mut line = Line::EMPTY;
+            line.by_kernel()
+                .text(b"halted after ")
+                .decimal(self.kernel.frame_limit)
+                .text(b" frames");
             self.kernel.console.close_with(self.hardware, &mut line);
         }
         is_last
