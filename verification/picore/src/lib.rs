@@ -7,6 +7,7 @@ mod check;
 mod error;
 pub mod limits;
 pub mod model;
+pub mod semantics;
 mod syntax;
 
 pub use error::{Error, Place};
