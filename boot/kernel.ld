@@ -3,8 +3,12 @@ ENTRY(image_header)
 
 SECTIONS {
     . = load_address;
-    /* The reset code fills the space before the vectors' 2 KiB boundary. */
-    .text : { KEEP(*(.text.header)) *(.text.reset) *(.text.vectors) *(.text .text.*) }
+    .text : {
+        KEEP(*(.text.header))
+        . = load_address + 0x200;
+        KEEP(*(.text.vectors))
+        *(.text .text.*)
+    }
     . = ALIGN(4096);
     code_end = .;
     .rodata : { *(.rodata .rodata.*) *(.got) *(.data.rel.ro .data.rel.ro.*) }

@@ -78,7 +78,6 @@ records! {
     }
 
     pub struct Partition {
-        pub zones: [Zone; ZONES],
         /// Of [`Port`].
         pub ports: List,
         /// `TTBR0_EL1`: the root table and the ASID.
@@ -106,6 +105,7 @@ records! {
         /// A [`Recovery`](crate::codes::Recovery) for each [`ErrorCode`].
         pub on_fault: [u8; ErrorCode::ALL.len()],
         pub name: Name,
+        pub zones: [Zone; ZONES],
     }
 
     /// The memory that a buffer may lie in if it starts in one
@@ -122,6 +122,7 @@ records! {
     pub struct Port {
         /// A [`PortKind`].
         pub kind: u32,
+        /// At most [`MAX_MESSAGE_SIZE`](crate::limits::MAX_MESSAGE_SIZE).
         pub max_message_size: u32,
         /// The channel's capacity and [`SPARE_SLOTS`].
         pub slots: u32,

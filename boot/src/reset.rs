@@ -67,7 +67,6 @@ pub fn raw_boot_table() -> &'static tables::BootTable {
     &boot_table
 }
 
-#[unsafe(link_section = ".text.reset")]
 extern "C" fn reset(core: usize, stack_top: u64, entered_at: u64) -> ! {
     let level = CurrentEL.read(CurrentEL::EL);
     let mut frame_limit = u64::MAX;
@@ -166,7 +165,7 @@ fn confine_el0() {
     const TRAP_DEBUG_CHANNEL: u64 = 1 << 12;
     const COUNT_64_BITS: u64 = 1 << 6 | 1;
     const CYCLE_COUNTER: u64 = 1 << 31;
-    VBAR_EL1.set(arch::vector_table as *const () as u64);
+    VBAR_EL1.set(BOARD.load_address);
     CPACR_EL1.write(CPACR_EL1::FPEN::TrapNothing + CPACR_EL1::TTA::SET);
     MDSCR_EL1.set(TRAP_DEBUG_CHANNEL);
     CNTKCTL_EL1.set(0);

@@ -16,15 +16,15 @@ impl Ticks {
 
 const NS_PER_SECOND: u64 = 1_000_000_000;
 const NS_FRACTION_BITS: u32 = 56;
-const TICK_FRACTION_BITS: u32 = 63;
 
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub struct Clock {
     pub epoch: Ticks,
-    /// Fixed point, rounded up, so that a whole number of nanoseconds comes out exactly.
+    /// The fraction of nanoseconds in which no tick falls, in 64 bits.
+    tickless: u64,
+    /// Fixed point. Both are rounded up, so that a whole result comes out exactly.
     ns_per_tick: u64,
-    /// Fixed point, rounded down, likewise.
-    ticks_per_ns: u64,
 }
 
 impl Clock {
@@ -34,7 +34,7 @@ impl Clock {
         Self {
             epoch,
             ns_per_tick: fixed_point(NS_PER_SECOND, frequency_hz, NS_FRACTION_BITS) + 1,
-            ticks_per_ns: fixed_point(frequency_hz, NS_PER_SECOND, TICK_FRACTION_BITS),
+            tickless: fixed_point(NS_PER_SECOND - frequency_hz, NS_PER_SECOND, 64) + 1,
         }
     }
 
@@ -45,8 +45,7 @@ impl Clock {
 
     /// Rounds up.
     pub fn ticks_in(&self, ns: u64) -> u64 {
-        let product = u128::from(ns) * u128::from(self.ticks_per_ns);
-        ((product + ((1 << TICK_FRACTION_BITS) - 1)) >> TICK_FRACTION_BITS) as u64
+        ns - ((u128::from(ns) * u128::from(self.tickless)) >> 64) as u64
     }
 
     pub fn time_at(&self, ticks: Ticks) -> u64 {
@@ -63,5 +62,5 @@ impl Clock {
 fn fixed_point(dividend: u64, divisor: u64, fraction_bits: u32) -> u64 {
     let (high_bits, low_bits) = (fraction_bits - 32, 32);
     let high = dividend << high_bits;
-    (high / divisor) << low_bits | ((high % divisor) << low_bits) / divisor
+    ((high / divisor) << low_bits) + ((high % divisor) << low_bits) / divisor
 }

@@ -56,7 +56,7 @@ pub struct ConsoleMarks {
 pub struct VcpuState {
     /// [`SIGNALLED`] and [`RESTARTED`], set by any of the partition's virtual CPUs.
     pub notices: AtomicU32,
-    /// One more than the number of the core that holds `context`, or 0.
+    /// The bit of the core that holds `context`, or 0.
     pub core: AtomicU32,
     /// Held for the whole of a window.
     pub context: SpinMutex<Context>,
@@ -78,6 +78,8 @@ pub struct Context {
     pub activity: Activity,
     pub upcalls_on: bool,
     pub catches_faults: bool,
+    /// It has printed lines that the console has not been told of.
+    pub printed: bool,
     /// Bytes printed since it last gave the console a turn.
     pub console_debt: u64,
     pub next_console_turn: Ticks,
@@ -104,6 +106,7 @@ impl Context {
             activity: Activity::Off,
             upcalls_on: false,
             catches_faults: false,
+            printed: false,
             console_debt: 0,
             next_console_turn: Ticks(0),
             floats: FloatRegisters::default(),

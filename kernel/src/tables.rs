@@ -1,11 +1,13 @@
 //! The boot tables, with their addresses turned into references.
 //!
-//! These types cannot be built or copied, only borrowed from a [`BootTable`]. So each `unsafe` block
+//! These types cannot be built, only reached from a [`BootTable`]. So each `unsafe` block
 //! here rests on the one promise made to [`BootTable::at`], which the image audit checks.
 
+use core::hint::assert_unchecked;
 use core::ops::Deref;
 use core::sync::atomic::AtomicU64;
 
+use bulkhead_abi::limits::MAX_MESSAGE_SIZE;
 use bulkhead_abi::tables::{self, CACHE_LINE, CONSOLE_OVERHANG, List};
 
 use crate::console::ConsoleState;
@@ -32,14 +34,17 @@ borrowed_only!(BootTable, Partition, Port, Schedule, Window);
 /// `address` comes from the tables, in a field that is documented to locate a `T`.
 unsafe fn one<T>(address: u64) -> &'static T {
     // SAFETY: by the promise made to `BootTable::at`.
-    unsafe { &*(address as *const T) }
+    unsafe { &many(address, 1)[0] }
 }
 
 /// # Safety
 /// As for [`one`], with `length` of them.
 unsafe fn many<T>(address: u64, length: u64) -> &'static [T] {
     // SAFETY: by the promise made to `BootTable::at`.
-    unsafe { core::slice::from_raw_parts(address as *const T, length as usize) }
+    unsafe {
+        assert_unchecked(address != 0);
+        core::slice::from_raw_parts(address as *const T, length as usize)
+    }
 }
 
 impl BootTable {
@@ -119,6 +124,18 @@ pub(crate) struct Message {
 }
 
 impl Port {
+    /// A copy, which can stay in registers across barriers.
+    #[inline(always)]
+    pub(crate) fn load(&self) -> Self {
+        let port = Self(self.0);
+        // SAFETY: the fields' documented limits.
+        unsafe {
+            assert_unchecked(port.slots != 0);
+            assert_unchecked(u64::from(port.max_message_size) <= MAX_MESSAGE_SIZE as u64);
+        }
+        port
+    }
+
     pub(crate) fn state(&self) -> &'static PortState {
         // SAFETY: the field's documented type, for which zeros are valid.
         unsafe { one(self.state) }
@@ -134,12 +151,14 @@ impl Port {
         Ring::new(unsafe { one(self.channel) }, self.slots.into())
     }
 
+    #[inline(always)]
     pub(crate) fn message(&self, slot: u64) -> Message {
         assert!(slot < self.slots.into());
         let address = self.channel + CACHE_LINE + slot * u64::from(self.slot_size);
         let words = u64::from(self.max_message_size).div_ceil(8);
         // SAFETY: the slot exists, and holds the header and the longest message.
         unsafe {
+            assert_unchecked(u64::from(self.max_message_size) <= 8 * words);
             Message {
                 length: one(address),
                 stamp: one(address + 8),

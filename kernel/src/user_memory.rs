@@ -29,13 +29,13 @@ impl<const WRITABLE: bool> Buffer<WRITABLE> {
         let Zone { readable_start, writable_start, end, mapped_bit } =
             partition.zones[(address / ZONE_SIZE) as usize % ZONES];
         let start = if WRITABLE { writable_start } else { readable_start };
-        let span = length.wrapping_sub(1);
-        let last = address.wrapping_add(span);
-        let valid = (span < MAX_MESSAGE_SIZE as u64)
-            & (start <= address)
-            & (address <= last)
-            & (last < end)
-            & (address & last & mapped_bit != 0);
+        let last = address.wrapping_add(length).wrapping_sub(1);
+        // A length of 0, or one that wraps, puts `last` below `address`.
+        let valid = length <= MAX_MESSAGE_SIZE as u64
+            && start <= address
+            && address <= last
+            && last < end
+            && address & last & mapped_bit != 0;
         if valid { Ok(Self { address, length }) } else { Err(ReturnCode::InvalidParam) }
     }
 

@@ -6,32 +6,30 @@ use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::service::{Frame, Reply, cause};
 use spin::mutex::SpinMutexGuard;
 
+use crate::Core;
 use crate::clock::Ticks;
 use crate::hardware::{Hardware, Trap};
 use crate::state::{Activity, Context, RESTARTED, VcpuState};
 use crate::tables::{Partition, Window};
-use crate::{Core, Kernel};
 
 pub struct OpenWindow<'a, H: Hardware> {
     pub(crate) hardware: H,
-    pub(crate) kernel: &'a Kernel,
     pub(crate) core: &'a Core<'a, H>,
     pub(crate) window: &'static Window,
     pub(crate) partition: &'static Partition,
     pub(crate) vcpu: &'static VcpuState,
     pub(crate) context: SpinMutexGuard<'static, Context>,
     pub(crate) preempt_at: Ticks,
-    /// It has printed lines that the console has not been told of.
-    pub(crate) printed: bool,
 }
 
 impl<'a, H: Hardware> OpenWindow<'a, H> {
     /// `None` if the window is idle time, or ends before a late core lets go of its virtual CPU.
     #[inline(always)]
     pub fn open(core: &'a Core<'a, H>, window: &'static Window) -> Option<Self> {
-        let (hardware, kernel) = (core.hardware, core.kernel);
+        let hardware = core.hardware;
+        let (preempt_ns, number) = (window.preempt_ns, window.vcpu);
         let (partition, vcpu) = window.owner()?;
-        let preempt_at = core.tick_in_frame(window.preempt_ns);
+        let preempt_at = core.tick_in_frame(preempt_ns);
         let context = loop {
             match vcpu.context.try_lock() {
                 Some(context) => break context,
@@ -40,27 +38,26 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
             }
         };
         // Either this core will see a notice, or its sender will see this core and interrupt it.
-        vcpu.core.store(core.number as u32 + 1, SeqCst);
-        hardware.enter_partition(partition, window.vcpu);
+        vcpu.core.store(core.bit, SeqCst);
+        hardware.enter_partition(partition, number);
         hardware.load_floats(&context.floats);
-        let printed = false;
-        let open =
-            Self { hardware, kernel, core, window, partition, vcpu, context, preempt_at, printed };
-        open.unmask_interrupts();
+        let open = Self { hardware, core, window, partition, vcpu, context, preempt_at };
+        open.route_interrupts(Some(core.number));
         Some(open)
     }
 
     #[inline(always)]
-    pub(crate) fn run(mut self) {
+    pub(crate) fn run(&mut self) {
         while self.make_ready() {
-            match self.hardware.run(&mut self.context.frame, self.partition, &self.kernel.clock) {
+            match self.hardware.run(&mut self.context.frame, self.partition, &self.core.clock) {
                 Trap::Interrupt if self.hardware.now() >= self.preempt_at => break,
                 trap => self.handle(trap),
             }
         }
-        self.close();
+        self.leave();
     }
 
+    #[inline(always)]
     pub fn handle(&mut self, trap: Trap) {
         match trap {
             Trap::Interrupt => self.take_interrupt(),
@@ -81,31 +78,48 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
             if self.vcpu.notices.load(SeqCst) != 0 {
                 self.read_notices();
             }
-            if now >= self.context.timer {
-                self.context.timer = Ticks::NEVER;
-                self.context.causes |= cause::TIMER;
+            if self.context.timer < self.preempt_at {
+                self.watch_timer(now);
+            } else {
+                self.hardware.set_timer(self.preempt_at);
             }
-            self.hardware.set_timer(self.context.timer.min(self.preempt_at));
-            let has_use_for_window = match self.context.activity {
-                Activity::Running => {
-                    if self.context.causes != 0 && self.context.upcalls_on {
-                        self.upcall();
-                    }
-                    return true;
+            if self.context.activity == Activity::Running {
+                if self.context.causes != 0 && self.context.upcalls_on {
+                    self.upcall();
                 }
-                Activity::Waiting => self.keep_waiting(),
-                Activity::Off => self.try_to_start(),
-            };
-            if !has_use_for_window {
+                return true;
+            }
+            if !self.step_towards_running() {
                 return false;
             }
+        }
+    }
+
+    /// The virtual CPU's own timer is due before the window ends.
+    #[inline(never)]
+    fn watch_timer(&mut self, now: Ticks) {
+        if now >= self.context.timer {
+            self.context.timer = Ticks::NEVER;
+            self.context.causes |= cause::TIMER;
+        }
+        self.hardware.set_timer(self.context.timer.min(self.preempt_at));
+    }
+
+    /// False if nothing more can happen in this window.
+    #[inline(never)]
+    fn step_towards_running(&mut self) -> bool {
+        if self.context.activity == Activity::Waiting {
+            self.keep_waiting()
+        } else {
+            self.try_to_start()
         }
     }
 
     #[cold]
     fn read_notices(&mut self) {
         if self.vcpu.notices.load(SeqCst) & RESTARTED != 0 {
-            self.mask_interrupts();
+            self.route_interrupts(None);
+            self.announce_lines();
             *self.context = Context::off();
             self.hardware.load_floats(&self.context.floats);
             self.vcpu.notices.fetch_and(!RESTARTED, SeqCst);
@@ -119,16 +133,21 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
     /// Leaves a notice for one of this partition's virtual CPUs, and makes its core look.
     pub(crate) fn notify(&self, vcpu: &VcpuState, notice: u32) {
         vcpu.notices.fetch_or(notice, SeqCst);
-        match (vcpu.core.load(SeqCst) as usize).checked_sub(1) {
-            // If that window is just ending, the interrupt lands in the switch margin.
-            Some(core) if core != self.core.number => self.hardware.interrupt_core(core),
-            _ => {}
+        // If that window is just ending, the interrupt lands in the switch margin.
+        if let Some(core) = crate::set_bits((vcpu.core.load(SeqCst) & !self.core.bit).into()).next()
+        {
+            self.hardware.interrupt_core(core);
         }
     }
 
-    #[inline(always)]
     pub fn close(mut self) {
-        self.mask_interrupts();
+        self.leave();
+    }
+
+    /// Dropping the window then lets another core have the virtual CPU.
+    #[inline(always)]
+    fn leave(&mut self) {
+        self.route_interrupts(None);
         if self.hardware.take_bus_error() {
             let pc = self.context.frame.pc;
             let _ = self.health_monitor(ErrorCode::HardwareFault, pc, pc);

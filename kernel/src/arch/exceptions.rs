@@ -5,7 +5,7 @@ use core::arch::{asm, global_asm};
 use aarch64_cpu::registers::{ELR_EL1, ESR_EL1, FAR_EL1, Readable};
 use bulkhead_abi::address_space::STACK_VIEWS;
 use bulkhead_abi::codes::ErrorCode;
-use bulkhead_abi::service::{DIRECT_SERVICES, Frame, Reply};
+use bulkhead_abi::service::{DIRECT_SERVICES, Frame, Reply, Service};
 
 use super::{Machine, stop};
 use crate::clock::Clock;
@@ -23,22 +23,33 @@ global_asm!(
     synchronous = const SYNCHRONOUS,
     bus_error = const BUS_ERROR,
     direct_services = const DIRECT_SERVICES,
-    direct_service = sym direct_service,
+    get_time = sym direct_service::<{ Service::GetTime as u64 }>,
+    write = sym direct_service::<{ Service::WriteSamplingMessage as u64 }>,
+    read = sym direct_service::<{ Service::ReadSamplingMessage as u64 }>,
+    send = sym direct_service::<{ Service::SendQueuingMessage as u64 }>,
+    receive = sym direct_service::<{ Service::ReceiveQueuingMessage as u64 }>,
+    queue_status = sym direct_service::<{ Service::GetQueuingPortStatus as u64 }>,
+    clear = sym direct_service::<{ Service::ClearQueuingPort as u64 }>,
     kernel_exception = sym kernel_exception,
 );
 
-#[expect(improper_ctypes, reason = "the assembly only hands the last two back to Rust")]
-unsafe extern "C" {
-    /// Not a function: its address goes in `VBAR_EL1`.
-    pub fn vector_table();
-    fn enter_partition(frame: &mut Frame, partition: &Partition, clock: &Clock) -> u64;
-}
-
 #[inline(always)]
 pub fn run(frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
-    // SAFETY: whatever the frame holds, it runs at EL0, where nothing of the kernel's is mapped. The
-    // assembly keeps the C calling convention.
-    match unsafe { enter_partition(frame, partition, clock) } {
+    let reason: u64;
+    // SAFETY: whatever the frame holds, it runs at EL0, where nothing of the kernel's is mapped. Every
+    // register that the assembly does not preserve is given up here.
+    unsafe {
+        asm!(
+            "bl enter_partition",
+            inout("x0") core::ptr::from_mut(frame) => reason,
+            in("x1") partition,
+            in("x2") clock,
+            lateout("x20") _, lateout("x21") _, lateout("x22") _, lateout("x23") _, lateout("x24") _,
+            lateout("x25") _, lateout("x26") _, lateout("x27") _, lateout("x28") _,
+            clobber_abi("C"),
+        );
+    }
+    match reason {
         INTERRUPT => Trap::Interrupt,
         SYNCHRONOUS => classify(ESR_EL1.get(), frame),
         _ => Trap::Fault { code: ErrorCode::HardwareFault, address: frame.pc },
@@ -74,17 +85,18 @@ fn classify(syndrome: u64, frame: &Frame) -> Trap {
     Trap::Fault { code, address }
 }
 
-extern "C" fn direct_service(
+/// One function for each, so that none saves the registers that another needs.
+extern "C" fn direct_service<const NUMBER: u64>(
     first: u64,
     second: u64,
     third: u64,
-    number: u32,
+    _number: u64,
     partition: &Partition,
     clock: &Clock,
 ) -> Reply {
     // SAFETY: `partition` is the one that made the call.
     let hardware = unsafe { Machine::new() };
-    Caller { hardware, partition, clock }.serve(number.into(), [first, second, third])
+    Caller { hardware, partition, clock }.serve(NUMBER, [first, second, third])
 }
 
 /// An error from a store arrives late. Taking it here keeps the blame from the next partition.

@@ -15,7 +15,6 @@ use bulkhead_abi::board::Board;
 use bulkhead_abi::service::Frame;
 
 pub use copy::zero_pages;
-pub use exceptions::vector_table;
 pub use stop::{KERNEL, park, stop};
 
 use crate::clock::{Clock, Ticks};

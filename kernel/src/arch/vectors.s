@@ -1,12 +1,12 @@
 // The ways into and out of a partition.
 //
 // While one runs, the kernel's stack ends in the block that `enter_partition` pushed:
-.equ PARTITION, 0       // then the clock: the last two arguments of a direct service
-.equ FRAME, 16
-.equ ZEROS, 32
-.equ SCRATCH, 48        // the partition's x3 and x30, which free two registers on entry
-.equ KERNEL_REGISTERS, 64
-.equ BLOCK, 160
+.equ PARTITION, 16      // after x29 and x30; then the clock. Both are a direct service's arguments
+.equ FRAME, 32
+.equ ZEROS, 40
+.equ KERNEL_X19, 56
+.equ SCRATCH, 64        // the partition's x3 and x30, which free two registers on entry
+.equ BLOCK, 80
 
 .equ SERVICE_CALL, 0x56000000   // the syndrome of `svc #0`
 
@@ -17,35 +17,39 @@
     isb
 .endm
 
-// Fills the frame, and returns from `enter_partition` with this reason.
+// Leads up to `save_frame`, which returns from `enter_partition` with this reason.
 .macro trap reason
     ldr x30, [sp, #FRAME]
     stp x0, x1, [x30]
     mov x0, #\reason
-    b save_frame
 .endm
 
-.macro unexpected
-.balign 0x80
+.macro entry offset
+.org \offset - 0x200
+.endm
+
+.macro unexpected offset
+entry \offset
     // The top of this core's stack, in case it was the stack that overflowed.
     mrs x0, tpidr_el1
     mov sp, x0
     b {kernel_exception}
 .endm
 
+// The table starts at the load address. Its first four entries are for a kernel that uses SP_EL0, which
+// this one never does, so the image's header lies there instead.
 .section .text.vectors, "ax"
-.balign 0x800
-.global vector_table
-vector_table:
-    // From the kernel, on SP_EL0 and then on SP_EL1.
-    .rept 7
-    unexpected
-    .endr
 .balign 0x80
+    // From the kernel.
+    unexpected 0x200
+    unexpected 0x280
+    unexpected 0x300
+entry 0x380
     // The bus error that `take_bus_error` let in.
     leave
 
-.balign 0x80
+    // From a partition.
+entry 0x400
     stp x3, x30, [sp, #SCRATCH]
     mrs x3, esr_el1
     mov w30, #SERVICE_CALL
@@ -53,8 +57,7 @@ vector_table:
     cmp w3, #{direct_services}
     b.hs 1f
     // The caller gives up x2 to x18, and the compiler preserves the rest.
-    ldp x4, x5, [sp, #PARTITION]
-    bl {direct_service}
+    bl direct_service
     ldp x2, x3, [sp, #ZEROS]
     ldp x4, x5, [sp, #ZEROS]
     ldp x6, x7, [sp, #ZEROS]
@@ -68,19 +71,11 @@ vector_table:
     leave
 1:  ldr x3, [sp, #SCRATCH]
     trap {synchronous}
+    b save_frame
 
-.balign 0x80
+entry 0x480
     str x30, [sp, #SCRATCH + 8]
     trap {interrupt}
-
-    unexpected
-
-.balign 0x80
-    str x30, [sp, #SCRATCH + 8]
-    trap {bus_error}
-
-    // The last four entries are for AArch32, which no partition can enter. Their space holds code.
-
 save_frame:
     stp x2, x3, [x30, #16]
     stp x4, x5, [x30, #32]
@@ -104,27 +99,40 @@ save_frame:
     stp x1, x2, [x30, #240]
     stp x3, x4, [x30, #256]
     str x5, [x30, #272]
-    ldp x19, x20, [sp, #KERNEL_REGISTERS]
-    ldp x21, x22, [sp, #KERNEL_REGISTERS + 16]
-    ldp x23, x24, [sp, #KERNEL_REGISTERS + 32]
-    ldp x25, x26, [sp, #KERNEL_REGISTERS + 48]
-    ldp x27, x28, [sp, #KERNEL_REGISTERS + 64]
-    ldp x29, x30, [sp, #KERNEL_REGISTERS + 80]
-    add sp, sp, #BLOCK
+    ldr x19, [sp, #KERNEL_X19]
+    ldp x29, x30, [sp], #BLOCK
     ret
 
-// x0: the frame; x1: the partition; x2: the clock.
+    unexpected 0x500
+
+entry 0x580
+    str x30, [sp, #SCRATCH + 8]
+    trap {bus_error}
+    b save_frame
+
+// The last four entries are for AArch32, which no partition can enter. Their space holds code.
+
+// w3: the service's number. A table of branches would be an indirect branch.
+direct_service:
+    ldp x4, x5, [sp, #PARTITION]
+    cbz w3, {get_time}
+    cmp w3, #2
+    b.lo {write}
+    b.eq {read}
+    cmp w3, #4
+    b.lo {send}
+    b.eq {receive}
+    cmp w3, #6
+    b.lo {queue_status}
+    b {clear}
+
+// x0: the frame; x1: the partition; x2: the clock. Preserves only x19, x29 and sp.
 .global enter_partition
 enter_partition:
-    stp x1, x2, [sp, #-BLOCK]!
-    str x0, [sp, #FRAME]
-    stp xzr, xzr, [sp, #ZEROS]
-    stp x19, x20, [sp, #KERNEL_REGISTERS]
-    stp x21, x22, [sp, #KERNEL_REGISTERS + 16]
-    stp x23, x24, [sp, #KERNEL_REGISTERS + 32]
-    stp x25, x26, [sp, #KERNEL_REGISTERS + 48]
-    stp x27, x28, [sp, #KERNEL_REGISTERS + 64]
-    stp x29, x30, [sp, #KERNEL_REGISTERS + 80]
+    stp x29, x30, [sp, #-BLOCK]!
+    stp x1, x2, [sp, #PARTITION]
+    stp x0, xzr, [sp, #FRAME]
+    stp xzr, x19, [sp, #ZEROS + 8]
     ldp x30, x2, [x0, #240]
     ldp x3, x4, [x0, #256]
     ldr x5, [x0, #272]

@@ -4,8 +4,8 @@
 mod backlog;
 mod line;
 
+use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use core::sync::atomic::{AtomicBool, AtomicU64};
 
 use bulkhead_abi::limits::MAX_PARTITIONS;
 use spin::mutex::SpinMutex;
@@ -24,10 +24,8 @@ const TURNS_WHEN_LATE: usize = 2;
 const TURNS_TO_WAIT_AT_CLOSE: u64 = 100_000;
 
 pub struct Console {
-    /// A bit for each partition that may have lines waiting.
+    /// A bit for each partition that may have lines waiting. It stays until they are sent.
     announced: AtomicU64,
-    /// A line is partly sent.
-    mid_line: AtomicBool,
     overruns: AtomicU64,
     /// In ticks.
     pub(crate) longest_turn: u64,
@@ -49,8 +47,8 @@ struct Sender {
 impl Console {
     pub(crate) fn new(tables: &BootTable, longest_turn: u64) -> Self {
         let (partitions, sender) = (tables.partitions(), &tables.console_state().0);
-        let (announced, mid_line, overruns) = Default::default();
-        Self { announced, mid_line, overruns, longest_turn, partitions, sender }
+        let (announced, overruns) = Default::default();
+        Self { announced, overruns, longest_turn, partitions, sender }
     }
 
     pub(crate) fn announce(&self, partition: &Partition) {
@@ -58,7 +56,7 @@ impl Console {
     }
 
     pub(crate) fn has_work(&self) -> bool {
-        self.announced.load(Relaxed) != 0 || self.mid_line.load(Relaxed)
+        self.announced.load(Relaxed) != 0
     }
 
     /// Takes turns for as long as one is sure to end before `deadline`.
@@ -70,6 +68,8 @@ impl Console {
     #[cold]
     pub(crate) fn report_overrun(&self, hardware: impl Hardware) {
         self.overruns.fetch_add(1, Relaxed);
+        // Any bit will do to have the report sent.
+        self.announced.fetch_or(1, Relaxed);
         for _ in 0..TURNS_WHEN_LATE {
             self.try_turn(hardware);
         }
@@ -119,7 +119,6 @@ impl Console {
             }
         }
         sender.line.send_some(hardware);
-        self.mid_line.store(!sender.line.is_sent(), Relaxed);
         true
     }
 

@@ -13,13 +13,14 @@ use crate::state::{Phase, RESTARTED};
 use crate::tables::BootTable;
 use crate::{Core, atomic};
 
+#[repr(C)]
 pub struct Kernel {
-    pub clock: Clock,
+    pub(crate) plans: Plans,
+    pub(crate) clock: Clock,
     pub tables: &'static BootTable,
     pub console: Console,
     /// The number of major frames after which to halt.
     pub(crate) frame_limit: u64,
-    pub(crate) plans: Plans,
     pub(crate) halted_cores: AtomicU64,
 }
 

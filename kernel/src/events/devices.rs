@@ -9,6 +9,7 @@ use bulkhead_abi::service::{Reply, cause};
 use super::Outcome;
 use crate::OpenWindow;
 use crate::hardware::Hardware;
+use crate::tables::Partition;
 
 impl<H: Hardware> OpenWindow<'_, H> {
     pub(super) fn enable_interrupt(&mut self, number: u64) -> Outcome {
@@ -26,34 +27,36 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(never)]
     pub(crate) fn take_interrupt(&mut self) {
         let taken = self.hardware.take_interrupt();
-        if let Some((number, id)) =
-            self.enabled_interrupts().find(|&(_, id)| u32::from(id) == taken)
-        {
+        let mut enabled = interrupts(self.partition, self.context.enabled_interrupts);
+        if let Some((number, id)) = enabled.find(|&(_, id)| u32::from(id) == taken) {
             self.hardware.disable_interrupt(id);
             self.context.enabled_interrupts &= !(1 << number);
             self.context.causes |= cause::FIRST_INTERRUPT << number;
         }
     }
 
+    /// Unmasks the interrupts that it has enabled for `core`, or masks them.
     #[inline(always)]
-    pub(crate) fn unmask_interrupts(&self) {
-        for (_, id) in self.enabled_interrupts() {
-            self.hardware.enable_interrupt(id, self.core.number);
+    pub(crate) fn route_interrupts(&self, core: Option<usize>) {
+        if self.context.enabled_interrupts != 0 {
+            route(self.hardware, self.partition, self.context.enabled_interrupts, core);
         }
     }
+}
 
-    #[inline(always)]
-    pub(crate) fn mask_interrupts(&self) {
-        for (_, id) in self.enabled_interrupts() {
-            self.hardware.disable_interrupt(id);
+#[cold]
+#[inline(never)]
+fn route(hardware: impl Hardware, partition: &Partition, enabled: u32, core: Option<usize>) {
+    for (_, id) in interrupts(partition, enabled) {
+        match core {
+            Some(core) => hardware.enable_interrupt(id, core),
+            None => hardware.disable_interrupt(id),
         }
     }
+}
 
-    /// Each one's number in the partition, and its id.
-    #[inline(always)]
-    fn enabled_interrupts(&self) -> impl Iterator<Item = (usize, u16)> + use<H> {
-        let ids = &self.partition.interrupts;
-        crate::set_bits(self.context.enabled_interrupts.into())
-            .map(|bit| (bit, ids[bit % ids.len()]))
-    }
+/// The number in the partition, and the id, of each that has its bit in `chosen`.
+fn interrupts(partition: &Partition, chosen: u32) -> impl Iterator<Item = (usize, u16)> {
+    let ids = &partition.interrupts;
+    crate::set_bits(chosen.into()).map(|number| (number, ids[number % ids.len()]))
 }

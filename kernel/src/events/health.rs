@@ -20,6 +20,7 @@ use crate::user_memory::Writable;
 
 impl<H: Hardware> OpenWindow<'_, H> {
     #[cold]
+    #[inline(never)]
     pub(crate) fn fault(&mut self, code: ErrorCode, address: u64) {
         if self.context.catches_faults && self.context.upcalls_on {
             self.context.causes |= cause::FAULT;
@@ -55,7 +56,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
         line.text(b", address ").hex(address).text(b", pc ").hex(pc);
         line.text(b": ").text(recovery.name().as_bytes());
         Backlog::of(self.partition).append_from_kernel(&mut life, self.hardware.now(), &line);
-        self.printed = true;
+        self.context.printed = true;
         self.order_restart(&mut life, recovery, StartCondition::HmPartitionRestart);
         Ok(Reply::DONE)
     }
@@ -79,9 +80,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
     }
 
     /// One step towards running, for a virtual CPU that is off. False if the partition has stopped.
-    #[inline(never)]
     pub(crate) fn try_to_start(&mut self) -> bool {
-        self.announce_lines();
         let Ok(mut life) = self.lock_life() else {
             self.hardware.relax();
             return true;

@@ -57,6 +57,7 @@ impl<H: Hardware> Caller<'_, H> {
 
 impl<H: Hardware> OpenWindow<'_, H> {
     /// Runs any other service.
+    #[inline(never)]
     pub(crate) fn serve(&mut self, number: u64) {
         let [first, second, third, ..] = self.context.frame.x;
         let outcome = match Service::from_number(number) {

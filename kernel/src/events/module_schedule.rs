@@ -33,6 +33,7 @@ impl Plan {
 }
 
 #[derive(Default)]
+#[repr(C)]
 pub struct Plans {
     requested: AtomicU64,
     /// The plan that `requested` will replace, for a core that has not got as far as that one.
@@ -57,18 +58,18 @@ impl<H: Hardware> OpenWindow<'_, H> {
         if self.partition.may_set_schedule == 0 {
             return Err(ReturnCode::InvalidConfig);
         }
-        if schedule >= self.kernel.tables.schedules.length {
+        if schedule >= self.core.kernel.tables.schedules.length {
             return Err(ReturnCode::InvalidParam);
         }
         let frame_end_ns = self.core.frame_start_ns + self.core.major_frame_ns;
-        self.kernel.plans.previous.fetch_max(self.core.plan.0, AcqRel);
-        self.kernel.plans.requested.store(Plan::new(frame_end_ns, schedule).0, Release);
+        self.core.kernel.plans.previous.fetch_max(self.core.plan.0, AcqRel);
+        self.core.kernel.plans.requested.store(Plan::new(frame_end_ns, schedule).0, Release);
         Ok(Reply::DONE)
     }
 
     pub(super) fn get_module_schedule_status(&self) -> Reply {
         let (current, requested) =
-            (self.core.plan, Plan(self.kernel.plans.requested.load(Acquire)));
+            (self.core.plan, Plan(self.core.kernel.plans.requested.load(Acquire)));
         let next =
             if requested.start_ns() > self.core.frame_start_ns { requested } else { current };
         let schedules = (current.schedule() | next.schedule() << 16) as u32;

@@ -35,8 +35,11 @@ impl Port {
 impl<H: Hardware> Caller<'_, H> {
     /// A number only ever indexes the caller's own table, so there is no owner to check.
     #[inline(always)]
-    pub(super) fn port(self, number: u64) -> Result<&'static Port, ReturnCode> {
-        self.hardware.pick(self.partition.ports(), number).ok_or(ReturnCode::InvalidParam)
+    pub(super) fn port(self, number: u64) -> Result<Port, ReturnCode> {
+        self.hardware
+            .pick(self.partition.ports(), number)
+            .map(Port::load)
+            .ok_or(ReturnCode::InvalidParam)
     }
 
     #[inline(always)]

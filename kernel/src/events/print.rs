@@ -1,7 +1,5 @@
 //! `Print`. How long it takes depends only on what the caller itself has printed, and when.
 
-use core::mem;
-
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::limits::MAX_LINE_LENGTH;
 use bulkhead_abi::service::Reply;
@@ -30,7 +28,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
             _ => Some(Readable::check(self.partition, address, length)?),
         };
         Backlog::of(self.partition).append(self.hardware, &mut *self.lock_life()?, text);
-        self.printed = true;
+        self.context.printed = true;
         self.context.console_debt += length + LABEL_ALLOWANCE;
         if self.context.console_debt >= BYTES_PER_PAUSE {
             self.pause_for_console();
@@ -40,26 +38,27 @@ impl<H: Hardware> OpenWindow<'_, H> {
 
     fn pause_for_console(&mut self) {
         let now = self.hardware.now();
-        let end = now.after(2 * self.kernel.console.longest_turn);
+        let end = now.after(2 * self.core.kernel.console.longest_turn);
         let is_due = now >= self.context.next_console_turn;
         if !is_due || end >= self.preempt_at || self.context.enabled_interrupts != 0 {
             return;
         }
-        let interval = self.kernel.clock.ticks_in(PAUSE_INTERVAL_NS);
+        let interval = self.core.clock.ticks_in(PAUSE_INTERVAL_NS);
         let burst_start = Ticks(now.0.saturating_sub(PAUSES_IN_A_BURST * interval));
         self.context.next_console_turn =
             self.context.next_console_turn.max(burst_start).after(interval);
         self.context.console_debt = 0;
         self.announce_lines();
-        self.kernel.console.drain_until(self.hardware, end);
+        self.core.kernel.console.drain_until(self.hardware, end);
         self.core.sleep_until(end);
     }
 
     /// This writes a word that all partitions share, so it is kept for times that are padded.
     #[inline(always)]
     pub(crate) fn announce_lines(&mut self) {
-        if mem::take(&mut self.printed) {
-            self.kernel.console.announce(self.partition);
+        if self.context.printed {
+            self.context.printed = false;
+            self.core.kernel.console.announce(self.partition);
         }
     }
 }

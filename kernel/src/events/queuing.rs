@@ -16,13 +16,16 @@ impl<H: Hardware> Caller<'_, H> {
         if !port.is(PortKind::OverwritingSource) && !port.is(PortKind::BlockingSource) {
             return Err(port.misuse(Mode::Queuing));
         }
-        let buffer = self.outgoing(port, address, length)?;
+        let buffer = self.outgoing(&port, address, length)?;
         let _sender = port.state().lock.try_lock().ok_or(ReturnCode::Again)?;
         let ring = port.ring();
-        if queued_as_seen_by_sender(port) == ring.capacity() {
+        if queued_as_seen_by_sender(&port) == ring.capacity() {
             return Err(ReturnCode::NotAvailable);
         }
-        ring.write(|slot| self.fill(&port.message(slot), buffer));
+        ring.write(
+            #[inline(always)]
+            |slot| self.fill(&port.message(slot), buffer),
+        );
         Ok(Reply::DONE)
     }
 
@@ -44,7 +47,7 @@ impl<H: Hardware> Caller<'_, H> {
         } else if port.is(PortKind::QueuingDestination) {
             Ok(Reply::of(port.ring().queued(&port.state().received)))
         } else {
-            Ok(Reply::of(queued_as_seen_by_sender(port)))
+            Ok(Reply::of(queued_as_seen_by_sender(&port)))
         }
     }
 
@@ -57,7 +60,7 @@ impl<H: Hardware> Caller<'_, H> {
     }
 
     #[inline(always)]
-    fn destination(self, port: u64) -> Result<&'static Port, ReturnCode> {
+    fn destination(self, port: u64) -> Result<Port, ReturnCode> {
         let port = self.port(port)?;
         if port.is(PortKind::QueuingDestination) {
             Ok(port)

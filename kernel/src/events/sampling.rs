@@ -17,7 +17,7 @@ impl<H: Hardware> Caller<'_, H> {
         if !port.is(PortKind::SamplingSource) {
             return Err(port.misuse(Mode::Sampling));
         }
-        let buffer = self.outgoing(port, address, length)?;
+        let buffer = self.outgoing(&port, address, length)?;
         let _writer = port.state().lock.try_lock().ok_or(ReturnCode::Again)?;
         port.ring().write(
             #[inline(always)]

@@ -7,7 +7,7 @@ use core::slice;
 use core::sync::atomic::Ordering::AcqRel;
 
 use super::module_schedule::Plan;
-use crate::clock::Ticks;
+use crate::clock::{Clock, Ticks};
 use crate::console::Line;
 use crate::hardware::Hardware;
 use crate::tables::Window;
@@ -16,19 +16,23 @@ use crate::{Kernel, OpenWindow};
 /// Closer than this to a window's start, the core might not fall asleep before the timer fires.
 const TICKS_TO_FALL_ASLEEP: u64 = 2;
 
+#[repr(C)]
 pub struct Core<'a, H> {
+    pub(crate) clock: Clock,
     pub(crate) hardware: H,
     pub(crate) kernel: &'a Kernel,
     pub(crate) number: usize,
+    pub(crate) bit: u32,
     pub(crate) plan: Plan,
-    /// When the schedule last changed to a different one.
-    pub(crate) switched_at_ns: u64,
     pub(crate) frame_start_ns: u64,
     pub(crate) major_frame_ns: u64,
+    halt_at_ns: u64,
+    /// When the schedule last changed to a different one.
+    pub(crate) switched_at_ns: u64,
     /// The frames that may still run, counted from the plan's start.
     frames_left: u64,
-    halt_at_ns: u64,
-    windows: &'static [Window],
+    first: &'static Window,
+    after_first: slice::Iter<'static, Window>,
     upcoming: slice::Iter<'static, Window>,
 }
 
@@ -37,14 +41,17 @@ impl<'a, H: Hardware> Core<'a, H> {
         let mut core = Self {
             hardware,
             kernel,
+            clock: kernel.clock,
             number,
+            bit: 1 << number,
             plan: Plan::default(),
             switched_at_ns: 0,
             frame_start_ns: 0,
             major_frame_ns: 1,
             frames_left: kernel.frame_limit,
             halt_at_ns: 0,
-            windows: &[],
+            first: &kernel.tables.schedules()[0].windows(number)[0],
+            after_first: [].iter(),
             upcoming: [].iter(),
         };
         core.adopt(Plan::default());
@@ -54,7 +61,7 @@ impl<'a, H: Hardware> Core<'a, H> {
     /// Runs this core's event system up to the frame limit. True for the last core to get there.
     pub fn run(mut self) -> bool {
         while let Some(window) = self.schedule() {
-            if let Some(open) = OpenWindow::open(&self, window) {
+            if let Some(open) = &mut OpenWindow::open(&self, window) {
                 open.run();
             }
         }
@@ -65,26 +72,25 @@ impl<'a, H: Hardware> Core<'a, H> {
     /// windows that it missed, and finds each already over.
     #[inline(always)]
     pub fn schedule(&mut self) -> Option<&'static Window> {
-        let mut window = self.next_window();
+        let mut window = self.next_window()?;
         self.pad_until(self.tick_in_frame(window.start_ns));
         // Only now has every request made in the last frame arrived.
         if let Some(plan) = self.kernel.plans.news(self.plan, self.frame_start_ns) {
             self.adopt(plan);
-            window = self.next_window();
+            window = self.next_window()?;
             self.sleep_until(self.tick_in_frame(window.start_ns));
         }
-        (self.frame_start_ns < self.halt_at_ns).then_some(window)
+        Some(window)
     }
 
     #[inline(always)]
-    fn next_window(&mut self) -> &'static Window {
-        loop {
-            if let Some(window) = self.upcoming.next() {
-                return window;
-            }
-            self.frame_start_ns += self.major_frame_ns;
-            self.upcoming = self.windows.iter();
+    fn next_window(&mut self) -> Option<&'static Window> {
+        if let Some(window) = self.upcoming.next() {
+            return Some(window);
         }
+        self.frame_start_ns += self.major_frame_ns;
+        self.upcoming = self.after_first.clone();
+        (self.frame_start_ns < self.halt_at_ns).then_some(self.first)
     }
 
     #[cold]
@@ -100,12 +106,13 @@ impl<'a, H: Hardware> Core<'a, H> {
         self.major_frame_ns = schedule.major_frame_ns;
         let time_left_ns = self.frames_left.saturating_mul(schedule.major_frame_ns);
         self.halt_at_ns = plan.start_ns().saturating_add(time_left_ns);
-        self.windows = schedule.windows(self.number);
-        self.upcoming = self.windows.iter();
+        let windows = schedule.windows(self.number);
+        (self.first, self.after_first) = (&windows[0], windows[1..].iter());
+        self.upcoming = if self.frames_left == 0 { [].iter() } else { windows.iter() };
     }
 
     pub(crate) fn tick_in_frame(&self, offset_ns: u64) -> Ticks {
-        self.kernel.clock.tick_at(self.frame_start_ns + offset_ns)
+        self.clock.tick_at(self.frame_start_ns + offset_ns)
     }
 
     /// Spends what is left of the margin, and any idle time after it, on the console and then asleep.
@@ -136,6 +143,7 @@ impl<'a, H: Hardware> Core<'a, H> {
 
     #[cold]
     fn halt(&self) -> bool {
+        self.sleep_until(self.clock.tick_at(self.halt_at_ns));
         let is_last = self.kernel.halted_cores.fetch_add(1, AcqRel) + 1 == self.kernel.tables.cores;
         if is_last {
             let mut line = Line::EMPTY;

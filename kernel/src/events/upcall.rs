@@ -27,7 +27,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
 
     pub(super) fn set_timer(&mut self, time_ns: u64) -> Reply {
         // Three centuries will do for "never", and leave room to add the epoch.
-        self.context.timer = self.kernel.clock.tick_at(time_ns.min(u64::MAX / 2));
+        self.context.timer = self.core.clock.tick_at(time_ns.min(u64::MAX / 2));
         self.context.causes &= !cause::TIMER;
         Reply::DONE
     }
@@ -66,7 +66,6 @@ impl<H: Hardware> OpenWindow<'_, H> {
     }
 
     /// One step of `Wait`. False if nothing can end it in this window.
-    #[inline(never)]
     pub(crate) fn keep_waiting(&mut self) -> bool {
         if self.context.causes != 0 {
             self.context.activity = Activity::Running;
@@ -80,7 +79,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
             if self.context.timer >= self.preempt_at {
                 return false;
             }
-            self.kernel.console.drain_until(self.hardware, self.context.timer);
+            self.core.kernel.console.drain_until(self.hardware, self.context.timer);
         }
         self.hardware.sleep();
         self.take_interrupt();
