@@ -3,7 +3,7 @@
 //! Mappings never change, so a check stays true whatever the partition's other virtual CPUs do. They
 //! can change the bytes, but the kernel copies each one once and never looks at the original again.
 
-use bulkhead_abi::address_space::{STACK_ORDERS, ZONE_SIZE, ZONES};
+use bulkhead_abi::address_space::{STACK_ORDERS, USER_BASE, ZONE_SIZE, ZONES};
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::limits::MAX_MESSAGE_SIZE;
 use bulkhead_abi::tables::Zone;
@@ -36,6 +36,8 @@ impl<const WRITABLE: bool> Buffer<WRITABLE> {
             && address <= last
             && last < end
             && address & last & mapped_bit != 0;
+        // A valid address has this bit already. It keeps a mispredicted check out of the kernel.
+        let address = address | USER_BASE;
         if valid { Ok(Self { address, length }) } else { Err(ReturnCode::InvalidParam) }
     }
 
