@@ -82,6 +82,6 @@ impl<'a> Ring<'a> {
     }
 
     pub fn clear(&self, received: &AtomicU64) {
-        received.store(self.written.load(Acquire), Release);
+        received.store(self.written.load(Relaxed), Release);
     }
 }
