@@ -88,6 +88,8 @@ extern "C" fn reset(core: usize, stack_top: u64, entered_at: u64) -> ! {
     // SAFETY: the tables map the kernel one to one, and nothing on the old stack is used again.
     unsafe {
         asm!(
+            // The invalidation is for the virtual machine that `VTTBR_EL2` names by now.
+            "isb",
             "ic iallu",
             "tlbi vmalle1",
             "dsb nsh",

@@ -19,6 +19,8 @@ kernel=kernel8.img
 enable_gic=1
 enable_uart=1
 init_uart_clock=48000000
+# Nothing else would raise the clock from 600 MHz, or hold it still.
+force_turbo=1
 # The firmware logs to the serial console too, which shows how far a silent board got.
 uart_2ndstage=1
 ";
