@@ -61,4 +61,6 @@ pub trait Hardware: Copy {
 
     /// Sends a byte to the console, unless that would mean waiting.
     fn try_send(self, byte: u8) -> bool;
+    #[cfg(feature = "trace")]
+    fn record(self, _: crate::trace::Record) {}
 }

@@ -6,6 +6,13 @@
 #![no_std]
 #![deny(unsafe_code)]
 
+#[cfg(feature = "trace")]
+#[macro_use]
+pub mod trace;
+/// An ordinary kernel records nothing.
+#[cfg(not(feature = "trace"))]
+macro_rules! trace(($record:expr) => {});
+
 #[cfg(target_os = "none")]
 #[allow(unsafe_code)]
 pub mod arch;

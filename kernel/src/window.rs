@@ -26,6 +26,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
     /// `None` if the window is idle time, or ends before a late core lets go of its virtual CPU.
     #[inline(always)]
     pub fn open(core: &'a Core<'a, H>, window: &'static Window) -> Option<Self> {
+        trace!(core.mark_window(window));
         let hardware = core.hardware;
         let (preempt_ns, number) = (window.preempt_ns, window.vcpu);
         let (partition, vcpu) = window.owner()?;
@@ -49,6 +50,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
     #[inline(always)]
     pub(crate) fn run(&mut self) {
         while self.make_ready() {
+            trace!(self.mark(Run));
             match self.hardware.run(&mut self.context.frame, self.partition, &self.core.clock) {
                 Trap::Interrupt if self.hardware.now() >= self.preempt_at => break,
                 trap => self.handle(trap),
@@ -59,6 +61,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
 
     #[inline(always)]
     pub fn handle(&mut self, trap: Trap) {
+        trace!(self.mark_trap(trap));
         match trap {
             Trap::Interrupt => self.take_interrupt(),
             Trap::Service(number) => self.serve(number),
@@ -85,6 +88,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
             }
             if self.context.activity == Activity::Running {
                 if self.context.causes != 0 && self.context.upcalls_on {
+                    trace!(self.mark(Upcall));
                     self.upcall();
                 }
                 return true;
@@ -99,6 +103,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
     #[inline(never)]
     fn watch_timer(&mut self, now: Ticks) {
         if now >= self.context.timer {
+            trace!(self.mark(Timer));
             self.context.timer = Ticks::NEVER;
             self.context.causes |= cause::TIMER;
         }
@@ -117,6 +122,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
 
     #[cold]
     fn read_notices(&mut self) {
+        trace!(self.mark(Notices));
         if self.vcpu.notices.load(SeqCst) & RESTARTED != 0 {
             self.route_interrupts(None);
             self.announce_lines();
@@ -147,6 +153,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
     /// Dropping the window then lets another core have the virtual CPU.
     #[inline(always)]
     fn leave(&mut self) {
+        trace!(self.mark(Leave));
         self.route_interrupts(None);
         if self.hardware.take_bus_error() {
             let pc = self.context.frame.pc;

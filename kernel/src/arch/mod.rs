@@ -214,6 +214,12 @@ impl Hardware for Machine {
     fn try_send(self, byte: u8) -> bool {
         uart::try_send(byte)
     }
+
+    #[cfg(feature = "trace")]
+    fn record(self, record: crate::trace::Record) {
+        crate::trace::ring::TRACE_RING
+            .push(crate::trace::Record { core: this_core() as u8, ..record });
+    }
 }
 
 /// A Cortex-A72 empties its branch target buffer when its MMU goes off and on, so one partition cannot

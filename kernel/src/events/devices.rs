@@ -27,6 +27,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(never)]
     pub(crate) fn take_interrupt(&mut self) {
         let taken = self.hardware.take_interrupt();
+        trace!(self.mark_with(Interrupt, taken as u16));
         let mut enabled = interrupts(self.partition, self.context.enabled_interrupts);
         if let Some((number, id)) = enabled.find(|&(_, id)| u32::from(id) == taken) {
             self.hardware.disable_interrupt(id);

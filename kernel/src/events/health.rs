@@ -81,6 +81,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
 
     /// One step towards running, for a virtual CPU that is off. False if the partition has stopped.
     pub(crate) fn try_to_start(&mut self) -> bool {
+        trace!(self.mark(Start));
         let Ok(mut life) = self.lock_life() else {
             self.hardware.relax();
             return true;
@@ -111,6 +112,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
             }
             Phase::Started => {
                 drop(life);
+                trace!(self.mark(Sleep));
                 self.hardware.sleep();
                 self.take_interrupt();
             }

@@ -33,6 +33,7 @@ impl<H: Hardware> Caller<'_, H> {
     /// Runs a direct service.
     #[inline(always)]
     pub fn serve(self, number: u64, [port, address, length]: [u64; 3]) -> Reply {
+        trace!(self.mark_call(number, [port, address, length]));
         let outcome = match Service::from_number(number) {
             Some(Service::GetTime) => Ok(self.get_time()),
             Some(Service::WriteSamplingMessage) => {
@@ -47,6 +48,7 @@ impl<H: Hardware> Caller<'_, H> {
             Some(Service::ClearQueuingPort) => self.clear_queuing_port(port),
             _ => Err(ReturnCode::InvalidParam),
         };
+        trace!(self.mark_return(outcome.unwrap_or_else(Reply::from)));
         outcome.unwrap_or_else(Reply::from)
     }
 

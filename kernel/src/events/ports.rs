@@ -64,6 +64,7 @@ impl<H: Hardware> Caller<'_, H> {
     pub(super) fn fill(self, message: &Message, from: Readable) {
         message.length.store(from.length(), Relaxed);
         self.hardware.copy_in(from, message.words);
+        trace!(self.mark_message(message, from.length()));
     }
 
     /// Returns the message's length. The slot may be changing, but any length ever stored fits it.
@@ -79,6 +80,7 @@ impl<H: Hardware> Caller<'_, H> {
             return Err(ReturnCode::InvalidParam);
         }
         self.hardware.copy_out(message.words, Writable::check(self.partition, address, length)?);
+        trace!(self.mark_message(message, length));
         Ok(length as u32)
     }
 }

@@ -54,6 +54,7 @@ impl<'a, H: Hardware> Core<'a, H> {
             after_first: [].iter(),
             upcoming: [].iter(),
         };
+        trace!(core.mark(CoreInit));
         core.adopt(Plan::default());
         core
     }
@@ -72,8 +73,10 @@ impl<'a, H: Hardware> Core<'a, H> {
     /// windows that it missed, and finds each already over.
     #[inline(always)]
     pub fn schedule(&mut self) -> Option<&'static Window> {
+        trace!(self.mark(Pad));
         let mut window = self.next_window()?;
         self.pad_until(self.tick_in_frame(window.start_ns));
+        trace!(self.mark(Schedule));
         // Only now has every request made in the last frame arrived.
         if let Some(plan) = self.kernel.plans.news(self.plan, self.frame_start_ns) {
             self.adopt(plan);
@@ -143,6 +146,7 @@ impl<'a, H: Hardware> Core<'a, H> {
 
     #[cold]
     fn halt(&self) -> bool {
+        trace!(self.mark(Halt));
         self.sleep_until(self.clock.tick_at(self.halt_at_ns));
         let is_last = self.kernel.halted_cores.fetch_add(1, AcqRel) + 1 == self.kernel.tables.cores;
         if is_last {

@@ -68,11 +68,13 @@ impl<H: Hardware> OpenWindow<'_, H> {
     /// One step of `Wait`. False if nothing can end it in this window.
     pub(crate) fn keep_waiting(&mut self) -> bool {
         if self.context.causes != 0 {
+            trace!(self.mark(Wake));
             self.context.activity = Activity::Running;
             let causes = mem::take(&mut self.context.causes);
             self.reply(Reply::of(causes));
             return true;
         }
+        trace!(self.mark(Sleep));
         self.announce_lines();
         // The console may have this time only if the wake-up is known, and so cannot be delayed.
         if self.partition.vcpus.length == 1 && self.context.enabled_interrupts == 0 {
