@@ -3,10 +3,13 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::LazyLock;
 
 mod check;
+mod flash;
 mod frame;
 mod import;
+mod newcomer;
 
 struct Ran {
     status: i32,
@@ -14,17 +17,49 @@ struct Ran {
     stderr: String,
 }
 
+impl Ran {
+    fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        Self {
+            status: output.status.code().expect("it was killed"),
+            stdout: String::from_utf8(output.stdout).unwrap(),
+            stderr: String::from_utf8(output.stderr).unwrap(),
+        }
+    }
+
+    /// Its standard output.
+    #[track_caller]
+    fn succeeded(self) -> String {
+        assert_eq!(self.status, 0, "{}{}", self.stdout, self.stderr);
+        self.stdout
+    }
+}
+
 fn command() -> Command {
     Command::new(env!("CARGO_BIN_EXE_bulkhead"))
 }
 
+/// The limit is generous, since it only ever ends a run that has gone wrong.
+fn time_limited(program: &str) -> Command {
+    let mut command = Command::new("timeout");
+    command.args(["600", program]);
+    command
+}
+
 fn bulkhead(arguments: &[&str]) -> Ran {
-    let output = command().args(arguments).output().unwrap();
-    Ran {
-        status: output.status.code().expect("it was killed"),
-        stdout: String::from_utf8(output.stdout).unwrap(),
-        stderr: String::from_utf8(output.stderr).unwrap(),
-    }
+    Ran::of(time_limited(env!("CARGO_BIN_EXE_bulkhead")).args(arguments))
+}
+
+/// The folder of what `new` writes for `"rust"` or `"c"`. Tests share it, and so its builds.
+fn new_system(language: &str) -> &'static str {
+    static FOLDERS: LazyLock<[String; 2]> = LazyLock::new(|| {
+        ["rust", "c"].map(|language| {
+            let folder = scratch(&format!("new_{language}")).to_str().unwrap().to_owned();
+            bulkhead(&["new", &folder, "--lang", language]).succeeded();
+            folder
+        })
+    });
+    &FOLDERS[usize::from(language == "c")]
 }
 
 /// An empty folder, whose path has a space and an accent.
