@@ -3,10 +3,13 @@
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read};
 use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use crate::Memory;
 use crate::tether::Tether;
 
 const HALTED: &str = "[kernel] halted after ";
@@ -14,6 +17,7 @@ const PANICKED: &str = "[kernel] panic";
 /// Far past any line that a working kernel prints; a broken one must not fill our memory.
 const LONGEST_LINE: u64 = 1 << 20;
 const LINES_IN_FLIGHT: usize = 4096;
+const LOOK_FOR_STOP_EVERY: Duration = Duration::from_millis(100);
 const COMPLAINTS: &str = "stderr";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,7 +40,9 @@ pub struct Console {
     qemu: Child,
     lines: Receiver<String>,
     deadline: Option<Instant>,
+    stop: Arc<AtomicBool>,
     ending: Option<Ending>,
+    memory: Option<Memory>,
     tether: Tether,
 }
 
@@ -45,6 +51,7 @@ impl Console {
         mut command: Command,
         tether: Tether,
         timeout: Option<Duration>,
+        memory: Option<Memory>,
     ) -> io::Result<Self> {
         command.stdout(Stdio::piped()).stderr(File::create(tether.folder().join(COMPLAINTS))?);
         let mut qemu = tether.spawn(&mut command)?;
@@ -52,11 +59,21 @@ impl Console {
         let (sender, lines) = mpsc::sync_channel(LINES_IN_FLIGHT);
         thread::spawn(move || forward_lines(serial, &sender));
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        Ok(Self { qemu, lines, deadline, ending: None, tether })
+        Ok(Self { qemu, lines, deadline, stop: Arc::default(), ending: None, memory, tether })
     }
 
     pub fn process_id(&self) -> u32 {
         self.qemu.id()
+    }
+
+    /// Once, for a machine that shares it.
+    pub fn memory(&mut self) -> Option<Memory> {
+        self.memory.take()
+    }
+
+    /// Setting this, as a signal's handler can, ends the lines with [`Ending::Stopped`].
+    pub fn stop_flag(&self) -> Arc<AtomicBool> {
+        self.stop.clone()
     }
 
     /// Ends QEMU if it is still running.
@@ -64,11 +81,19 @@ impl Console {
         self.ending.take().unwrap_or(Ending::Stopped)
     }
 
-    fn receive(&self) -> Result<String, RecvTimeoutError> {
-        let Some(deadline) = self.deadline else { return Ok(self.lines.recv()?) };
-        // A board that never stops printing must time out too.
-        let left = deadline.checked_duration_since(Instant::now());
-        self.lines.recv_timeout(left.ok_or(RecvTimeoutError::Timeout)?)
+    fn receive(&mut self) -> Result<String, Ending> {
+        while !self.stop.load(Ordering::Relaxed) {
+            // A board that never stops printing must time out too.
+            if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+                return Err(Ending::TimedOut);
+            }
+            match self.lines.recv_timeout(LOOK_FOR_STOP_EVERY) {
+                Ok(line) => return Ok(line),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => return Err(self.exit()),
+            }
+        }
+        Err(Ending::Stopped)
     }
 
     fn exit(&mut self) -> Ending {
@@ -94,8 +119,7 @@ impl Iterator for Console {
             Ok(line) if line.starts_with(HALTED) => Some(Ending::Halted),
             Ok(line) if line.starts_with(PANICKED) => Some(Ending::Panicked),
             Ok(_) => None,
-            Err(RecvTimeoutError::Timeout) => Some(Ending::TimedOut),
-            Err(RecvTimeoutError::Disconnected) => Some(self.exit()),
+            Err(ending) => Some(ending.clone()),
         };
         line.ok()
     }

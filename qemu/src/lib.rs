@@ -4,8 +4,10 @@
 mod console;
 mod fault;
 mod machine;
+mod memory;
 mod tether;
 
 pub use console::{Console, Ending};
 pub use fault::{Fault, Symbols};
 pub use machine::Machine;
+pub use memory::Memory;

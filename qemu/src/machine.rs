@@ -10,8 +10,8 @@ use std::{fs, io};
 use bulkhead_abi::board::{Board, FRAME_LIMIT_MAGIC};
 use bulkhead_toolchain::{Error, OLDEST_FULL_QEMU, Result, Tool, major_version_of};
 
-use crate::Console;
 use crate::tether::Tether;
+use crate::{Console, Memory};
 
 #[derive(Clone, Debug)]
 pub struct Machine {
@@ -26,6 +26,8 @@ pub struct Machine {
     pub gdb_port: Option<u16>,
     /// In the host's time.
     pub timeout: Option<Duration>,
+    /// Lets [`Console::memory`] read the board's memory.
+    pub shares_memory: bool,
     pub extra_arguments: Vec<OsString>,
 }
 
@@ -38,6 +40,7 @@ impl Machine {
             deterministic: false,
             gdb_port: None,
             timeout: None,
+            shares_memory: false,
             extra_arguments: Vec::new(),
         }
     }
@@ -80,7 +83,9 @@ impl Machine {
             let mut command = Command::new(&qemu);
             command.args(self.arguments()).arg("-kernel").arg(image_path);
             command.args(&self.extra_arguments).stdin(Stdio::null());
-            Console::of(command, tether, self.timeout)
+            let share = || Memory::share(self.board, tether.folder(), &mut command);
+            let memory = self.shares_memory.then(share).transpose()?;
+            Console::of(command, tether, self.timeout, memory)
         };
         launch()
             .map_err(|error| Error::Machine(format!("cannot start {}: {error}", qemu.display())))

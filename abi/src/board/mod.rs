@@ -30,6 +30,8 @@ pub struct Board {
     pub qemu_arguments: &'static [&'static str],
     /// The core count that QEMU insists on, if it does.
     pub qemu_cores: Option<usize>,
+    /// The address and size of the emulated board's memory.
+    pub qemu_memory: (u64, u64),
 }
 
 #[derive(Debug, PartialEq, Eq)]

@@ -50,4 +50,5 @@ pub const RPI4: Board = Board {
     ],
     qemu_arguments: &["-machine", "raspi4b"],
     qemu_cores: Some(4),
+    qemu_memory: (0, 2 << 30),
 };

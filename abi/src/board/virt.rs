@@ -32,4 +32,5 @@ pub const VIRT: Board = Board {
         "none",
     ],
     qemu_cores: None,
+    qemu_memory: (0x4000_0000, 2 << 30),
 };

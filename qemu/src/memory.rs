@@ -1,0 +1,35 @@
+//! The board's memory as a sparse file, which the host can read without disturbing the run.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::process::Command;
+
+use bulkhead_abi::board::Board;
+
+/// Stays readable after QEMU has ended.
+pub struct Memory {
+    file: File,
+    start: u64,
+}
+
+impl Memory {
+    pub(crate) fn share(board: &Board, folder: &Path, qemu: &mut Command) -> io::Result<Self> {
+        let (start, size) = board.qemu_memory;
+        let path = folder.join("memory");
+        let file = File::create_new(&path)?;
+        file.set_len(size)?;
+        // A single comma would end the option.
+        let path = path.to_str().ok_or(io::ErrorKind::InvalidFilename)?.replace(',', ",,");
+        let backend = format!("memory-backend-file,id=shared,share=on,size={size},mem-path={path}");
+        qemu.args(["-object", &backend, "-machine", "memory-backend=shared"]);
+        Ok(Self { file, start })
+    }
+
+    /// From a physical address.
+    pub fn read(&self, address: u64, bytes: &mut [u8]) -> io::Result<()> {
+        let offset = address.checked_sub(self.start).ok_or(io::ErrorKind::InvalidInput)?;
+        self.file.read_exact_at(bytes, offset)
+    }
+}
