@@ -6,7 +6,7 @@ use zerocopy::FromBytes;
 
 use crate::{Error, elf};
 
-/// Its bytes from the load address up to the boot table.
+/// The bytes of a kernel's ELF, as an image holds them from the load address up to the boot table.
 pub fn flatten(file: &[u8], board: &Board) -> Result<Vec<u8>, Error> {
     let segments = elf::parse(file).map_err(|fault| Error::Kernel(fault.to_string()))?.segments;
     if segments.first().is_none_or(|first| first.start != board.load_address) {

@@ -22,6 +22,7 @@ use bulkhead_abi::board::Board;
 use bulkhead_config::System;
 
 pub use error::{Error, ProgramFault};
+pub use kernel::flatten as flatten_kernel;
 pub use layout::{Layout, Purpose, Region, lay_out};
 pub use program::Program;
 pub use state::{channel_footprint, partition_footprint};

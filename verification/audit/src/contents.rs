@@ -1,0 +1,183 @@
+//! Everything that the kernel and the MMU will read from an image, found by following its pointers.
+
+use std::ops::Range;
+
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::board::Board;
+use bulkhead_abi::tables::{self, BootTable, ImageHeader, List};
+use bulkhead_config::System;
+use zerocopy::FromBytes;
+
+use crate::extents::{is_within, span};
+use crate::file::{ImageFile, records};
+use crate::walker::{AddressSpace, TABLE_SIZE, Walker};
+use crate::{Finding, Rule, Summary};
+
+pub struct Contents<'a> {
+    pub file: &'a ImageFile<'a>,
+    pub board: &'static Board,
+    pub system: &'a System,
+    pub boot: BootTable,
+    pub kernel_space: AddressSpace,
+    /// As many as the system has, and likewise schedules and each partition's ports.
+    pub partitions: Vec<Partition<'a>>,
+    pub schedules: Vec<Schedule>,
+    /// What the kernel reads in place and takes to be constant.
+    pub tables: Vec<Object>,
+    pub page_tables: Vec<Range<u64>>,
+}
+
+pub struct Partition<'a> {
+    pub wanted: &'a bulkhead_config::Partition,
+    pub wanted_ports: Vec<bulkhead_config::Port<'a>>,
+    pub name: &'a str,
+    pub entry: tables::Partition,
+    pub ports: Vec<tables::Port>,
+    pub space: AddressSpace,
+}
+
+pub struct Schedule {
+    pub major_frame_ns: u64,
+    /// For each core that a board can have.
+    pub windows: Vec<Vec<tables::Window>>,
+}
+
+pub struct Object {
+    pub name: String,
+    pub extent: Range<u64>,
+}
+
+impl<'a> Contents<'a> {
+    pub fn read(file: &'a ImageFile<'a>, system: &'a System) -> Result<Self, Finding> {
+        check_header(file)?;
+        let mut reader = Reader { file, tables: Vec::new(), bytes_read: 0 };
+        let first = List { address: file.header.boot_table, length: 1 };
+        let boot: BootTable = reader.list("the boot table".into(), first)?[0];
+        expect_length(Rule::Partitions, "partitions", boot.partitions, system.partitions.len())?;
+        expect_length(Rule::Windows, "schedules", boot.schedules, system.schedules.len())?;
+
+        let mut walker = Walker::new(file);
+        let malformed =
+            |whose: &str, fault| Finding::new(Rule::Format, format!("{whose}: {fault}"));
+        let kernel_space = (walker.walk(boot.kernel_address_space, None))
+            .map_err(|fault| malformed("in the kernel's address space", fault))?;
+
+        let entries =
+            reader.list::<tables::Partition>("the partition table".into(), boot.partitions)?;
+        let mut partitions = Vec::new();
+        for ((entry, wanted), wanted_ports) in
+            entries.into_iter().zip(&system.partitions).zip(system.ports())
+        {
+            let name = wanted.name.as_str();
+            expect_length(
+                Rule::Ports,
+                &format!("ports of `{name}`"),
+                entry.ports,
+                wanted_ports.len(),
+            )?;
+            let ports = reader.list(format!("the port table of `{name}`"), entry.ports)?;
+            reader.locate::<u8>(format!("the initial data of `{name}`"), entry.pristine)?;
+            let space = (walker.walk(entry.address_space, Some(&kernel_space)))
+                .map_err(|fault| malformed(&format!("in the address space of `{name}`"), fault))?;
+            partitions.push(Partition { wanted, wanted_ports, name, entry, ports, space });
+        }
+
+        let entries =
+            reader.list::<tables::Schedule>("the schedule table".into(), boot.schedules)?;
+        let mut schedules = Vec::new();
+        for (tables::Schedule { major_frame_ns, windows }, wanted) in
+            entries.into_iter().zip(&system.schedules)
+        {
+            let windows = windows.into_iter().enumerate().map(|(core, list)| {
+                reader.list(format!("the window table of `{}` on core {core}", wanted.name), list)
+            });
+            schedules
+                .push(Schedule { major_frame_ns, windows: windows.collect::<Result<_, _>>()? });
+        }
+
+        let page_tables = walker.tables.iter().map(|&table| table..table + TABLE_SIZE).collect();
+        let (board, tables) = (file.board(), reader.tables);
+        Ok(Self {
+            file,
+            board,
+            system,
+            boot,
+            kernel_space,
+            partitions,
+            schedules,
+            tables,
+            page_tables,
+        })
+    }
+
+    pub fn state(&self) -> Range<u64> {
+        span(self.boot.state.address, self.boot.state.length, 1)
+    }
+
+    pub fn ram(&self) -> Range<u64> {
+        self.board.load_address..self.board.memory_end
+    }
+
+    pub fn summary(&self) -> Summary {
+        let spaces = self.partitions.iter().map(|it| &it.space).chain([&self.kernel_space]);
+        let mappings = spaces.flat_map(|space| &space.mappings);
+        let windows = self.schedules.iter().flat_map(|it| it.windows.iter().flatten());
+        Summary {
+            partitions: self.partitions.len(),
+            page_tables: self.page_tables.len(),
+            mapped_pages: mappings.map(|it| (it.pages.end - it.pages.start) / PAGE_SIZE).sum(),
+            ports: self.partitions.iter().map(|partition| partition.ports.len()).sum(),
+            windows: windows.filter(|window| window.partition != 0).count(),
+        }
+    }
+}
+
+fn check_header(file: &ImageFile<'_>) -> Result<(), Finding> {
+    let ImageHeader { load_address, code_end, constants_end, boot_table, .. } = file.header;
+    let edges = [load_address, code_end, constants_end, boot_table];
+    if !edges.is_sorted() || edges.iter().any(|edge| !edge.is_multiple_of(PAGE_SIZE)) {
+        Err(Finding::new(Rule::Format, "the kernel's sections are not whole pages, in order"))
+    } else if !is_within(&file.extent(), &(load_address..file.board().memory_end)) {
+        Err(Finding::new(Rule::Format, "it is larger than the board's memory"))
+    } else {
+        Ok(())
+    }
+}
+
+fn expect_length(rule: Rule, what: &str, list: List, wanted: usize) -> Result<(), Finding> {
+    match list.length {
+        found if found == wanted as u64 => Ok(()),
+        found => {
+            Err(Finding::new(rule, format!("{what}: the image has {found}, the system {wanted}")))
+        }
+    }
+}
+
+struct Reader<'a> {
+    file: &'a ImageFile<'a>,
+    tables: Vec<Object>,
+    bytes_read: u64,
+}
+
+impl<'a> Reader<'a> {
+    fn list<T: FromBytes>(&mut self, name: String, list: List) -> Result<Vec<T>, Finding> {
+        self.locate::<T>(name, list).map(records)
+    }
+
+    /// Even an empty list needs a valid address, since the kernel makes a slice of it.
+    fn locate<T>(&mut self, name: String, list: List) -> Result<&'a [u8], Finding> {
+        let extent = span(list.address, list.length, size_of::<T>() as u64);
+        self.bytes_read = self.bytes_read.saturating_add(extent.end - extent.start);
+        let whole = self.file.extent();
+        let fault = match self.file.at(&extent) {
+            None => "reaches outside the image",
+            Some(_) if !list.address.is_multiple_of(8) => "is not aligned",
+            Some(_) if self.bytes_read > whole.end - whole.start => "overlaps other tables",
+            Some(bytes) => {
+                self.tables.push(Object { name, extent });
+                return Ok(bytes);
+            }
+        };
+        Err(Finding::new(Rule::Format, format!("{name}, at {:#x}, {fault}", list.address)))
+    }
+}

@@ -1,0 +1,75 @@
+//! An image's bytes, at the physical addresses where its board loads them.
+
+use std::fmt;
+use std::ops::Range;
+
+use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use zerocopy::FromBytes;
+
+pub struct ImageFile<'a> {
+    bytes: &'a [u8],
+    board: &'static Board,
+    pub(crate) header: ImageHeader,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NotAnImage {
+    NoHeader,
+    OtherVersion(u32),
+    UnknownBoard { load_address: u64 },
+}
+
+impl fmt::Display for NotAnImage {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoHeader => write!(out, "is not a Bulkhead image: it has no header"),
+            Self::OtherVersion(version) => write!(
+                out,
+                "is an image of format {version}, and this release reads format {IMAGE_VERSION}"
+            ),
+            Self::UnknownBoard { load_address } => {
+                write!(out, "is for an unknown board, which loads it at {load_address:#x}")
+            }
+        }
+    }
+}
+
+impl<'a> ImageFile<'a> {
+    /// The load address tells the board. Where boards share one, `preferred` decides.
+    pub fn open(bytes: &'a [u8], preferred: Option<&'static Board>) -> Result<Self, NotAnImage> {
+        let header = ImageHeader::read_from_prefix(bytes).ok().map(|(header, _)| header);
+        let header = header.filter(|it| it.magic == IMAGE_MAGIC).ok_or(NotAnImage::NoHeader)?;
+        if header.version != IMAGE_VERSION {
+            return Err(NotAnImage::OtherVersion(header.version));
+        }
+        let load_address = header.load_address;
+        let board =
+            preferred.into_iter().chain(BOARDS).find(|board| board.load_address == load_address);
+        Ok(Self { bytes, header, board: board.ok_or(NotAnImage::UnknownBoard { load_address })? })
+    }
+
+    pub fn board(&self) -> &'static Board {
+        self.board
+    }
+
+    /// The kernel's header, code, constants and data, if the file holds them all.
+    pub fn kernel(&self) -> Option<&'a [u8]> {
+        self.at(&(self.header.load_address..self.header.boot_table))
+    }
+
+    pub(crate) fn extent(&self) -> Range<u64> {
+        self.board.load_address..self.board.load_address + self.bytes.len() as u64
+    }
+
+    pub(crate) fn at(&self, range: &Range<u64>) -> Option<&'a [u8]> {
+        let offset = |address: u64| address.checked_sub(self.board.load_address)?.try_into().ok();
+        let (start, end): (usize, usize) = (offset(range.start)?, offset(range.end)?);
+        self.bytes.get(start..end)
+    }
+}
+
+/// As many whole records as there are.
+pub(crate) fn records<T: FromBytes>(bytes: &[u8]) -> Vec<T> {
+    bytes.chunks_exact(size_of::<T>()).filter_map(|one| T::read_from_bytes(one).ok()).collect()
+}

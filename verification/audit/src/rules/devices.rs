@@ -1,0 +1,92 @@
+//! A device's registers and interrupts go to the partition that the system grants it to.
+
+use std::collections::BTreeMap;
+
+use bulkhead_abi::board::{Board, Device};
+
+use super::{Contents, Extents, Findings};
+use crate::contents::Partition;
+use crate::extents::{is_within, pages_touched};
+
+/// The GIC's lower ids are each core's own, such as the timer's.
+const FIRST_DEVICE_INTERRUPT: u32 = 32;
+
+pub fn granted(board: &Board, partition: &Partition<'_>) -> Vec<&'static Device> {
+    partition.wanted.devices.iter().filter_map(|grant| board.device(&grant.name)).collect()
+}
+
+fn pages_of<'a>(devices: impl IntoIterator<Item = &'a Device>) -> Extents {
+    devices.into_iter().map(|device| pages_touched(device.address, device.size)).collect()
+}
+
+pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
+    let board = image.board;
+    let masters = pages_of(board.devices.iter().filter(|device| device.dma));
+    let mut owners = BTreeMap::from([(board.uart.interrupt, "kernel")]);
+    for partition in &image.partitions {
+        let (name, granted) = (partition.name, granted(board, partition));
+        let are_known = granted.len() == partition.wanted.devices.len();
+        require!(
+            findings,
+            Devices,
+            are_known,
+            "`{name}` is granted a device that {} lacks",
+            board.name
+        );
+
+        let own = pages_of(granted.iter().copied());
+        for mapping in &partition.space.mappings {
+            let (frames, is) = (&mapping.frames, mapping.attributes);
+            if !is.is_device && is_within(frames, &image.ram()) {
+                continue;
+            }
+            forbid!(
+                findings,
+                Devices,
+                own.first_outside(frames),
+                "`{name}` maps what is neither RAM nor a device of its own"
+            );
+            forbid!(
+                findings,
+                Devices,
+                masters.first_inside(frames),
+                "`{name}` maps a device that can do DMA"
+            );
+            let start_if = |is_wrong: bool| is_wrong.then_some(frames.start);
+            forbid!(findings, Devices, start_if(!is.is_device), "`{name}` maps a device as memory");
+            forbid!(
+                findings,
+                Devices,
+                start_if(is.is_executable()),
+                "`{name}` can execute a device"
+            );
+        }
+
+        let wanted: Vec<u32> =
+            granted.iter().flat_map(|device| device.interrupts).copied().collect();
+        let (ids, count) =
+            (partition.entry.interrupts.map(u32::from), partition.entry.interrupt_count);
+        expect!(
+            findings,
+            Devices,
+            count as usize,
+            wanted.len(),
+            "the number of interrupts of `{name}`"
+        );
+        let found: Vec<u32> = ids.into_iter().take(count as usize).collect();
+        expect!(findings, Devices, found, wanted, "the list of interrupts of `{name}`");
+        for id in found {
+            let owner = if id < FIRST_DEVICE_INTERRUPT {
+                "kernel"
+            } else {
+                *owners.entry(id).or_insert(name)
+            };
+            require!(
+                findings,
+                Devices,
+                owner == name,
+                "`{owner}` and `{name}` both have interrupt {id}"
+            );
+        }
+    }
+}

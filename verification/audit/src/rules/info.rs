@@ -1,0 +1,127 @@
+//! What a partition is told about itself. A program finds its ports and devices by name here, so
+//! two names swapped would send its messages down the wrong channel.
+
+use bulkhead_abi::address_space::INFO_ADDRESS;
+use bulkhead_abi::info::{DeviceInfo, PartitionInfo, PortInfo, ScheduleInfo};
+use bulkhead_abi::tables::List;
+use zerocopy::FromBytes;
+
+use super::ports::kind_and_capacity;
+use super::{Contents, Findings, devices, name_in};
+use crate::contents::Partition;
+use crate::extents::span;
+use crate::file::records;
+
+pub fn is_true(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Findings) {
+    let is_readable = check(image, partition, findings).is_some();
+    require!(
+        findings,
+        Partitions,
+        is_readable,
+        "the description that `{}` is given is not whole and read-only",
+        partition.name
+    );
+}
+
+/// `None` unless the list is in constant pages and has this length.
+fn read<T: FromBytes>(
+    image: &Contents<'_>,
+    partition: &Partition<'_>,
+    list: List,
+    length: usize,
+) -> Option<Vec<T>> {
+    let extent = span(list.address, list.length, size_of::<T>() as u64);
+    let mut rest = (list.length == length as u64).then_some(extent)?;
+    let mut bytes = Vec::new();
+    while !rest.is_empty() {
+        let (physical, mapping) =
+            partition.space.translate(rest.start).filter(|(_, it)| !it.attributes.writable)?;
+        let size = rest.end.min(mapping.pages.end) - rest.start;
+        bytes.extend(image.file.at(&(physical..physical + size))?);
+        rest.start += size;
+    }
+    Some(records(&bytes)).filter(|items| items.len() == length)
+}
+
+fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Findings) -> Option<()> {
+    let Partition { name, wanted, wanted_ports, .. } = partition;
+    let info: PartitionInfo =
+        *read(image, partition, List { address: INFO_ADDRESS, length: 1 }, 1)?.first()?;
+    expect!(
+        findings,
+        Partitions,
+        (name_in(&info.name).as_str(), info.identifier, info.vcpus as usize, info.stack_size),
+        (*name, wanted.identifier, wanted.vcpus, wanted.stack.unwrap_or(0)),
+        "what `{name}` is told of its name, identifier, virtual CPUs and stack"
+    );
+    let data = span(partition.entry.writable.address, partition.entry.writable.length, 1);
+    let has_heap = data.contains(&info.heap_start) && info.heap_end == data.end;
+    require!(findings, Partitions, has_heap, "`{name}` is told of a heap that it does not have");
+
+    let ports: Vec<PortInfo> = read(image, partition, info.ports, wanted_ports.len())?;
+    for (number, (port, wanted)) in ports.iter().zip(wanted_ports).enumerate() {
+        let channel = &image.system.channels[wanted.channel];
+        let (kind, capacity) = kind_and_capacity(channel, wanted.is_source);
+        expect!(
+            findings,
+            Ports,
+            (name_in(&port.name).as_str(), port.kind, port.max_message_size, port.max_messages),
+            (wanted.name, kind as u32, channel.max_message_size, capacity),
+            "what `{name}` is told of its port {number}"
+        );
+    }
+
+    let schedules: Vec<ScheduleInfo> =
+        read(image, partition, info.schedules, image.schedules.len())?;
+    let position = image.partitions.iter().position(|other| other.name == *name)?;
+    for (told, wanted) in schedules.iter().zip(&image.system.schedules) {
+        let period = wanted.periods[position];
+        expect!(
+            findings,
+            Windows,
+            (
+                name_in(&told.name).as_str(),
+                told.major_frame_ns,
+                told.period_ns,
+                told.duration_ns,
+                told.offset_ns
+            ),
+            (
+                wanted.name.as_str(),
+                wanted.major_frame_ns,
+                period.period_ns,
+                period.duration_ns,
+                period.offset_ns
+            ),
+            "what `{name}` is told of a schedule"
+        );
+    }
+
+    let granted = devices::granted(image.board, partition);
+    let devices: Vec<DeviceInfo> = read(image, partition, info.devices, granted.len())?;
+    let mut first_interrupt = 0;
+    for (told, device) in devices.iter().zip(granted) {
+        let leads_there = |offset: u64| {
+            let found = partition.space.translate(told.address.saturating_add(offset));
+            found.is_some_and(|(at, it)| at == device.address + offset && it.attributes.writable)
+        };
+        let is_mapped = leads_there(0) && leads_there(device.size - 1);
+        require!(
+            findings,
+            Devices,
+            is_mapped,
+            "`{name}` does not find `{}` where it is told to look",
+            device.name
+        );
+        let interrupts = device.interrupts.len() as u32;
+        expect!(
+            findings,
+            Devices,
+            (name_in(&told.name).as_str(), told.size, told.first_interrupt, told.interrupts),
+            (device.name, device.size, first_interrupt, interrupts),
+            "what `{name}` is told of a device"
+        );
+        first_interrupt += interrupts;
+    }
+    Some(())
+}

@@ -1,0 +1,116 @@
+//! The kernel's own memory and mappings.
+
+use std::ops::Range;
+
+use bulkhead_abi::address_space::USER_BASE;
+use bulkhead_abi::board::CoreStart;
+use bulkhead_abi::tables::ImageHeader;
+
+use super::{Contents, Extents, Findings};
+use crate::extents::{is_within, pages_touched};
+
+fn device_pages(image: &Contents<'_>) -> Extents {
+    let spin_table = match image.board.core_start {
+        CoreStart::SpinTable { table } => Some((table, 8)),
+        CoreStart::Psci => None,
+    };
+    let devices = image.board.kernel_devices().into_iter().chain(spin_table);
+    devices.map(|(address, size)| pages_touched(address, size)).collect()
+}
+
+fn only(range: Range<u64>) -> Extents {
+    Extents::from_iter([range])
+}
+
+pub fn is_hidden(image: &Contents<'_>, findings: &mut Findings) {
+    for open in image.kernel_space.having(|it| it.el0_reads || it.el0_executes) {
+        forbid!(findings, HiddenKernel, Some(open.pages.start), "a kernel mapping is open to EL0");
+    }
+    let header = &image.file.header;
+    let secrets = [
+        ("the kernel's code or data", only(header.load_address..header.boot_table)),
+        ("the boot tables", image.tables.iter().map(|table| table.extent.clone()).collect()),
+        ("the kernel's state", only(image.state())),
+        ("a page table", image.page_tables.iter().cloned().collect()),
+        ("one of the kernel's devices", device_pages(image)),
+        ("memory that the kernel maps", image.kernel_space.frames(|_| true)),
+    ];
+    for partition in &image.partitions {
+        let name = partition.name;
+        for mapping in &partition.space.mappings {
+            let reached = |(what, secret): &(_, Extents)| {
+                Some((*what, secret.first_inside(&mapping.frames)?))
+            };
+            if let Some((what, address)) = secrets.iter().find_map(reached) {
+                forbid!(findings, HiddenKernel, Some(address), "`{name}` can reach {what}");
+            }
+        }
+    }
+}
+
+pub fn maps_only_its_own(image: &Contents<'_>, findings: &mut Findings) {
+    let ImageHeader { load_address, code_end, constants_end, boot_table, .. } = image.file.header;
+    let (space, devices) = (&image.kernel_space, device_pages(image));
+    let code = only(load_address..code_end);
+    let data = Extents::from_iter([constants_end..boot_table, image.state()]);
+    for mapping in &space.mappings {
+        let (frames, is) = (&mapping.frames, mapping.attributes);
+        let is_in_place = mapping.pages == *frames && frames.end <= USER_BASE;
+        let moved = (!is_in_place).then_some(mapping.pages.start);
+        forbid!(findings, KernelMap, moved, "the kernel is not mapped one to one");
+        if is.is_device {
+            forbid!(
+                findings,
+                KernelMap,
+                devices.first_outside(frames),
+                "the kernel maps a device not its own"
+            );
+            let executable = is.is_executable().then_some(frames.start);
+            forbid!(findings, Devices, executable, "one of the kernel's devices is executable");
+            continue;
+        }
+        let stray = (!is_within(frames, &image.ram())).then_some(frames.start);
+        forbid!(
+            findings,
+            KernelMap,
+            stray,
+            "the kernel maps as memory what is not the board's RAM"
+        );
+        let written = data.first_outside(frames).filter(|_| is.writable);
+        forbid!(findings, KernelMap, written, "the kernel can write outside its data and state");
+        let executed = code.first_outside(frames).filter(|_| is.el1_executes);
+        forbid!(findings, KernelMap, executed, "the kernel can execute outside its code");
+    }
+
+    let tables = image.tables.iter().map(|table| table.extent.clone());
+    let constants = tables.chain([code_end..constants_end]).collect();
+    let needs = [
+        ("code", code, space.pages(|it| it.el1_executes)),
+        ("constants and tables", constants, space.pages(|it| !it.is_device && !it.writable)),
+        ("data and state", data, space.pages(|it| !it.is_device && it.writable)),
+        ("devices", devices, space.pages(|it| it.is_device && it.writable)),
+    ];
+    for (what, needed, mapped) in needs {
+        let gap = needed.ranges().iter().find_map(|range| mapped.first_outside(range));
+        forbid!(findings, KernelMap, gap, "the kernel's mapping of its {what} is missing or wrong");
+    }
+
+    for partition in &image.partitions {
+        let name = partition.name;
+        let is_whole = partition.space.includes_kernel;
+        require!(
+            findings,
+            KernelMap,
+            is_whole,
+            "the kernel is mapped differently while `{name}` runs"
+        );
+        for code in partition.space.having(|it| it.el1_executes) {
+            forbid!(
+                findings,
+                KernelMap,
+                Some(code.pages.start),
+                "the kernel can execute a page of `{name}`"
+            );
+        }
+    }
+}

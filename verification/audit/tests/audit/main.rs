@@ -1,0 +1,53 @@
+//! The builder's images pass, and each rule fails on one that was tampered with. No compiler runs.
+
+mod mangled;
+mod sample;
+mod tampered;
+
+use bulkhead_abi::board::{BOARDS, RPI4, VIRT};
+use bulkhead_audit::{Rule, audit};
+use bulkhead_random::Shape;
+
+use sample::Sample;
+
+#[test]
+fn random_systems_pass_on_both_boards() {
+    for seed in 0..40 {
+        let board = BOARDS[seed as usize % 2];
+        let mut shape = Shape::small(seed);
+        shape.devices.retain(|name| board.device(name).is_some());
+        // From no room for any stack view, to more than a zone.
+        shape.memory_kib = [64, 100, 1024, 9000, 40_000][seed as usize % 5];
+        let sample = Sample::of(&shape.system(seed), board);
+        let summary = sample.audit().unwrap_or_else(|findings| panic!("seed {seed}: {findings}"));
+        let windows = sample.system.schedules.iter().map(|it| it.windows.len()).sum();
+        assert_eq!((summary.partitions, summary.windows), (shape.partitions, windows));
+    }
+}
+
+#[test]
+fn the_largest_promised_system_passes() {
+    let shape =
+        Shape { cores: 4, partitions: 64, channels: 1024, schedules: 8, ..Shape::default() };
+    let summary = Sample::of(&shape.system(1), &VIRT).audit().unwrap();
+    assert!(summary.ports >= 2048 && summary.mapped_pages >= 64 * 256, "{summary:?}");
+}
+
+#[test]
+fn an_image_is_not_taken_for_another_board_s_or_system_s() {
+    let sample = Sample::of(&Shape::default().system(1), &VIRT);
+    let findings = audit(&sample.bytes, &sample.system, &RPI4).unwrap_err();
+    assert_eq!(findings.of(Rule::Format).collect::<Vec<_>>(), ["it is for virt"]);
+    for seed in 2..30 {
+        let text = Shape::default().system(seed).replace(&format!("random-{seed}"), "random-1");
+        assert!(audit(&sample.bytes, &Sample::of(&text, &VIRT).system, &VIRT).is_err());
+    }
+}
+
+#[test]
+fn padding_after_an_image_changes_nothing() {
+    let mut sample = Sample::usual();
+    let summary = sample.audit().unwrap();
+    sample.bytes.resize(2 << 20, 0);
+    assert_eq!(sample.audit().unwrap(), summary);
+}
