@@ -1,0 +1,3 @@
+//! The SDK and the examples.
+
+mod flight;
