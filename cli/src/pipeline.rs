@@ -19,7 +19,7 @@ pub struct Build {
 }
 
 pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
-    let toolchain = Toolchain::new()?.reporting(show_progress);
+    let toolchain = toolchain()?;
     let (kernel, programs) = std::thread::scope(|scope| {
         let programs = scope.spawn(|| compile_programs(&toolchain, system));
         let kernel = toolchain.kernel(board, kernel_features);
@@ -35,7 +35,14 @@ pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -
                 kernel => Status::Undecided.because(kernel),
             },
         )?;
+    bulkhead_audit::audit(&image.bytes, system, board)
+        .map_err(|findings| Status::Refuted.because(findings))?;
     Ok(Build { image: image.bytes, kernel, programs })
+}
+
+/// One that says on standard error what it is compiling.
+pub fn toolchain() -> Outcome<Toolchain> {
+    Ok(Toolchain::new()?.reporting(show_progress))
 }
 
 /// Refuses an output that would destroy what the system is made from.

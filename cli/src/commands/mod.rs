@@ -3,6 +3,7 @@
 use crate::failure::Outcome;
 
 // Declared outside the macro, where rustfmt finds them.
+pub mod audit;
 pub mod build;
 pub mod check;
 pub mod completions;
@@ -38,6 +39,7 @@ commands! {
     Build => build,
     Run => run,
     Flash => flash,
+    Audit => audit,
     Import => import,
     Schema => schema,
     Doctor => doctor,

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+mod audit;
 mod check;
 mod flash;
 mod frame;

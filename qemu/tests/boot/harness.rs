@@ -101,6 +101,7 @@ impl Built {
             TOOLCHAIN.programs(&paths).into_iter().map(|program| or_fail(program).bytes).collect();
         let elves: Vec<&[u8]> = programs.iter().map(Vec::as_slice).collect();
         let image = or_fail(bulkhead_image::build(&system, board, &kernel.bytes, &elves)).bytes;
+        or_fail(bulkhead_audit::audit(&image, &system, board));
         let machine = Machine::new(board, system.cores);
         let machine = Machine { deterministic: true, timeout: Some(TIMEOUT), ..machine };
         Self { system, image, programs, machine }
