@@ -23,7 +23,8 @@ codes! {
         // (port, buffer, length)
         WriteSamplingMessage = 1 "Write_Sampling_Message",
         // (port, buffer, room) -> detail: length; value: age. `NO_ACTION` if none was ever written.
-        // A message longer than `room` gives `INVALID_PARAM`.
+        // A message longer than `room`, which is signed, gives `INVALID_PARAM`. Only the bytes that
+        // the message fills need be mapped.
         ReadSamplingMessage = 2 "Read_Sampling_Message",
         // (port, buffer, length). `NOT_AVAILABLE` if a blocking queue is full.
         SendQueuingMessage = 3 "Send_Queuing_Message",

@@ -76,7 +76,8 @@ impl<H: Hardware> Caller<'_, H> {
         room: u64,
     ) -> Result<u32, ReturnCode> {
         let length = message.length.load(Relaxed);
-        if length > room {
+        // Signed, so that a negative room is too small.
+        if length.cast_signed() > room.cast_signed() {
             return Err(ReturnCode::InvalidParam);
         }
         self.hardware.copy_out(message.words, Writable::check(self.partition, address, length)?);
