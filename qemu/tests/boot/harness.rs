@@ -15,7 +15,7 @@ use bulkhead_toolchain::Toolchain;
 /// Generous, since it only ever ends a run that has gone wrong.
 pub const TIMEOUT: Duration = Duration::from_secs(180);
 
-static TOOLCHAIN: LazyLock<Toolchain> = LazyLock::new(|| or_fail(Toolchain::new()));
+pub static TOOLCHAIN: LazyLock<Toolchain> = LazyLock::new(|| or_fail(Toolchain::new()));
 
 /// A system's files.
 #[derive(Clone)]
