@@ -1,5 +1,6 @@
 //! The kernel's own memory and mappings.
 
+use std::iter::once;
 use std::ops::Range;
 
 use bulkhead_abi::address_space::USER_BASE;
@@ -19,7 +20,7 @@ fn device_pages(image: &Contents<'_>) -> Extents {
 }
 
 fn only(range: Range<u64>) -> Extents {
-    Extents::from_iter([range])
+    once(range).collect()
 }
 
 pub fn is_hidden(image: &Contents<'_>, findings: &mut Findings) {
@@ -83,7 +84,7 @@ pub fn maps_only_its_own(image: &Contents<'_>, findings: &mut Findings) {
     }
 
     let tables = image.tables.iter().map(|table| table.extent.clone());
-    let constants = tables.chain([code_end..constants_end]).collect();
+    let constants = tables.chain(once(code_end..constants_end)).collect();
     let needs = [
         ("code", code, space.pages(|it| it.el1_executes)),
         ("constants and tables", constants, space.pages(|it| !it.is_device && !it.writable)),

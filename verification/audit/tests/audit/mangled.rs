@@ -11,7 +11,7 @@ fn mangled_images_get_a_verdict() {
     // The stand-ins for code and data repeat one byte, and zeros are mostly unused entries.
     let places = (0..usual.bytes.len() as u64).step_by(8).map(|it| usual.header.load_address + it);
     let places: Vec<_> =
-        places.filter(|&at| usual.get::<u64>(at) % (u64::MAX / 255) != 0).collect();
+        places.filter(|&at| !usual.get::<u64>(at).is_multiple_of(u64::MAX / 255)).collect();
     let (tables, descriptors) =
         places.split_at(places.partition_point(|&at| at < usual.boot().kernel_address_space));
     let (mut failed, rounds) = (0, 1500);

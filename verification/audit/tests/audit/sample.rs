@@ -68,7 +68,7 @@ impl Sample {
         let program = |partition: &bulkhead_config::Partition| Program {
             entry: CODE,
             read_only: vec![1; (DATA - CODE) as usize],
-            code: Vec::from_iter([CODE..CONSTANTS]),
+            code: std::iter::once(CODE..CONSTANTS).collect(),
             data: vec![2; PAGE_SIZE as usize],
             heap: DATA + PAGE_SIZE..PROGRAM_BASE + partition.memory,
         };
