@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use bulkhead_abi::board::{BOARDS, Board};
-use bulkhead_config::{Rejection, System};
+use bulkhead_config::{Diagnostic, Place, Rejection, Source, System};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::failure::{Failure, Outcome, Status};
@@ -25,6 +25,21 @@ pub fn load_system_for_board(
     let board = system.board_or_default(board);
     system.check_board(board).map_err(reject)?;
     Ok((system, board))
+}
+
+/// Reads a MODEL.pic argument.
+pub fn load_model(path: &Path) -> Result<(Source, picore::Model), Rejection> {
+    let source = Source::read(path)?;
+    match picore::parse(source.text()) {
+        Ok(model) => Ok((source, model)),
+        Err(error) => Err(Rejection::new(source, vec![in_model(Some(error.place), error.message)])),
+    }
+}
+
+/// A mistake at a place in a model.
+pub fn in_model(place: Option<picore::Place>, message: impl Into<String>) -> Diagnostic {
+    let place = place.map(|at| Place { line: at.line as usize, column: at.column as usize });
+    Diagnostic { place, ..Diagnostic::error(message) }
 }
 
 pub fn warn(system: &System) {

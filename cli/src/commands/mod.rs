@@ -8,6 +8,7 @@ pub mod build;
 pub mod check;
 pub mod completions;
 pub mod doctor;
+pub mod explore;
 pub mod flash;
 pub mod import;
 pub mod new;
@@ -36,6 +37,7 @@ macro_rules! commands {
 commands! {
     New => new,
     Check => check,
+    Explore => explore,
     Build => build,
     Run => run,
     Flash => flash,

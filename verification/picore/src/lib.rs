@@ -5,6 +5,7 @@
 
 mod check;
 mod error;
+pub mod explore;
 pub mod limits;
 pub mod model;
 pub mod semantics;

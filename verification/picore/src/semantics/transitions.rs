@@ -100,17 +100,16 @@ impl Machine<'_> {
     ) -> Result<()> {
         for (core, control) in from.cores.iter().enumerate() {
             if let Some(running) = &control.running {
-                let action = self.action(from, core, running, false)?;
-                visit(Attempt { action, successors: self.outcomes(from, core, running) })?;
+                visit(self.attempt(from, core, running, || self.outcomes(from, core, running)))?;
             }
             for &event in self.offered(from, core) {
                 let (types, count) = self.argument_space(event)?;
                 for index in 0..count {
                     let arguments = self.instance.nth_tuple(types.iter().copied(), index);
                     let running = Running { event, arguments, point: 0, locals: Vec::new() };
-                    let action = self.action(from, core, &running, true)?;
-                    let successors = self.occurrence(from, core, running, true).map(Vec::from_iter);
-                    visit(Attempt { action, successors })?;
+                    visit(self.attempt(from, core, &running, || {
+                        self.occurrence(from, core, running.clone(), true).map(Vec::from_iter)
+                    }))?;
                 }
             }
         }
@@ -131,15 +130,20 @@ impl Machine<'_> {
         Ok((event.parameters.iter().map(|parameter| &parameter.ty).collect(), count))
     }
 
-    fn action(
+    /// An action whose domain is outside its type has none, and faults.
+    fn attempt<'m>(
         &self,
         from: &Configuration,
         core: usize,
         of: &Running,
-        occurs: bool,
-    ) -> Result<Action> {
-        let domain = self.domain(&from.state, core, of)?;
-        Ok(Action { occurs, event: of.event, arguments: of.arguments.clone(), core, domain })
+        successors: impl FnOnce() -> Result<Vec<Successor<'m>>>,
+    ) -> Attempt<'m> {
+        let (domain, successors) = match self.domain(&from.state, core, of) {
+            Ok(domain) => (domain, successors()),
+            Err(halt) => (None, Err(halt)),
+        };
+        let (occurs, arguments) = (from.cores[core].running.is_none(), of.arguments.clone());
+        Attempt { action: Action { occurs, event: of.event, arguments, core, domain }, successors }
     }
 
     fn outcomes(
