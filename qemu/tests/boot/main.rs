@@ -4,5 +4,6 @@ mod apex;
 mod board;
 mod devices;
 mod harness;
+mod kernel;
 mod launcher;
 mod smoke;

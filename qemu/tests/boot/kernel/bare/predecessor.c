@@ -1,0 +1,62 @@
+/* Does what its name says, to move the start of the next partition's window. */
+#include "bare.h"
+
+#define STEPS 192
+
+static char text[MAX_MESSAGE_SIZE];
+
+/* Returns a few instructions before the timer fires, and one instruction later at each call, so that
+ * what follows is at some point the window's very last instruction. */
+static inline __attribute__((always_inline)) void approach_the_end(void) {
+    static uint64_t step;
+    uint64_t end = window_end(), delay = step++ % STEPS;
+    call(WAIT, end - 1000);
+    while (now() < end - STEPS) {}
+    asm volatile("adr x0, 1f; sub x0, x0, %0, lsl 2; br x0; .rept " TEXT(STEPS) "; nop; .endr; 1:"
+                 :: "r"(delay) : "x0");
+}
+
+static void late_clock(void) {
+    static bool was_in_time, was_too_late;
+    uint64_t end = window_end();
+    approach_the_end();
+    bool *outcome = now() < end + INFO->schedule->period / 2 ? &was_in_time : &was_too_late;
+    if (!*outcome) say(outcome == &was_in_time ? "in time" : "too late");
+    *outcome = true;
+}
+
+/* The longest line takes longest when it pushes out many short ones. */
+static void late_print(void) {
+    for (int line = 0; line < 4096 / 16; line++) call(PRINT, text, 0);
+    approach_the_end();
+    call(PRINT, text, MAX_LINE_LENGTH);
+}
+
+static void act(void) {
+    if (is_named("idle")) call(WAIT, NEVER);
+    else if (is_named("spin")) for (;;) {}
+    else if (is_named("stop") || is_named("warm") || is_named("cold")) __builtin_trap();
+    else if (is_named("events")) asm volatile("sev; wfe; wfe; sevl");
+    else if (is_named("timers")) call(WAIT, now() + 700);
+    else if (is_named("late_clock")) late_clock();
+    else if (is_named("late_print")) late_print();
+    else if (is_named("late_write")) {
+        approach_the_end();
+        call(WRITE_SAMPLING_MESSAGE, WRITER, text, sizeof text);
+    } else if (is_named("late_read")) {
+        call(WRITE_SAMPLING_MESSAGE, WRITER, text, sizeof text);
+        approach_the_end();
+        call(READ_SAMPLING_MESSAGE, READER, text, sizeof text);
+    } else if (is_named("late_fault")) {
+        approach_the_end();
+        *(volatile char *)-1 = 0;
+    } else {
+        /* Characters outside ASCII cost the console most. */
+        memset(text, INFO->identifier % 2 ? 'x' : 0xF4, MAX_LINE_LENGTH);
+        for (;;) call(PRINT, text, MAX_LINE_LENGTH);
+    }
+}
+
+void run(uint64_t vcpu, uint64_t mode, uint64_t condition) {
+    for (;;) act();
+}
