@@ -1,0 +1,44 @@
+//! Proves a model's specification and its flow policy with an SMT solver.
+//!
+//! `rules` turns the model into queries, through the translation in `encode`. `decide` puts them to
+//! a solver, and `plan` says which to ask and what they prove. Nothing here is shared with the
+//! interpreter, so that each can check the other.
+
+mod counterexample;
+mod decide;
+mod encode;
+mod explain;
+mod options;
+mod plan;
+mod proof;
+mod rules;
+mod smt;
+
+use std::collections::{HashMap, HashSet};
+use std::thread;
+
+use foldhash::fast::FixedState;
+
+pub use counterexample::{Binding, Counterexample, Group, Value};
+pub use options::{Form, Options, Solver};
+pub use proof::{Line, Obligation, Outcome, Proof, Rule, SolverMissing, Status, Theorem, Verdict};
+
+use crate::Model;
+use decide::{Shared, Worker};
+use rules::Layout;
+
+type FastMap<K, V> = HashMap<K, V, FixedState>;
+type FastSet<T> = HashSet<T, FixedState>;
+
+pub fn prove(model: &Model, options: &Options) -> Result<Proof, SolverMissing> {
+    let (mishaps, stopped) = Default::default();
+    let shared = Shared { model, options, layout: Layout::of(model), mishaps, stopped };
+    let lead = || {
+        let mut worker = Worker::new(&shared);
+        worker
+            .start()
+            .map_err(|cause| SolverMissing { program: options.program().into(), cause })?;
+        Ok(worker.prove_model())
+    };
+    thread::scope(|scope| plan::spawn(scope, lead)())
+}

@@ -1,0 +1,220 @@
+//! The rules for the whole system: its start, its environment, its end, and Par.
+
+use std::rc::Rc;
+
+use super::events::systems_of;
+use super::layout::Clause;
+use super::{Path, Query, Rules, Scene, Subject};
+use crate::Place;
+use crate::model::{Claim, Type, Variable};
+use crate::prove::encode::{Named, Scope, Values};
+use crate::prove::smt::Term;
+use crate::prove::{Group, Rule};
+
+impl<'m> Rules<'_, 'm> {
+    /// Denies in turn that the axioms, the system's precondition and each event's can be met.
+    pub(super) fn consistency(&mut self, start: &Path<'m>) {
+        let model = self.model;
+        let deny = |this: &mut Self, claims: &[Claim], statement: String, path: &Path<'m>| {
+            if let Some(claim) = claims.first() {
+                let subject = Subject::new(Rule::Consistency, claim.place, statement);
+                let (facts, scene) = (path.facts.clone(), Scene::default());
+                this.queries.push(Query { subject, facts, goal: Term::FALSE, scene });
+            }
+        };
+        self.checks = false;
+        deny(self, &model.axioms, "some configuration meets all the axioms".into(), start);
+        let initial = self.initial_state(start);
+        let pre = self.encoder.all_hold(&model.specification.pre, &initial.scope);
+        let initial = self.assuming(start, pre);
+        let statement = "some initial state meets the precondition".into();
+        deny(self, &model.specification.pre, statement, &initial);
+        for event in model.events.iter().filter(|it| !it.specification.pre.is_empty()) {
+            let mut path = start.clone();
+            path.scope = Scope { state: self.any_state(), ..self.any_caller(None) };
+            self.assume_claims(&mut path, &event.specification.pre);
+            let statement = format!("some state meets the precondition of `{}`", event.name);
+            deny(self, &event.specification.pre, statement, &path);
+        }
+    }
+
+    pub(super) fn system(&mut self, start: &Path<'m>) {
+        let mut initial = self.initially(start);
+        let scene = Scene::of(&[&initial.scope]);
+        self.invariants("the invariant {} holds at the start", None, &initial, &scene);
+        initial.scope.core = self.any_caller(None).core;
+        for (index, system) in self.model.systems.iter().enumerate() {
+            self.hand_over(
+                Rule::Par,
+                index,
+                system.first.get(..1).unwrap_or(&system.set),
+                &initial,
+            );
+        }
+        self.environment(start);
+        self.end(start);
+        if let Some(security) = &self.model.security {
+            self.oc(security, start);
+        }
+    }
+
+    /// Moves to the initial states.
+    pub(super) fn initially(&mut self, path: &Path<'m>) -> Path<'m> {
+        let mut path = self.initial_state(path);
+        self.assume_claims(&mut path, &self.model.specification.pre);
+        path
+    }
+
+    fn initial_state(&mut self, path: &Path<'m>) -> Path<'m> {
+        let mut path = path.clone();
+        path.scope.state = self.initial_values(&self.model.variables, Rule::Basic, &mut path);
+        path
+    }
+
+    pub(super) fn initial_values(
+        &mut self,
+        variables: &'m [Variable],
+        rule: Rule,
+        path: &mut Path<'m>,
+    ) -> Values<'m> {
+        let initial = |Variable { name, place, ty, initial }: &'m Variable| {
+            let Some(initial) = initial else { return self.encoder.unknown(name, ty) };
+            let value = self.encoder.value(initial, &path.scope);
+            let fits = self.encoder.contains(ty, &value);
+            let subject =
+                Subject::new(rule, *place, format!("the initial value of `{name}` is in range"));
+            let scene = Scene::of(&[&path.scope])
+                .and(Group::Witness, Named { name, ty, value: value.clone() });
+            self.oblige(subject, &path.facts, fits, &scene);
+            self.assume(path, fits);
+            value
+        };
+        Rc::new(variables.iter().map(initial).collect())
+    }
+
+    pub(super) fn invariants(
+        &mut self,
+        statement: &str,
+        place: Option<Place>,
+        path: &Path<'m>,
+        scene: &Scene<'m>,
+    ) {
+        for claim in &self.model.invariants {
+            let goal = self.goal(claim, &path.scope);
+            let subject =
+                Subject::of_claim(Rule::Invariant, place.unwrap_or(claim.place), statement, claim);
+            self.oblige(subject, &path.facts, goal, scene);
+        }
+    }
+
+    /// Where the path's core runs this event system, the preconditions of the `next` events hold.
+    pub(super) fn hand_over(&mut self, rule: Rule, system: usize, next: &[usize], path: &Path<'m>) {
+        let Some(core) = &path.scope.core else { return };
+        let runs_it = systems_of(self.encoder, core)[system];
+        let (path, place) = (self.assuming(path, runs_it), self.model.systems[system].place);
+        for event in next.iter().map(|&index| &self.model.events[index]) {
+            let when = if rule == Rule::Par { "at the start" } else { "when the event ends" };
+            let statement = format!("the precondition {{}} of `{}` holds {when}", event.name);
+            self.claims_here((rule, Some(place)), &statement, &event.specification.pre, &path);
+        }
+    }
+
+    /// Par: a core's step meets the system's guarantee, and what each other core relies on.
+    pub(super) fn par(&mut self, place: Place, step: &Scope<'m>, to: &Path<'m>, scene: &Scene<'m>) {
+        for claim in &self.model.specification.guarantee {
+            let goal = self.goal(claim, step);
+            let statement = "the step meets the system's guarantee {}";
+            self.oblige(
+                Subject::of_claim(Rule::Par, place, statement, claim),
+                &to.facts,
+                goal,
+                scene,
+            );
+        }
+        self.relies(place, step, to, scene);
+    }
+
+    /// The step meets the rely of every core but its own. The environment has no core.
+    fn relies(&mut self, place: Place, step: &Scope<'m>, to: &Path<'m>, scene: &Scene<'m>) {
+        let model = self.model;
+        let owners = model.events.iter().enumerate().map(|(index, event)| {
+            (Some(index), event.specification.rely.iter().map(Clause::for_all_cores).collect())
+        });
+        let owners = [(None, self.layout.core_relies.clone())].into_iter().chain(owners);
+        for (event, clauses) in owners.filter(|(_, clauses): &(_, Vec<_>)| !clauses.is_empty()) {
+            let caller = self.any_caller(event);
+            let other = Scope { core: caller.core, arguments: caller.arguments, ..step.clone() };
+            let (runs, mut scene) = (self.runs(&other, event), scene.clone());
+            let mut path = self.assuming(to, runs);
+            if let Some(value) = other.core.clone() {
+                let same =
+                    step.core.as_ref().map_or(Term::FALSE, |it| self.encoder.equal(it, &value));
+                let differs = self.encoder.terms.not(same);
+                self.assume(&mut path, differs);
+                scene = scene
+                    .and(Group::Witness, Named { name: "relying core", ty: &model.cores, value });
+            }
+            let parameters = event.iter().flat_map(|&it| &model.events[it].parameters);
+            for (parameter, value) in parameters.zip(other.arguments.iter().cloned()) {
+                scene = scene
+                    .and(Group::Witness, Named { name: &parameter.name, ty: &parameter.ty, value });
+            }
+            let owner =
+                event.map_or("each core".into(), |it| format!("`{}`", model.events[it].name));
+            let statement = match step.core {
+                Some(_) => format!("the step meets the rely {{}} of {owner} elsewhere"),
+                None => format!("the environment meets the rely {{}} of {owner}"),
+            };
+            for clause in clauses {
+                let goal = self.meets(clause, &other, true);
+                let subject = Subject::of_claim(Rule::Par, place, &statement, clause.claim);
+                self.oblige(subject, &path.facts, goal, &scene);
+            }
+        }
+    }
+
+    /// A step that the system's rely admits keeps the invariants and meets every core's rely.
+    fn environment(&mut self, start: &Path<'m>) {
+        let rely = &self.model.specification.rely;
+        let Some(place) = rely.first().map(|claim| claim.place) else { return };
+        let from = self.anywhere(start);
+        let mut to = from.clone();
+        to.scope.state = self.any_state();
+        let (step, scene) = (from.scope.before(&to.scope), Scene::of(&[&from.scope, &to.scope]));
+        let admitted = self.encoder.all_hold(rely, &step);
+        self.assume(&mut to, admitted);
+        self.invariants("the environment keeps the invariant {}", Some(place), &to, &scene);
+        self.relies(place, &step, &to, &scene);
+        if let Some(security) = &self.model.security {
+            self.environment_is_unseen(security, place, &from.scope, &to);
+        }
+    }
+
+    /// Par: the postconditions of all cores' last events together imply the system's.
+    fn end(&mut self, start: &Path<'m>) {
+        let (model, post) = (self.model, &self.model.specification.post);
+        if post.is_empty() {
+            return;
+        }
+        let mut path = self.anywhere(start);
+        for (index, system) in model.systems.iter().enumerate() {
+            let Some(&last) = system.first.last() else { continue };
+            let types: Vec<&Type> = model.events[last].parameters.iter().map(|it| &it.ty).collect();
+            let (own_post, scope) = (self.layout.events[last].post, &path.scope);
+            let ended = self.encoder.forall(&model.cores, &mut |encoder, core| {
+                let runs_it = systems_of(encoder, &core)[index];
+                let never = encoder.tuples(&types, Vec::new(), &mut |encoder, arguments| {
+                    let (core, arguments) = (Some(core.clone()), Rc::new(arguments));
+                    let holds =
+                        encoder.all_hold(own_post, &Scope { core, arguments, ..scope.clone() });
+                    encoder.terms.not(holds)
+                });
+                let for_some_arguments = encoder.terms.not(never);
+                encoder.terms.implies(runs_it, for_some_arguments)
+            });
+            self.assume(&mut path, ended);
+        }
+        let statement = "the cores' postconditions imply the system's postcondition {}";
+        self.claims_here((Rule::Par, None), statement, post, &path);
+    }
+}

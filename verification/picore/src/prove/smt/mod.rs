@@ -1,0 +1,11 @@
+//! Formulas over booleans, integers and uninterpreted functions, and the solvers that decide them.
+
+mod build;
+mod process;
+mod script;
+mod session;
+mod terms;
+
+pub use script::standalone;
+pub use session::{Answer, Effort, Session};
+pub use terms::{Interval, Literal, Sort, Symbol, Term, Terms};
