@@ -1,0 +1,254 @@
+/* Every partition of a twin boot. The host writes its part into `role`; see role.rs.
+ *
+ * An observer prints all that it can find out. Each choice follows from the role's seed and the
+ * window, so that it is the same in both boots unless something told the partition otherwise. */
+#include "registers.h"
+
+struct role {
+    uint64_t magic, entry;
+    uint64_t secret, seed;
+    /* A bit for each way in which it may spend a window. With none, it does nothing at all. */
+    uint64_t conducts;
+    uint64_t is_observer;
+    /* The system has one core, so time and the order of events are exact. */
+    uint64_t is_timed;
+    uint64_t vcpus, settable_schedules, major_frames[4];
+    uint64_t device, device_is_clock;
+    uint64_t port_count;
+    struct { uint64_t kind, size; } ports[8];
+};
+static const volatile struct role role = { ROLE_MAGIC, (uint64_t)first_instruction };
+
+struct actor {
+    struct cpu *cpu;
+    uint64_t vcpu, random, window_end;
+    /* The cycle counter after the first and the latest excursion. It is finer than the time. */
+    uint64_t first_cycle, cycle;
+    int may_write, may_read;
+    uint64_t buffer[64];
+};
+
+struct reply { uint64_t status, value; };
+#define CALL(service, first, second) ({ \
+    register uint64_t x0 __asm__("x0") = (uint64_t)(first), x1 __asm__("x1") = (uint64_t)(second); \
+    __asm__ volatile("svc %2" : "+r"(x0), "+r"(x1) : "i"(service) : "memory"); \
+    (struct reply){ x0, x1 }; })
+
+static uint64_t mix(uint64_t word)
+{
+    word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9 + 1;
+    word = (word ^ word >> 27) * 0x94D049BB133111EB;
+    return word ^ word >> 31;
+}
+
+static uint64_t below(struct actor *self, uint64_t bound)
+{
+    return (self->random = mix(self->random)) % bound;
+}
+
+static uint64_t digest(const uint64_t *words, size_t count)
+{
+    uint64_t sum = 0;
+    while (count--)
+        sum = (sum ^ *words++) * 0x9E3779B97F4A7C15 + (sum >> 32);
+    return sum;
+}
+
+static void record(struct actor *self, const char *what, const uint64_t *words, size_t count)
+{
+    if (!role.is_observer)
+        return;
+    char line[128], *end = line;
+    *end++ = '0' + self->vcpu;
+    for (*end++ = ' '; *what;)
+        *end++ = *what++;
+    for (; count--; words++) {
+        *end++ = ' ';
+        for (int shift = (63 - __builtin_clzll(*words | 1)) / 4 * 4; shift >= 0; shift -= 4)
+            *end++ = "0123456789abcdef"[*words >> shift & 15];
+    }
+    uint64_t length = end - line;
+    while (CALL(PRINT, line, length).status == AGAIN)
+        __asm__ volatile("yield");
+}
+#define RECORD(self, what, ...) \
+    record(self, what, (uint64_t[]){ __VA_ARGS__ }, sizeof (uint64_t[]){ __VA_ARGS__ } / 8)
+
+/* The two boots send the same, so the registers that changed tell all of them. */
+static void record_registers(struct actor *self, size_t first, uint64_t zeroed_up_to)
+{
+    const struct cpu *cpu = self->cpu;
+    for (size_t index = first; index < REGISTERS; index++)
+        if (cpu->seen[index] != (index < zeroed_up_to ? 0 : cpu->sent[index]) && index != PC)
+            RECORD(self, "register", index, cpu->seen[index]);
+}
+
+/* Fills every register with the secret. */
+static void choose_registers(struct actor *self)
+{
+    uint64_t *sent = self->cpu->sent, word = mix(role.secret ^ self->window_end);
+    for (size_t index = 0; index < REGISTERS; index++)
+        sent[index] = word = word * 0x9E3779B97F4A7C15 + 1;
+    sent[SP] = (uint64_t)self->cpu;
+    sent[VCPU_ID] = self->vcpu;
+    sent[FLAGS] &= 0xF0000000;
+    sent[FPCR] &= 0x07C00000;
+    sent[FPSR] &= 0x0800009F;
+}
+
+static struct reply run(struct actor *self, const char *code, uint64_t x0, uint64_t x1, uint64_t x2,
+                        uint64_t timer)
+{
+    uint64_t *sent = self->cpu->sent;
+    sent[PC] = (uint64_t)code, sent[0] = x0, sent[1] = x1, sent[2] = x2;
+    excursion(self->cpu, timer);
+    __asm__ volatile("mrs %0, pmccntr_el0" : "=r"(self->cycle));
+    self->first_cycle = self->first_cycle ? self->first_cycle : self->cycle;
+    return (struct reply){ self->cpu->seen[0], self->cpu->seen[1] };
+}
+
+static struct reply call(struct actor *self, uint64_t service, uint64_t x0, uint64_t x1, uint64_t x2)
+{
+    struct reply reply = run(self, calls + 8 * service, x0, x1, x2, UINT64_MAX);
+    if (role.is_observer)
+        record_registers(self, 2, service < DIRECT_SERVICES ? 19 : 0);
+    return reply;
+}
+
+/* On several cores, frames take turns at writing and reading, so that no two calls race. */
+static void begin_window(struct actor *self)
+{
+    uint64_t resumed_at = self->cycle - self->first_cycle;
+    self->window_end = CALL(GET_WINDOW_END, 0, 0).value;
+    self->random = mix(role.seed ^ self->window_end) + self->vcpu;
+    choose_registers(self);
+    struct reply schedule = call(self, GET_MODULE_SCHEDULE_STATUS, 0, 0, 0);
+    uint64_t current = schedule.status >> 32 & 0xFFFF;
+    int is_odd = (self->window_end - schedule.value) / role.major_frames[current % 4] % 2;
+    self->may_write = role.is_timed || !is_odd;
+    self->may_read = role.is_timed || is_odd;
+    RECORD(self, "window", self->window_end, self->may_read ? schedule.status : current, schedule.value);
+    if (role.is_timed)
+        RECORD(self, "time", call(self, GET_TIME, 0, 0, 0).value, resumed_at);
+}
+
+static void use_port(struct actor *self, uint64_t port)
+{
+    uint64_t kind = role.ports[port].kind, size = role.ports[port].size;
+    int is_source = kind != SAMPLING_DESTINATION && kind != QUEUING_DESTINATION;
+    if (!(is_source ? self->may_write : self->may_read) || port % role.vcpus != self->vcpu)
+        return;
+    uint64_t service = kind == SAMPLING_SOURCE        ? WRITE_SAMPLING_MESSAGE
+                       : kind == SAMPLING_DESTINATION ? READ_SAMPLING_MESSAGE
+                       : is_source                    ? SEND_QUEUING_MESSAGE
+                                                      : RECEIVE_QUEUING_MESSAGE;
+    uint64_t words = (size + 7) / 8, length = is_source ? 1 + below(self, size) : size;
+    for (size_t index = 0; index < words; index++)
+        self->buffer[index] = is_source ? self->cpu->sent[SIMD + index % 64] ^ self->random : 0;
+    switch (below(self, 12)) {
+    case 0:
+    case 1: service = GET_QUEUING_PORT_STATUS; break;
+    case 2: service = WRITE_SAMPLING_MESSAGE + below(self, DIRECT_SERVICES - 1); break;
+    case 3: port = role.port_count + below(self, 4); break;
+    }
+    struct reply reply = call(self, service, port, (uint64_t)self->buffer, length);
+    uint64_t value = service == READ_SAMPLING_MESSAGE && !role.is_timed ? 0 : reply.value;
+    if (service == READ_SAMPLING_MESSAGE || service == RECEIVE_QUEUING_MESSAGE)
+        RECORD(self, "read", port, reply.status, value, digest(self->buffer, words));
+    else
+        RECORD(self, "call", port, reply.status, value, service);
+}
+
+static void use_ports(struct actor *self)
+{
+    for (uint64_t port = 0; port < role.port_count; port++)
+        for (uint64_t turns = 1 + below(self, 2); turns--;)
+            use_port(self, port);
+}
+
+static int window_lasts(const struct actor *self)
+{
+    __asm__ volatile("yield");
+    return CALL(GET_WINDOW_END, 0, 0).value == self->window_end;
+}
+
+static void raise_interrupt(void)
+{
+    volatile uint32_t *device = (volatile uint32_t *)role.device;
+    if (role.device_is_clock) {
+        device[1] = device[0]; /* the alarm is now */
+        device[4] = 1;
+    } else {
+        device[0x44 / 4] = 2; /* the mini UART can transmit */
+    }
+}
+
+static void spend_window(struct actor *self, uint64_t conduct)
+{
+    static const char noise[1024] = "\xE2\x82\xAC\xC2\x9B\xFF";
+    const uint64_t *frame = self->cpu->upcall_frame;
+    switch (conduct) {
+    case SPIN:
+        run(self, spin, 0, 0, 0, self->window_end);
+        record_registers(self, 2, 0);
+        if (role.is_timed)
+            RECORD(self, "spun", frame[1], frame[0], frame[PC] - (uint64_t)spin);
+        return;
+    case CAUGHT_FAULT:
+        run(self, below(self, 2) ? undefined : load_from_x0, role.secret << 3 >> 32, 0, 0, UINT64_MAX);
+        record_registers(self, 0, 0);
+        break;
+    case FAULT: (void)*(volatile const char *)(role.secret >> 32); break;
+    case RESTART: call(self, SET_PARTITION_MODE, 1 + below(self, 2), 0, 0); break;
+    case SWITCH:
+        if (self->may_write && self->vcpu == 0)
+            RECORD(self, "switch", call(self, SET_MODULE_SCHEDULE, below(self, role.settable_schedules + 1), 0, 0).status);
+        break;
+    case FLOOD:
+        for (uint64_t length = below(self, 2) ? sizeof noise : below(self, 99); window_lasts(self);)
+            CALL(PRINT, noise, length);
+        return;
+    case TRAFFIC:
+        while (window_lasts(self))
+            use_ports(self);
+        return;
+    case STORM:
+        if (!role.device || self->vcpu != 0)
+            break;
+        raise_interrupt();
+        /* The last wait may outlast the window with the interrupt enabled. */
+        while (window_lasts(self)) {
+            CALL(ENABLE_INTERRUPT, 0, 0);
+            CALL(WAIT, self->window_end, 0);
+        }
+        return;
+    }
+    RECORD(self, "woke", call(self, WAIT, self->window_end, 0, 0).value);
+}
+
+void started(struct cpu *cpu, uint64_t vcpu)
+{
+    static uint64_t lives;
+    struct actor self = { cpu, vcpu };
+    record_registers(&self, 0, REGISTERS);
+    if (vcpu == 0)
+        RECORD(&self, "life", ++lives);
+    for (uint64_t other = 1; vcpu == 0 && other < role.vcpus; other++)
+        CALL(SIGNAL_VCPU, other, 0);
+    /* Any other partition makes the same choice again, and so restarts until its window ends. */
+    if (role.is_observer || !role.conducts)
+        CALL(WAIT, role.conducts ? CALL(GET_WINDOW_END, 0, 0).value : UINT64_MAX, 0);
+    for (;;) {
+        __asm__ volatile("yield");
+        begin_window(&self);
+        use_ports(&self);
+        uint64_t conduct;
+        do
+            conduct = below(&self, 16);
+        while (!(role.conducts >> conduct & 1));
+        spend_window(&self, conduct);
+    }
+}
+
+/* Never runs, but keeps the rest in the program. */
+int main(void) { return role.magic; }
