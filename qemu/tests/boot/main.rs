@@ -6,4 +6,5 @@ mod devices;
 mod harness;
 mod kernel;
 mod launcher;
+mod observations;
 mod smoke;
