@@ -64,7 +64,11 @@ fn explain(source: &Source, error: &Error) -> Diagnostic {
     let found = source.text().get(span.clone()).unwrap_or_default();
     let message = error.message().trim_end_matches(", expected nothing");
     let message = message.trim_end_matches(", expected literal string");
-    let hint = if line.contains(['“', '”', '‘', '’', '„']) {
+    let hint = if source.code_page_guessed() && !line.is_ascii() {
+        "the file is not UTF-8, so this line may be misread; save it as UTF-8, with straight quotes"
+    } else if line.starts_with("```") {
+        "this is a Markdown code fence; remove it, and the one at the end"
+    } else if line.contains(['“', '”', '‘', '’', '„']) {
         "use straight quotes (\"), not a word processor's curly ones"
     } else if line.contains('\u{a0}') {
         "the line holds a no-break space; use an ordinary one"

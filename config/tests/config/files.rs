@@ -55,6 +55,15 @@ fn a_declared_code_page_is_used_and_a_guessed_one_is_owned_up_to() {
 }
 
 #[test]
+fn a_syntax_error_that_comes_of_how_the_file_was_saved_says_so() {
+    // In Shift JIS, the second byte of this name is a backslash.
+    let folder = scratch("shift jis");
+    fs::write(folder.join("system.toml"), b"name = \"\x95\x5C\x92\xA5\"\n").unwrap();
+    assert!(System::load(&folder).unwrap_err().to_string().contains("the file is not UTF-8"));
+    assert!(crate::errors(&format!("```toml\n{EVERY_KEY}```\n")).contains("Markdown code fence"));
+}
+
+#[test]
 fn what_is_not_a_text_file_is_refused_with_the_cause() {
     assert!(
         decoded(b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0\x02").unwrap_err().contains("not a text")
