@@ -10,6 +10,7 @@ mod failure;
 mod input;
 mod output;
 mod pipeline;
+mod proof;
 mod summary;
 
 use std::io;

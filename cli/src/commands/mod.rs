@@ -14,6 +14,7 @@ pub mod import;
 pub mod new;
 pub mod run;
 pub mod schema;
+pub mod verify;
 
 /// Each command's help is the doc comment on its `Args`.
 macro_rules! commands {
@@ -37,6 +38,7 @@ macro_rules! commands {
 commands! {
     New => new,
     Check => check,
+    Verify => verify,
     Explore => explore,
     Build => build,
     Run => run,

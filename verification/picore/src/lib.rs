@@ -8,6 +8,7 @@ mod error;
 pub mod explore;
 pub mod limits;
 pub mod model;
+pub mod prove;
 pub mod semantics;
 mod syntax;
 
