@@ -75,6 +75,7 @@ __asm__(
     "  home stp\n"
     "  mov x19, x0; mov x20, x1\n"
     "  bl upcalls_off\n"
+    "  ldr x2, [x19, #816 + 272]; msr tpidr_el0, x2\n"
     "  ldr x2, [x19, #816 + 288]; msr fpcr, x2\n"
     "  ldr x2, [x19, #816 + 296]; msr fpsr, x2\n"
     "  mov x0, x19\n"
