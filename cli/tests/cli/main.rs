@@ -12,6 +12,7 @@ mod flash;
 mod frame;
 mod import;
 mod newcomer;
+mod reproducible;
 
 struct Ran {
     status: i32,
