@@ -57,6 +57,7 @@ impl<'a> Backlog<'a> {
         Self { partition, marks: &partition.state().console }
     }
 
+    #[inline(always)]
     fn line_at(&self, position: u64) -> (&'a AtomicU64, &'a AtomicU64, &'a [AtomicU64]) {
         let offset = position & (self.partition.console.length - 1);
         match self.partition.console_words().get(offset as usize / 8..) {

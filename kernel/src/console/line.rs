@@ -8,8 +8,10 @@ use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_NAME_LENGTH};
 
 use crate::hardware::Hardware;
 
-/// The text, its label and its ending, and a word to spare for copying by words.
-const CAPACITY: usize = MAX_LINE_LENGTH + MAX_NAME_LENGTH + 16;
+/// A label ends here however long it is, so that the text after it is copied by aligned words.
+const TEXT_START: usize = MAX_NAME_LENGTH + 8;
+/// With a word for the ending.
+const CAPACITY: usize = TEXT_START + MAX_LINE_LENGTH + 8;
 const ENDING: &[u8] = b"\r\n";
 const BYTES_PER_TURN: usize = 128;
 /// Checking a character outside ASCII takes as long as sending this many bytes.
@@ -39,14 +41,15 @@ impl Line {
 
     #[inline(never)]
     pub(super) fn restart(&mut self, label: &[u8]) -> &mut Self {
-        self.discard();
+        let start = TEXT_START - "[] ".len() - label.iter().take_while(|&&byte| byte != 0).count();
+        (self.length, self.sent, self.checked) = (start, start, start);
         self.text(b"[").text(label).text(b"] ")
     }
 
     fn byte(&mut self, byte: u8) {
         if let Some(place) = self.bytes.get_mut(self.length) {
-            *place = byte;
             self.length += 1;
+            *place = byte;
         }
     }
 
@@ -78,8 +81,9 @@ impl Line {
         self
     }
 
+    /// Follows [`Self::restart`].
     pub(super) fn copy(&mut self, words: &[AtomicU64], length: usize) -> &mut Self {
-        let (places, _) = self.bytes[self.length..].as_chunks_mut::<8>();
+        let (places, _) = self.bytes[TEXT_START..].as_chunks_mut::<8>();
         for (place, word) in places.iter_mut().zip(words).take(length.div_ceil(8)) {
             *place = word.load(Relaxed).to_le_bytes();
         }

@@ -19,7 +19,7 @@ use crate::hardware::Hardware;
 use crate::tables::{BootTable, Partition};
 
 /// A core that is always late, as in an emulator on a busy host, would otherwise never print.
-const TURNS_WHEN_LATE: usize = 2;
+const TURNS_WHEN_LATE: usize = 4;
 /// How many turns' time a last message waits for another core to let go of the console.
 const TURNS_TO_WAIT_AT_CLOSE: u64 = 100_000;
 
@@ -104,21 +104,21 @@ impl Console {
         self.sender.try_lock().is_some_and(|mut sender| self.turn(hardware, &mut sender))
     }
 
-    /// A bounded amount of work. False if there was none.
+    /// Sends part of a line, or fetches the next: both would not fit the time that a board allows
+    /// for a turn. False if there was nothing to do.
     #[inline(never)]
     fn turn(&self, hardware: impl Hardware, sender: &mut Sender) -> bool {
-        if sender.line.is_sent() {
+        if !sender.line.is_sent() {
+            sender.line.send_some(hardware);
+        } else if self.overruns.load(Relaxed) >= (10 * sender.overruns_reported).max(1) {
             // Each power of ten is news; every one would be a flood.
-            if self.overruns.load(Relaxed) >= (10 * sender.overruns_reported).max(1) {
-                self.fetch_overruns(sender);
-            } else if let Some(index) = self.longest_waiting(&sender.cursors) {
-                let backlog = Backlog::of(&self.partitions[index]);
-                backlog.fetch(&mut sender.cursors[index], &mut sender.line);
-            } else {
-                return false;
-            }
+            self.fetch_overruns(sender);
+        } else if let Some(index) = self.longest_waiting(&sender.cursors) {
+            let backlog = Backlog::of(&self.partitions[index]);
+            backlog.fetch(&mut sender.cursors[index], &mut sender.line);
+        } else {
+            return false;
         }
-        sender.line.send_some(hardware);
         true
     }
 
@@ -132,18 +132,18 @@ impl Console {
     fn longest_waiting(&self, cursors: &[Cursor; MAX_PARTITIONS]) -> Option<usize> {
         // A partition announced after this swap keeps its bit, whatever is found below.
         let announced = self.announced.swap(0, Acquire);
-        let (mut waiting, mut oldest) = (0, None);
+        let (mut waiting, mut oldest) = (0, (u64::MAX, 0));
         for index in crate::set_bits(announced) {
             let Some(stamp) = Backlog::of(&self.partitions[index]).next_stamp(cursors[index])
             else {
                 continue;
             };
             waiting |= 1 << index;
-            if oldest.is_none_or(|(earliest, _)| stamp < earliest) {
-                oldest = Some((stamp, index));
+            if stamp < oldest.0 {
+                oldest = (stamp, index);
             }
         }
         self.announced.fetch_or(waiting, Relaxed);
-        oldest.map(|(_, index)| index)
+        (waiting != 0).then_some(oldest.1)
     }
 }
