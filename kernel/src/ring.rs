@@ -40,12 +40,15 @@ impl<'a> Ring<'a> {
         number: u64,
         take: impl FnOnce(u64) -> Result<T, ReturnCode>,
     ) -> Result<T, ReturnCode> {
-        let taken = take(number % self.slots);
-        fence(Acquire);
-        if self.written.load(Relaxed) - number < self.slots {
-            taken
-        } else {
-            Err(ReturnCode::Again)
+        let is_whole = || {
+            fence(Acquire);
+            self.written.load(Relaxed) - number < self.slots
+        };
+        // An arm for each keeps a refusal's work off a message's path.
+        match take(number % self.slots) {
+            Ok(taken) if is_whole() => Ok(taken),
+            Err(code) if is_whole() => Err(code),
+            _ => Err(ReturnCode::Again),
         }
     }
 

@@ -54,12 +54,12 @@ pub struct ConsoleMarks {
 
 #[repr(C, align(64))]
 pub struct VcpuState {
+    /// Held for the whole of a window.
+    pub context: SpinMutex<Context>,
     /// [`SIGNALLED`] and [`RESTARTED`], set by any of the partition's virtual CPUs.
     pub notices: AtomicU32,
     /// The bit of the core that holds `context`, or 0.
     pub core: AtomicU32,
-    /// Held for the whole of a window.
-    pub context: SpinMutex<Context>,
 }
 
 pub const SIGNALLED: u32 = 1 << 0;

@@ -44,7 +44,7 @@ pub fn run(frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
             inout("x0") core::ptr::from_mut(frame) => reason,
             in("x1") partition,
             in("x2") clock,
-            lateout("x20") _, lateout("x21") _, lateout("x22") _, lateout("x23") _, lateout("x24") _,
+            lateout("x22") _, lateout("x23") _, lateout("x24") _,
             lateout("x25") _, lateout("x26") _, lateout("x27") _, lateout("x28") _,
             clobber_abi("C"),
         );

@@ -111,6 +111,9 @@ impl Hardware for Machine {
         unsafe {
             asm!(
                 ".arch_extension simd",
+                "ldp {control}, {status}, [{at}], #-512",
+                "msr fpcr, {control}",
+                "msr fpsr, {status}",
                 "ld1 {{v0.2d-v3.2d}}, [{at}], #64",
                 "ld1 {{v4.2d-v7.2d}}, [{at}], #64",
                 "ld1 {{v8.2d-v11.2d}}, [{at}], #64",
@@ -119,10 +122,9 @@ impl Hardware for Machine {
                 "ld1 {{v20.2d-v23.2d}}, [{at}], #64",
                 "ld1 {{v24.2d-v27.2d}}, [{at}], #64",
                 "ld1 {{v28.2d-v31.2d}}, [{at}], #64",
-                "ldp {at}, {status}, [{at}]",
-                "msr fpcr, {at}",
-                "msr fpsr, {status}",
-                at = inout(reg) core::ptr::from_ref(registers) => _,
+                // Not the address that `save_floats` starts at, which would be kept on the stack.
+                at = inout(reg) core::ptr::from_ref(registers).byte_add(512) => _,
+                control = out(reg) _,
                 status = out(reg) _,
                 options(nostack, readonly, preserves_flags),
             );
@@ -161,22 +163,20 @@ impl Hardware for Machine {
 
     #[inline(always)]
     fn pick<T>(self, items: &[T], number: u64) -> Option<&T> {
-        let mut index = number as usize;
-        if index >= items.len() {
-            return None;
-        }
-        // SAFETY: in truth the index is in range, and stays as it is. If the branch above was
-        // mispredicted it becomes 0, and `csdb` stops the processor from guessing otherwise.
+        let mut item = items.as_ptr().wrapping_add(number as usize);
+        // SAFETY: the pointer stays only if the number is in range, and else becomes null. No branch
+        // decides that, and `csdb` stops the processor from guessing it.
         unsafe {
             asm!(
-                "cmp {index}, {length}",
-                "csel {index}, {index}, xzr, lo",
+                "cmp {number}, {length}",
+                "csel {item}, {item}, xzr, lo",
                 "csdb",
-                index = inout(reg) index,
+                item = inout(reg) item,
+                number = in(reg) number,
                 length = in(reg) items.len(),
-                options(pure, nomem, nostack),
+                options(pure, readonly, nostack),
             );
-            Some(items.get_unchecked(index))
+            item.as_ref()
         }
     }
 

@@ -2,13 +2,15 @@
 //
 // While one runs, the kernel's stack ends in the block that `enter_partition` pushed:
 .equ PARTITION, 16      // after x29 and x30; then the clock. Both are a direct service's arguments
-.equ FRAME, 32
-.equ ZEROS, 40
-.equ KERNEL_X19, 56
-.equ SCRATCH, 64        // the partition's x3 and x30, which free two registers on entry
-.equ BLOCK, 80
+.equ FRAME, 32          // then the kernel's x19
+.equ TRAPPED_X30, 48
+.equ KERNEL_X20, 56     // and x21
+.equ ZEROS, 72
+.equ SCRATCH, 88        // the partition's x30 and x3, which free two registers for a call
+.equ BLOCK, 112
 
-.equ SERVICE_CALL, 0x56000000   // the syndrome of `svc #0`
+// The top byte of the syndrome of an `svc`, whose number is in the low bytes.
+.equ SERVICE_CALL, 0x56
 
 // Nothing after an `eret` may run, even speculatively.
 .macro leave
@@ -17,8 +19,25 @@
     isb
 .endm
 
+// The caller gives up x2 to x18, and the compiler preserves the rest.
+.macro serve_directly function
+    ldp x4, x5, [sp, #PARTITION]
+    bl \function
+    ldp x2, x3, [sp, #ZEROS]
+    ldp x4, x5, [sp, #ZEROS]
+    ldp x6, x7, [sp, #ZEROS]
+    ldp x8, x9, [sp, #ZEROS]
+    ldp x10, x11, [sp, #ZEROS]
+    ldp x12, x13, [sp, #ZEROS]
+    ldp x14, x15, [sp, #ZEROS]
+    ldp x16, x17, [sp, #ZEROS]
+    ldp x18, x30, [sp, #ZEROS + 8]
+    leave
+.endm
+
 // Leads up to `save_frame`, which returns from `enter_partition` with this reason.
 .macro trap reason
+    str x30, [sp, #TRAPPED_X30]
     ldr x30, [sp, #FRAME]
     stp x0, x1, [x30]
     mov x0, #\reason
@@ -50,31 +69,24 @@ entry 0x380
 
     // From a partition.
 entry 0x400
-    stp x3, x30, [sp, #SCRATCH]
+    stp x30, x3, [sp, #SCRATCH]
     mrs x3, esr_el1
-    mov w30, #SERVICE_CALL
-    sub w3, w3, w30
+    // Turned like this, the syndrome fits an immediate. The commonest services come first.
+    ror w3, w3, #24
+    cmp w3, #2 << 8 | SERVICE_CALL
+    b.eq read_sampling_message
+    cmp w3, #1 << 8 | SERVICE_CALL
+    b.eq write_sampling_message
+    sub w3, w3, #SERVICE_CALL
+    ror w3, w3, #8
     cmp w3, #{direct_services}
     b.hs 1f
-    // The caller gives up x2 to x18, and the compiler preserves the rest.
-    bl direct_service
-    ldp x2, x3, [sp, #ZEROS]
-    ldp x4, x5, [sp, #ZEROS]
-    ldp x6, x7, [sp, #ZEROS]
-    ldp x8, x9, [sp, #ZEROS]
-    ldp x10, x11, [sp, #ZEROS]
-    ldp x12, x13, [sp, #ZEROS]
-    ldp x14, x15, [sp, #ZEROS]
-    ldp x16, x17, [sp, #ZEROS]
-    mov x18, #0
-    ldr x30, [sp, #SCRATCH + 8]
-    leave
-1:  ldr x3, [sp, #SCRATCH]
+    serve_directly other_direct_service
+1:  ldp x30, x3, [sp, #SCRATCH]
     trap {synchronous}
     b save_frame
 
 entry 0x480
-    str x30, [sp, #SCRATCH + 8]
     trap {interrupt}
 save_frame:
     stp x2, x3, [x30, #16]
@@ -91,7 +103,7 @@ save_frame:
     stp x24, x25, [x30, #192]
     stp x26, x27, [x30, #208]
     stp x28, x29, [x30, #224]
-    ldr x1, [sp, #SCRATCH + 8]
+    ldp x19, x1, [sp, #FRAME + 8]
     mrs x2, sp_el0
     mrs x3, elr_el1
     mrs x4, spsr_el1
@@ -99,26 +111,26 @@ save_frame:
     stp x1, x2, [x30, #240]
     stp x3, x4, [x30, #256]
     str x5, [x30, #272]
-    ldr x19, [sp, #KERNEL_X19]
+    ldp x20, x21, [sp, #KERNEL_X20]
     ldp x29, x30, [sp], #BLOCK
     ret
 
     unexpected 0x500
 
 entry 0x580
-    str x30, [sp, #SCRATCH + 8]
     trap {bus_error}
     b save_frame
 
 // The last four entries are for AArch32, which no partition can enter. Their space holds code.
 
+read_sampling_message:
+    serve_directly {read}
+write_sampling_message:
+    serve_directly {write}
+
 // w3: the service's number. A table of branches would be an indirect branch.
-direct_service:
-    ldp x4, x5, [sp, #PARTITION]
+other_direct_service:
     cbz w3, {get_time}
-    cmp w3, #2
-    b.lo {write}
-    b.eq {read}
     cmp w3, #4
     b.lo {send}
     b.eq {receive}
@@ -126,13 +138,14 @@ direct_service:
     b.lo {queue_status}
     b {clear}
 
-// x0: the frame; x1: the partition; x2: the clock. Preserves only x19, x29 and sp.
+// x0: the frame; x1: the partition; x2: the clock. Preserves only x19 to x21, x29 and sp.
 .global enter_partition
 enter_partition:
     stp x29, x30, [sp, #-BLOCK]!
     stp x1, x2, [sp, #PARTITION]
-    stp x0, xzr, [sp, #FRAME]
-    stp xzr, x19, [sp, #ZEROS + 8]
+    stp x0, x19, [sp, #FRAME]
+    stp x20, x21, [sp, #KERNEL_X20]
+    stp xzr, xzr, [sp, #ZEROS]
     ldp x30, x2, [x0, #240]
     ldp x3, x4, [x0, #256]
     ldr x5, [x0, #272]

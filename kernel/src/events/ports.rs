@@ -71,13 +71,14 @@ impl<H: Hardware> Caller<'_, H> {
     #[inline(always)]
     pub(super) fn deliver(
         self,
+        port: &Port,
         message: &Message,
         address: u64,
         room: u64,
     ) -> Result<u32, ReturnCode> {
         let length = message.length.load(Relaxed);
         // Signed, so that a negative room is too small.
-        if length.cast_signed() > room.cast_signed() {
+        if length.cast_signed() > room.cast_signed() || length > port.max_message_size.into() {
             return Err(ReturnCode::InvalidParam);
         }
         self.hardware.copy_out(message.words, Writable::check(self.partition, address, length)?);

@@ -33,7 +33,7 @@ impl<H: Hardware> Caller<'_, H> {
     pub(super) fn receive_queuing_message(self, port: u64, address: u64, room: u64) -> Outcome {
         let port = self.destination(port)?;
         let _receiver = port.state().lock.try_lock().ok_or(ReturnCode::Again)?;
-        let deliver = |slot| self.deliver(&port.message(slot), address, room);
+        let deliver = |slot| self.deliver(&port, &port.message(slot), address, room);
         let (length, overflowed) = port.ring().receive(&port.state().received, deliver)?;
         let code = if overflowed { ReturnCode::InvalidConfig } else { ReturnCode::NoError };
         Ok(Reply::new(code, length, 0))

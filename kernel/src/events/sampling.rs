@@ -40,7 +40,7 @@ impl<H: Hardware> Caller<'_, H> {
             #[inline(always)]
             |slot| {
                 let message = port.message(slot);
-                Ok((self.deliver(&message, address, room)?, message.stamp.load(Relaxed)))
+                Ok((self.deliver(&port, &message, address, room)?, message.stamp.load(Relaxed)))
             },
         )?;
         let age = self.clock.ns_in(self.hardware.now().0.saturating_sub(stamp));
