@@ -6,9 +6,10 @@ use bulkhead_sdk::a653rs::bindings::{
     ApexQueuingPortP1, ApexQueuingPortP4, ApexSamplingPortP1, ApexSamplingPortP4,
     QUEUE_OVERFLOW_ERROR, Validity,
 };
-use bulkhead_sdk::internal::{queuing, sampling};
+use bulkhead_sdk::internal::queuing;
+use bulkhead_sdk::internal::sampling::{self, Refused};
 
-use crate::arguments::{Name, Out, message, room};
+use crate::arguments::{Name, Out, message, return_code, room};
 
 #[repr(C)]
 struct SamplingStatus {
@@ -27,21 +28,59 @@ struct QueuingStatus {
     waiting_processes: i32,
 }
 
+// These two end in a jump to their slow halves, so that the usual call builds no result to take apart.
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn WRITE_SAMPLING_MESSAGE(id: i32, address: u64, length: i32, code: Out<u32>) {
+    match sampling::write_at_once(id.into(), message(address, length)) {
+        Ok(()) => code.set(return_code(Ok(()))),
+        Err(call) => write_slowly(call, length, code),
+    }
+}
+
+#[cold]
+#[inline(never)]
+extern "C" fn write_slowly(call: Refused, length: i32, code: Out<u32>) {
+    code.set(return_code(sampling::write_slowly(call, length as usize)));
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn READ_SAMPLING_MESSAGE(
+    id: i32,
+    address: u64,
+    length: Out<u32>,
+    validity: Out<Validity>,
+    code: Out<u32>,
+) {
+    // SAFETY: the C caller's promise.
+    match unsafe { sampling::read_at_once(id.into(), address, None) } {
+        Ok((freshness, size)) => {
+            validity.set(freshness);
+            code.set(return_code(length.put_length(Ok(size))));
+        }
+        // SAFETY: the same.
+        Err(call) => unsafe { read_slowly(call, length, validity, code) },
+    }
+}
+
+#[cold]
+#[inline(never)]
+unsafe extern "C" fn read_slowly(
+    call: Refused,
+    length: Out<u32>,
+    validity: Out<Validity>,
+    code: Out<u32>,
+) {
+    // SAFETY: the C caller's promise.
+    let result = unsafe { sampling::read_slowly(call, None) };
+    validity.set(result.map_or(Validity::Invalid, |(validity, _)| validity));
+    code.set(return_code(length.put_length(result.map(|(_, length)| length))));
+}
+
 services! {
     fn CREATE_SAMPLING_PORT(name: Name, size: u32, direction: u32, refresh: i64, id: Out<i32>) {
         let direction = direction.try_into().or(Err(InvalidConfig))?;
         id.put_id(Bulkhead::create_sampling_port(name.read(), size, direction, refresh))
-    }
-
-    fn WRITE_SAMPLING_MESSAGE(id: i32, address: u64, length: i32) {
-        sampling::write(id.into(), message(address, length))
-    }
-
-    fn READ_SAMPLING_MESSAGE(id: i32, address: u64, length: Out<u32>, validity: Out<Validity>) {
-        // SAFETY: the C caller's promise.
-        let result = unsafe { sampling::read(id.into(), address, None) };
-        validity.set(result.map_or(Validity::Invalid, |(validity, _)| validity));
-        length.put_length(result.map(|(_, length)| length))
     }
 
     fn GET_SAMPLING_PORT_ID(name: Name, id: Out<i32>) {

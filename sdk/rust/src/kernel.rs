@@ -38,6 +38,32 @@ pub unsafe fn call<const SERVICE: u16>(first: u64, second: u64, third: u64) -> R
     Reply { status, value }
 }
 
+/// Calls a direct service once, and hands back its first two arguments for a second attempt. Keeping
+/// them costs two instructions here, and six if it is left to the compiler.
+///
+/// # Safety
+/// As for [`call`].
+#[inline(always)]
+pub(crate) unsafe fn attempt<const SERVICE: u16>(
+    first: u64,
+    second: u64,
+    third: u64,
+) -> (Reply, [u64; 2]) {
+    const { assert!((SERVICE as u64) < DIRECT_SERVICES) };
+    let (status, value, kept_first, kept_second);
+    // SAFETY: as in `call`.
+    unsafe {
+        asm!(
+            "stp x0, x1, [sp, #-16]!", "svc #{}", "ldp x8, x9, [sp], #16", const SERVICE,
+            inout("x0") first => status, inout("x1") second => value, inout("x2") third => _,
+            out("x3") _, out("x4") _, out("x5") _, out("x6") _, out("x7") _,
+            out("x8") kept_first, out("x9") kept_second, out("x10") _, out("x11") _, out("x12") _,
+            out("x13") _, out("x14") _, out("x15") _, out("x16") _, out("x17") _, out("x18") _,
+        );
+    }
+    (Reply { status, value }, [kept_first, kept_second])
+}
+
 /// Calls service number `SERVICE` until it gives something other than `AGAIN`.
 ///
 /// # Safety

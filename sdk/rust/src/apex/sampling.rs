@@ -18,23 +18,49 @@ use crate::{Bulkhead, Result, kernel, runtime};
 const WRITE: u16 = Service::WriteSamplingMessage as u16;
 const READ: u16 = Service::ReadSamplingMessage as u16;
 
-#[inline(always)]
-pub fn write(id: SamplingPortId, message: Message) -> Result {
-    let index = port::index_of(id);
-    if ports().get(index).is_some_and(|port| port.refresh_period.load(Relaxed) != 0) {
-        // SAFETY: the service only reads, and checks the buffer first.
-        let reply =
-            unsafe { kernel::call::<WRITE>(index as u64, message.address, message.length as u64) };
-        if reply.code() == 0 {
-            return Ok(());
-        }
+/// A call that has to be made again, slowly.
+#[repr(C)]
+pub struct Refused {
+    index: usize,
+    address: u64,
+}
+
+impl Refused {
+    fn id(&self) -> SamplingPortId {
+        self.index.wrapping_add(1) as SamplingPortId
     }
-    write_slowly(id, message)
+}
+
+type Attempt<T> = core::result::Result<T, Refused>;
+
+#[inline(always)]
+fn created(index: usize, address: u64) -> Attempt<&'static Port> {
+    let port = ports().get(index).filter(|port| port.refresh_period.load(Relaxed) != 0);
+    port.ok_or(Refused { index, address })
+}
+
+/// # Safety
+/// As for [`kernel::call`].
+#[inline(always)]
+unsafe fn attempt<const SERVICE: u16>(index: usize, address: u64, length: usize) -> Attempt<Reply> {
+    // SAFETY: the caller's promise.
+    let (reply, [index, address]) =
+        unsafe { kernel::attempt::<SERVICE>(index as u64, address, length as u64) };
+    if reply.code() == 0 { Ok(reply) } else { Err(Refused { index: index as usize, address }) }
+}
+
+#[inline(always)]
+pub fn write_at_once(id: SamplingPortId, message: Message) -> Attempt<()> {
+    let index = port::index_of(id);
+    created(index, message.address)?;
+    // SAFETY: the service only reads, and checks the buffer first.
+    unsafe { attempt::<WRITE>(index, message.address, message.length) }.map(drop)
 }
 
 #[cold]
 #[inline(never)]
-fn write_slowly(id: SamplingPortId, message: Message) -> Result {
+pub fn write_slowly(call: Refused, length: usize) -> Result {
+    let (id, message) = (call.id(), Message { address: call.address, length });
     let index = Mode::Sampling.source(id, message)? as u64;
     // SAFETY: the service only reads, and checks the buffer first.
     result_of(unsafe { kernel::repeat::<WRITE>(index, message.address, message.length as u64) })
@@ -45,47 +71,37 @@ fn write_slowly(id: SamplingPortId, message: Message) -> Result {
 /// # Safety
 /// The caller may write those bytes, if they are mapped.
 #[inline(always)]
-pub unsafe fn read(
+pub unsafe fn read_at_once(
     id: SamplingPortId,
     address: u64,
     room: Option<usize>,
-) -> Result<(Validity, MessageSize)> {
+) -> Attempt<(Validity, MessageSize)> {
     let index = port::index_of(id);
-    if let Some(port) = ports().get(index)
-        && let refresh_period @ 1.. = port.refresh_period.load(Relaxed)
-    {
-        let room = room.unwrap_or(port.max_message_size as usize);
-        // SAFETY: the caller's promise.
-        let reply = unsafe { kernel::call::<READ>(index as u64, address, room as u64) };
-        if reply.code() == 0 {
-            return Ok(judge(port, refresh_period, reply));
-        }
-    }
+    let port = created(index, address)?;
+    let room = room.unwrap_or(port.max_message_size as usize);
     // SAFETY: the caller's promise.
-    unsafe { read_slowly(id, address, room) }
+    unsafe { attempt::<READ>(index, address, room) }.map(|reply| judge(port, reply))
 }
 
+/// # Safety
+/// As for [`read_at_once`].
 #[cold]
 #[inline(never)]
-unsafe fn read_slowly(
-    id: SamplingPortId,
-    address: u64,
-    room: Option<usize>,
-) -> Result<(Validity, MessageSize)> {
-    let index = Mode::Sampling.destination(id)?;
+pub unsafe fn read_slowly(call: Refused, room: Option<usize>) -> Result<(Validity, MessageSize)> {
+    let index = Mode::Sampling.destination(call.id())?;
     let port = &ports()[index];
     let room = room.unwrap_or(port.max_message_size as usize);
     // SAFETY: the caller's promise.
-    let reply = unsafe { kernel::repeat::<READ>(index as u64, address, room as u64) };
+    let reply = unsafe { kernel::repeat::<READ>(index as u64, call.address, room as u64) };
     if result_of(reply) == Err(NoAction) {
         port.last_was_valid.store(false, Relaxed);
     }
-    result_of(reply).map(|()| judge(port, port.refresh_period.load(Relaxed), reply))
+    result_of(reply).map(|()| judge(port, reply))
 }
 
 #[inline(always)]
-fn judge(port: &Port, refresh_period: u64, reply: Reply) -> (Validity, MessageSize) {
-    let is_fresh = reply.value <= refresh_period;
+fn judge(port: &Port, reply: Reply) -> (Validity, MessageSize) {
+    let is_fresh = reply.value <= port.refresh_period.load(Relaxed);
     port.last_was_valid.store(is_fresh, Relaxed);
     (validity(is_fresh), reply.detail())
 }
@@ -112,7 +128,7 @@ impl ApexSamplingPortP4 for Bulkhead {
 
     #[inline(always)]
     fn write_sampling_message(id: SamplingPortId, message: &[u8]) -> Result {
-        write(id, Message::of(message))
+        write_at_once(id, Message::of(message)).or_else(|call| write_slowly(call, message.len()))
     }
 
     #[inline(always)]
@@ -120,8 +136,9 @@ impl ApexSamplingPortP4 for Bulkhead {
         id: SamplingPortId,
         room: &mut [u8],
     ) -> Result<(Validity, MessageSize)> {
+        let (address, room) = (room.as_mut_ptr() as u64, Some(room.len()));
         // SAFETY: the bytes are borrowed mutably.
-        unsafe { read(id, room.as_mut_ptr() as u64, Some(room.len())) }
+        unsafe { read_at_once(id, address, room).or_else(|call| read_slowly(call, room)) }
     }
 }
 
