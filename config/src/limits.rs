@@ -14,7 +14,8 @@ pub const MAX_MESSAGES: u64 = 65_536;
 /// On one core in one schedule.
 pub const MAX_WINDOWS: usize = 4096;
 pub const MAX_MAJOR_FRAME_NS: u64 = 3600 * 1_000_000_000;
-pub const MIN_SWITCH_MARGIN_NS: u64 = 1000;
+/// Covers the longest time in the kernel, at an instruction a nanosecond. The benchmark checks that.
+pub const MIN_SWITCH_MARGIN_NS: u64 = 7000;
 pub const MAX_SYSTEM_NAME_LENGTH: usize = 128;
 
 pub const DEFAULT_MEMORY: u64 = 1 << 20;
