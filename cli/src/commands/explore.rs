@@ -144,12 +144,19 @@ fn print_report(report: &Report, source: &Source) {
     }
     let verdict = |property: &Property| report.verdicts.get(property);
     let fails = |property: &Property| verdict(property).and_then(Verdict::counterexample).is_some();
+    let mut last_runs = None;
     for (property, verdict) in &report.verdicts {
         // The weakest property that fails has the plainest runs, and they break the others too.
         let mut weaker = Property::STRONGEST_FIRST.iter().skip_while(|it| *it != property).skip(1);
-        if let Some(counterexample) = verdict.counterexample().filter(|_| !weaker.any(fails)) {
-            let place = counterexample.place.map(|it| format!("{path}:{it}: ")).unwrap_or_default();
-            print!("\n{place}{property}: {}\n{counterexample}", counterexample.message);
+        let Some(counterexample) = verdict.counterexample().filter(|_| !weaker.any(fails)) else {
+            continue;
+        };
+        let place = counterexample.place.map(|it| format!("{path}:{it}: ")).unwrap_or_default();
+        println!("\n{place}{property}: {}", counterexample.message);
+        if last_runs.replace(&counterexample.runs) == Some(&counterexample.runs) {
+            println!("  (as above)");
+        } else {
+            print!("{counterexample}");
         }
     }
     if fails(&Property::Noninfluence)

@@ -1,12 +1,17 @@
 //! Runs that show a failure, in the model's own names.
 
+use std::collections::HashSet;
+
 use super::Property;
 use super::domains::Domain;
 use super::space::{Departure, ENVIRONMENT, Edge, Space};
 use super::store::Id;
 use crate::Place;
-use crate::model::{Sight, Variable};
+use crate::model::{Sight, Type, Variable};
 use crate::semantics::{Result, Seen, Value};
+
+/// A map with more changes than this in one step is shown whole.
+const LISTED_ENTRIES: usize = 8;
 
 /// It displays as its runs, side by side.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -134,7 +139,7 @@ impl Space<'_> {
         let seen = |node| instance.seen(sights, &observer.value, &self.state(self.state_of(node)));
         let (first, second) = (seen(at[0])?, seen(at[1])?);
         let only = |ours: &[Seen], theirs: &[Seen]| -> Vec<Shown> {
-            let theirs: std::collections::HashSet<&Seen> = theirs.iter().collect();
+            let theirs: HashSet<&Seen> = theirs.iter().collect();
             let ours = ours.iter().filter(|seen| !theirs.contains(seen));
             ours.map(|seen| self.show_seen(&sights[seen.sight], seen)).collect()
         };
@@ -185,8 +190,13 @@ impl Space<'_> {
             node = origin.from;
         }
         approach.reverse();
-        let variables = &self.machine.instance.model.variables;
-        let initial = self.changes(variables, &[], &self.state(self.state_of(node)));
+        let instance = self.machine.instance;
+        let show = |(variable, value): (&Variable, Value)| Shown {
+            name: variable.name.clone(),
+            value: instance.show(&variable.ty, &value),
+        };
+        let state = self.state(self.state_of(node));
+        let initial = instance.model.variables.iter().zip(state).map(show).collect();
         Run { initial, approach, steps: Vec::new(), observed: Vec::new() }
     }
 
@@ -228,13 +238,35 @@ impl Space<'_> {
     }
 
     fn changes(&self, declared: &[Variable], before: &[Value], after: &[Value]) -> Vec<Shown> {
-        let all = declared.iter().zip(after).enumerate();
-        let changed = all.filter(|(index, (_, value))| before.get(*index) != Some(value));
-        let show = |(_, (variable, value)): (usize, (&Variable, &Value))| Shown {
-            name: variable.name.clone(),
-            value: self.machine.instance.show(&variable.ty, value),
-        };
-        changed.map(show).collect()
+        let mut changes = Vec::new();
+        for (variable, (old, new)) in declared.iter().zip(before.iter().zip(after)) {
+            self.differences(variable.name.clone(), &variable.ty, [old, new], &mut changes);
+        }
+        changes
+    }
+
+    /// Names the entries and fields that changed, in place of the whole that holds them.
+    fn differences(&self, name: String, ty: &Type, [old, new]: [&Value; 2], into: &mut Vec<Shown>) {
+        let instance = self.machine.instance;
+        match ty {
+            _ if old == new => {}
+            Type::Record(record) => {
+                let fields = instance.model.records[*record].fields.iter();
+                for (field, (old, new)) in fields.zip(old.parts().iter().zip(new.parts())) {
+                    self.differences(format!("{name}.{}", field.name), &field.ty, [old, new], into);
+                }
+            }
+            Type::Map(keys, values) => match instance.changed_entries(keys, old, new) {
+                Some(changed) if changed.len() <= LISTED_ENTRIES => {
+                    for (key, old, new) in &changed {
+                        let name = format!("{name}[{}]", instance.show(keys, key));
+                        self.differences(name, values, [old, new], into);
+                    }
+                }
+                _ => into.push(Shown { name, value: instance.show(ty, new) }),
+            },
+            _ => into.push(Shown { name, value: instance.show(ty, new) }),
+        }
     }
 
     fn show_seen(&self, sight: &Sight, seen: &Seen) -> Shown {

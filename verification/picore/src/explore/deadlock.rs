@@ -28,7 +28,7 @@ pub fn find(space: &Space<'_>) -> Option<Finding> {
         Some((backward.first_without(free)?, Some(core)))
     });
     let all = stranded.chain(stopped.map(|node| (node, None)));
-    let (node, core) = all.min_by_key(|&(node, core)| (node, core.is_none()))?;
+    let (node, core) = all.min_by_key(|&(node, core)| (node, core.unwrap_or(usize::MAX)))?;
     let running = core.and_then(|core| space.core(node, core).running.as_ref());
     let place = running.map(|running| machine.graph(running.event).points[running.point].place);
     let message = match core {

@@ -1,7 +1,7 @@
 //! Reading maps, and comparing values that hold them.
 
 use std::cmp::{Ordering, Reverse};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
@@ -76,6 +76,29 @@ impl Instance<'_> {
                 Evaluator::within(self, scope.borrowed()).with(key.clone(), body)
             }
         }
+    }
+
+    /// Each key at which two canonical maps differ, with both values, unless they are too many.
+    pub(crate) fn changed_entries(
+        &self,
+        keys: &Type,
+        old: &Value,
+        new: &Value,
+    ) -> Option<Vec<(Value, Value, Value)>> {
+        let candidates: BTreeSet<Value> = match (old, new) {
+            (Value::Map(old), Value::Map(new)) if old.rest == new.rest => {
+                old.entries.keys().chain(new.entries.keys()).cloned().collect()
+            }
+            _ => {
+                let count = self.count(keys).filter(|count| *count <= TABLE_KEYS)?;
+                (0..count).map(|index| self.nth(keys, index)).collect()
+            }
+        };
+        let change = |key: Value| {
+            let (old, new) = (self.entry(old, &key).ok()?, self.entry(new, &key).ok()?);
+            (old != new).then_some((key, old, new))
+        };
+        Some(candidates.into_iter().filter_map(change).collect())
     }
 
     /// Whether two values of the type mean the same.

@@ -28,6 +28,11 @@ impl<'m> Instance<'m> {
         }
     }
 
+    /// Every value of the type, unless they are infinitely many.
+    pub fn values(&self, ty: &Type) -> Option<impl Iterator<Item = Value>> {
+        Some((0..self.count(ty)?).map(move |index| self.nth(ty, index)))
+    }
+
     pub(crate) fn count_tuples<'t>(
         &self,
         types: impl IntoIterator<Item = &'t Type>,

@@ -1,0 +1,375 @@
+//! Seeded random models, small enough to explore.
+//!
+//! A model mostly reads and writes as its policy allows, and slips now and then. Many are therefore
+//! secure, and the rest are only just not, which is where an unsound proof would show.
+
+use fastrand::Rng;
+
+pub fn random_model(seed: u64) -> String {
+    let mut rng = Rng::with_seed(seed);
+    let slip = [0.0, 0.05, 0.15, 0.4][rng.usize(..4)];
+    let mut writer = Writer { rng, slip, text: String::new(), readable: vec![], cells: vec![] };
+    match writer.rng.u8(..10) {
+        0..5 => writer.fixed_domains(),
+        5..8 => writer.scheduled_domains(),
+        _ => writer.specification_only(),
+    }
+    writer.text
+}
+
+/// Something that holds 0 or 1.
+#[derive(Clone)]
+struct Cell {
+    name: String,
+    /// The domains that see it, and those that may change it, as bits.
+    readers: u8,
+    writers: u8,
+}
+
+/// What the event in hand may use.
+#[derive(Default)]
+struct Scope {
+    reads: Vec<String>,
+    writes: Vec<String>,
+    /// Everything of either kind, allowed or not.
+    all_reads: Vec<String>,
+    all_writes: Vec<String>,
+    has_local: bool,
+    lock: Option<String>,
+}
+
+struct Writer {
+    rng: Rng,
+    /// The chance that a choice ignores the policy.
+    slip: f64,
+    text: String,
+    /// Constants, which anything may read.
+    readable: Vec<String>,
+    cells: Vec<Cell>,
+}
+
+const EVERYONE: u8 = u8::MAX;
+
+impl Writer {
+    fn chance(&mut self, probability: f64) -> bool {
+        self.rng.f64() < probability
+    }
+
+    fn pick<T: AsRef<str>>(&mut self, choices: &[T]) -> String {
+        choices[self.rng.usize(..choices.len())].as_ref().into()
+    }
+
+    fn line(&mut self, line: impl AsRef<str>) {
+        self.text += line.as_ref();
+        self.text.push('\n');
+    }
+
+    fn variable(&mut self, name: &str, readers: u8, writers: u8) {
+        let initial = self.pick(&[" := 0", " := 0", " := 1", ""]);
+        self.line(format!("VAR {name}: 0..1{initial}"));
+        self.cells.push(Cell { name: name.into(), readers, writers });
+    }
+
+    /// For each domain, those that it may influence.
+    fn policy(&mut self, names: &[&str]) -> Vec<u8> {
+        let mut influences: Vec<u8> = (0..names.len()).map(|domain| 1 << domain).collect();
+        for (from, to) in (0..names.len()).flat_map(|a| (0..names.len()).map(move |b| (a, b))) {
+            if from != to && self.chance(if to == from + 1 { 0.7 } else { 0.15 }) {
+                self.line(format!("POLICY {} ~> {}", names[from], names[to]));
+                influences[from] |= 1 << to;
+            }
+        }
+        influences
+    }
+
+    fn fixed_domains(&mut self) {
+        let names = &["A", "B", "C"][..self.rng.usize(2..=3)];
+        self.line(format!("ENUM Level = {}\nDOMAINS Level", names.join(" | ")));
+        let has_constant = self.chance(0.15);
+        if has_constant {
+            self.line("CONST c: 0..2\nAXIOM c != 2");
+            self.readable.push("c".into());
+        }
+        let influences = self.policy(names);
+        for (owner, name) in ["x", "y", "z"].iter().enumerate().take(names.len()) {
+            let readers = 1 << owner | influences[owner] & self.rng.u8(..);
+            let may_write = |domain: &usize| influences[*domain] & readers == readers;
+            let writers = (0..names.len()).filter(may_write).map(|domain| 1 << domain).sum();
+            self.variable(name, readers, writers);
+        }
+        for (domain, name) in names.iter().enumerate() {
+            let seen = self.cells.iter().filter(|cell| cell.readers & 1 << domain != 0);
+            let seen: Vec<String> = seen.map(|cell| cell.name.clone()).collect();
+            self.line(format!("VIEW {name}: {}", seen.join(", ")));
+            if self.chance(0.1) {
+                let (gate, item) = (self.pick(&seen), self.any_cell());
+                self.line(format!("VIEW {name}: WHERE {gate} = 1 :: {item}"));
+            }
+            if self.chance(0.05) {
+                let item = if self.chance(0.5) { self.pick(&seen) } else { self.any_cell() };
+                self.line(format!("OBSERVE {name}: {item}"));
+            }
+        }
+        let lock_owner = self.chance(0.3).then(|| self.rng.usize(..names.len()));
+        if let Some(owner) = lock_owner {
+            self.line(format!("VAR lock: bool := false\nVIEW {}: lock", names[owner]));
+        }
+        self.line("CORES 0..1");
+        let mut events = Vec::new();
+        for index in 0..self.rng.usize(2..=3) {
+            let domain = if self.chance(0.7) { index } else { self.rng.usize(..3) } % names.len();
+            let mut scope = self.scope(1 << domain);
+            if lock_owner.is_some_and(|owner| owner == domain || self.chance(self.slip)) {
+                scope.lock = Some("lock".into());
+            }
+            events.push(self.event(index, &format!("DOMAIN {}", names[domain]), scope, 0.04));
+        }
+        self.system(&events, 0.04);
+        if has_constant {
+            let value = self.rng.u8(..2);
+            self.line(format!("INSTANCE CONST c = {value} END"));
+        }
+    }
+
+    /// A scheduler chooses the partition of each core, or of both, and so the domain of its events.
+    fn scheduled_domains(&mut self) {
+        self.line("ENUM Level = S | P(0..1)\nDOMAINS Level\nPOLICY S ~> P(_)");
+        let influences = self.policy(&["P(0)", "P(1)"]);
+        let shared = self.chance(0.4);
+        let cur = if shared { "cur" } else { "cur[k]" };
+        self.line(match shared {
+            true => "VAR cur: 0..1 := 0",
+            false => "VAR cur: 0..1 -> 0..1 := [k: 0..1 => k]",
+        });
+        self.line("VAR own: 0..1 -> 0..1 := [_: 0..1 => 0]\nVIEW S: cur\nVIEW P(p): own[p]");
+        if self.chance(0.4) {
+            self.line("VIEW P(_): cur");
+        }
+        let outbox = if influences == [3, 3] { EVERYONE } else { 0 };
+        self.cells = vec![
+            Cell { name: format!("own[{cur}]"), readers: EVERYONE, writers: EVERYONE },
+            Cell { name: format!("own[1 - {cur}]"), readers: 0, writers: outbox },
+            Cell { name: "own[1]".into(), readers: 0, writers: (influences[0] & 2) * 127 },
+            Cell { name: cur.into(), readers: EVERYONE, writers: 0 },
+        ];
+        self.line("CORES 0..1");
+        if !shared && self.chance(0.8) {
+            self.line("RELY @ k: cur'[k] = cur[k]");
+        }
+        let target = if !shared && self.chance(self.slip) { "cur[1 - k]" } else { cur };
+        self.line(format!("EVENT E0 @ k DOMAIN S THEN {target} := 1 - {target} END"));
+        let mut events = vec!["E0".to_owned()];
+        for index in 1..self.rng.usize(2..=3) {
+            let scope = self.scope(2);
+            events.push(self.event(index, &format!("DOMAIN P({cur})"), scope, 0.0));
+        }
+        self.cells.retain(|cell| cell.name == "own[1]");
+        self.system(&events, 0.04);
+    }
+
+    /// No domains, and claims of every kind.
+    fn specification_only(&mut self) {
+        for name in &["x", "y", "z"][..self.rng.usize(2..=3)] {
+            self.variable(name, EVERYONE, EVERYONE);
+        }
+        self.line("CORES 0..1");
+        if self.chance(0.3) {
+            let (core, rely) = (self.rng.u8(..2), self.relation());
+            self.line(format!("RELY @ {core}: {rely}"));
+        }
+        let mut events = Vec::new();
+        for index in 0..self.rng.usize(1..=3) {
+            let mut scope = self.scope(1);
+            scope.writes = vec![self.any_cell()];
+            events.push(self.event(index, "", scope, 0.15));
+        }
+        self.system(&events, 0.2);
+    }
+
+    fn any_cell(&mut self) -> String {
+        self.cells[self.rng.usize(..self.cells.len())].name.clone()
+    }
+
+    fn scope(&self, domain: u8) -> Scope {
+        let names = |allowed: &dyn Fn(&Cell) -> u8| -> Vec<String> {
+            let cells = self.cells.iter().filter(|cell| allowed(cell) & domain != 0);
+            cells.map(|cell| cell.name.clone()).collect()
+        };
+        Scope {
+            reads: [names(&|cell| cell.readers), self.readable.clone()].concat(),
+            writes: names(&|cell| cell.writers),
+            all_reads: names(&|_| EVERYONE),
+            all_writes: names(&|_| EVERYONE),
+            ..Scope::default()
+        }
+    }
+
+    /// `claims` is the chance of each kind of claim.
+    fn system(&mut self, events: &[String], claims: f64) {
+        let mut cores: [Vec<&str>; 2] = Default::default();
+        for (index, event) in events.iter().enumerate() {
+            let core = if self.chance(0.7) { index % 2 } else { self.rng.usize(..2) };
+            cores[core].push(event);
+            if self.chance(0.2) {
+                cores[1 - core].push(event);
+            }
+        }
+        let ends = self.chance(claims * 2.0);
+        for (core, events) in cores.iter().enumerate().filter(|(_, events)| !events.is_empty()) {
+            let system = match events.split_first() {
+                _ if ends => events.join("; "),
+                Some((first, rest @ [_, ..])) if self.chance(0.2) => {
+                    format!("{first}; {{ {} }}", rest.join(", "))
+                }
+                _ => format!("{{ {} }}", events.join(", ")),
+            };
+            self.line(format!("SYSTEM @ {core}: {system}"));
+        }
+        if self.chance(claims) {
+            let invariant = self.predicate();
+            self.line(format!("INVARIANT {invariant}"));
+        }
+        let mut clauses = self.clauses(claims / 2.0, &["PRE", "RELY", "GUARANTEE"]);
+        clauses += &self.clauses(if ends { 0.7 } else { 0.0 }, &["POST"]);
+        if !clauses.is_empty() {
+            self.line(format!("SPEC{clauses} END"));
+        }
+    }
+
+    fn clauses(&mut self, chance: f64, kinds: &[&str]) -> String {
+        let mut text = String::new();
+        for kind in kinds {
+            if self.chance(chance) {
+                let is_relation = matches!(*kind, "RELY" | "GUARANTEE");
+                let claim = if is_relation { self.relation() } else { self.predicate() };
+                text += &format!(" {kind} {claim}");
+            }
+        }
+        text
+    }
+
+    fn predicate(&mut self) -> String {
+        let (a, b, bit) = (self.any_cell(), self.any_cell(), self.rng.u8(..2));
+        self.pick(&[format!("{a} = {bit}"), format!("{a} <= {b}"), format!("{a} + {b} != {bit}")])
+    }
+
+    fn relation(&mut self) -> String {
+        let (a, b) = (self.any_cell(), self.any_cell());
+        self.pick(&[
+            format!("{a}' = {a}"),
+            format!("{a}' = {a} AND {b}' = {b}"),
+            format!("{a}' >= {a}"),
+            format!("{a}' = {a} OR {b} = 1"),
+            format!("{a}' = {a} OR {b}' = {b}"),
+            format!("{a}' != {b}"),
+        ])
+    }
+
+    fn event(&mut self, index: usize, domain: &str, mut scope: Scope, claims: f64) -> String {
+        let name = format!("E{index}");
+        let mut head = format!("EVENT {name}");
+        if self.chance(0.35) {
+            head += "(v: 0..1)";
+            scope.reads.push("v".into());
+        }
+        head += &format!(" @ k {domain}");
+        head += &self.clauses(claims, &["PRE", "RELY", "GUARANTEE", "POST"]);
+        if self.chance(0.2) {
+            head += &format!(" WHERE {}", self.condition(&scope));
+        }
+        if self.chance(0.3) {
+            head += " LOCAL t: 0..1 := 0";
+            scope.has_local = true;
+            scope.reads.push("t".into());
+            scope.writes.push("t".into());
+        }
+        let mut body = self.block(&scope, 2, claims);
+        if let Some(lock) = &scope.lock {
+            body = format!("AWAIT NOT {lock} THEN {lock} := true END; {body}; {lock} := false");
+        }
+        self.line(format!("{head} THEN\n  {body}\nEND"));
+        name
+    }
+
+    fn block(&mut self, scope: &Scope, depth: u8, claims: f64) -> String {
+        let first = self.statement(scope, depth, claims);
+        let mut block = match self.rng.u8(..10) {
+            // Steps that are all alike are how an event of several passes the atomic form.
+            0 if depth == 2 => format!("{first}; {first}"),
+            1..4 if depth == 2 => format!("{first}; {}", self.statement(scope, 1, claims)),
+            _ => first,
+        };
+        if self.chance(claims) {
+            block += &format!("; ASSERT {}", self.predicate());
+        }
+        block
+    }
+
+    fn statement(&mut self, scope: &Scope, depth: u8, claims: f64) -> String {
+        let inner = |this: &mut Self| this.block(scope, depth.saturating_sub(1), claims);
+        let (test, simple) = (self.condition(scope), self.assignment(scope));
+        match if depth == 0 { 0 } else { self.rng.u8(..20) } {
+            0..7 => simple,
+            7..10 => format!("IF {test} THEN {} ELSE {} END", inner(self), inner(self)),
+            10..12 => format!("IF {test} THEN {simple} END"),
+            12..14 => format!("ATOM IF {test} THEN {simple} END; {} END", self.assignment(scope)),
+            14 => format!("AWAIT {test} THEN {simple} END"),
+            15 => {
+                let invariant = self.clauses(claims * 3.0, &["INVARIANT"]);
+                format!("WHILE {test}{invariant} DO {} END", inner(self))
+            }
+            16 if scope.has_local => format!("WHILE t = 0 DO {simple}; t := 1 END"),
+            17 => {
+                let (target, value) = (self.target(scope), self.value(scope));
+                let relation = self.pick(&["=", "=", "<=", ">"]);
+                format!("NONDT n: 0..1 WHERE n {relation} {value} THEN {target} := n END")
+            }
+            18 => {
+                let target = self.target(scope);
+                format!("ATOM WHILE {target} = 0 DO {target} := 1; {simple} END END")
+            }
+            _ => {
+                let (a, b) = (self.target(scope), self.target(scope));
+                format!("{a}, {b} := {}, {}", self.value(scope), self.value(scope))
+            }
+        }
+    }
+
+    fn assignment(&mut self, scope: &Scope) -> String {
+        match self.chance(0.08) {
+            true => "SKIP".into(),
+            false => format!("{} := {}", self.target(scope), self.value(scope)),
+        }
+    }
+
+    fn target(&mut self, scope: &Scope) -> String {
+        let slips = self.chance(self.slip / 2.0);
+        self.pick(if slips { &scope.all_writes } else { &scope.writes })
+    }
+
+    fn source(&mut self, scope: &Scope) -> String {
+        let slips = self.chance(self.slip);
+        self.pick(if slips { &scope.all_reads } else { &scope.reads })
+    }
+
+    fn value(&mut self, scope: &Scope) -> String {
+        let (a, b) = (self.source(scope), self.source(scope));
+        match self.rng.u8(..30) {
+            0..4 => "0".into(),
+            4..10 => "1".into(),
+            10..17 => a,
+            17..25 => format!("1 - {a}"),
+            25..27 => format!("({a} + {b}) % 2"),
+            27..29 => format!("IF {a} = {b} THEN k ELSE 1"),
+            // This one can fault.
+            _ => format!("{a} + {b}"),
+        }
+    }
+
+    fn condition(&mut self, scope: &Scope) -> String {
+        match self.rng.u8(..4) {
+            0 => format!("{} <= {}", self.source(scope), self.source(scope)),
+            _ => format!("{} = {}", self.source(scope), self.rng.u8(..2)),
+        }
+    }
+}
