@@ -99,43 +99,64 @@ impl<'s, 'm> Worker<'s, 'm> {
         let mut results: BTreeMap<Subject, (Outcome, Vec<String>)> = BTreeMap::new();
         let rules = options.only_rules.as_ref().filter(|_| !matches!(task, Task::Lasting { .. }));
         let is_wanted = |it: &Query| rules.is_none_or(|rules| rules.contains(&it.subject.rule));
-        for query in queries.into_iter().filter(is_wanted) {
-            let is_open = query.goal != Term::TRUE
-                && results.get(&query.subject).is_none_or(|it| it.0 == Outcome::Proved);
-            let outcome = match task {
-                _ if !is_open => Outcome::Proved,
-                Task::Consistency => self.satisfy(task, &query),
-                _ => self.prove(
-                    task,
-                    &query,
-                    wanted == Wanted::Everything && options.counterexamples,
-                ),
-            };
-            let (rule, fails) = (query.subject.rule, outcome != Outcome::Proved);
-            let result = results.entry(query.subject).or_insert((Outcome::Proved, Vec::new()));
-            if is_open {
-                result.0 = outcome;
-                if options.keep_scripts {
-                    result.1.push(smt::standalone(
-                        &mut self.encoder.terms,
-                        &query.facts,
-                        query.goal,
-                    ));
-                }
+        for query in queries.iter().filter(|it| is_wanted(it)) {
+            let (outcome, scripts) =
+                results.entry(query.subject.clone()).or_insert((Outcome::Proved, Vec::new()));
+            if query.goal == Term::TRUE || *outcome != Outcome::Proved {
+                continue;
             }
-            // The atomic form may yet make up for the stepwise one, and then nothing may be missing.
-            let stops = wanted == Wanted::Everything
-                && options.stop_at_failure
-                && rule != Rule::SceStepwise;
-            if fails && (stops || wanted == Wanted::FirstFailure) {
+            *outcome = self.decide(task, query, wanted, scripts);
+            let stops = match wanted {
+                // The atomic form may yet make up for the stepwise one, and then all else counts.
+                Wanted::Everything => {
+                    options.stop_at_failure && query.subject.rule != Rule::SceStepwise
+                }
+                Wanted::EachOutcome => false,
+                Wanted::FirstFailure => true,
+            };
+            if stops && *outcome != Outcome::Proved {
                 break;
             }
         }
         results.into_iter().map(|(subject, result)| obligation(subject, result)).collect()
     }
 
-    fn prove(&mut self, task: &Task, query: &Query<'m>, explains: bool) -> Outcome {
-        let mut answer = self.ask(Effort::Quick, query, self.shared.options.timeout);
+    fn decide(
+        &mut self,
+        task: &Task,
+        query: &Query<'m>,
+        wanted: Wanted,
+        scripts: &mut Vec<String>,
+    ) -> Outcome {
+        let options = self.shared.options;
+        let quick = match task {
+            Task::Consistency => None,
+            _ => Some(self.ask(Effort::Quick, query, options.timeout)),
+        };
+        if options.keep_scripts {
+            let is_opaque = quick == Some(Answer::Unsatisfiable);
+            scripts.push(smt::standalone(
+                &mut self.encoder.terms,
+                &query.facts,
+                query.goal,
+                is_opaque,
+            ));
+        }
+        let explains = wanted == Wanted::Everything && options.counterexamples;
+        match quick {
+            Some(answer) => self.prove(task, query, answer, explains),
+            None => self.satisfy(task, query),
+        }
+    }
+
+    /// Goes on from the answer of a quick attempt.
+    fn prove(
+        &mut self,
+        task: &Task,
+        query: &Query<'m>,
+        mut answer: Answer,
+        explains: bool,
+    ) -> Outcome {
         if answer == Answer::Unknown {
             // Quantifiers can hide a small counterexample from a solver for ever.
             if let Some(found) = self.search(task, query, &self.finite_universes(&SIZES), explains)

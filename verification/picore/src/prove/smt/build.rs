@@ -196,17 +196,15 @@ impl Terms {
             return self.and(&parts);
         }
         let mut cases = self.operands(body, Operation::Or).map_or(vec![body], <[Term]>::to_vec);
+        if let Some(split) = self.distributed(variable, &cases) {
+            return split;
+        }
         let mut variables = vec![variable];
-        let level = self.lowest_free(variable);
-        let inner = |case: &Term| match self.node(*case) {
-            Node::Forall(parts) if self.lowest_free(parts[0]) > level => Some(parts.clone()),
-            _ => None,
-        };
-        let dependent = |(_, case): &(usize, &Term)| self.lowest_free(**case).is_some();
-        let mut nested = cases.iter().enumerate().filter(dependent);
-        if let Some((index, mut parts)) = nested.find_map(|(index, it)| Some((index, inner(it)?))) {
-            cases[index] = parts.remove(parts.len() - 1);
-            variables.extend(parts);
+        if let Some(case) = cases.iter_mut().find(|case| self.is_nested(**case, variable))
+            && let Node::Forall(inner) = self.node(*case)
+        {
+            variables.extend(&inner[..inner.len() - 1]);
+            *case = inner[inner.len() - 1];
         }
         if let Some(interval) = self.interval(variable) {
             let inside = self.confined(variable, interval);
@@ -214,6 +212,30 @@ impl Terms {
         }
         variables.push(self.or(&cases));
         self.intern(Node::Forall(variables), Sort::Bool, None)
+    }
+
+    /// Whether a formula is a quantifier that can join the one that binds `variable`.
+    fn is_nested(&self, formula: Term, variable: Term) -> bool {
+        matches!(self.node(formula), Node::Forall(inner)
+            if self.lowest_free(inner[0]) > self.lowest_free(variable) && self.lowest_free(formula).is_some())
+    }
+
+    /// `∀x. g ∨ (∀y. a) ∧ (∀z. b)` as two quantifiers. Left alone, cvc5 makes it one over all three
+    /// variables, and finds no instance unless both `a` and `b` are needed.
+    fn distributed(&mut self, variable: Term, cases: &[Term]) -> Option<Term> {
+        let splits = |case: &Term| {
+            let parts = self.operands(*case, Operation::And).unwrap_or_default();
+            parts.iter().any(|&part| self.is_nested(part, variable))
+        };
+        let (split, rest): (Vec<Term>, Vec<Term>) = cases.iter().partition(|case| splits(case));
+        let [split] = split[..] else { return None };
+        let (rest, parts) = (self.or(&rest), self.conjuncts(&split).to_vec());
+        let part = |part: Term| {
+            let body = self.or(&[rest, part]);
+            self.forall(variable, body)
+        };
+        let parts: Vec<Term> = parts.into_iter().map(part).collect();
+        Some(self.and(&parts))
     }
 
     /// The indices of the symbols that the terms use.

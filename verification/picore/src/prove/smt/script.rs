@@ -10,13 +10,17 @@ use super::terms::{Node, Operation, Sort, Term, Terms};
 #[derive(Default)]
 pub struct Script {
     pub text: String,
+    /// Whether nonlinear operations are written as functions of which nothing is known. Solvers
+    /// are far quicker with those, and what holds of any function holds of the operation.
+    is_opaque: bool,
+    operations: FastSet<&'static str>,
     sorts: FastSet<Sort>,
     symbols: FastSet<usize>,
 }
 
-/// A script that is unsatisfiable exactly when the facts imply the goal.
-pub fn standalone(terms: &mut Terms, facts: &[Term], goal: Term) -> String {
-    let mut script = Script { text: "(set-logic ALL)\n".into(), ..Script::default() };
+/// A script that is unsatisfiable only if the facts imply the goal.
+pub fn standalone(terms: &mut Terms, facts: &[Term], goal: Term, is_opaque: bool) -> String {
+    let mut script = Script::new("", is_opaque);
     let denied = terms.not(goal);
     for formula in facts.iter().chain([&denied]) {
         script.assert(terms, *formula);
@@ -25,27 +29,39 @@ pub fn standalone(terms: &mut Terms, facts: &[Term], goal: Term) -> String {
 }
 
 impl Script {
-    pub fn assert(&mut self, terms: &Terms, formula: Term) {
+    pub fn new(options: &str, is_opaque: bool) -> Self {
+        Script { text: format!("{options}(set-logic ALL)\n"), is_opaque, ..Script::default() }
+    }
+
+    /// Says whether the formula was written with its exact meaning.
+    pub fn assert(&mut self, terms: &Terms, formula: Term) -> bool {
         let mut uses = FastMap::default();
         let mut order = Vec::new();
         count_uses(terms, formula, &|_| true, &mut uses, &mut order);
         order.iter().for_each(|&term| self.declare(terms, term));
+        let is_opaque = self.is_opaque && order.iter().any(|&it| nonlinear(terms, it).is_some());
         order.retain(|term| uses[term] > 1 && terms.lowest_free(*term).is_none());
         self.text.push_str("(assert ");
-        let names = FastMap::default();
-        Printer { terms, text: &mut self.text, names, count: 0 }.sharing(&order, formula, None);
+        Printer::new(terms, &mut self.text, is_opaque).sharing(&order, formula, None);
         self.text.push_str(")\n");
+        !is_opaque
     }
 
     /// How a literal or a constant is written.
     pub fn name(terms: &Terms, constant: Term) -> String {
-        let (mut text, names) = (String::new(), FastMap::default());
-        Printer { terms, text: &mut text, names, count: 0 }.term(constant, None);
+        let mut text = String::new();
+        Printer::new(terms, &mut text, false).term(constant, None);
         text
     }
 
     fn declare(&mut self, terms: &Terms, term: Term) {
         self.declare_sort(terms.sort(term));
+        if let Some(name) = nonlinear(terms, term)
+            && self.is_opaque
+            && self.operations.insert(name)
+        {
+            let _ = writeln!(self.text, "(declare-fun {name} (Int Int) Int)");
+        }
         match terms.node(term) {
             Node::Forall(parts) => parts.iter().for_each(|&it| self.declare_sort(terms.sort(it))),
             Node::Apply(index, _) => {
@@ -123,9 +139,14 @@ struct Printer<'a> {
     /// For each term that a `let` names, the name's number and the quantifier it belongs to.
     names: FastMap<(Term, Option<Term>), usize>,
     count: usize,
+    is_opaque: bool,
 }
 
-impl Printer<'_> {
+impl<'a> Printer<'a> {
+    fn new(terms: &'a Terms, text: &'a mut String, is_opaque: bool) -> Self {
+        Printer { terms, text, names: FastMap::default(), count: 0, is_opaque }
+    }
+
     /// A term with free variables is named only directly inside a quantifier, since a quantifier
     /// further in can bind the same level again.
     fn sharing(&mut self, shared: &[Term], body: Term, quantifier: Option<Term>) {
@@ -159,7 +180,12 @@ impl Printer<'_> {
                 return self.application(&symbol_name(terms, *index), parts, quantifier);
             }
             (_, Node::Operation(operation, parts)) => {
-                return self.application(operation_name(*operation), parts, quantifier);
+                let opaque = nonlinear(terms, term).filter(|_| self.is_opaque);
+                return self.application(
+                    opaque.unwrap_or(operation_name(*operation)),
+                    parts,
+                    quantifier,
+                );
             }
             (_, Node::Forall(parts)) => return self.forall(term, parts),
         };
@@ -195,6 +221,18 @@ impl Printer<'_> {
         order.retain(|&term| uses[&term] > 1 && is_open(term));
         self.sharing(&order, body, Some(quantifier));
         self.text.push(')');
+    }
+}
+
+/// The function that can stand in for a term's operation, if that is not linear.
+fn nonlinear(terms: &Terms, term: Term) -> Option<&'static str> {
+    let Node::Operation(operation, parts) = terms.node(term) else { return None };
+    match (operation, &parts[..]) {
+        (_, &[_, right]) if terms.is_literal(right) => None,
+        (Operation::Multiply, &[left, _]) if !terms.is_literal(left) => Some("product"),
+        (Operation::Divide, _) => Some("quotient"),
+        (Operation::Remainder, _) => Some("residue"),
+        _ => None,
     }
 }
 

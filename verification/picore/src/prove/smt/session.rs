@@ -14,12 +14,13 @@ use crate::prove::{Options, Solver};
 /// Z3 counts its time limit in 32 bits of milliseconds.
 const LONGEST: Duration = Duration::from_secs(1_000_000);
 
-const PRELUDE: &str =
-    "(set-option :global-declarations true)\n(set-option :produce-models true)\n(set-logic ALL)\n";
+const SETTINGS: &str =
+    "(set-option :global-declarations true)\n(set-option :produce-models true)\n";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {
-    /// Gives up after a fixed amount of work, however busy the machine is.
+    /// Gives up after a fixed amount of work, however busy the machine is, and knows nothing of
+    /// nonlinear arithmetic.
     Quick,
     /// Uses all the time that it is given.
     Patient,
@@ -39,8 +40,8 @@ pub struct Session<'o> {
     effort: Effort,
     process: Option<Process>,
     script: Script,
-    /// The formula asserted at each level of the solver's stack.
-    levels: Vec<Term>,
+    /// The formula at each level of the solver's stack, and whether it has its exact meaning.
+    levels: Vec<(Term, bool)>,
 }
 
 impl<'o> Session<'o> {
@@ -51,8 +52,7 @@ impl<'o> Session<'o> {
     pub fn start(&mut self) -> io::Result<()> {
         if self.process.is_none() {
             self.process = Some(Process::start(&mut self.command())?);
-            self.script = Script::default();
-            self.script.text.push_str(PRELUDE);
+            self.script = Script::new(SETTINGS, self.effort == Effort::Quick);
             self.levels.clear();
         }
         Ok(())
@@ -81,15 +81,16 @@ impl<'o> Session<'o> {
         if let Err(error) = self.start() {
             return Answer::Failed(format!("could not be started: {error}"));
         }
-        let shared = self.levels.iter().zip(formulas).take_while(|(old, new)| old == new).count();
+        let shared =
+            self.levels.iter().zip(formulas).take_while(|(old, new)| old.0 == **new).count();
         if shared < self.levels.len() {
             self.script.text.push_str(&format!("(pop {})\n", self.levels.len() - shared));
         }
-        for formula in &formulas[shared..] {
+        self.levels.truncate(shared);
+        for &formula in &formulas[shared..] {
             self.script.text.push_str("(push 1)\n");
-            self.script.assert(terms, *formula);
+            self.levels.push((formula, self.script.assert(terms, formula)));
         }
-        self.levels = formulas.to_vec();
         self.script.text.push_str(match (self.options.solver, self.effort) {
             // Left on, the limit would be for the whole session.
             (Solver::Z3, Effort::Quick) => {
@@ -98,9 +99,11 @@ impl<'o> Session<'o> {
             _ => "(check-sat)\n",
         });
         let answer = match self.exchange(timeout).as_deref().map(str::trim) {
-            Ok("sat") => return Answer::Satisfiable,
+            Ok("sat") if self.levels.iter().all(|level| level.1) => return Answer::Satisfiable,
+            Ok("sat") => return Answer::Unknown,
             Ok("unsat") => return Answer::Unsatisfiable,
             Ok("unknown") => Answer::Unknown,
+            Ok(error) if error.contains("max. resource limit exceeded") => Answer::Unknown,
             Ok(other) => Answer::Failed(format!("answered `{other:.200}`")),
             Err(RecvTimeoutError::Timeout) => Answer::TimedOut,
             Err(RecvTimeoutError::Disconnected) => Answer::Failed("ended with no answer".into()),
