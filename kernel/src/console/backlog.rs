@@ -109,6 +109,10 @@ impl<'a> Backlog<'a> {
         (text, end)
     }
 
+    pub fn is_half_full(&self, cursor: Cursor) -> bool {
+        self.marks.written.load(Relaxed) > cursor.position + self.partition.console.length / 2
+    }
+
     fn next_position(&self, cursor: Cursor) -> Option<u64> {
         let position = cursor.position.max(self.marks.oldest.load(Acquire));
         (position < self.marks.written.load(Acquire)).then_some(position)

@@ -65,6 +65,17 @@ impl Console {
         while hardware.now().after(self.longest_turn) < deadline && self.try_turn(hardware) {}
     }
 
+    /// Takes turns likewise, for as long as the partition is near to losing lines.
+    #[cold]
+    pub(crate) fn relieve(&self, hardware: impl Hardware, partition: &Partition, deadline: Ticks) {
+        let Some(mut sender) = self.sender.try_lock() else { return };
+        let (backlog, index) = (Backlog::of(partition), partition.index as usize);
+        while backlog.is_half_full(sender.cursors[index % MAX_PARTITIONS])
+            && hardware.now().after(self.longest_turn) < deadline
+            && self.turn(hardware, &mut sender)
+        {}
+    }
+
     #[cold]
     pub(crate) fn report_overrun(&self, hardware: impl Hardware) {
         self.overruns.fetch_add(1, Relaxed);

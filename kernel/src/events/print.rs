@@ -1,4 +1,5 @@
-//! `Print`. How long it takes depends only on what the caller itself has printed, and when.
+//! `Print`. On a board that keeps time, how long it takes depends only on what the caller itself has
+//! printed, and when.
 
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::limits::MAX_LINE_LENGTH;
@@ -37,8 +38,8 @@ impl<H: Hardware> OpenWindow<'_, H> {
     }
 
     fn pause_for_console(&mut self) {
-        let now = self.hardware.now();
-        let end = now.after(2 * self.core.kernel.console.longest_turn);
+        let (now, console) = (self.hardware.now(), &self.core.kernel.console);
+        let end = now.after(2 * console.longest_turn);
         let is_due = now >= self.context.next_console_turn;
         if !is_due || end >= self.preempt_at || self.context.enabled_interrupts != 0 {
             return;
@@ -49,8 +50,12 @@ impl<H: Hardware> OpenWindow<'_, H> {
             self.context.next_console_turn.max(burst_start).after(interval);
         self.context.console_debt = 0;
         self.announce_lines();
-        self.core.kernel.console.drain_until(self.hardware, end);
+        console.drain_until(self.hardware, end);
         self.core.sleep_until(end);
+        // An emulator in real time wakes this late, and gets next to nothing sent in a pause.
+        if self.hardware.now() >= end.after(console.longest_turn) {
+            console.relieve(self.hardware, self.partition, self.preempt_at);
+        }
     }
 
     /// This writes a word that all partitions share, so it is kept for times that are padded.

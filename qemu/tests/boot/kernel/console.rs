@@ -99,3 +99,14 @@ fn a_flood_loses_only_its_own_lines_and_each_loss_is_marked() {
         assert_eq!(lost_by(&run, "quiet", 200), 0);
     }
 }
+
+/// The host then takes longer to send a line than any margin or pause allows.
+#[test]
+fn nothing_is_lost_at_ordinary_rates_in_real_time() {
+    let plan = Plan::new(1, 1000 * MS)
+        .partition("a", "bare/chatter.c", "console_buffer = '8KiB'; identifier = 2000")
+        .window(0, "a", 0, 1000 * MS);
+    for built in plan.real_time_builds() {
+        assert_eq!(lost_by(&built.run_until(all_finish(&["a"])), "a", 200), 0);
+    }
+}
