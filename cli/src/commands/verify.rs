@@ -87,7 +87,11 @@ pub fn run(args: Args) -> Outcome {
 }
 
 fn verify_model(path: &Path, solving: &Solving, as_json: bool) -> Outcome {
-    let (source, model) = load_model(path).map_err(reject)?;
+    let loaded = load_model(path);
+    if let (Err(rejection), true) = (&loaded, as_json) {
+        println!("{:#}", crate::summary::json::of_rejection(rejection));
+    }
+    let (source, model) = loaded.map_err(reject)?;
     let proof = solving.prove(&model)?;
     if as_json {
         println!("{:#}", json::of_proof(&proof, solving.solver));

@@ -13,6 +13,7 @@ mod frame;
 mod import;
 mod newcomer;
 mod reproducible;
+mod verify_model;
 
 struct Ran {
     status: i32,

@@ -22,7 +22,7 @@ pub struct Binding {
 pub enum Group {
     Sort,
     Constant,
-    /// `core` and the event's arguments.
+    /// `core` (or `@core`, if a parameter has that name) and the event's arguments.
     Event,
     /// `acting` and `observer`.
     Domain,

@@ -241,16 +241,19 @@ impl<'s, 'm> Worker<'s, 'm> {
         let (event, mut formulas) = (self.event(task), self.formulas(query));
         let mut explanation = Explanation::of(&mut self.encoder, event, query);
         let (ties, constants) = explanation.questions();
-        formulas.push(ties);
-        let (encoder, timeout) = (explanation.encoder(), self.shared.options.timeout);
-        let sessions = [&mut self.quick, &mut self.patient].into_iter();
-        for session in sessions.skip(usize::from(effort == Effort::Patient)) {
-            if !encoder.is_exhausted()
-                && session.check(&encoder.terms, &formulas, timeout) == Answer::Satisfiable
-            {
-                return Some(
-                    explanation.counterexample(&session.values(&encoder.terms, &constants)?),
-                );
+        formulas.extend([ties, explanation.all_small()]);
+        let (encoder, timeout) = (explanation.encoder(), self.shared.options.timeout / 4);
+        if encoder.is_exhausted() {
+            return None;
+        }
+        let any_size = &formulas[..formulas.len() - 1];
+        for (effort, formulas) in
+            [(effort, &formulas[..]), (effort, any_size), (Effort::Patient, any_size)]
+        {
+            let session = if effort == Effort::Quick { &mut self.quick } else { &mut self.patient };
+            if session.check(&encoder.terms, formulas, timeout) == Answer::Satisfiable {
+                let answers = session.values(&encoder.terms, &constants)?;
+                return Some(explanation.counterexample(&answers));
             }
         }
         None

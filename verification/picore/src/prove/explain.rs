@@ -6,13 +6,15 @@ use crate::prove::{FastMap, FastSet};
 
 use super::encode::{Encoder, Named, Symbolic, Universe, Values};
 use super::rules::Query;
-use super::smt::{Literal, Term};
+use super::smt::{Interval, Literal, Sort, Term};
 use super::{Binding, Counterexample, Group, Value};
 use crate::model::{Event, Type};
 
 /// The keys at which a map is shown, and the least that a map inside maps gets.
 const KEYS: usize = 32;
 const INNER_KEYS: usize = 4;
+/// The integers that a counterexample keeps to, if it can.
+const SMALL: Interval = (-1, 9);
 
 /// A value whose scalars are still terms.
 enum Sketch<'m> {
@@ -36,8 +38,6 @@ pub struct Explanation<'e, 'm> {
     /// Each scalar, with the constant through which its value is read.
     asked: Vec<(Term, Term)>,
     positions: FastMap<Term, usize>,
-    /// The scalars of the sketch in hand.
-    used: Vec<Term>,
     sketches: Vec<(Group, &'m str, bool, Sketch<'m>)>,
 }
 
@@ -50,23 +50,42 @@ impl<'e, 'm> Explanation<'e, 'm> {
         samples.truncate(KEYS / 2);
         samples.extend([0, 1].map(|it| encoder.terms.int(it)));
         let read = encoder.terms.symbols_of([query.goal]);
-        let (asked, positions, used, sketches) = Default::default();
-        let mut this = Explanation { encoder, samples, asked, positions, used, sketches };
+        let (asked, positions, sketches) = Default::default();
+        let mut this = Explanation { encoder, samples, asked, positions, sketches };
         this.sorts();
         for (group, it) in named {
-            this.used.clear();
             let sketch = this.sketch(it.ty, &it.value, KEYS);
-            let matters = this.matters(group, &read);
+            let matters = this.matters(group, &it.value, &read);
             this.sketches.push((group, it.name, matters, sketch));
         }
         this
     }
 
-    fn matters(&self, group: Group, read: &FastSet<usize>) -> bool {
-        matches!(
-            group,
-            Group::Event | Group::Domain | Group::Witness | Group::After | Group::OtherAfter
-        ) || !self.encoder.terms.symbols_of(self.used.iter().copied()).is_disjoint(read)
+    /// The scalars of a value, with each map read at one key. They use all the value's symbols.
+    fn probe(&mut self, value: &Symbolic<'m>, scalars: &mut Vec<Term>) {
+        match value {
+            Symbolic::Scalar(term) => scalars.push(*term),
+            Symbolic::Record(fields) => fields.iter().for_each(|it| self.probe(it, scalars)),
+            Symbolic::Variant(tag, payloads) => {
+                scalars.push(*tag);
+                let parts = payloads.iter().flatten().flat_map(|payload| payload.iter());
+                parts.for_each(|it| self.probe(it, scalars));
+            }
+            Symbolic::Map(map) => {
+                let key = self.encoder.first(map.keys);
+                let entry = self.encoder.read(map, &key);
+                self.probe(&entry, scalars);
+            }
+        }
+    }
+
+    fn matters(&mut self, group: Group, value: &Symbolic<'m>, read: &FastSet<usize>) -> bool {
+        if !matches!(group, Group::Constant | Group::Before | Group::OtherBefore) {
+            return true;
+        }
+        let mut scalars = Vec::new();
+        self.probe(value, &mut scalars);
+        !self.encoder.terms.symbols_of(scalars).is_disjoint(read)
     }
 
     fn sorts(&mut self) {
@@ -83,7 +102,6 @@ impl<'e, 'm> Explanation<'e, 'm> {
     }
 
     fn ask(&mut self, term: Term) -> Term {
-        self.used.push(term);
         if self.encoder.terms.literal(term).is_none() && !self.positions.contains_key(&term) {
             self.positions.insert(term, self.asked.len());
             self.asked.push((term, self.encoder.copy_of(self.asked.len(), term)));
@@ -114,9 +132,7 @@ impl<'e, 'm> Explanation<'e, 'm> {
                 let inner = (keys / all.len().max(1)).max(INNER_KEYS.min(keys / 2));
                 let entry = |(exists, key): (Term, Symbolic<'m>)| {
                     let entry = self.encoder.read(map, &key);
-                    let used = self.used.len();
                     let (exists, key) = (self.ask(exists), self.sketch(parts[0], &key, 0));
-                    self.used.truncate(used);
                     (exists, key, self.sketch(parts[1], &entry, inner))
                 };
                 Sketch::Map { entries: all.into_iter().map(entry).collect(), complete }
@@ -190,6 +206,19 @@ impl<'e, 'm> Explanation<'e, 'm> {
         (self.encoder.terms.and(&ties), self.asked.iter().map(|it| it.1).collect())
     }
 
+    /// Says that each integer that is asked for is easy to read.
+    pub fn all_small(&mut self) -> Term {
+        let terms = &mut self.encoder.terms;
+        let (low, high) = (terms.int(SMALL.0), terms.int(SMALL.1));
+        let mut parts = Vec::new();
+        for &(term, copy) in &self.asked {
+            if terms.sort(term) == Sort::Int && terms.interval(term).is_none() {
+                parts.push(terms.between(low, copy, high));
+            }
+        }
+        terms.and(&parts)
+    }
+
     pub fn encoder(&self) -> &Encoder<'m> {
         self.encoder
     }
@@ -245,6 +274,7 @@ impl<'e, 'm> Explanation<'e, 'm> {
                         entries.push((key, self.value(value, answers)));
                     }
                 }
+                entries.sort_by_key(|(key, _)| if let Value::Int(key) = key { *key } else { 0 });
                 Value::Map { entries, complete: *complete }
             }
             Sketch::Set(sort, elements) => {
@@ -284,7 +314,9 @@ fn shown<'m>(
         }
     }
     if let Some((_, scope)) = query.scene.states.first() {
-        scope.core.iter().for_each(|core| add(Group::Event, "core", &model.cores, core));
+        let is_taken = event.is_some_and(|it| it.parameters.iter().any(|it| it.name == "core"));
+        let name = if is_taken { "@core" } else { "core" };
+        scope.core.iter().for_each(|core| add(Group::Event, name, &model.cores, core));
         for (it, value) in event.iter().flat_map(|it| &it.parameters).zip(scope.arguments.iter()) {
             add(Group::Event, &it.name, &it.ty, value);
         }

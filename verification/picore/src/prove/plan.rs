@@ -42,13 +42,9 @@ impl EventProof {
 impl Worker<'_, '_> {
     pub fn prove_model(&mut self) -> Proof {
         let Shared { model, options, .. } = *self.shared;
-        let mut whole = self.run(&Task::Consistency, Wanted::EachOutcome);
+        // Contradictory axioms leave every precondition empty too, so the first failure is enough.
+        let mut whole = self.run(&Task::Consistency, Wanted::FirstFailure);
         if worst(&whole) == Status::Refuted {
-            // Contradictory axioms leave every precondition empty too.
-            whole.sort_by_key(|it| !model.axioms.iter().any(|axiom| axiom.place == it.place));
-            whole.truncate(
-                1 + whole.iter().take_while(|it| it.outcome.status() != Status::Refuted).count(),
-            );
             return Proof { verdict: Verdict::Vacuous, obligations: whole };
         }
         whole.extend(self.run(&Task::System, Wanted::Everything));

@@ -1,8 +1,8 @@
 //! Each rely-guarantee rule proves a right model, and refutes it after one change.
 
-use picore::prove::{Group, Rule, Theorem, Value, Verdict};
+use picore::prove::{Group, Options, Rule, Theorem, Value, Verdict};
 
-use crate::{assert_breaks, assert_earns, prove, with};
+use crate::{assert_breaks, assert_earns, prove, prove_with, with};
 
 #[track_caller]
 fn assert_needs(model: &str, changes: &[(&str, &str, Rule)]) {
@@ -249,6 +249,9 @@ fn an_instance_is_only_a_witness() {
         INSTANCE SORT S = { only } CONST a = only CONST b = only END";
     let values = assert_breaks(model, &[Rule::Invariant]);
     assert_ne!(values.get(Group::Constant, "a"), values.get(Group::Constant, "b"));
+    let ill_typed = "CONST n: 0..1  EVENT E THEN SKIP END SYSTEM E  INSTANCE CONST n = 2 END";
+    let proof = prove_with(ill_typed, &Options { on_instance: true, ..Options::default() });
+    assert_eq!(proof.verdict, Verdict::Vacuous);
     let contradicted = with(model, "VAR", "AXIOM a != a VAR");
     assert_eq!(prove(&contradicted).verdict, Verdict::Vacuous);
 }

@@ -6,8 +6,8 @@ use super::events::systems_of;
 use super::layout::Clause;
 use super::{Path, Query, Rules, Scene, Subject};
 use crate::Place;
-use crate::model::{Claim, Type, Variable};
-use crate::prove::encode::{Named, Scope, Values};
+use crate::model::{Type, Variable};
+use crate::prove::encode::{Named, Scope, Universe, Values};
 use crate::prove::smt::Term;
 use crate::prove::{Group, Rule};
 
@@ -15,27 +15,33 @@ impl<'m> Rules<'_, 'm> {
     /// Denies in turn that the axioms, the system's precondition and each event's can be met.
     pub(super) fn consistency(&mut self, start: &Path<'m>) {
         let model = self.model;
-        let deny = |this: &mut Self, claims: &[Claim], statement: String, path: &Path<'m>| {
-            if let Some(claim) = claims.first() {
-                let subject = Subject::new(Rule::Consistency, claim.place, statement);
-                let (facts, scene) = (path.facts.clone(), Scene::default());
-                this.queries.push(Query { subject, facts, goal: Term::FALSE, scene });
-            }
-        };
         self.checks = false;
-        deny(self, &model.axioms, "some configuration meets all the axioms".into(), start);
-        let initial = self.initial_state(start);
-        let pre = self.encoder.all_hold(&model.specification.pre, &initial.scope);
-        let initial = self.assuming(start, pre);
-        let statement = "some initial state meets the precondition".into();
-        deny(self, &model.specification.pre, statement, &initial);
-        for event in model.events.iter().filter(|it| !it.specification.pre.is_empty()) {
+        let instance =
+            model.instance.as_ref().filter(|_| self.encoder.universe == Universe::Instance);
+        if let Some(place) = model.axioms.first().map(|it| it.place).or(instance.map(|it| it.place))
+        {
+            self.deny(place, "some configuration meets all the axioms".into(), start);
+        }
+        if let Some(first) = model.specification.pre.first() {
+            let initial = self.initial_state(start);
+            let pre = self.encoder.all_hold(&model.specification.pre, &initial.scope);
+            let initial = self.assuming(start, pre);
+            self.deny(first.place, "some initial state meets the precondition".into(), &initial);
+        }
+        for event in &model.events {
+            let Some(first) = event.specification.pre.first() else { continue };
             let mut path = start.clone();
             path.scope = Scope { state: self.any_state(), ..self.any_caller(None) };
             self.assume_claims(&mut path, &event.specification.pre);
             let statement = format!("some state meets the precondition of `{}`", event.name);
-            deny(self, &event.specification.pre, statement, &path);
+            self.deny(first.place, statement, &path);
         }
+    }
+
+    fn deny(&mut self, place: Place, statement: String, path: &Path<'m>) {
+        let subject = Subject::new(Rule::Consistency, place, statement);
+        let (facts, scene) = (path.facts.clone(), Scene::default());
+        self.queries.push(Query { subject, facts, goal: Term::FALSE, scene });
     }
 
     pub(super) fn system(&mut self, start: &Path<'m>) {
