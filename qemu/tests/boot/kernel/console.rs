@@ -42,7 +42,7 @@ fn lost_by(run: &Run, name: &str, count: u64) -> u64 {
             let [gap] = numbers(line);
             (next, lost) = (next + gap, lost + gap);
         } else if let Some(text) = line.strip_prefix(&label) {
-            let numbered = format!("{next} {}.", name[..1].repeat(next as usize % 100));
+            let numbered = format!("{next:05}{}", name[..1].repeat(next as usize % 100));
             assert_eq!(text, if next < count { &numbered } else { "finished" });
             next += 1;
         }
@@ -85,17 +85,16 @@ fn lines_from_several_cores_come_out_whole() {
 #[test]
 fn a_flood_loses_only_its_own_lines_and_each_loss_is_marked() {
     let plan = |cores: usize| {
-        Plan::new(cores, MS)
+        Plan::new(cores, 120 * US)
             .partition("flood", "bare/chatter.c", "console_buffer = '4KiB'")
-            .partition("quiet", "bare/chatter.c", "identifier = 20")
-            .window(0, "flood", 0, 400 * US)
-            .window(cores - 1, "quiet", 400 * US, 200 * US)
+            .partition("quiet", "bare/chatter.c", "identifier = 5")
+            .window(0, "flood", 0, 70 * US)
+            .window(0, "quiet", 70 * US, 50 * US)
     };
-    // On two cores, one sends lines while the other overwrites them.
-    for built in plan(1).builds().chain(plan(2).real_time_builds()) {
+    // The second core is idle, and sends lines while the first overwrites them.
+    for built in plan(1).builds().chain(plan(2).builds()) {
         let run = built.run_until(all_finish(&["flood", "quiet"]));
-        let lost = lost_by(&run, "flood", 3000);
-        assert!(lost > 0 || !built.machine.deterministic);
+        assert!(lost_by(&run, "flood", 3000) > 0);
         assert_eq!(lost_by(&run, "quiet", 200), 0);
     }
 }
