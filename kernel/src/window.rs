@@ -156,6 +156,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
         trace!(self.mark(Leave));
         self.route_interrupts(None);
         if self.hardware.take_bus_error() {
+            trace!(self.mark(BusError));
             let pc = self.context.frame.pc;
             let _ = self.health_monitor(ErrorCode::HardwareFault, pc, pc);
         }

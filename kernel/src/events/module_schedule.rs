@@ -35,9 +35,9 @@ impl Plan {
 #[derive(Default)]
 #[repr(C)]
 pub struct Plans {
-    requested: AtomicU64,
+    pub(crate) requested: AtomicU64,
     /// The plan that `requested` will replace, for a core that has not got as far as that one.
-    previous: AtomicU64,
+    pub(crate) previous: AtomicU64,
 }
 
 impl Plans {

@@ -3,7 +3,9 @@
 use core::sync::atomic::Ordering::SeqCst;
 
 use bulkhead_abi::codes::{Recovery, StartCondition};
+use bulkhead_abi::limits::MAX_SCHEDULES;
 
+use crate::Kernel;
 use crate::state::{RESTARTED, SIGNALLED};
 use crate::tables::{Partition, Port};
 
@@ -29,6 +31,12 @@ pub struct Notices {
     pub restarted: bool,
     /// The core that holds the virtual CPU.
     pub core: Option<usize>,
+}
+
+/// The start and schedule of the requested plan, and of the previous one.
+pub fn plans(kernel: &Kernel) -> [(u64, u64); 2] {
+    let words = [&kernel.plans.requested, &kernel.plans.previous].map(|plan| plan.load(SeqCst));
+    words.map(|word| (word / MAX_SCHEDULES as u64, word % MAX_SCHEDULES as u64))
 }
 
 pub fn port(port: &Port) -> PortState {

@@ -49,6 +49,8 @@ kinds! {
     Open,
     /// Gives the virtual CPU up.
     Leave,
+    /// Finds, in leaving, that the bus refused one of its stores.
+    BusError,
     /// Enters the partition.
     Run,
     /// `detail`: the service. `words`: its arguments.
@@ -110,7 +112,7 @@ pub fn digest(words: impl IntoIterator<Item = u64>, length: u64) -> u64 {
 }
 
 fn time_at(clock: &Clock, ticks: Ticks) -> u64 {
-    if ticks == Ticks::NEVER { NEVER } else { clock.time_at(ticks.max(clock.epoch)) }
+    clock.time_at(ticks.max(clock.epoch))
 }
 
 fn emit(hardware: impl Hardware, clock: &Clock, record: Record) {
@@ -150,6 +152,8 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(never)]
     pub(crate) fn mark_with(&self, kind: Kind, detail: u16) {
         let context = &*self.context;
+        // A context is all zeros until its first notice is read.
+        let has_timer = ![Ticks(0), Ticks::NEVER].contains(&context.timer);
         let vcpu = Vcpu {
             activity: context.activity as u8,
             has_handler: context.upcall_frame != 0,
@@ -157,7 +161,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
             catches_faults: context.catches_faults,
             causes: context.causes as u32,
             enabled_interrupts: context.enabled_interrupts,
-            timer_ns: time_at(&self.core.clock, context.timer),
+            timer_ns: if has_timer { self.core.clock.time_at(context.timer) } else { NEVER },
         };
         let record = Record {
             kind,

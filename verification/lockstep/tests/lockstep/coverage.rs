@@ -1,0 +1,109 @@
+//! What the runs must reach for their agreement to mean anything.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bulkhead_abi::codes::ReturnCode::{self, *};
+use bulkhead_abi::service::Service::{self, *};
+use bulkhead_proof::kernel_model;
+use bulkhead_trace::{Event, Kind, Record, Replay};
+
+/// The model's events that are a partition's own instructions, or the console's output.
+const UNRECORDED: [&str; 3] = ["Compute", "Access_Device", "Drain_Console"];
+
+/// Every code that the service can give.
+fn codes(service: Service) -> &'static [ReturnCode] {
+    match service {
+        GetTime | SetTimer | Wait | GetModuleScheduleStatus | GetWindowEnd => &[NoError],
+        WriteSamplingMessage => &[NoError, InvalidParam, InvalidConfig, InvalidMode, Again],
+        ReadSamplingMessage => &[NoError, NoAction, InvalidParam, InvalidMode, Again],
+        SendQueuingMessage | ReceiveQueuingMessage => {
+            &[NoError, NotAvailable, InvalidParam, InvalidConfig, InvalidMode, Again]
+        }
+        ClearQueuingPort => &[NoError, InvalidParam, InvalidMode, Again],
+        GetQueuingPortStatus | SetUpcall | Resume | SignalVcpu => &[NoError, InvalidParam],
+        Print | SetPartitionMode | RaiseError => &[NoError, InvalidParam, Again],
+        EnableInterrupt => &[NoError, InvalidParam, InvalidMode],
+        SetModuleSchedule => &[NoError, InvalidParam, InvalidConfig],
+    }
+}
+
+/// Paths that no code tells apart.
+const PATHS: [(&str, fn(&Event) -> bool); 10] = [
+    ("a torn read", |it| it.service() == Some(ReadSamplingMessage) && is_torn(it)),
+    ("a torn receive", |it| it.service() == Some(ReceiveQueuingMessage) && is_torn(it)),
+    ("a schedule switch", |it| it.begin.kind == Kind::Open && it.begin.detail != 0),
+    ("a window that a late core misses", |it| {
+        it.begin.kind == Kind::Open && it.end.kind == Kind::Leave
+    }),
+    ("a virtual CPU that another core still holds", |it| {
+        it.begin.kind == Kind::Open && it.begin.owner.is_some() && it.end.kind == Kind::Pad
+    }),
+    ("a fault that a handler catches", |it| {
+        it.error().is_some() && it.begin.vcpu.is_some_and(|it| it.upcalls_on && it.catches_faults)
+    }),
+    ("a call of no service", |it| it.begin.kind == Kind::Call && it.service().is_none()),
+    ("a late bus error", |it| it.begin.kind == Kind::BusError),
+    ("a cold restart", |it| is_start(it) && matches!(it.end.words, [0, 1, 1..=3])),
+    ("a warm restart of a second virtual CPU", |it| {
+        is_start(it) && matches!(it.end.words, [1..=3, 2, _])
+    }),
+];
+
+fn is_torn(event: &Event) -> bool {
+    event.message.is_some() && event.reply().code() == Again as u32
+}
+
+fn is_start(event: &Event) -> bool {
+    event.begin.kind == Kind::Start && event.end.kind == Kind::Run
+}
+
+#[derive(Default)]
+pub struct Coverage {
+    events: BTreeSet<&'static str>,
+    codes: BTreeMap<(Service, ReturnCode), u32>,
+    paths: BTreeMap<&'static str, u32>,
+    records: usize,
+    races: u64,
+}
+
+impl Coverage {
+    pub fn add(&mut self, replay: &Replay<'_>, records: &[Record]) {
+        self.events.extend(&replay.reached);
+        (self.records, self.races) = (self.records + records.len(), self.races + replay.races);
+        for event in (0..records.len()).filter_map(|index| Event::at_start_of(&records[index..])) {
+            for (name, _) in PATHS.iter().filter(|(_, is_taken)| is_taken(&event)) {
+                *self.paths.entry(name).or_default() += 1;
+            }
+            let Some(service) = event.service() else { continue };
+            // A `Resume` that works leaves another frame's registers instead of a reply.
+            let code = ReturnCode::from_number(event.reply().code().into());
+            let code = code.filter(|&code| service != Resume || code == InvalidParam);
+            *self.codes.entry((service, code.unwrap_or(NoError))).or_default() += 1;
+        }
+    }
+
+    pub fn assert_complete(&self) {
+        println!("{} records, {} racing steps", self.records, self.races);
+        println!("{:?}\n{:?}", self.codes, self.paths);
+        let events = kernel_model().events.iter().map(|event| event.name.as_str());
+        let events =
+            events.filter(|name| !UNRECORDED.contains(name) && !self.events.contains(name));
+        let paths = PATHS.iter().map(|path| path.0).filter(|name| !self.paths.contains_key(name));
+        let mut missed: Vec<_> = events.chain(paths).map(String::from).collect();
+        for service in Service::ALL {
+            let is_missed = |code: &&ReturnCode| !self.codes.contains_key(&(service, **code));
+            let codes = codes(service).iter().filter(is_missed);
+            missed.extend(codes.map(|code| format!("{} from {}", code.name(), service.name())));
+        }
+        assert!(missed.is_empty(), "no run reached {missed:?}");
+        assert!(self.codes.keys().all(|(service, code)| codes(*service).contains(code)));
+    }
+}
+
+#[test]
+fn the_model_has_an_event_for_each_service() {
+    for service in Service::ALL {
+        let has_it = kernel_model().events.iter().any(|event| event.name == service.name());
+        assert!(has_it, "the model has no event {}", service.name());
+    }
+}

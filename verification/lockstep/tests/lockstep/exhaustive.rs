@@ -1,0 +1,321 @@
+//! Everything that can happen on a small system, within stated bounds.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::rc::Rc;
+
+use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::service::NEVER;
+use bulkhead_abi::service::Service::{self, *};
+use bulkhead_trace::{Replay, Twin};
+use picore::semantics::Value;
+
+use crate::board::Board;
+use crate::hardware::{Move, Pause};
+use crate::memory::{DATA, HEAP, Memory};
+use crate::{agree, system, twin};
+
+/// The cores of `a`'s two virtual CPUs and of `b`, in the first schedule.
+const A0: usize = 0;
+const A1: usize = 1;
+const B: usize = 2;
+const RTC: u16 = 34;
+const FRAME_NS: i64 = 100_000;
+const UNMAPPED: u64 = 0x1000;
+/// Past the end of any call. A core that restarts its partition then waits for ever for the other.
+const MOST_PAUSES: usize = 12;
+const CHANNELS: [u64; 3] = [0, 1, 2];
+
+#[derive(Clone, Copy, Debug)]
+enum Input {
+    On(usize, Move),
+    DeviceInterrupts,
+    TimePasses,
+}
+
+fn call(core: usize, service: Service, arguments: [u64; 3]) -> Input {
+    Input::On(core, Move::Call(service as u64, arguments))
+}
+
+/// Every service on one port, from both its ends. Each core sends and receives in a place of its own.
+fn port_calls(port: u64, cores: &[usize], buffers: &[(u64, u64)]) -> Vec<Input> {
+    let mut inputs = Vec::new();
+    for &core in cores {
+        for &(buffer, length) in buffers {
+            let [from, to] = [buffer, buffer + 512].map(|start| start + 64 * core as u64);
+            let sends = [WriteSamplingMessage, SendQueuingMessage].map(|it| (it, from));
+            let receives = [ReadSamplingMessage, ReceiveQueuingMessage].map(|it| (it, to));
+            let services = sends.into_iter().chain(receives);
+            inputs.extend(services.map(|(it, buffer)| call(core, it, [port, buffer, length])));
+        }
+        inputs.extend([GetQueuingPortStatus, ClearQueuingPort].map(|it| call(core, it, [port; 3])));
+    }
+    inputs
+}
+
+fn life_calls(core: usize) -> Vec<Input> {
+    let modes = [0, 1, 2, 3].map(|mode| call(core, SetPartitionMode, [mode, 0, 0]));
+    let signals = [0, 1, 2].map(|vcpu| call(core, SignalVcpu, [vcpu, 0, 0]));
+    let others = [
+        call(core, RaiseError, [ErrorCode::ApplicationError as u64, 0, 0]),
+        call(core, Print, [DATA, 4, 0]),
+        Input::On(core, Move::Fault(ErrorCode::MemoryViolation)),
+        Input::On(core, Move::Call(Service::ALL.len() as u64, [0; 3])),
+    ];
+    [&modes[..], &signals, &others].concat()
+}
+
+/// The small system's board, which can be booted again and again.
+struct Bench<'a> {
+    twin: &'a Twin<'a>,
+    board: Option<Board>,
+}
+
+impl<'a> Bench<'a> {
+    fn with(explore: impl FnOnce(&mut Bench<'_>)) {
+        let system = system(include_str!("small.toml"));
+        let board = Board::boot(Rc::new(Memory::new(&system)), 1_000_000_000, u64::MAX);
+        let image = board.memory.image.clone();
+        explore(&mut Bench { twin: &twin(&system, &image), board: Some(board) });
+    }
+
+    /// Starts all three virtual CPUs and gives them `inputs`. `is_new` if those are to be checked.
+    fn boot(&mut self, inputs: &[Input], is_new: bool) -> &mut Board {
+        let memory = self.board.take().unwrap().switch_off();
+        let board = self.board.insert(Board::boot(memory, 1_000_000_000, u64::MAX));
+        board.chip().is_unwatched = !is_new;
+        board.settle(None);
+        for partition in board.tables.partitions() {
+            let text: Vec<u8> = (0..=255).collect();
+            board.memory.write(partition.address_space, DATA, &text).unwrap();
+        }
+        for input in [Input::TimePasses, call(A0, SignalVcpu, [1, 0, 0])].iter().chain(inputs) {
+            give(board, *input, None);
+        }
+        board.chip().is_unwatched = false;
+        board
+    }
+
+    fn start(&mut self, inputs: &[Input]) -> Replay<'a> {
+        let (twin, mut replay) = (self.twin, Replay::new(self.twin).unwrap());
+        agree(&mut replay, twin, self.boot(inputs, true), || format!("after {inputs:x?}"));
+        replay
+    }
+
+    /// Gives every input in every state that they can reach, and counts those states. One that is not
+    /// `within` the bounds is checked, but not explored further.
+    fn explore(&mut self, inputs: &[Input], within: impl Fn(&Replay<'_>) -> bool) -> usize {
+        let (twin, start) = (self.twin, self.start(&[]));
+        let mut known = BTreeSet::from([key(twin, &start)]);
+        let mut queue = VecDeque::from([(Vec::new(), start)]);
+        while let Some((path, here)) = queue.pop_front() {
+            // While inputs change nothing, the same board can take the next.
+            let mut unchanged = None;
+            for &input in inputs {
+                let mut replay = unchanged.take().unwrap_or_else(|| {
+                    self.boot(&path, false);
+                    here.clone()
+                });
+                let board = self.board.as_mut().unwrap();
+                give(board, input, None);
+                agree(&mut replay, twin, board, || format!("after {path:x?}, at {input:x?}"));
+                let reached = key(twin, &replay);
+                if reached == key(twin, &here) && matches!(input, Input::On(..)) {
+                    unchanged = Some(replay);
+                } else if within(&replay) && known.insert(reached) {
+                    let path = [&path[..], &[input]].concat();
+                    let replay = self.start(&path);
+                    queue.push_back((path, replay));
+                }
+            }
+        }
+        known.len()
+    }
+
+    /// Stops `victim` at each of its pauses in turn, while another core repeats each of `rivals`.
+    fn preempt(
+        &mut self,
+        prefix: &[Input],
+        victim: Input,
+        rivals: &[Input],
+        repeats: usize,
+    ) -> usize {
+        let Input::On(core, victims_move) = victim else { panic!("{victim:?} is no move") };
+        let (twin, start, mut runs) = (self.twin, self.start(prefix), 0);
+        for &rival in
+            rivals.iter().filter(|rival| !matches!(rival, Input::On(it, _) if *it == core))
+        {
+            for pauses in 1..=MOST_PAUSES {
+                let board = self.boot(prefix, false);
+                let is_inside = (0..pauses).all(|_| {
+                    board.step(core, victims_move);
+                    matches!(board.pauses[core], Pause::InKernel | Pause::InCopy)
+                });
+                if !is_inside {
+                    break;
+                }
+                (0..repeats).for_each(|_| give(board, rival, Some(core)));
+                board.settle(None);
+                agree(&mut start.clone(), twin, board, || {
+                    format!("after {prefix:x?}, with {rival:x?} at pause {pauses} of {victim:x?}")
+                });
+                runs += 1;
+            }
+        }
+        runs
+    }
+}
+
+/// A move is lost on a core that runs no partition.
+fn give(board: &mut Board, input: Input, stalled: Option<usize>) {
+    match input {
+        Input::On(core, next) if matches!(board.pauses[core], Pause::InPartition { .. }) => {
+            board.step(core, next);
+        }
+        Input::On(..) => {}
+        Input::DeviceInterrupts => drop(board.chip().asserted.insert(RTC)),
+        Input::TimePasses => assert!(board.skip_to_next_timer()),
+    }
+    board.settle(stalled);
+    board.chip().asserted.clear();
+}
+
+fn variable<'r>(twin: &Twin<'_>, replay: &'r Replay<'_>, name: &str) -> &'r Value {
+    &replay.state()[twin.instance.model.variables.iter().position(|it| it.name == name).unwrap()]
+}
+
+/// The model's state, which is also the kernel's, without what no event depends on.
+fn key(twin: &Twin<'_>, replay: &Replay<'_>) -> Vec<Value> {
+    let all = twin.instance.model.variables.iter().zip(replay.state());
+    let kept = all.filter(|(it, _)| !["told", "memory", "printed"].contains(&&*it.name));
+    kept.map(|(_, value)| value.clone()).collect()
+}
+
+fn entry(twin: &Twin<'_>, replay: &Replay<'_>, name: &str, index: usize) -> Value {
+    twin.instance.entry(variable(twin, replay, name), &Value::Element(index)).unwrap()
+}
+
+fn frame_start(twin: &Twin<'_>, replay: &Replay<'_>) -> i64 {
+    let position = entry(twin, replay, "position", A0);
+    position.field(twin.instance.model, "Position", "frame_start").unwrap().as_int().unwrap()
+}
+
+#[test]
+fn every_sequence_of_calls_on_a_channel_until_its_ring_has_wrapped() {
+    Bench::with(|bench| {
+        let twin = bench.twin;
+        let buffers = [(DATA, 16), (DATA, 5), (DATA, 17), (DATA, 0), (UNMAPPED, 16)];
+        for port in CHANNELS {
+            let inputs = port_calls(port, &[A0, B], &buffers);
+            let written = |replay: &Replay<'_>| entry(twin, replay, "written", port as usize);
+            let states = bench.explore(&inputs, |replay| written(replay) <= Value::Int(4));
+            println!("port {port}: {states} states, {} inputs", inputs.len());
+            assert!(states > 20);
+        }
+        assert_eq!(bench.explore(&port_calls(3, &[A0, B], &buffers), |_| true), 1);
+    });
+}
+
+#[test]
+fn every_sequence_of_faults_restarts_and_signals() {
+    Bench::with(|bench| {
+        let inputs = [life_calls(A0), life_calls(A1)].concat();
+        let states = bench.explore(&inputs, |_| true);
+        println!("restarts: {states} states, {} inputs", inputs.len());
+        assert!(states > 10);
+    });
+}
+
+#[test]
+fn every_sequence_of_upcalls_timers_and_interrupts_in_a_window() {
+    Bench::with(|bench| {
+        let twin = bench.twin;
+        let inputs = [
+            call(A0, SetUpcall, [DATA, HEAP, 0]),
+            call(A0, SetUpcall, [DATA, HEAP, 1]),
+            call(A0, SetUpcall, [DATA, HEAP + 8, 1]),
+            call(A0, Resume, [HEAP, NEVER, 0]),
+            call(A0, Resume, [UNMAPPED, 0, 0]),
+            call(A0, SetTimer, [0; 3]),
+            call(A0, SetTimer, [5000, 0, 0]),
+            call(A0, Wait, [NEVER, 0, 0]),
+            call(A0, EnableInterrupt, [0; 3]),
+            call(A1, EnableInterrupt, [0; 3]),
+            call(A1, SignalVcpu, [0; 3]),
+            Input::On(A0, Move::Fault(ErrorCode::NumericError)),
+            Input::DeviceInterrupts,
+            Input::TimePasses,
+        ];
+        let is_first_life =
+            |replay: &Replay<'_>| entry(twin, replay, "printed", 0) == Value::Int(0);
+        let states = bench.explore(&inputs, |it| frame_start(twin, it) == 0 && is_first_life(it));
+        println!("upcalls: {states} states, {} inputs", inputs.len());
+        assert!(states > 50);
+    });
+}
+
+#[test]
+fn every_sequence_of_schedule_switches_in_four_frames() {
+    Bench::with(|bench| {
+        let (twin, mut inputs) = (bench.twin, vec![Input::TimePasses]);
+        for core in [A0, A1, B] {
+            inputs.extend([0, 1, 2].map(|schedule| call(core, SetModuleSchedule, [schedule; 3])));
+            let questions = [GetModuleScheduleStatus, GetWindowEnd, GetTime];
+            inputs.extend(questions.map(|service| call(core, service, [0; 3])));
+        }
+        let states = bench.explore(&inputs, |replay| frame_start(twin, replay) < 4 * FRAME_NS);
+        println!("schedules: {states} states, {} inputs", inputs.len());
+        assert!(states > 20);
+    });
+}
+
+#[test]
+fn every_call_on_a_channel_preempted_at_every_point_by_every_other() {
+    Bench::with(|bench| {
+        let mut runs = 0;
+        let good = [(DATA, 16)];
+        let own = |core, port, services: &[Service]| {
+            let mut calls = port_calls(port, &[core], &good);
+            let is_wanted = |number| services.iter().any(|&it| it as u64 == number);
+            calls.retain(
+                |it| matches!(*it, Input::On(_, Move::Call(number, _)) if is_wanted(number)),
+            );
+            calls
+        };
+        let send = [SendQueuingMessage, GetQueuingPortStatus];
+        let receive = [ReceiveQueuingMessage, GetQueuingPortStatus, ClearQueuingPort];
+        let write = [WriteSamplingMessage];
+        for calls in [
+            [own(A0, 0, &write), own(A1, 0, &write), own(B, 0, &[ReadSamplingMessage])].concat(),
+            [own(A0, 1, &send), own(A1, 1, &send), own(B, 1, &receive)].concat(),
+            [own(B, 2, &send), own(A0, 2, &receive), own(A1, 2, &receive)].concat(),
+        ] {
+            // Two more messages leave a slot whole, and three overtake its reader.
+            for (messages, repeats) in [(0, 1), (1, 2), (2, 3)] {
+                for &victim in &calls {
+                    runs += bench.preempt(&vec![calls[0]; messages], victim, &calls, repeats);
+                }
+            }
+        }
+        println!("channels: {runs} interleavings");
+        assert!(runs > 500);
+    });
+}
+
+#[test]
+fn every_restart_preempted_at_every_point_by_every_other() {
+    Bench::with(|bench| {
+        let calls = |core| {
+            [
+                (SetPartitionMode, [2; 3]),
+                (RaiseError, [1; 3]),
+                (Print, [DATA, 4, 0]),
+                (SignalVcpu, [1; 3]),
+            ]
+            .map(|(service, arguments)| call(core, service, arguments))
+        };
+        let calls = [calls(A0), calls(A1)].concat();
+        let runs: usize = calls.iter().map(|&victim| bench.preempt(&[], victim, &calls, 1)).sum();
+        println!("restarts: {runs} interleavings");
+        assert!(runs > 100);
+    });
+}

@@ -1,0 +1,311 @@
+//! [`Hardware`] on the host. Each core is a coroutine, which pauses at almost every use of it, and
+//! twice in a copy. So another core can do anything in the middle of any event.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::limits::MAX_CORES;
+use bulkhead_abi::service::{DIRECT_SERVICES, Frame};
+use bulkhead_kernel::clock::{Clock, Ticks};
+use bulkhead_kernel::events::Caller;
+use bulkhead_kernel::hardware::{FloatRegisters, Trap};
+use bulkhead_kernel::tables::Partition;
+use bulkhead_kernel::trace::{Kind, Record, digest};
+use bulkhead_kernel::user_memory::{Readable, Writable};
+use bulkhead_kernel::{Hardware, Kernel};
+use corosensei::Yielder;
+
+use crate::memory::Memory;
+use crate::snapshot::Snapshot;
+
+const CORE_TO_CORE: u32 = 0;
+const TIMER: u32 = 30;
+const SPURIOUS: u32 = 1023;
+
+/// Why a core has paused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pause {
+    InKernel,
+    InCopy,
+    Asleep,
+    /// It waits for its partition's next [`Move`].
+    InPartition {
+        partition: usize,
+        vcpu: usize,
+    },
+    Halted,
+}
+
+/// What a partition does next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Move {
+    Call(u64, [u64; 3]),
+    Fault(ErrorCode),
+    /// A store that the bus will refuse later.
+    BadStore,
+    Compute,
+}
+
+#[derive(Default)]
+pub struct Chip {
+    pub now: u64,
+    pub cores: [CoreState; MAX_CORES],
+    /// The interrupts that devices are asserting.
+    pub asserted: BTreeSet<u16>,
+    /// The core to which each unmasked interrupt goes.
+    pub routes: BTreeMap<u16, usize>,
+    pub records: Vec<Record>,
+    /// One for each record, if it can end an event.
+    pub snapshots: Vec<Option<Snapshot>>,
+    pub is_unwatched: bool,
+    /// What each virtual CPU left in its floating-point registers since it started.
+    floats: BTreeMap<(u8, u8), u128>,
+}
+
+#[derive(Default)]
+pub struct CoreState {
+    pub timer: u64,
+    is_signalled: bool,
+    has_bus_error: bool,
+    root: u64,
+    vcpu: u64,
+    floats: FloatRegisters,
+    /// The address and bytes of what the call in progress has copied.
+    copied: Option<(u64, Vec<u8>)>,
+}
+
+impl Chip {
+    pub fn pending(&self, core: usize) -> Option<u32> {
+        let device = self.asserted.iter().find(|id| self.routes.get(id) == Some(&core));
+        let signal = self.cores[core].is_signalled.then_some(CORE_TO_CORE);
+        let timer = (self.now >= self.cores[core].timer).then_some(TIMER);
+        signal.or(timer).or(device.map(|&id| id.into()))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct HostCore<'a> {
+    pub memory: &'a Memory,
+    pub chip: &'a RefCell<Chip>,
+    pub kernel: &'a Kernel,
+    pub number: usize,
+    /// `None` during the boot, when only one core runs.
+    pub yielder: Option<&'a Yielder<Move, Pause>>,
+}
+
+impl HostCore<'_> {
+    fn pause(self, pause: Pause) -> Move {
+        self.yielder.map_or(Move::Compute, |yielder| yielder.suspend(pause))
+    }
+
+    fn own<T>(self, use_it: impl FnOnce(&mut CoreState) -> T) -> T {
+        use_it(&mut self.chip.borrow_mut().cores[self.number])
+    }
+
+    fn load(self, address: u64, length: usize) -> Vec<u8> {
+        let bytes = self.memory.read(self.own(|core| core.root), address, length);
+        bytes.unwrap_or_else(|| panic!("the kernel reads {address:#x}, which its caller may not"))
+    }
+
+    fn store(self, address: u64, bytes: &[u8]) {
+        let stored = self.memory.write(self.own(|core| core.root), address, bytes);
+        stored
+            .unwrap_or_else(|| panic!("the kernel writes {address:#x}, which its caller may not"));
+    }
+
+    /// Calls `copy` with the offset and length of each half.
+    fn in_halves(self, length: u64, mut copy: impl FnMut(usize, usize)) {
+        let half = length as usize / 16 * 8;
+        for (offset, length) in [(0, half), (half, length as usize - half)] {
+            self.pause(Pause::InCopy);
+            copy(offset, length);
+        }
+    }
+
+    /// What the model does not hold, but a partition must find whenever it runs.
+    fn check_entry(self, partition: &Partition) {
+        let chip = self.chip.borrow();
+        let core = &chip.cores[self.number];
+        assert_eq!(core.root, partition.address_space, "it runs in another address space");
+        let left = chip.floats.get(&(partition.index as u8, core.vcpu as u8));
+        assert_eq!(core.floats.v, [*left.unwrap_or(&0); 32], "its floats are not its own");
+        let own = &partition.interrupts[..partition.interrupt_count as usize];
+        for (id, _) in chip.routes.iter().filter(|(_, core)| **core == self.number) {
+            assert!(own.contains(id), "another partition's interrupt {id} can disturb it");
+        }
+    }
+
+    fn change_floats(self, partition: &Partition) {
+        let chip = &mut *self.chip.borrow_mut();
+        let (core, value) = (&mut chip.cores[self.number], 1 + chip.records.len() as u128);
+        core.floats.v = [value; 32];
+        chip.floats.insert((partition.index as u8, core.vcpu as u8), value);
+    }
+
+    fn call_directly(self, caller: Caller<'_, Self>, number: u64, frame: &mut Frame) {
+        let [port, buffer, length, ..] = frame.x;
+        self.own(|core| core.copied = None);
+        let reply = caller.serve(number, [port, buffer, length]);
+        if let Some((address, _)) = self.own(|core| core.copied.take()) {
+            assert_eq!(address, buffer, "the kernel used another buffer than its caller's");
+        }
+        (frame.x[0], frame.x[1]) = (reply.status, reply.value);
+    }
+}
+
+fn words_of(bytes: &[u8]) -> impl Iterator<Item = u64> {
+    bytes.chunks(8).map(|chunk| {
+        let mut word = [0; 8];
+        word[..chunk.len()].copy_from_slice(chunk);
+        u64::from_le_bytes(word)
+    })
+}
+
+impl Hardware for HostCore<'_> {
+    fn now(self) -> Ticks {
+        self.pause(Pause::InKernel);
+        Ticks(self.chip.borrow().now)
+    }
+
+    fn set_timer(self, at: Ticks) {
+        self.own(|core| core.timer = at.0);
+    }
+
+    fn sleep(self) {
+        while self.chip.borrow().pending(self.number).is_none() {
+            self.pause(Pause::Asleep);
+        }
+    }
+
+    fn relax(self) {
+        self.pause(Pause::InKernel);
+    }
+
+    fn take_interrupt(self) -> u32 {
+        let id = self.chip.borrow().pending(self.number);
+        self.own(|core| core.is_signalled = false);
+        id.unwrap_or(SPURIOUS)
+    }
+
+    fn enable_interrupt(self, id: u16, core: usize) {
+        self.chip.borrow_mut().routes.insert(id, core);
+    }
+
+    fn disable_interrupt(self, id: u16) {
+        self.chip.borrow_mut().routes.remove(&id);
+    }
+
+    fn interrupt_core(self, core: usize) {
+        self.chip.borrow_mut().cores[core].is_signalled = true;
+        self.pause(Pause::InKernel);
+    }
+
+    fn take_bus_error(self) -> bool {
+        self.own(|core| std::mem::take(&mut core.has_bus_error))
+    }
+
+    fn enter_partition(self, partition: &Partition, vcpu: u64) {
+        self.own(|core| (core.root, core.vcpu) = (partition.address_space, vcpu));
+    }
+
+    fn load_floats(self, registers: &FloatRegisters) {
+        self.own(|core| core.floats = *registers);
+    }
+
+    fn save_floats(self, registers: &mut FloatRegisters) {
+        *registers = self.own(|core| core.floats);
+    }
+
+    fn run(self, frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
+        self.check_entry(partition);
+        self.change_floats(partition);
+        let vcpu = self.own(|core| core.vcpu) as usize;
+        while self.chip.borrow().pending(self.number).is_none() {
+            match self.pause(Pause::InPartition { partition: partition.index as usize, vcpu }) {
+                Move::Call(number, arguments) => {
+                    frame.x[..3].copy_from_slice(&arguments);
+                    if number >= DIRECT_SERVICES {
+                        return Trap::Service(number);
+                    }
+                    self.call_directly(Caller { hardware: self, partition, clock }, number, frame);
+                }
+                Move::Fault(code) => return Trap::Fault { code, address: 0 },
+                Move::BadStore => self.own(|core| core.has_bus_error = true),
+                Move::Compute => {}
+            }
+        }
+        Trap::Interrupt
+    }
+
+    fn pick<T>(self, items: &[T], number: u64) -> Option<&T> {
+        items.get(number as usize)
+    }
+
+    fn copy_in(self, from: Readable, to: &[AtomicU64]) {
+        assert!(from.length() <= size_of_val(to) as u64);
+        let mut copied = Vec::new();
+        self.in_halves(from.length(), |offset, length| {
+            let bytes = self.load(from.address() + offset as u64, length);
+            let places = to[offset / 8..].iter();
+            places.zip(words_of(&bytes)).for_each(|(place, word)| place.store(word, Relaxed));
+            copied.extend(bytes);
+        });
+        self.own(|core| core.copied = Some((from.address(), copied)));
+    }
+
+    fn copy_out(self, from: &[AtomicU64], to: Writable) {
+        assert!(to.length() <= size_of_val(from) as u64);
+        let mut copied = Vec::new();
+        self.in_halves(to.length(), |offset, length| {
+            for word in &from[offset / 8..][..length.div_ceil(8)] {
+                copied.extend_from_slice(&word.load(Relaxed).to_le_bytes());
+            }
+            copied.truncate(offset + length);
+            self.store(to.address() + offset as u64, &copied[offset..]);
+        });
+        self.own(|core| core.copied = Some((to.address(), copied)));
+    }
+
+    fn load_frame(self, from: Readable, to: &mut Frame) {
+        let bytes = self.load(from.address(), size_of::<Frame>());
+        let Frame { x, sp, pc, flags, thread_pointer } = to;
+        let registers = x.iter_mut().chain([sp, pc, flags, thread_pointer]);
+        registers.zip(words_of(&bytes)).for_each(|(register, word)| *register = word);
+    }
+
+    fn store_frame(self, from: &Frame, to: Writable) {
+        let registers =
+            from.x.iter().chain([&from.sp, &from.pc, &from.flags, &from.thread_pointer]);
+        self.store(to.address(), &registers.flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>());
+    }
+
+    fn zero(self, pages: Writable) {
+        self.pause(Pause::InKernel);
+        self.store(pages.address(), &vec![0; pages.length() as usize]);
+    }
+
+    fn try_send(self, _: u8) -> bool {
+        true
+    }
+
+    fn record(self, mut record: Record) {
+        let chip = &mut *self.chip.borrow_mut();
+        match (record.kind, record.owner, &chip.cores[self.number].copied) {
+            // The model is to judge the bytes that the partition gave or got, not the kernel's word.
+            (Kind::Message, _, Some((_, bytes))) => {
+                record.words[0] = digest(words_of(bytes), bytes.len() as u64);
+            }
+            (Kind::Start, Some(vcpu), _) => drop(chip.floats.remove(&vcpu)),
+            _ => {}
+        }
+        // A bus error is found half way through the closing of a window.
+        let is_watched = !chip.is_unwatched
+            && !matches!(record.kind, Kind::Call | Kind::Message | Kind::BusError);
+        let snapshot = || Snapshot::take(self.kernel, self.memory, self.number, &chip.routes);
+        chip.snapshots.push(is_watched.then(snapshot));
+        chip.records.push(Record { core: self.number as u8, ..record });
+    }
+}

@@ -1,0 +1,93 @@
+//! Seeded random systems, calls and interleavings.
+
+use std::rc::Rc;
+
+use bulkhead_config::System;
+use bulkhead_random::Shape;
+use bulkhead_trace::{Replay, Twin};
+use fastrand::Rng;
+
+use crate::board::Board;
+use crate::coverage::Coverage;
+use crate::hardware::{Move, Pause};
+use crate::memory::Memory;
+use crate::programs::{Fashion, Program};
+use crate::{agree, system, twin};
+
+const SEEDS: u64 = 40;
+const FRAMES: u64 = 5;
+/// Far more than any run takes.
+const MOST_STEPS: u32 = 2_000_000;
+
+#[test]
+fn random_runs_agree_with_the_model_and_reach_every_outcome() {
+    let mut coverage = Coverage::default();
+    let wanted = std::env::var("LOCKSTEP_SEEDS").ok();
+    for seed in 0..wanted.map_or(SEEDS, |count| count.parse().expect("a number of seeds")) {
+        let (system, board) = run(seed);
+        let twin = twin(&system, &board.memory.image);
+        let mut replay = Replay::new(&twin).unwrap();
+        agree(&mut replay, &twin, &board, || format!("with the seed {seed}"));
+        coverage.add(&replay, &board.chip().records);
+    }
+    coverage.assert_complete();
+}
+
+/// A system, and its board at the frame limit.
+pub fn run(seed: u64) -> (System, Board) {
+    let shape = Shape { memory_kib: 64, slot_us: 50, ..Shape::small(seed) };
+    let system = system(&shape.system(seed));
+    let mut random = Rng::with_seed(seed);
+    let frequency_hz = [1_000_000_000, 62_500_000, 54_000_000][random.usize(..3)];
+    let mut board = Board::boot(Rc::new(Memory::new(&system)), frequency_hz, FRAMES);
+    let image = board.memory.image.clone();
+    drive(&mut board, &twin(&system, &image), &mut random);
+    (system, board)
+}
+
+/// A core can stall anywhere, most of all in a copy, and at times for longer than a frame.
+fn drive(board: &mut Board, twin: &Twin<'_>, random: &mut Rng) {
+    let cores = board.pauses.len();
+    let (mut stalled_until, mut fashion) = (vec![0; cores], Fashion::Anything);
+    for step in 0..MOST_STEPS {
+        if board.pauses.iter().all(|&pause| pause == Pause::Halted) {
+            return;
+        }
+        if step % 200 == 0 {
+            fashion = match random.u8(..10) {
+                0 => Fashion::Restarts,
+                1 | 2 => Fashion::Processes,
+                3 | 4 => Fashion::Anything,
+                _ => Fashion::Channel(random.usize(..twin.system.channels.len())),
+            };
+        }
+        if step % 20 == 0 {
+            let irqs = twin.configuration.irqs.iter().map(|&id| id as u16);
+            board.chip().asserted = irqs.filter(|_| random.u8(..3) == 0).collect();
+        }
+        let able: Vec<_> = (0..cores).filter(|&core| board.can_step(core)).collect();
+        let unstalled = able.iter().copied().filter(|&core| stalled_until[core] <= step);
+        let Some(core) = random.choice(unstalled.collect::<Vec<_>>()) else {
+            if able.is_empty() {
+                assert!(board.skip_to_next_timer(), "every core sleeps for ever");
+            } else {
+                board.chip().now += board.clock.ticks_in(100);
+            }
+            continue;
+        };
+        let next = match board.pauses[core] {
+            Pause::InPartition { partition, vcpu } => {
+                Program { random, twin, board, partition, vcpu }.next(fashion)
+            }
+            _ => Move::Compute,
+        };
+        board.chip().now += board.clock.ticks_in(random.u64(..400) / able.len() as u64);
+        board.step(core, next);
+        let odds = if board.pauses[core] == Pause::InCopy { 10 } else { 100 };
+        if random.u32(..odds) == 0 {
+            stalled_until[core] =
+                step + if random.u8(..40) == 0 { 2000 } else { random.u32(..120) };
+        }
+    }
+    panic!("the kernel does not halt");
+}

@@ -1,0 +1,112 @@
+//! An event: what a core did between two of its records.
+
+use bulkhead_abi::codes::{ErrorCode, ReturnCode};
+use bulkhead_abi::service::{Reply, Service};
+use bulkhead_kernel::trace::{Kind, Record};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Event {
+    pub begin: Record,
+    /// What it copied to or from a channel.
+    pub message: Option<Message>,
+    pub end: Record,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Message {
+    pub digest: u64,
+    pub length: u64,
+    pub stamp_ns: u64,
+}
+
+impl Event {
+    /// The event that the first record begins, unless the records stop before its end.
+    pub fn at_start_of(records: &[Record]) -> Option<Self> {
+        let (&begin, later) = records.split_first()?;
+        let mut message = None;
+        for &end in later.iter().filter(|record| record.core == begin.core) {
+            let [digest, length, stamp_ns] = end.words;
+            match end.kind {
+                Kind::Message => message = Some(Message { digest, length, stamp_ns }),
+                _ => return Some(Self { begin, message, end }),
+            }
+        }
+        None
+    }
+
+    pub fn service(&self) -> Option<Service> {
+        Service::from_number(self.begin.detail.into()).filter(|_| self.begin.kind == Kind::Call)
+    }
+
+    /// For a fault. A call of no service is one.
+    pub fn error(&self) -> Option<ErrorCode> {
+        match self.begin.kind {
+            Kind::Fault => ErrorCode::from_number(self.begin.detail.into()),
+            Kind::BusError => Some(ErrorCode::HardwareFault),
+            Kind::Call if self.service().is_none() => Some(ErrorCode::IllegalRequest),
+            _ => None,
+        }
+    }
+
+    /// For a service.
+    pub fn reply(&self) -> Reply {
+        Reply { status: self.end.words[0], value: self.end.words[1] }
+    }
+
+    /// As in the model, if it has such an event.
+    pub fn name(&self) -> &'static str {
+        match self.begin.kind {
+            Kind::Call => self.service().map_or("Fault", Service::name),
+            Kind::CoreInit => "Core_Init",
+            Kind::Pad => "Pad",
+            Kind::Schedule => "Schedule",
+            Kind::Open => "Open_Window",
+            Kind::Leave => "Close_Window",
+            Kind::Run | Kind::Return => "Run",
+            Kind::Message => "Message",
+            Kind::Fault | Kind::BusError => "Fault",
+            Kind::Interrupt => "Interrupt",
+            Kind::Notices => "Read_Notices",
+            Kind::Timer => "Timer_Expiry",
+            Kind::Upcall => "Upcall",
+            Kind::Wake => "Wake",
+            Kind::Start => "Try_To_Start",
+            Kind::Sleep => "Sleep",
+            Kind::Halt => "Halt",
+        }
+    }
+
+    /// What went in and what came out, for people.
+    pub fn details(&self) -> Vec<(&'static str, String)> {
+        let mut details = Vec::new();
+        if self.service().is_some() {
+            let [x0, x1, x2] = self.begin.words.map(number);
+            details.push(("arguments", format!("{x0}, {x1}, {x2}")));
+            let reply = self.reply();
+            let code = ReturnCode::from_number(reply.code().into());
+            // A `Resume` that works leaves another frame's registers, and no reply.
+            if self.service() != Some(Service::Resume) {
+                details.push(("code", code.map_or("none", ReturnCode::name).into()));
+                details.extend([
+                    ("detail", reply.detail().to_string()),
+                    ("value", number(reply.value)),
+                ]);
+            }
+        }
+        details.extend(self.error().map(|error| ("error", error.name().into())));
+        details.extend(self.message.map(|it| ("digest", format!("{:016x}", it.digest))));
+        match (self.begin.kind, self.begin.vcpu) {
+            (Kind::Interrupt, _) => details.push(("id", self.begin.detail.to_string())),
+            (Kind::Upcall | Kind::Wake, Some(vcpu)) => {
+                details.push(("causes", format!("{:#x}", vcpu.causes)));
+            }
+            _ => {}
+        }
+        details
+    }
+}
+
+/// Addresses read better in hexadecimal.
+fn number(word: u64) -> String {
+    if word >> 32 == 0 { word.to_string() } else { format!("{word:#x}") }
+}

@@ -1,0 +1,23 @@
+//! Collects the kernel's records, replays them against its model, and draws their timeline.
+//!
+//! The records of a real run and those of the lock-step tests go through the same [`Replay`].
+#![forbid(unsafe_code)]
+
+mod address_spaces;
+mod capture;
+mod claim;
+mod event;
+mod fact;
+mod replay;
+mod timeline;
+mod twin;
+
+pub use address_spaces::{Access, AddressSpaces};
+pub use bulkhead_kernel::trace::{Kind, Record};
+pub use capture::{Capture, Loss, MAX_RECORDS, Trace, ring_address};
+pub use claim::Shared;
+pub use event::{Event, Message};
+pub use fact::Fact;
+pub use replay::{Refusal, Replay};
+pub use timeline::timeline;
+pub use twin::Twin;
