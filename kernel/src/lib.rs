@@ -32,7 +32,7 @@ pub mod tables;
 pub mod user_memory;
 mod window;
 
-// `ring` takes its atomics from here so that a test can give it a model checker's instead.
+// The lock-free protocols take their atomics from here, so that a test can give them a model checker's.
 use core::sync::atomic;
 
 pub use events::core_init::Kernel;

@@ -3,13 +3,12 @@
 //! As with a channel, the writer never looks at the reader. The reader copies a line, then checks
 //! that the writer had not given it up.
 
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use core::sync::atomic::{AtomicU64, fence};
-
 use bulkhead_abi::limits::MAX_LINE_LENGTH;
 use bulkhead_abi::tables::MESSAGE_HEADER_SIZE;
 
 use super::Line;
+use crate::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::atomic::{AtomicU64, fence};
 use crate::clock::Ticks;
 use crate::hardware::Hardware;
 use crate::state::{ConsoleMarks, Life};
@@ -41,7 +40,7 @@ impl Header {
 }
 
 /// How far the console has got in one backlog.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Cursor {
     position: u64,
     number: u32,

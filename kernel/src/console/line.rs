@@ -1,11 +1,10 @@
 //! A line on its way to the terminal. It is built without `core::fmt`, which would add kilobytes and
 //! the kernel's only indirect branches.
 
-use core::sync::atomic::AtomicU64;
-use core::sync::atomic::Ordering::Relaxed;
-
 use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_NAME_LENGTH};
 
+use crate::atomic::AtomicU64;
+use crate::atomic::Ordering::Relaxed;
 use crate::hardware::Hardware;
 
 /// A label ends here however long it is, so that the text after it is copied by aligned words.

@@ -1,39 +1,17 @@
-//! The channel protocol's own source under `loom`, which tries the interleavings and the stale loads
-//! that a weakly ordered processor allows and an x86 host never shows.
+//! `ring.rs`, as each kind of channel uses it.
 
-mod atomic;
-#[path = "../../src/ring.rs"]
-mod ring;
-
-use std::cell::{Cell, RefCell};
-use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::rc::Rc;
 
-use atomic::Ordering::Relaxed;
-use atomic::{AtomicU64, ORDERED, WEAKENED};
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::tables::SPARE_SLOTS;
-use ring::Ring;
+
+use crate::atomic::AtomicU64;
+use crate::atomic::Ordering::Relaxed;
+use crate::ring::Ring;
+use crate::search::{assert_outcomes, record, relax_each_ordering, require};
 
 /// A channel holds one message, so the one after this many overwrites the first.
 const SLOTS: u64 = 1 + SPARE_SLOTS as u64;
-
-thread_local! {
-    static BROKEN: Cell<Option<&'static str>> = const { Cell::new(None) };
-    static OUTCOMES: RefCell<BTreeSet<String>> = const { RefCell::new(BTreeSet::new()) };
-}
-
-/// Unlike a panic, this lets the search end in good order.
-fn require(holds: bool, promise: &'static str) {
-    if !holds {
-        BROKEN.set(Some(promise));
-    }
-}
-
-fn record(outcome: impl std::fmt::Debug) {
-    OUTCOMES.with_borrow_mut(|outcomes| outcomes.insert(format!("{outcome:?}")));
-}
 
 /// Messages are counted from 1, and each is its count, twice.
 #[derive(Default)]
@@ -82,24 +60,7 @@ fn whole([first, second]: [u64; 2]) -> u64 {
     first
 }
 
-type Cores = &'static [fn(&Channel)];
-
-/// Runs each of `cores` on a core of its own, in every way, and returns what they recorded.
-fn explore(cores: Cores) -> Result<BTreeSet<String>, &'static str> {
-    // Settings from the environment could cut the search short.
-    let mut model = loom::model::Builder::new();
-    (model.preemption_bound, model.max_duration, model.max_permutations) = (None, None, None);
-    model.check(move || {
-        let channel = Rc::new(Channel::default());
-        for core in &cores[1..] {
-            let channel = channel.clone();
-            loom::thread::spawn(move || core(&channel));
-        }
-        cores[0](&channel);
-    });
-    let outcomes = OUTCOMES.take();
-    BROKEN.take().map_or(Ok(outcomes), Err)
-}
+type Cores = crate::search::Cores<Channel>;
 
 fn write_a_lap(channel: &Channel) {
     (1..=SLOTS + 1).for_each(|message| channel.write(message));
@@ -152,12 +113,6 @@ const STATUS_WHILE_CLEARING: Cores = &[
     |channel| record(channel.queued()),
 ];
 
-/// The promises hold, and the search has reached each of `outcomes` and no other.
-#[track_caller]
-fn assert_outcomes(cores: Cores, outcomes: &[&str]) {
-    assert_eq!(explore(cores), Ok(outcomes.iter().map(|&outcome| outcome.into()).collect()));
-}
-
 #[test]
 fn a_read_gives_one_whole_message_or_asks_to_be_repeated() {
     assert_outcomes(SAMPLING, &["Err(NoAction)", "Err(Again)", "Ok(1)", "Ok(2)", "Ok(3)", "Ok(4)"]);
@@ -185,17 +140,7 @@ fn the_count_of_queued_messages_is_never_negative() {
 #[test]
 fn relaxing_any_one_ordering_breaks_a_promise() {
     let all = [STATUS_WHILE_RECEIVING, STATUS_WHILE_CLEARING, SAMPLING];
-    for cores in all {
-        explore(cores).unwrap();
-    }
-    let (source, places) = (include_str!("../../src/ring.rs"), ORDERED.take());
-    let count = |ordering| source.matches(ordering).count();
-    assert_eq!(places.len(), count("Acquire)") + count("Release)"), "the search missed one");
-    for place in places {
-        WEAKENED.set(Some(place));
-        let code = source.lines().nth(place.0 as usize - 1).unwrap().trim();
-        let broken = all.iter().find_map(|cores| explore(cores).err());
-        println!("relaxing `{code}` breaks: {}", broken.unwrap_or("nothing"));
-        assert!(broken.is_some());
-    }
+    let source = include_str!("../../src/ring.rs");
+    let orderings = source.matches("Acquire)").count() + source.matches("Release)").count();
+    assert_eq!(relax_each_ordering(&all, source, |_| true), orderings);
 }

@@ -1,0 +1,20 @@
+//! The kernel's own source for its two lock-free protocols, under `loom`. That tries the
+//! interleavings and stale loads which a weakly ordered processor allows and an x86 host never shows.
+
+mod atomic;
+#[path = "../../src/console/backlog.rs"]
+#[allow(dead_code, reason = "only the protocol is called")]
+mod backlog;
+mod channel;
+mod console;
+#[path = "../../src/console/line.rs"]
+#[allow(dead_code, reason = "only the protocol is called")]
+mod line;
+#[path = "../../src/ring.rs"]
+mod ring;
+mod search;
+
+// The names under which the console's source expects the rest of the kernel.
+use bulkhead_kernel::clock;
+use line::Line;
+use {console as hardware, console as state, console as tables, console as user_memory};
