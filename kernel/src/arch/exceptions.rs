@@ -42,8 +42,8 @@ pub fn run(frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
         asm!(
             "bl enter_partition",
             inout("x0") core::ptr::from_mut(frame) => reason,
-            in("x1") partition,
-            in("x2") clock,
+            in("x20") partition,
+            in("x21") clock,
             lateout("x22") _, lateout("x23") _, lateout("x24") _,
             lateout("x25") _, lateout("x26") _, lateout("x27") _, lateout("x28") _,
             clobber_abi("C"),

@@ -4,10 +4,9 @@
 .equ PARTITION, 16      // after x29 and x30; then the clock. Both are a direct service's arguments
 .equ FRAME, 32          // then the kernel's x19
 .equ TRAPPED_X30, 48
-.equ KERNEL_X20, 56     // and x21
-.equ ZEROS, 72
-.equ SCRATCH, 88        // the partition's x30 and x3, which free two registers for a call
-.equ BLOCK, 112
+.equ ZEROS, 56
+.equ SCRATCH, 72        // the partition's x30 and x3, which free two registers for a call
+.equ BLOCK, 96
 
 // The top byte of the syndrome of an `svc`, whose number is in the low bytes.
 .equ SERVICE_CALL, 0x56
@@ -111,7 +110,7 @@ save_frame:
     stp x1, x2, [x30, #240]
     stp x3, x4, [x30, #256]
     str x5, [x30, #272]
-    ldp x20, x21, [sp, #KERNEL_X20]
+    ldp x20, x21, [sp, #PARTITION]
     ldp x29, x30, [sp], #BLOCK
     ret
 
@@ -138,13 +137,12 @@ other_direct_service:
     b.lo {queue_status}
     b {clear}
 
-// x0: the frame; x1: the partition; x2: the clock. Preserves only x19 to x21, x29 and sp.
+// x0: the frame; x20: the partition; x21: the clock. Preserves only x19 to x21, x29 and sp.
 .global enter_partition
 enter_partition:
     stp x29, x30, [sp, #-BLOCK]!
-    stp x1, x2, [sp, #PARTITION]
+    stp x20, x21, [sp, #PARTITION]
     stp x0, x19, [sp, #FRAME]
-    stp x20, x21, [sp, #KERNEL_X20]
     stp xzr, xzr, [sp, #ZEROS]
     ldp x30, x2, [x0, #240]
     ldp x3, x4, [x0, #256]
