@@ -6,9 +6,10 @@ TO ?= bulkhead-card.img
 
 BULKHEAD := target/release/bulkhead
 HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --exclude bulkhead-sdk-c
+BENCH := cargo run --quiet --locked --package bulkhead-bench --
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
-.PHONY: all setup setup-test run flash lint test dist clean
+.PHONY: all setup setup-test run flash lint test bench bench-record bench-record-tools dist clean
 .NOTPARALLEL:
 
 all: setup
@@ -31,6 +32,16 @@ lint: setup-test
 
 test: lint
 	cargo test --locked $(HOST_PACKAGES) --no-fail-fast
+
+bench: all setup-test
+	$(BENCH) counts
+	$(BENCH) tools $(BULKHEAD)
+
+bench-record: setup-test
+	$(BENCH) counts --record
+
+bench-record-tools: all
+	$(BENCH) tools $(BULKHEAD) --record
 
 dist: all
 	.ci/dist $(BULKHEAD)

@@ -1,0 +1,37 @@
+//! Every exact figure of one board, and the checks that they were measured rightly.
+
+use std::collections::BTreeMap;
+
+use bulkhead_abi::board::Board;
+use bulkhead_abi::limits::MAX_PARTITIONS;
+
+use crate::rig::Rig;
+use crate::systems::{self, MANY_CHANNELS, METER_CHANNELS};
+use crate::{Result, meters, paths, size};
+
+pub type Figures = BTreeMap<String, u64>;
+
+pub const CROWDED_BOOT: &str = "boot to the first window, 64 partitions";
+
+pub struct Measured {
+    pub board: &'static Board,
+    /// With 2 partitions and 1 channel, unless a name says otherwise.
+    pub figures: Figures,
+    /// Those that were measured again with 64 partitions and 1,024 channels.
+    pub crowded: Figures,
+}
+
+pub fn measure(rig: &Rig) -> Result<Measured> {
+    let mut figures = paths::switch_and_boot(rig, 2, 1)?;
+    for channel in 0..METER_CHANNELS {
+        figures.extend(meters::read(rig, &systems::meters(rig.board, Some(channel))?)?);
+    }
+    let longest = paths::longest(rig)?.into_iter();
+    figures.extend(longest.map(|(name, stretch)| (name.into(), stretch.len() as u64)));
+    figures.extend(size::measure(rig)?);
+
+    let mut crowded = paths::switch_and_boot(rig, MAX_PARTITIONS, MANY_CHANNELS)?;
+    figures.extend(crowded.remove(paths::BOOT).map(|count| (CROWDED_BOOT.into(), count)));
+    crowded.extend(meters::read(rig, &systems::meters_in_a_crowd(rig.board)?)?);
+    Ok(Measured { board: rig.board, figures, crowded })
+}

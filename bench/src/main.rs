@@ -1,0 +1,102 @@
+//! Bulkhead's benchmark. `docs/performance.md` gives its method and its figures.
+#![forbid(unsafe_code)]
+
+mod checks;
+mod figures;
+mod meters;
+mod page;
+mod paths;
+mod profile;
+mod record;
+mod rig;
+mod size;
+mod systems;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod tools;
+mod trace;
+mod usage;
+
+use std::env;
+use std::path::Path;
+use std::process::ExitCode;
+
+use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_toolchain::{Sources, Toolchain};
+
+use crate::rig::Rig;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+/// Each says how a figure fell short.
+type Shortfalls = Vec<String>;
+
+const USAGE: &str = "\
+usage: bulkhead-bench counts [--record]          count instructions, bytes and lines
+       bulkhead-bench tools BULKHEAD [--record]  time that build of the command
+       bulkhead-bench profile virt|rpi4          list the instructions of the longest paths
+--record also writes the figures to the checkout.";
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = env::args_os().skip(1).collect();
+    let arguments: Vec<_> = arguments.iter().map(|word| word.to_string_lossy()).collect();
+    let outcome = match arguments.iter().map(|word| &**word).collect::<Vec<_>>()[..] {
+        ["counts"] => counts(false),
+        ["counts", "--record"] => counts(true),
+        ["tools", command] => tools(Path::new(command), false),
+        ["tools", command, "--record"] => tools(Path::new(command), true),
+        ["profile", board] => profile(board),
+        _ => Err(USAGE.into()),
+    };
+    match outcome {
+        Ok(shortfalls) if shortfalls.is_empty() => ExitCode::SUCCESS,
+        Ok(shortfalls) => {
+            shortfalls.iter().for_each(|shortfall| eprintln!("{shortfall}"));
+            ExitCode::FAILURE
+        }
+        Err(error) => {
+            eprintln!("{error}");
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Reads the checkout's sources, so that a change to the kernel needs no new build of this program.
+fn toolchain() -> Result<Toolchain> {
+    Ok(Toolchain::with_sources(Sources::read(rig::checkout())?)?)
+}
+
+fn counts(records: bool) -> Result<Shortfalls> {
+    let (toolchain, mut boards, mut shortfalls) = (toolchain()?, Vec::new(), Vec::new());
+    for board in BOARDS {
+        eprintln!("Counting on {}", board.name);
+        let measured = figures::measure(&Rig::new(&toolchain, board)?)?;
+        shortfalls.extend(checks::of_measurement(&measured));
+        shortfalls.extend(checks::missed_targets(board, &measured.figures));
+        if !records {
+            shortfalls.extend(record::growth(board, &record::read(board)?, &measured.figures));
+        }
+        boards.push(measured);
+    }
+    let tables = tables::of_counts(&boards)?;
+    tables.iter().for_each(|table| println!("{table}"));
+    if records {
+        page::update(&tables)?;
+        record::write(&boards)?;
+    }
+    Ok(shortfalls)
+}
+
+fn tools(command: &Path, records: bool) -> Result<Shortfalls> {
+    let (table, shortfalls) = tools::measure(command)?;
+    println!("{table}");
+    if records {
+        page::update(&[table])?;
+    }
+    Ok(shortfalls)
+}
+
+fn profile(board: &str) -> Result<Shortfalls> {
+    let board = Board::named(board).ok_or(USAGE)?;
+    profile::print(&Rig::new(&toolchain()?, board)?).map(|()| Vec::new())
+}

@@ -1,0 +1,62 @@
+//! Builds systems around one board's kernel, and boots them under deterministic emulation.
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::time::Duration;
+
+use bulkhead_abi::board::Board;
+use bulkhead_config::System;
+use bulkhead_image::Image;
+use bulkhead_qemu::{Ending, Machine};
+use bulkhead_toolchain::{Product, Toolchain};
+
+use crate::Result;
+
+/// It only ever ends a run that has gone wrong.
+const TIMEOUT: Duration = Duration::from_secs(300);
+
+pub fn checkout() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("the package is inside the workspace")
+}
+
+pub struct Rig<'a> {
+    toolchain: &'a Toolchain,
+    pub board: &'static Board,
+    /// The one that `bulkhead build` puts in an image.
+    pub kernel: Product,
+}
+
+impl<'a> Rig<'a> {
+    pub fn new(toolchain: &'a Toolchain, board: &'static Board) -> Result<Self> {
+        Ok(Self { toolchain, board, kernel: toolchain.kernel(board, &[])? })
+    }
+
+    pub fn image(&self, system: &str) -> Result<Image> {
+        let system = System::parse(checkout().join("bench/system/system.toml"), system)?;
+        system.check_board(self.board)?;
+        let paths: Vec<_> = system.partitions.iter().map(|it| it.program.as_slice()).collect();
+        let mut programs = Vec::new();
+        for program in self.toolchain.programs(&paths) {
+            programs.push(program?.bytes);
+        }
+        Ok(bulkhead_image::build(&system, self.board, &self.kernel.bytes, &programs)?)
+    }
+
+    /// The console's lines. A run that overruns its switch margin is an error.
+    pub fn run(&self, system: &str, frames: u64, options: Vec<OsString>) -> Result<Vec<String>> {
+        let machine = Machine {
+            frames: Some(frames),
+            deterministic: true,
+            timeout: Some(TIMEOUT),
+            extra_arguments: options,
+            ..Machine::new(self.board, 1)
+        };
+        let mut console = machine.start(&self.image(system)?.bytes)?;
+        let lines: Vec<String> = console.by_ref().collect();
+        let is_trouble = |line: &String| line.contains("overrun") || line.contains("assertion");
+        match console.finish() {
+            Ending::Halted if !lines.iter().any(is_trouble) => Ok(lines),
+            ending => Err(format!("a run went wrong ({ending:?}):\n{}", lines.join("\n")).into()),
+        }
+    }
+}

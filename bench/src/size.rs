@@ -1,0 +1,99 @@
+//! The kernel's size, in lines and in the memory that a system's parts take.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_abi::limits::MAX_PARTITIONS;
+use bulkhead_image::Purpose;
+use serde_json::Value;
+
+use crate::Result;
+use crate::figures::Figures;
+use crate::rig::{Rig, checkout};
+use crate::systems::{self, MANY_CHANNELS};
+use crate::trace::Text;
+
+pub const TEXT: &str = "text bytes";
+pub const LINES: &str = "lines";
+pub const MEMORY: &str = "memory for 2 partitions and 1 channel";
+pub const MEMORY_PER_PARTITION: &str = "memory for each partition";
+pub const MEMORY_PER_CHANNEL: &str = "memory for each channel";
+pub const OWN_FOLDERS: [&str; 3] = ["kernel", "boot", "abi"];
+
+pub fn measure(rig: &Rig) -> Result<Figures> {
+    let least = kernel_memory(rig, 2, 1)?;
+    let more_partitions = kernel_memory(rig, MAX_PARTITIONS, 1)? - least;
+    let more_channels = kernel_memory(rig, 2, MANY_CHANNELS)? - least;
+    let lines = OWN_FOLDERS.iter().map(|folder| own_lines(folder, rig.board));
+    Ok(Figures::from([
+        (TEXT.into(), Text::of(&rig.kernel.bytes)?.bytes.len() as u64),
+        (LINES.into(), lines.sum::<Result<u64>>()?),
+        (MEMORY.into(), least),
+        (MEMORY_PER_PARTITION.into(), more_partitions / (MAX_PARTITIONS as u64 - 2)),
+        (MEMORY_PER_CHANNEL.into(), more_channels / (MANY_CHANNELS as u64 - 1)),
+    ]))
+}
+
+/// All of an image's memory that no partition can reach.
+fn kernel_memory(rig: &Rig, partitions: usize, channels: usize) -> Result<u64> {
+    let regions = rig.image(&systems::spinners(partitions, channels))?.regions;
+    let kernels = regions.iter().filter(|region| {
+        !matches!(region.purpose, Purpose::PartitionReadOnly(_) | Purpose::PartitionWritable(_))
+    });
+    Ok(kernels.map(|region| region.extent.end - region.extent.start).sum())
+}
+
+/// Leaves out only whole files: another board's, and those that only the `trace` feature compiles.
+pub fn own_lines(folder: &str, board: &Board) -> Result<u64> {
+    let is_left_out = |path: &Path| {
+        let is_named = |name: &str| path.file_stem().is_some_and(|stem| stem == name);
+        is_named("trace") || BOARDS.iter().any(|other| *other != board && is_named(other.name))
+    };
+    lines_under(&checkout().join(folder).join("src"), &is_left_out)
+}
+
+/// Each crate that the kernel links from outside the project, with the lines of all its source.
+pub fn dependencies() -> Result<Vec<(String, u64)>> {
+    const TARGET: &str = "aarch64-unknown-none-softfloat";
+    let tree = cargo(&format!("tree -p bulkhead-boot -e normal --prefix none --target {TARGET}"))?;
+    let metadata = cargo(&format!("metadata --format-version 1 --filter-platform {TARGET}"))?;
+    let metadata: Value = serde_json::from_str(&metadata)?;
+    let mut counts = Vec::new();
+    for package in metadata["packages"].as_array().into_iter().flatten() {
+        let field = |key: &str| package[key].as_str().unwrap_or_default();
+        let title = format!("{} v{}", field("name"), field("version"));
+        if tree.lines().any(|line| line == title) {
+            let sources = PathBuf::from(field("manifest_path")).with_file_name("src");
+            counts.push((title, lines_under(&sources, &|_| false)?));
+        }
+    }
+    Ok(counts)
+}
+
+fn cargo(arguments: &str) -> Result<String> {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
+    let output = cargo.current_dir(checkout()).args(arguments.split(' ')).output()?;
+    if !output.status.success() {
+        return Err(String::from_utf8_lossy(&output.stderr).into());
+    }
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+fn lines_under(path: &Path, is_left_out: &dyn Fn(&Path) -> bool) -> Result<u64> {
+    if is_left_out(path) {
+        Ok(0)
+    } else if path.is_dir() {
+        fs::read_dir(path)?.map(|entry| lines_under(&entry?.path(), is_left_out)).sum()
+    } else if path.extension().is_some_and(|extension| extension == "rs" || extension == "s") {
+        Ok(lines_of_code(&fs::read_to_string(path)?))
+    } else {
+        Ok(0)
+    }
+}
+
+fn lines_of_code(text: &str) -> u64 {
+    let lines = text.lines().map(str::trim_start);
+    lines.filter(|line| !line.is_empty() && !line.starts_with("//")).count() as u64
+}

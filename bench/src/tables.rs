@@ -1,0 +1,141 @@
+//! The exact figures, as the tables of `docs/performance.md`.
+
+use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
+
+use crate::checks::{self, TARGETS};
+use crate::figures::{self, Measured};
+use crate::meters::{self, LANGUAGES};
+use crate::page::{Table, number};
+use crate::{Result, paths, size};
+
+const SIZES: [&str; 6] = [
+    "32 bytes",
+    "64 bytes",
+    "512 bytes",
+    "8192 bytes",
+    "31 bytes unaligned",
+    "511 bytes unaligned",
+];
+
+pub fn of_counts(boards: &[Measured]) -> Result<Vec<Table>> {
+    Ok(vec![
+        targets(boards),
+        messages(&boards[0]),
+        switches(boards),
+        longest(boards),
+        scale(boards),
+        lines(boards)?,
+        method(boards),
+    ])
+}
+
+/// A table with a column for each board.
+struct ByBoard<'a>(Table, &'a [Measured]);
+
+impl<'a> ByBoard<'a> {
+    fn new(heading: &[&str], boards: &'a [Measured]) -> Self {
+        let names = boards.iter().map(|measured| measured.board.name);
+        Self(Table::new(&heading.iter().copied().chain(names).collect::<Vec<_>>()), boards)
+    }
+
+    fn row(mut self, title: &str, value: impl Fn(&Measured) -> u64) -> Self {
+        self.0.row(title, self.1.iter().map(value).map(number));
+        self
+    }
+
+    fn figure(self, title: &str, name: &str) -> Self {
+        self.row(title, |measured| measured.figures[name])
+    }
+}
+
+fn targets(boards: &[Measured]) -> Table {
+    let mut table = ByBoard::new(&["Operation (Rust / C)", "seL4", "Target"], boards).0;
+    for target in &TARGETS {
+        let ours = boards.iter().map(|measured| {
+            target.values(&measured.figures).into_iter().map(number).collect::<Vec<_>>().join(" / ")
+        });
+        table
+            .row(target.operation, [target.sel4, target.limit].map(number).into_iter().chain(ours));
+    }
+    table
+}
+
+fn messages(Measured { figures, .. }: &Measured) -> Table {
+    let heading = ["Message (Rust / C)", "Write", "Read", "Send", "Receive", "Bare copy"];
+    let mut table = Table::new(&heading);
+    for size in SIZES {
+        let cell =
+            |language, verb| number(meters::sum(figures, language, &[format!("{verb}, {size}")]));
+        let calls = ["write", "read", "send", "receive"]
+            .map(|verb| LANGUAGES.map(|language| cell(language, verb)).join(" / "));
+        table.row(size, calls.into_iter().chain([cell("c", "copy")]));
+    }
+    table
+}
+
+fn switches(boards: &[Measured]) -> Table {
+    ByBoard::new(&["Switch or start"], boards)
+        .figure("Partition switch within a major frame", paths::SWITCH)
+        .figure("Partition switch at the frame's end", paths::SWITCH_AT_FRAME_END)
+        .figure(
+            "Whole time lost at a switch, default margin included, ns",
+            meters::LOST_AT_A_SWITCH,
+        )
+        .figure("Process switch, Rust", "rust: process switch")
+        .figure("Process switch, C", "c: process switch")
+        .figure("Device interrupt to the waiting process, Rust", "rust: interrupt")
+        .figure("Boot to the first window, 2 partitions", paths::BOOT)
+        .figure("Boot to the first window, 64 partitions", figures::CROWDED_BOOT)
+        .0
+}
+
+fn longest(boards: &[Measured]) -> Table {
+    ByBoard::new(&["Longest stretch"], boards)
+        .figure("A message of 16 KiB", paths::COPY)
+        .figure("A line of 1,024 bytes printed into a full buffer", paths::PRINT)
+        .figure("A fault, reported into a full buffer", paths::FAULT)
+        .figure("A step of a restart", paths::RESTART)
+        .figure("Any other path taken", paths::OTHER)
+        .figure("The way out of a window, masking every device", paths::WAY_OUT)
+        .row("**Margin needed, ns**", |measured| checks::margin_needed_ns(&measured.figures))
+        .row("Least margin that a system may set, ns", |_| MIN_SWITCH_MARGIN_NS)
+        .row("Default margin, ns", |measured| measured.board.switch_margin_ns)
+        .figure("A turn of the console, with 64 partitions", paths::CONSOLE_TURN)
+        .row("Time that the kernel allows for a turn, ns", |it| it.board.console_turn_ns())
+        .0
+}
+
+fn scale(boards: &[Measured]) -> Table {
+    let differing = |Measured { figures, crowded, .. }: &Measured| {
+        crowded.iter().filter(|(name, value)| figures[*name] != **value).count() as u64
+    };
+    ByBoard::new(&["Size of the system"], boards)
+        .row("Costs measured again with 64 partitions and 1,024 channels", |measured| {
+            measured.crowded.len() as u64
+        })
+        .row("Those that differ", differing)
+        .figure("Kernel memory with 2 partitions and 1 channel, bytes", size::MEMORY)
+        .figure("For each further partition", size::MEMORY_PER_PARTITION)
+        .figure("For each further sampling channel of 64 bytes", size::MEMORY_PER_CHANNEL)
+        .0
+}
+
+fn lines(boards: &[Measured]) -> Result<Table> {
+    let mut table = ByBoard::new(&["Lines of code"], boards);
+    for folder in size::OWN_FOLDERS {
+        let counts = boards.iter().map(|it| size::own_lines(folder, it.board).map(number));
+        table.0.row(&format!("`{folder}/src`"), counts.collect::<Result<Vec<_>>>()?);
+    }
+    for (name, count) in size::dependencies()? {
+        table = table.row(&format!("Dependency: {name}"), |_| count);
+    }
+    Ok(table.0)
+}
+
+fn method(boards: &[Measured]) -> Table {
+    ByBoard::new(&["Check of the method"], boards)
+        .figure("A loop of 1,001 instructions, by the counter", meters::KNOWN_LOOP)
+        .figure("A bare `svc` for the time, by the counter", meters::BARE_CALL)
+        .row("The same, by the list", |measured| 1 + measured.figures[paths::GET_TIME])
+        .0
+}

@@ -1,0 +1,87 @@
+//! The exact figures hold, and each check on them can fail.
+
+use std::sync::LazyLock;
+
+use bulkhead_abi::board::{BOARDS, VIRT};
+
+use crate::figures::{self, Measured};
+use crate::page::Table;
+use crate::rig::Rig;
+use crate::{Shortfalls, checks, meters, paths, record, size, toolchain};
+
+static MEASURED: LazyLock<[Measured; BOARDS.len()]> = LazyLock::new(|| {
+    let measure = |board| figures::measure(&Rig::new(&toolchain()?, board)?);
+    BOARDS.map(|board| measure(board).unwrap_or_else(|error| panic!("{error}")))
+});
+
+#[track_caller]
+fn assert_none(shortfalls: &Shortfalls) {
+    assert!(shortfalls.is_empty(), "\n{}", shortfalls.join("\n"));
+}
+
+#[test]
+fn nothing_has_grown_past_its_record() {
+    let growth = MEASURED.iter().flat_map(|Measured { board, figures, .. }| {
+        record::growth(board, &record::read(board).unwrap(), figures)
+    });
+    assert_none(&growth.collect());
+}
+
+#[test]
+fn the_record_meets_the_targets() {
+    for board in BOARDS {
+        assert_none(&checks::missed_targets(board, &record::read(board).unwrap()));
+    }
+}
+
+#[test]
+fn the_method_the_margins_and_the_largest_system_check_out() {
+    assert_none(&MEASURED.iter().flat_map(checks::of_measurement).collect());
+}
+
+#[test]
+fn growth_of_any_figure_by_more_than_five_percent_is_reported() {
+    let recorded = record::read(&VIRT).unwrap();
+    for (name, was) in &recorded {
+        let mut figures = recorded.clone();
+        figures.insert(name.clone(), was + was / 20);
+        assert_none(&record::growth(&VIRT, &recorded, &figures));
+        figures.insert(name.clone(), was + was / 20 + 1);
+        let growth = record::growth(&VIRT, &recorded, &figures);
+        assert!(matches!(&growth[..], [only] if only.contains(name)), "{growth:?}");
+        figures.remove(name);
+        assert_eq!(record::growth(&VIRT, &recorded, &figures).len(), 1);
+        assert_eq!(record::growth(&VIRT, &figures, &recorded).len(), 1);
+    }
+}
+
+#[test]
+fn each_check_notices_a_wrong_figure() {
+    let cases = [
+        (meters::KNOWN_LOOP, 1, "for 1001 instructions"),
+        (paths::GET_TIME, 1, "listed as"),
+        (paths::PRINT, 5000, "does not cover"),
+        (paths::CONSOLE_TURN, 5000, "a turn of the console"),
+        (paths::SWITCH, 1, "in the largest system"),
+        ("c: read, 32 bytes", 223, "over its target of 223"),
+        (size::LINES, 3500, "over its target of 3500"),
+    ];
+    for (name, excess, complaint) in cases {
+        let mut figures = MEASURED[0].figures.clone();
+        *figures.get_mut(name).unwrap() += excess;
+        let mut shortfalls = checks::missed_targets(&VIRT, &figures);
+        let crowded = MEASURED[0].crowded.clone();
+        shortfalls.extend(checks::of_measurement(&Measured { board: &VIRT, figures, crowded }));
+        assert!(shortfalls.iter().any(|it| it.contains(complaint)), "{name}: {shortfalls:?}");
+    }
+}
+
+#[test]
+fn a_table_replaces_only_its_old_self() {
+    let mut table = Table::new(&["Path", "Count"]);
+    table.row("a", [crate::page::number(1_002_030)]);
+    let new = "| Path |     Count |\n|------|----------:|\n| a    | 1,002,030 |";
+    let page = |table: &str| format!("Path\n\n| Paths |\n|---|\n\n{table}\n\nMore.\n");
+    assert_eq!(table.replace_in(&page("| Path | 1 |\n| b | 2 |")).unwrap(), page(new));
+    assert!(table.replace_in(&page("None.")).is_err());
+}

@@ -1,0 +1,136 @@
+//! The host's commands, on the flight example and on generated systems of two sizes.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::SystemTime;
+
+use bulkhead_random::Shape;
+
+use crate::page::Table;
+use crate::rig::checkout;
+use crate::usage::{self, Usage};
+use crate::{Result, Shortfalls};
+
+const RUNS: usize = 3;
+const SEED: u64 = 1;
+const MEGABYTE: f64 = 1e6;
+
+struct Subject {
+    title: String,
+    folder: PathBuf,
+    /// How many C files were generated for it.
+    programs: usize,
+}
+
+impl Subject {
+    fn generated(cores: usize, partitions: usize, channels: usize) -> Result<Self> {
+        let folder = checkout().join(format!("target/bench/{partitions}-{channels}"));
+        let shape = Shape { cores, partitions, channels, ..Shape::default() };
+        fs::create_dir_all(&folder)?;
+        fs::write(folder.join("system.toml"), shape.system(SEED))?;
+        let title = format!("{cores} cores, {partitions} partitions, {channels} channels");
+        Ok(Self { title, folder, programs: partitions })
+    }
+
+    /// So that no cache has any of them.
+    fn edit_programs(&self) -> Result {
+        let now = SystemTime::now();
+        for index in 0..self.programs {
+            let text = format!("#include <stdio.h>\nint main(void) {{ puts(\"{now:?}\"); }}\n");
+            fs::write(self.folder.join(format!("p{index}.c")), text)?;
+        }
+        Ok(())
+    }
+}
+
+struct Timer<'a> {
+    bulkhead: &'a Path,
+    table: Table,
+    shortfalls: Shortfalls,
+}
+
+pub fn measure(bulkhead: &Path) -> Result<(Table, Shortfalls)> {
+    let table = Table::new(&["Command", "System", "Time, s", "CPU, s", "Peak, MB", "Target"]);
+    let mut timer = Timer { bulkhead, table, shortfalls: Vec::new() };
+    let folder = checkout().join("examples/flight");
+    let flight = Subject { title: "The flight example".into(), folder, programs: 0 };
+    let (usual, large) = (Subject::generated(2, 6, 100)?, Subject::generated(4, 60, 1000)?);
+    let fewer_channels = Subject::generated(4, 60, 100)?;
+    let image = checkout().join("target/bench/image");
+    let build = ["build", "-o", image.to_str().ok_or("the checkout's path is not UTF-8")?];
+
+    for subject in [&flight, &usual, &large] {
+        timer.row("`check`", subject, &timer.best(&["check"], subject)?, None);
+    }
+    timer.row("`verify`", &flight, &timer.best(&["verify"], &flight)?, Some((3.0, None)));
+    let [of_usual, of_fewer, of_large] =
+        [&usual, &fewer_channels, &large].map(|subject| timer.best(&["verify"], subject));
+    let (of_fewer, of_large) = (of_fewer?, of_large?);
+    timer.row("`verify`", &usual, &of_usual?, None);
+    timer.row("`verify`", &fewer_channels, &of_fewer, None);
+    timer.row("`verify`", &large, &of_large, Some((10.0, Some(500.0))));
+    timer.ratio(&of_fewer, &of_large, 12.0);
+
+    // The kernel and the SDK are compiled once on a machine, and not for each system.
+    timer.once(&build, &flight)?;
+    for subject in [&usual, &large] {
+        subject.edit_programs()?;
+        timer.row("`build`, every program edited", subject, &timer.once(&build, subject)?, None);
+    }
+    for subject in [&flight, &usual, &large] {
+        timer.row("`build`, unchanged", subject, &timer.best(&build, subject)?, None);
+    }
+    let run = timer.best(&["run", "--frames", "1"], &flight)?;
+    let run = Usage { elapsed: run.first_line, ..run };
+    timer.row("`run`, unchanged, to its first line", &flight, &run, Some((2.0, None)));
+    Ok((timer.table, timer.shortfalls))
+}
+
+impl Timer<'_> {
+    fn once(&self, arguments: &[&str], subject: &Subject) -> Result<Usage> {
+        eprintln!("Timing {} on: {}", arguments[0], subject.title);
+        usage::of(Command::new(self.bulkhead).args(arguments).arg(&subject.folder))
+    }
+
+    fn best(&self, arguments: &[&str], subject: &Subject) -> Result<Usage> {
+        let runs = (0..RUNS).map(|_| self.once(arguments, subject)).collect::<Result<Vec<_>>>()?;
+        Ok(runs.into_iter().min_by_key(|usage| usage.elapsed).ok_or("there were no runs")?)
+    }
+
+    /// A target is seconds, and perhaps megabytes.
+    fn row(
+        &mut self,
+        title: &str,
+        subject: &Subject,
+        usage: &Usage,
+        target: Option<(f64, Option<f64>)>,
+    ) {
+        let (seconds, megabytes) =
+            (usage.elapsed.as_secs_f64(), usage.peak_bytes as f64 / MEGABYTE);
+        let (aim, is_met) = match target {
+            None => (String::new(), true),
+            Some((time, None)) => (format!("{time} s"), seconds <= time),
+            Some((time, Some(memory))) => {
+                (format!("{time} s, {memory} MB"), seconds <= time && megabytes <= memory)
+            }
+        };
+        if !is_met {
+            self.shortfalls.push(format!("{title} misses {aim} on: {}", subject.title));
+        }
+        let (time, cpu) = (format!("{seconds:.2}"), format!("{:.2}", usage.cpu.as_secs_f64()));
+        self.table.row(title, [subject.title.clone(), time, cpu, format!("{megabytes:.0}"), aim]);
+    }
+
+    fn ratio(&mut self, fewer: &Usage, more: &Usage, limit: f64) {
+        let time = more.elapsed.div_duration_f64(fewer.elapsed);
+        if time > limit {
+            self.shortfalls.push(format!("ten times the channels take {time:.1} times as long"));
+        }
+        let memory = more.peak_bytes as f64 / fewer.peak_bytes as f64;
+        let ratios =
+            [time, more.cpu.div_duration_f64(fewer.cpu), memory].map(|it| format!("×{it:.1}"));
+        let cells = ["Ten times the channels".into()].into_iter().chain(ratios);
+        self.table.row("`verify`", cells.chain([format!("×{limit}")]));
+    }
+}
