@@ -10,6 +10,7 @@ pub mod limits;
 pub mod model;
 pub mod prove;
 pub mod semantics;
+mod stack;
 mod syntax;
 
 pub use error::{Error, Place};
@@ -17,5 +18,5 @@ pub use model::Model;
 
 /// Parses and type-checks a model, stopping at the first mistake.
 pub fn parse(source: &str) -> Result<Model, Error> {
-    check::model(&syntax::parse(source)?)
+    stack::with_room(|| check::model(&syntax::parse(source)?))
 }

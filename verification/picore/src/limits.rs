@@ -2,6 +2,10 @@
 
 /// Bytes of source.
 pub const SOURCE_BYTES: usize = 1 << 20;
+/// Characters of a name.
+pub const NAME_LENGTH: usize = 255;
+/// Parts of expressions, types and patterns that the type checker visits or copies in all.
+pub const CHECKING_WORK: usize = 4_000_000;
 /// Depth of expressions, types, patterns and statements as written.
 pub const NESTING: usize = 64;
 /// Depth of an expression with every definition that it uses written out.

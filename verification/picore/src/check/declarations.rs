@@ -60,7 +60,7 @@ impl Checker {
             }
             Declared::Rely(core, claim) => {
                 self.cores_fixed = true;
-                let core = self.pattern(core, &self.model.cores.clone())?;
+                let core = self.selector(core, &self.model.cores.clone())?;
                 let claim = self.claim(claim, Context::new("a rely", Reads::TwoStates))?;
                 self.model.relies.push(CoreRely { core, claim });
             }
@@ -150,9 +150,9 @@ impl Checker {
         place: Place,
     ) -> Result<()> {
         self.cores_fixed = true;
-        let checked = self.pattern(core, &self.model.cores.clone())?;
+        let checked = self.selector(core, &self.model.cores.clone())?;
         let earlier: Vec<_> = self.model.systems.iter().map(|system| &system.core).collect();
-        if earlier.contains(&&checked) || self.covers(&earlier, &self.model.cores) {
+        if earlier.contains(&&checked) || self.covers(&earlier, &self.model.cores, place)? {
             return fail(place, "an earlier `SYSTEM` already takes every core that this one names");
         }
         let event = |name: &Name| match self.events.get(&name.it) {

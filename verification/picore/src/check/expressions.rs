@@ -1,12 +1,16 @@
 //! Checks expressions.
 
 use super::scope::{Checker, Context, Reads};
+use super::types::written_size;
 use crate::error::{Place, Result, fail};
 use crate::limits::{EXPANDED_NESTING, EXPANDED_SIZE};
 use crate::model::{Binder, Claim, Expr, ExprKind, Operator, Pattern, Type};
 use crate::syntax::tree::{self, ExprKind as Written, Name};
 
 pub type Checked = Result<(ExprKind, Type)>;
+
+/// The work of one term, apart from its type.
+const TERM: usize = 2;
 
 /// Whether the expression takes its type from its surroundings, as `none` does.
 fn needs_hint(expr: &tree::Expr) -> bool {
@@ -77,6 +81,7 @@ impl Checker {
         self.grow(1, 0, expr.place)?;
         let (kind, ty) = self.scoped(|checker| checker.form(expr, hint))?;
         self.depth -= 1;
+        self.spend(TERM + written_size(&ty), expr.place)?;
         Ok(Expr { kind, ty, place: expr.place })
     }
 
@@ -245,7 +250,7 @@ impl Checker {
         }
         let patterns: Vec<&Pattern> = checked.iter().map(|(pattern, _)| pattern).collect();
         match result {
-            Some(ty) if self.covers(&patterns, &subject.ty) => {
+            Some(ty) if self.covers(&patterns, &subject.ty, place)? => {
                 Ok((ExprKind::Match(subject.into(), checked), ty))
             }
             _ => fail(place, "this `MATCH` may leave a case out; add it, or end with `| _ => …`"),
@@ -259,17 +264,19 @@ impl Checker {
         {
             return self.record(index, fields, base.place);
         }
+        // Each changed field becomes a level of its own, above the base.
+        self.depth += fields.len();
         let mut record = self.infer(base, None)?;
         if !matches!(record.ty, Type::Record(_)) {
             return self.mismatch("a record", &record.ty, base.place);
         }
-        self.grow(0, fields.len(), base.place)?;
         for (name, value) in fields {
             let (index, ty) = self.field_of(&record.ty, name)?;
             let (value, ty) = (self.expect(value, &ty)?, record.ty.clone());
             let kind = ExprKind::WithField(record.into(), index, value.into());
             record = Expr { kind, ty, place: base.place };
         }
+        self.depth -= fields.len();
         Ok((record.kind, record.ty))
     }
 

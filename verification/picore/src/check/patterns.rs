@@ -1,6 +1,9 @@
 //! Checks patterns, and that a `MATCH` leaves no case out.
 
+use std::collections::BTreeMap;
+
 use super::scope::{Checker, Meaning, unknown};
+use super::types::written_size;
 use crate::error::{Place, Result, fail};
 use crate::model::{Pattern, Type};
 use crate::syntax::tree::{self, PatternKind};
@@ -9,6 +12,7 @@ impl Checker {
     /// Binds the pattern's variables.
     pub fn pattern(&mut self, pattern: &tree::Pattern, ty: &Type) -> Result<Pattern> {
         let place = pattern.place;
+        self.spend(written_size(ty), place)?;
         let (name, parts) = match &pattern.it {
             PatternKind::Any => return Ok(Pattern::Any),
             PatternKind::Bool(value) => {
@@ -50,35 +54,77 @@ impl Checker {
         Ok(Pattern::Variant(index, parts.collect::<Result<_>>()?))
     }
 
+    /// A pattern for cores or domains. One that matches none would leave something unchecked.
+    pub fn selector(&mut self, pattern: &tree::Pattern, ty: &Type) -> Result<Pattern> {
+        let checked = self.pattern(pattern, ty)?;
+        let mut pending = vec![(&checked, ty.clone())];
+        while let Some(part) = pending.pop() {
+            match part {
+                (Pattern::Int(value), Type::Range(low, high)) if !(low..=high).contains(value) => {
+                    return fail(pattern.place, format!("{value} is outside `{low}..{high}`"));
+                }
+                (Pattern::Variant(index, parts), Type::Enumeration(owner)) => {
+                    let payload = &self.model.enumerations[owner].variants[*index].payload;
+                    pending.extend(parts.iter().zip(payload.iter().cloned()));
+                }
+                (Pattern::Variant(_, parts), Type::Option(inner)) => {
+                    pending.extend(parts.iter().zip([*inner]));
+                }
+                _ => {}
+            }
+        }
+        Ok(checked)
+    }
+
     /// Whether the patterns plainly match every value. A variant with several parts needs one
     /// pattern that matches all of them, which keeps this check linear.
-    pub fn covers(&self, patterns: &[&Pattern], ty: &Type) -> bool {
+    pub fn covers(&self, patterns: &[&Pattern], ty: &Type, place: Place) -> Result<bool> {
+        self.spend(1 + patterns.len(), place)?;
         let is_wild = |pattern: &Pattern| matches!(pattern, Pattern::Any | Pattern::Bind);
         if patterns.iter().any(|pattern| is_wild(pattern)) {
-            return true;
+            return Ok(true);
         }
-        let has = |pattern: Pattern| patterns.contains(&&pattern);
-        let covers_variant = |index: usize, payload: &[Type]| {
-            let mut rows = patterns.iter().filter_map(|pattern| match pattern {
-                Pattern::Variant(found, parts) if *found == index => Some(parts),
-                _ => None,
-            });
-            match payload {
-                [only] => self.covers(&rows.map(|parts| &parts[0]).collect::<Vec<_>>(), only),
-                _ => rows.any(|parts| parts.iter().all(is_wild)),
-            }
+        // For each value or variant, the patterns of its payload.
+        let mut cases: BTreeMap<usize, Vec<&[Pattern]>> = BTreeMap::new();
+        for pattern in patterns {
+            let (case, parts) = match pattern {
+                Pattern::Bool(value) => (usize::from(*value), &[][..]),
+                Pattern::Element(index) => (*index, &[][..]),
+                Pattern::Variant(index, parts) => (*index, &parts[..]),
+                _ => continue,
+            };
+            cases.entry(case).or_default().push(parts);
+        }
+        let count = match ty {
+            Type::Bool | Type::Option(_) => Some(2),
+            Type::Sort(sort) => self.model.instance.as_ref().map(|it| it.sorts[*sort].len()),
+            Type::Enumeration(index) => Some(self.model.enumerations[*index].variants.len()),
+            _ => None,
         };
-        match ty {
-            Type::Bool => has(Pattern::Bool(false)) && has(Pattern::Bool(true)),
-            Type::Sort(sort) => self.model.instance.as_ref().is_some_and(|instance| {
-                let size = instance.sorts.get(*sort).map_or(0, Vec::len);
-                size > 0 && (0..size).all(|index| has(Pattern::Element(index)))
-            }),
-            Type::Enumeration(_) | Type::Option(_) => {
-                let variants = self.model.variants(ty);
-                variants.iter().enumerate().all(|(index, v)| covers_variant(index, &v.payload))
+        if count != Some(cases.len()) {
+            return Ok(false);
+        }
+        for (variant, rows) in self.model.variants(ty).iter().zip(cases.values()) {
+            let covered = match &variant.payload[..] {
+                [only] => {
+                    let column: Vec<&Pattern> = rows.iter().map(|parts| &parts[0]).collect();
+                    self.covers(&column, only, place)?
+                }
+                _ => rows.iter().any(|parts| parts.iter().all(is_wild)),
+            };
+            if !covered {
+                return Ok(false);
             }
-            _ => false,
+        }
+        Ok(true)
+    }
+}
+
+impl Pattern {
+    pub(super) fn size(&self) -> usize {
+        match self {
+            Pattern::Variant(_, parts) => 1 + parts.iter().map(Pattern::size).sum::<usize>(),
+            _ => 1,
         }
     }
 }

@@ -1,9 +1,11 @@
 //! What each name means, and what the expression in hand may read.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 
+use super::types::written_size;
 use crate::error::{Place, Result, fail};
-use crate::limits::BOUND_VARIABLES;
+use crate::limits::{BOUND_VARIABLES, CHECKING_WORK};
 use crate::model::{Model, Type};
 use crate::syntax::tree::Name;
 
@@ -68,6 +70,8 @@ pub struct Checker {
     pub usage: Usage,
     pub depth: usize,
     pub statements: usize,
+    /// See [`Self::spend`].
+    pub work: Cell<usize>,
     /// Whether `CORES` has been declared, or something has depended on its absence.
     pub cores_fixed: bool,
 }
@@ -79,6 +83,15 @@ impl Checker {
             values: [("none".into(), Meaning::None), ("some".into(), Meaning::Some)].into(),
             ..Checker::default()
         }
+    }
+
+    /// Accounts for work that a short text can repeat, such as copying a large type.
+    pub fn spend(&self, work: usize, place: Place) -> Result<()> {
+        self.work.set(self.work.get() + work);
+        if self.work.get() > CHECKING_WORK {
+            return fail(place, format!("checking this passes the limit of {CHECKING_WORK} steps"));
+        }
+        Ok(())
     }
 
     pub fn declare(&mut self, name: &Name, meaning: Meaning) -> Result<()> {
@@ -101,6 +114,7 @@ impl Checker {
         if self.bound.len() == BOUND_VARIABLES {
             return fail(place, format!("more variables than the limit of {BOUND_VARIABLES}"));
         }
+        self.spend(written_size(&ty) + name.len() / 16, place)?;
         self.bound.push((name.into(), ty));
         Ok(())
     }

@@ -11,6 +11,8 @@ struct Surroundings {
     domain: Pattern,
     binders: Vec<Binder>,
     conditions: Vec<Expr>,
+    /// The work of making a copy of these.
+    work: usize,
 }
 
 impl Checker {
@@ -40,7 +42,8 @@ impl Checker {
         self.context = Context::new("the policy", Reads::Constants);
         for (from, to, condition) in flows {
             let flow = self.scoped(|checker| {
-                let (from, to) = (checker.pattern(from, &domains)?, checker.pattern(to, &domains)?);
+                let (from, to) =
+                    (checker.selector(from, &domains)?, checker.selector(to, &domains)?);
                 Ok(Flow { from, to, condition: checker.condition(condition)? })
             })?;
             self.security(place)?.policy.push(flow);
@@ -51,8 +54,9 @@ impl Checker {
     pub fn sights(&mut self, domain: &tree::Pattern, sights: &[tree::Sight]) -> Result<Vec<Sight>> {
         let domains = self.security(domain.place)?.domains.clone();
         self.context = Context::new("a view", Reads::State);
-        let domain = self.pattern(domain, &domains)?;
-        let around = Surroundings { domain, binders: Vec::new(), conditions: Vec::new() };
+        let domain = self.selector(domain, &domains)?;
+        let work = domain.size();
+        let around = Surroundings { domain, binders: Vec::new(), conditions: Vec::new(), work };
         let mut flat = Vec::new();
         self.flatten(sights, &around, 0, &mut flat)?;
         Ok(flat)
@@ -67,7 +71,9 @@ impl Checker {
         flat: &mut Vec<Sight>,
     ) -> Result<()> {
         for sight in sights {
-            let Surroundings { domain, mut binders, mut conditions } = around.clone();
+            let (tree::Sight::Value(first, _) | tree::Sight::Each(_, first, _)) = sight;
+            self.spend(around.work, first.place)?;
+            let Surroundings { domain, mut binders, mut conditions, work } = around.clone();
             match sight {
                 tree::Sight::Value(value, text) => {
                     self.grow(weight, 0, value.place)?;
@@ -76,14 +82,15 @@ impl Checker {
                     flat.push(Sight { place, text, domain, binders, conditions, value });
                 }
                 tree::Sight::Each(more, condition, inner) => self.scoped(|checker| {
-                    let size = checker.usage.size;
+                    let (size, spent) = (checker.usage.size, checker.work.get());
                     checker.grow(weight, 0, condition.place)?;
                     binders.extend(checker.binders(more)?);
                     let condition = checker.condition(condition)?;
                     if !matches!(condition.kind, ExprKind::Bool(true)) {
                         conditions.push(condition);
                     }
-                    let around = Surroundings { domain, binders, conditions };
+                    let work = work + checker.work.get() - spent;
+                    let around = Surroundings { domain, binders, conditions, work };
                     checker.flatten(inner, &around, checker.usage.size - size, flat)
                 })?,
             }

@@ -19,6 +19,15 @@ pub fn join(left: &Type, right: &Type) -> Option<Type> {
     }
 }
 
+/// The parts of a type that a copy of it holds.
+pub fn written_size(ty: &Type) -> usize {
+    match ty {
+        Type::Option(inner) => 1 + written_size(inner),
+        Type::Map(key, value) => 1 + written_size(key) + written_size(value),
+        _ => 1,
+    }
+}
+
 impl Checker {
     pub fn ty(&self, ty: &tree::Type) -> Result<Type> {
         let resolved = match &ty.it {
@@ -55,6 +64,11 @@ impl Checker {
             if depth > NESTING {
                 return fail(place, format!("this type nests deeper than the limit of {NESTING}"));
             }
+            let variants = match ty {
+                Type::Enumeration(index) => self.model.enumerations[*index].variants.len(),
+                _ => 0,
+            };
+            self.spend(1 + variants / 16, place)?;
             pending.extend(self.model.parts(ty).into_iter().map(|part| (part, depth + 1)));
         }
         fail(place, format!("this type has more parts than the limit of {TYPE_SIZE}"))
@@ -76,6 +90,7 @@ impl Checker {
     pub fn field_of(&self, record: &Type, name: &Name) -> Result<(usize, Type)> {
         if let Type::Record(index) = record {
             let fields = &self.model.records[*index].fields;
+            self.spend(fields.len() / 16, name.place)?;
             if let Some(found) = fields.iter().position(|field| field.name == name.it) {
                 return Ok((found, fields[found].ty.clone()));
             }

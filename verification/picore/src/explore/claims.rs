@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Property;
 use super::counterexample::Finding;
-use super::space::Departure;
+use super::space::{Departure, Space};
 use super::store::Id;
 use crate::model::Claim;
 use crate::semantics::{
@@ -73,11 +73,17 @@ impl<'m> Claims<'m> {
         }
     }
 
-    pub fn check_transition(&mut self, transition: &Transition<'_>) {
+    pub fn check_transition(&mut self, space: &Space<'m>, transition: &Transition<'_>) {
         let Transition { departure, to, action, successor, .. } = *transition;
         let site = Site { node: departure.from, step: Some((departure.action, Some(to))) };
         if let Some((claim, witness)) = &successor.broken {
             self.record(Property::Assertions, "assertion", claim, witness, site);
+        }
+        let after = &successor.configuration;
+        for (core, control) in after.cores.iter().enumerate().filter(|_| transition.changes_state) {
+            let Some(running) = &control.running else { continue };
+            let evaluator = || space.machine.evaluator(&after.state, core, running);
+            self.check(Property::Assertions, "assertion", space.pending(to, core), site, evaluator);
         }
         if !self.is_open(Property::Specifications) {
             return;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::Property;
 use super::domains::Domain;
-use super::space::{Departure, ENVIRONMENT, Edge, Space};
+use super::space::{Departure, ENVIRONMENT, Space};
 use super::store::Id;
 use crate::Place;
 use crate::model::{Sight, Type, Variable};
@@ -66,6 +66,8 @@ pub enum Fate {
     Taken,
     Purged,
     Blocked,
+    /// The event has no step left to take.
+    Ended,
     Faults,
 }
 
@@ -75,10 +77,14 @@ impl Fate {
             Fate::Taken => "taken",
             Fate::Purged => "purged",
             Fate::Blocked => "blocked",
+            Fate::Ended => "ended",
             Fate::Faults => "faults",
         }
     }
 }
+
+/// The node that an action leads to, or why there is none.
+type Landing = std::result::Result<Id, Fate>;
 
 /// A failure that one run shows.
 #[derive(Clone, Debug)]
@@ -90,7 +96,7 @@ pub(super) struct Finding {
     pub step: Option<(Id, Option<Id>)>,
 }
 
-/// Two runs whose ends an observer tells apart.
+/// Two runs that an observer tells apart.
 pub(super) struct Divergence<'d> {
     pub observer: &'d Domain,
     pub start: [Id; 2],
@@ -120,18 +126,10 @@ impl Space<'_> {
     pub(super) fn explain_divergence(
         &self,
         property: Property,
-        Divergence { observer, start, steps }: &Divergence<'_>,
+        divergence: &Divergence<'_>,
     ) -> Result<Counterexample> {
-        let (mut runs, mut at) = (start.map(|node| self.run_to(node)), *start);
-        for &Joint { action, kept, to } in steps {
-            let first = self.step(Departure { from: at[0], action }, Ok(to[0]));
-            runs[1].steps.push(match kept {
-                true => self.step(Departure { from: at[1], action }, Ok(to[1])),
-                false => Step { fate: Fate::Purged, changes: Vec::new(), ..first.clone() },
-            });
-            runs[0].steps.push(first);
-            at = to;
-        }
+        let Divergence { observer, start, steps } = divergence;
+        let (mut runs, at) = (self.runs_of(divergence), steps.last().map_or(*start, |it| it.to));
         let instance = self.machine.instance;
         let security = instance.model.security.iter();
         let mut sights = security.map(|it| it.observations.as_deref().unwrap_or(&it.views));
@@ -156,26 +154,39 @@ impl Space<'_> {
         Ok(Counterexample { message, place: None, observer: Some(name.clone()), runs: runs.into() })
     }
 
+    /// `ends` has what each run makes of one more action.
     pub(super) fn explain_blocking(
         &self,
-        domain: &Domain,
-        node: Id,
-        Edge { action, to }: Edge,
-        blocked: Id,
+        divergence: &Divergence<'_>,
+        ends: [(Departure, Landing); 2],
     ) -> Counterexample {
-        let runs = [(node, Ok(to)), (blocked, Err(Fate::Blocked))].map(|(from, to)| Run {
-            steps: vec![self.step(Departure { from, action }, to)],
-            ..self.run_to(from)
-        });
+        let mut runs = self.runs_of(divergence);
+        for (run, (departure, landing)) in runs.iter_mut().zip(ends) {
+            run.steps.push(self.step(departure, landing));
+        }
         let statement = runs[0].steps[0].action.as_ref().and_then(|label| label.statement);
-        let guard = self.machine.instance.model.events[self.actions[action].event].guard.place;
-        let name = &domain.name;
+        let event = &self.machine.instance.model.events[self.actions[ends[0].0.action].event];
+        let name = &divergence.observer.name;
         Counterexample {
-            message: format!("{name} can tell by blocking what its view does not show"),
-            place: statement.or(Some(guard)),
+            message: format!("how far {name}'s event gets depends on more than its view"),
+            place: statement.or(Some(event.guard.place)),
             observer: Some(name.clone()),
             runs: runs.into(),
         }
+    }
+
+    fn runs_of(&self, Divergence { start, steps, .. }: &Divergence<'_>) -> [Run; 2] {
+        let (mut runs, mut at) = (start.map(|node| self.run_to(node)), *start);
+        for &Joint { action, kept, to } in steps {
+            let first = self.step(Departure { from: at[0], action }, Ok(to[0]));
+            runs[1].steps.push(match kept {
+                true => self.step(Departure { from: at[1], action }, Ok(to[1])),
+                false => Step { fate: Fate::Purged, changes: Vec::new(), ..first.clone() },
+            });
+            runs[0].steps.push(first);
+            at = to;
+        }
+        runs
     }
 
     pub(super) fn core_name(&self, core: usize) -> String {
@@ -200,7 +211,7 @@ impl Space<'_> {
         Run { initial, approach, steps: Vec::new(), observed: Vec::new() }
     }
 
-    fn step(&self, departure: Departure, to: std::result::Result<Id, Fate>) -> Step {
+    fn step(&self, departure: Departure, to: Landing) -> Step {
         let model = self.machine.instance.model;
         let action = (departure.action != ENVIRONMENT).then(|| self.label(departure));
         let to = match to {

@@ -19,8 +19,8 @@ use std::collections::BTreeMap;
 pub use counterexample::{Counterexample, Fate, Label, Run, Shown, Step};
 pub use property::Property;
 
-use crate::Model;
 use crate::semantics::{Cause, Halt, Instance, Machine, Result};
+use crate::{Model, stack};
 use domains::Domains;
 use space::Space;
 use store::Budget;
@@ -97,8 +97,12 @@ pub struct Report {
 pub fn explore(
     model: &Model,
     options: &Options,
-    progress: &mut dyn FnMut(Progress),
+    progress: &mut (dyn FnMut(Progress) + Send),
 ) -> std::result::Result<Report, Halt> {
+    stack::with_room(|| decide(model, options, progress))
+}
+
+fn decide(model: &Model, options: &Options, progress: &mut dyn FnMut(Progress)) -> Result<Report> {
     let instance = Instance::declared(model)?;
     if let Some(broken) = instance.broken_axioms()?.first() {
         return Err(Cause::Misuse.at(broken.axiom.place, broken.to_string()));
@@ -173,8 +177,8 @@ fn decide_security(
         verdicts.insert(Property::Nonleakage, search(Property::Nonleakage));
     }
     if wanted.contains(&Property::Enabledness) {
-        let found = enabledness::find(space, domains);
-        verdicts.insert(Property::Enabledness, Verdict::of(Ok(found), space));
+        let found = enabledness::find(space, domains, budget.clone());
+        verdicts.insert(Property::Enabledness, Verdict::of(found, space));
     }
     verdicts
 }

@@ -22,7 +22,7 @@ pub enum Property {
     NoninfluenceStepwise,
     Noninfluence,
     Nonleakage,
-    /// Whether an action blocks depends only on the view of its domain.
+    /// Whether an event blocks, and when it ends, depends only on the view of its domain.
     Enabledness,
 }
 

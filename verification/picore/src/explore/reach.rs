@@ -6,10 +6,8 @@ use super::claims::{Claims, Findings, Transition};
 use super::space::{Departure, ENVIRONMENT, Edge, Space};
 use super::store::{Budget, Id};
 use super::{Progress, Property};
+use crate::model::Claim;
 use crate::semantics::{Attempt, Cause, Configuration, Machine, Result, Successor};
-
-/// Enabledness later keeps an entry of a hash table for each blocked action.
-const BLOCKED_BYTES: usize = 96;
 
 struct Search<'m, 'p> {
     space: Space<'m>,
@@ -38,7 +36,7 @@ pub fn reach<'m>(
 impl<'m> Search<'m, '_> {
     fn run(&mut self) -> Result<()> {
         let machine = self.space.machine;
-        machine.initial(|configuration| self.visit(&configuration, None).map(drop))?;
+        machine.initial(|configuration| self.visit(&configuration, None, &[]).map(drop))?;
         if let ([first, ..], 0) = (&machine.instance.model.specification.pre[..], self.space.len())
         {
             return Err(Cause::Misuse.at(first.place, "no initial state meets the precondition"));
@@ -50,8 +48,13 @@ impl<'m> Search<'m, '_> {
         Ok(())
     }
 
-    fn visit(&mut self, configuration: &Configuration, origin: Option<Departure>) -> Result<Id> {
-        let (node, new) = self.space.add_node(configuration, origin)?;
+    fn visit(
+        &mut self,
+        configuration: &Configuration,
+        origin: Option<Departure>,
+        pending: &'m [Claim],
+    ) -> Result<Id> {
+        let (node, new) = self.space.add_node(configuration, origin, pending)?;
         if new {
             self.claims.check_configuration(node, configuration);
         }
@@ -60,16 +63,18 @@ impl<'m> Search<'m, '_> {
 
     fn expand(&mut self, node: Id) -> Result<()> {
         let from = self.space.configuration(node);
-        let mut edges = Vec::new();
+        let (mut edges, mut blocked) = (Vec::new(), Vec::new());
         let machine = self.space.machine;
-        machine.attempts(&from, |attempt| self.attempt(node, &from, attempt, &mut edges))?;
+        machine.attempts(&from, |attempt| {
+            self.attempt(node, &from, attempt, &mut edges, &mut blocked)
+        })?;
         for state in self.environment(node, &from)? {
             let configuration = Configuration { state: self.space.state(state), ..from.clone() };
-            let successor = Successor { configuration, ended: None, broken: None };
+            let successor = Successor { configuration, ended: None, pending: &[], broken: None };
             let departure = Departure { from: node, action: ENVIRONMENT };
             edges.push(self.follow(departure, &from, &successor)?);
         }
-        self.space.add_edges(edges)
+        self.space.add_edges(edges, blocked)
     }
 
     fn attempt(
@@ -78,13 +83,11 @@ impl<'m> Search<'m, '_> {
         from: &Configuration,
         attempt: Attempt<'m>,
         edges: &mut Vec<Edge>,
+        blocked: &mut Vec<Departure>,
     ) -> Result<()> {
         let departure = Departure { from: node, action: self.space.add_action(attempt.action)? };
         match attempt.successors {
-            Ok(successors) if successors.is_empty() => {
-                self.space.budget.spend(BLOCKED_BYTES)?;
-                self.space.blocked.push(departure);
-            }
+            Ok(successors) if successors.is_empty() => blocked.push(departure),
             Ok(successors) => {
                 for successor in &successors {
                     edges.push(self.follow(departure, from, successor)?);
@@ -104,14 +107,14 @@ impl<'m> Search<'m, '_> {
         &mut self,
         departure: Departure,
         from: &Configuration,
-        successor: &Successor<'_>,
+        successor: &Successor<'m>,
     ) -> Result<Edge> {
-        let to = self.visit(&successor.configuration, Some(departure))?;
+        let to = self.visit(&successor.configuration, Some(departure), successor.pending)?;
         let space = &self.space;
         let action = (departure.action != ENVIRONMENT).then(|| &space.actions[departure.action]);
         let changes_state = space.state_of(departure.from) != space.state_of(to);
         let transition = Transition { departure, to, action, from, successor, changes_state };
-        self.claims.check_transition(&transition);
+        self.claims.check_transition(space, &transition);
         Ok(Edge { action: departure.action, to })
     }
 

@@ -1,8 +1,11 @@
 //! The paper's state machine, stored: each reachable configuration is a numbered node.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use super::store::{Budget, Id, Table};
+use crate::Place;
+use crate::model::Claim;
 use crate::semantics::{Action, Configuration, Core, Halt, Machine, Result, Value};
 
 /// Stands for the action of a step by the environment. It sorts after every other.
@@ -28,7 +31,9 @@ pub struct Space<'m> {
     values: Table<Value>,
     /// A value for each variable.
     states: Table<Box<[Id]>>,
-    controls: Table<Core>,
+    /// A core's part of a configuration, and the place of the first assertion that is pending there.
+    controls: Table<(Core, Option<Place>)>,
+    pending: HashMap<Place, &'m [Claim]>,
     /// A state, then a control for each core.
     nodes: Table<Box<[Id]>>,
     pub actions: Table<Action>,
@@ -37,7 +42,7 @@ pub struct Space<'m> {
     edges: Vec<Edge>,
     /// Where each expanded node's edges end.
     ends: Vec<usize>,
-    /// The actions that a guard or an `AWAIT` blocks, in the order of their nodes.
+    /// The actions that a guard or an `AWAIT` blocks, in order.
     pub blocked: Vec<Departure>,
     /// The nodes where some step faults, in order.
     pub faulty: Vec<Id>,
@@ -53,6 +58,7 @@ impl<'m> Space<'m> {
             values: Table::default(),
             states: Table::default(),
             controls: Table::default(),
+            pending: HashMap::new(),
             nodes: Table::default(),
             actions: Table::default(),
             origins: Vec::new(),
@@ -98,11 +104,16 @@ impl<'m> Space<'m> {
     }
 
     pub fn core(&self, node: Id, core: usize) -> &Core {
-        &self.controls[self.nodes[node][1 + core]]
+        &self.controls[self.nodes[node][1 + core]].0
+    }
+
+    /// What the core's event has asserted since its last step.
+    pub fn pending(&self, node: Id, core: usize) -> &'m [Claim] {
+        self.controls[self.nodes[node][1 + core]].1.map_or(&[], |first| self.pending[&first])
     }
 
     pub fn configuration(&self, node: Id) -> Configuration {
-        let cores = self.nodes[node][1..].iter().map(|&control| self.controls[control].clone());
+        let cores = self.nodes[node][1..].iter().map(|&control| self.controls[control].0.clone());
         Configuration { state: self.state(self.state_of(node)), cores: cores.collect() }
     }
 
@@ -125,35 +136,46 @@ impl<'m> Space<'m> {
         &rest[..rest.partition_point(|edge| edge.action == action)]
     }
 
+    pub fn blocked_at(&self, node: Id) -> &[Departure] {
+        let rest = &self.blocked[self.blocked.partition_point(|it| it.from < node)..];
+        &rest[..rest.partition_point(|it| it.from == node)]
+    }
+
     pub fn add_action(&mut self, action: Action) -> Result<Id> {
         let heap = |it: &Action| it.arguments.iter().chain(&it.domain).map(Value::bytes).sum();
         self.actions.intern(action, &mut self.budget, heap)
     }
 
-    /// Gives the next node its edges.
-    pub fn add_edges(&mut self, mut edges: Vec<Edge>) -> Result<()> {
+    /// Gives the next node its edges, and the actions that are blocked there.
+    pub fn add_edges(&mut self, mut edges: Vec<Edge>, mut blocked: Vec<Departure>) -> Result<()> {
+        blocked.sort_unstable_by_key(|it| it.action);
         edges.sort_unstable();
         edges.dedup();
-        self.budget.spend_on::<Edge>(edges.len() + 1)?;
+        // Half as much again is for the search for deadlock, which turns the edges round.
+        self.budget.spend_on::<Edge>(edges.len() * 3 / 2 + blocked.len() + 2)?;
+        self.blocked.extend(blocked);
         self.edges.extend(edges);
         self.ends.push(self.edges.len());
         Ok(())
     }
 
-    /// The configuration's node, and whether it is new.
+    /// The configuration's node, and whether it is new. `pending` is the acting core's.
     pub fn add_node(
         &mut self,
         configuration: &Configuration,
         origin: Option<Departure>,
+        pending: &'m [Claim],
     ) -> Result<(Id, bool)> {
-        // A step leaves most of a configuration as it was, and comparing is cheaper than hashing.
-        let before = origin.map(|origin| origin.from);
         let mut node = Vec::with_capacity(1 + configuration.cores.len());
-        node.push(self.add_state(&configuration.state, before)?);
+        node.push(self.add_state(&configuration.state, origin.map(|origin| origin.from))?);
         for (index, core) in configuration.cores.iter().enumerate() {
-            node.push(match before {
-                Some(before) if self.core(before, index) == core => self.nodes[before][1 + index],
-                _ => self.add_control(core.clone())?,
+            node.push(match origin {
+                Some(Departure { from, action })
+                    if action == ENVIRONMENT || self.actions[action].core != index =>
+                {
+                    self.nodes[from][1 + index]
+                }
+                _ => self.add_control(core.clone(), pending)?,
             });
         }
         let node = node.into_boxed_slice();
@@ -169,6 +191,7 @@ impl<'m> Space<'m> {
 
     pub fn add_state(&mut self, state: &[Value], before: Option<Id>) -> Result<Id> {
         let instance = self.machine.instance;
+        // A step leaves most variables as they were, and comparing is cheaper than hashing.
         let mut ids = Vec::with_capacity(state.len());
         for (index, (variable, value)) in instance.model.variables.iter().zip(state).enumerate() {
             ids.push(match before.map(|node| self.states[self.state_of(node)][index]) {
@@ -182,7 +205,7 @@ impl<'m> Space<'m> {
         self.states.intern(ids.into(), &mut self.budget, |it| size_of_val(&**it))
     }
 
-    fn add_control(&mut self, mut core: Core) -> Result<Id> {
+    fn add_control(&mut self, mut core: Core, pending: &'m [Claim]) -> Result<Id> {
         let instance = self.machine.instance;
         let mut heap = 0;
         if let Some(running) = &mut core.running {
@@ -192,6 +215,8 @@ impl<'m> Space<'m> {
             }
             heap = running.arguments.iter().chain(&running.locals).map(Value::bytes).sum();
         }
-        self.controls.intern(core, &mut self.budget, |_| heap)
+        let first = pending.first().map(|claim| claim.place);
+        self.pending.extend(first.map(|first| (first, pending)));
+        self.controls.intern((core, first), &mut self.budget, |_| heap)
     }
 }

@@ -15,7 +15,6 @@ mod rules;
 mod smt;
 
 use std::collections::{HashMap, HashSet};
-use std::thread;
 
 use foldhash::fast::FixedState;
 
@@ -23,7 +22,7 @@ pub use counterexample::{Binding, Counterexample, Group, Value};
 pub use options::{Form, Options, Solver};
 pub use proof::{Line, Obligation, Outcome, Proof, Rule, SolverMissing, Status, Theorem, Verdict};
 
-use crate::Model;
+use crate::{Model, stack};
 use decide::{Shared, Worker};
 use rules::Layout;
 
@@ -40,5 +39,5 @@ pub fn prove(model: &Model, options: &Options) -> Result<Proof, SolverMissing> {
             .map_err(|cause| SolverMissing { program: options.program().into(), cause })?;
         Ok(worker.prove_model())
     };
-    thread::scope(|scope| plan::spawn(scope, lead)())
+    stack::with_room(lead)
 }

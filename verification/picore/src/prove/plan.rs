@@ -1,25 +1,13 @@
 //! The order of a proof, and the theorem that it earns.
 
 use std::sync::atomic::Ordering;
-use std::{panic, thread};
+use std::thread;
 
 use super::decide::{Shared, Wanted, Worker};
 use super::proof::worst;
 use super::rules::{Comparison, Task};
 use super::{Form, Obligation, Outcome, Proof, Rule, Status, Theorem, Verdict};
-
-/// Translation recurses as deeply as its limits allow. Only what is used of this takes memory.
-const STACK_BYTES: usize = 256 << 20;
-
-/// Runs `work` on a thread with a large stack.
-pub fn spawn<'scope, T: Send + 'scope>(
-    scope: &'scope thread::Scope<'scope, '_>,
-    work: impl FnOnce() -> T + Send + 'scope,
-) -> impl FnOnce() -> T + 'scope {
-    let builder = thread::Builder::new().stack_size(STACK_BYTES);
-    let thread = builder.spawn_scoped(scope, work).expect("cannot start a thread");
-    || thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause))
-}
+use crate::stack::spawn;
 
 struct EventProof {
     event: usize,
@@ -138,7 +126,9 @@ impl Worker<'_, '_> {
         if form == Form::Stepwise || form == Form::Either && !is_one_step {
             let stepwise = self.run(&proof.task(true, Comparison::Stepwise), Wanted::Everything);
             let fails = |it: &&Obligation| it.outcome != Outcome::Proved;
+            // The atomic form says nothing of tests, so it would accept a busy wait on a secret.
             let falls_back = form == Form::Either
+                && self.shared.layout.events[event].keeps_pace
                 && stepwise.iter().filter(fails).any(|it| it.rule == Rule::SceStepwise);
             proof.obligations.extend(stepwise);
             if falls_back && let Some(atomic) = self.atomic_form(&proof) {

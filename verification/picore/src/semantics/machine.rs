@@ -274,7 +274,8 @@ impl<'i> Machine<'i> {
         let mut cores = from.cores.clone();
         cores[core].running = running;
         let configuration = Configuration { state: scope.state.into_owned(), cores };
-        Ok(Successor { configuration, ended, broken: run.broken })
+        let pending = if ended.is_some() { &[][..] } else { &edge.assertions };
+        Ok(Successor { configuration, ended, pending, broken: run.broken })
     }
 }
 

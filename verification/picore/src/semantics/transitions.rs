@@ -31,6 +31,8 @@ pub struct Successor<'m> {
     pub configuration: Configuration,
     /// The event as it was left, if this was its last step.
     pub ended: Option<Running>,
+    /// The assertions and loop invariants that have to hold until the event's next step.
+    pub pending: &'m [Claim],
     /// The first assertion or loop invariant that was false during the step or on arrival.
     pub broken: Option<(&'m Claim, Vec<Binding>)>,
 }

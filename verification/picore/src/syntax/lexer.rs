@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{Place, Result, fail};
-use crate::limits::SOURCE_BYTES;
+use crate::limits::{NAME_LENGTH, SOURCE_BYTES};
 
 pub const KEYWORDS: &[&str] = &[
     "AND",
@@ -131,6 +131,9 @@ fn token(rest: &str, first: char, place: Place) -> Result<(Kind, usize)> {
     let in_word = |c: char| c.is_alphanumeric() || c == '_';
     if in_word(first) {
         let word = &rest[..rest.find(|c| !in_word(c)).unwrap_or(rest.len())];
+        if word.chars().count() > NAME_LENGTH {
+            return fail(place, format!("this word is longer than the limit of {NAME_LENGTH}"));
+        }
         let kind = if first.is_ascii_digit() {
             match word.replace('_', "").parse() {
                 Ok(number) => Kind::Number(number),

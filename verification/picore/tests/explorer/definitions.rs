@@ -54,7 +54,10 @@ impl StateMachine {
             it
         };
         let (mut all, mut actions) = (Vec::new(), Vec::<Action>::new());
-        let start = machine.initial(|it| Ok(all.push(canonical(it))));
+        let start = machine.initial(|it| {
+            all.push(canonical(it));
+            Ok(())
+        });
         let (initial, mut steps, mut from) = (start.map(|()| all.len()).unwrap(), Vec::new(), 0);
         while let Some(here) = all.get(from).cloned() {
             let visited = machine.attempts(&here, |attempt| {
@@ -225,7 +228,6 @@ fn the_search_finds_the_shortest_violation_of_each_definition() {
             *outcomes.entry((property, length)).or_default() += 1;
         }
     }
-    println!("{outcomes:?}");
     for property in PROPERTIES {
         let lengths = outcomes.keys().filter(|(it, length)| *it == property && length.is_some());
         assert!(outcomes[&(property, None)] >= 10 && lengths.count() >= 3, "{outcomes:?}");

@@ -4,15 +4,15 @@ use std::fs;
 use std::path::Path;
 
 use picore::explore::Verdict;
+use picore::prove::{self, Form, Rule, Theorem};
 
-use crate::{explore, model};
+use crate::{explore, model, quickly, verify};
 
 const BROKEN: &str = "CONST repaired: bool = false";
 
 pub struct Example {
     pub name: String,
     pub source: String,
-    #[expect(dead_code)]
     pub verify: String,
     pub explore: String,
 }
@@ -67,5 +67,53 @@ fn explore_gives_each_stated_verdict() {
             format!("fails {}", failed.join(", "))
         };
         assert_eq!(found, example.explore, "{}", example.name);
+    }
+}
+
+#[test]
+fn verify_gives_each_stated_verdict() {
+    for example in all() {
+        let options = prove::Options { stop_at_failure: false, ..quickly() };
+        let proof = verify(&model(&example.source), &options);
+        let mut failed: Vec<Rule> = proof.failures().map(|it| it.rule).collect();
+        failed.sort();
+        let name = |rule: Rule| match rule {
+            Rule::SceAtomic | Rule::SceStepwise => "SCE".into(),
+            _ => rule.to_string(),
+        };
+        let mut failed: Vec<String> = failed.into_iter().map(name).collect();
+        failed.dedup();
+        let found = match proof.verdict {
+            prove::Verdict::Proved(Theorem::Noninfluence) => "proves noninfluence".into(),
+            prove::Verdict::Proved(Theorem::Stepwise) => "proves noninfluence_stepwise".into(),
+            prove::Verdict::Proved(Theorem::Specification) => "proves the specification".into(),
+            prove::Verdict::Refuted => format!("fails {}", failed.join(", ")),
+            other => format!("{other:?}").to_lowercase(),
+        };
+        assert_eq!(found, example.verify, "{}", example.name);
+    }
+}
+
+#[test]
+fn each_form_of_step_consistency_accepts_what_it_should() {
+    let examples = all();
+    for (name, form, is_proved) in [
+        ("case_study.pic", Form::Atomic, true),
+        ("case_study_locked.pic", Form::Atomic, false),
+        ("two_steps.pic", Form::Atomic, false),
+        ("branch_or_skip.pic", Form::Atomic, false),
+        ("branch_or_skip.pic", Form::Stepwise, false),
+        ("branch_or_skip.pic", Form::UnsoundIgnoringIdleSteps, true),
+        ("branch_both_ways.pic", Form::Atomic, false),
+        ("branch_both_ways.pic", Form::Stepwise, false),
+        ("branch_both_ways.pic", Form::UnsoundEqualPointsOnly, true),
+    ] {
+        let example = examples.iter().find(|example| example.name.ends_with(name)).unwrap();
+        let proof = verify(&model(&example.source), &prove::Options { form, ..quickly() });
+        let expected = match is_proved {
+            true => prove::Verdict::Proved(Theorem::Noninfluence),
+            false => prove::Verdict::Refuted,
+        };
+        assert_eq!(proof.verdict, expected, "{name}, {form:?}");
     }
 }

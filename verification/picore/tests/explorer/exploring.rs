@@ -58,6 +58,19 @@ fn each_kind_of_claim_fails_after_the_shortest_run() {
 }
 
 #[test]
+fn an_assertion_has_to_last_until_the_next_step_on_the_branch_that_made_it() {
+    let waiting = |test: &str| {
+        failures(&format!(
+            "VAR x: bool := false  CORES 0..1  EVENT Set THEN x := true END
+             EVENT Wait THEN IF {test} THEN x := false; ASSERT NOT x ELSE SKIP END; SKIP END
+             SYSTEM @ 0: Set  SYSTEM @ 1: Wait"
+        ))
+    };
+    assert_eq!(waiting("false"), [""; 0]);
+    assert_eq!(waiting("true"), ["assertions after 5: this assertion is false"]);
+}
+
+#[test]
 fn a_domain_outside_its_type_is_a_fault() {
     let source = "VAR x: 0..2 := 0  DOMAINS 0..1  POLICY _ ~> _  VIEW _: x
                   EVENT Up DOMAIN x THEN x := x + 1 END  SYSTEM { Up }";

@@ -1,6 +1,8 @@
 //! What the text of a model tells of who can interfere with whom.
 
-use crate::model::{Claim, EventSystem, Model, Pattern, Root, Statement, Type};
+use crate::model::{
+    Claim, Event, EventSystem, ExprKind, Model, Pattern, Root, Statement, StatementKind, Type,
+};
 
 pub struct Layout<'m> {
     pub events: Vec<EventLayout<'m>>,
@@ -16,6 +18,9 @@ pub struct EventLayout<'m> {
     pub post: &'m [Claim],
     /// Whether the event is only ever the first that its core runs.
     pub is_first: bool,
+    /// Whether its text shows that the event always takes the same number of steps, and never
+    /// waits for a reason that an earlier step could have learnt.
+    pub keeps_pace: bool,
 }
 
 /// A clause of a rely, for the cores that match.
@@ -82,8 +87,29 @@ impl<'m> EventLayout<'m> {
             rely: core_relies.iter().copied().chain(claims).collect(),
             post: if ends_all { &whole.post } else { &specification.post },
             is_first: is_only_at(|it| it.first.first()),
+            keeps_pace: keeps_pace(&model.events[event]),
         }
     }
+}
+
+fn keeps_pace(event: &Event) -> bool {
+    /// The steps of a block, if they are the same on every path. An `AWAIT` counts if `may_wait`.
+    fn length(block: &[Statement], may_wait: bool) -> Option<usize> {
+        let steps = |statement: &Statement| match &statement.kind {
+            StatementKind::Assert(_) => Some(0),
+            StatementKind::While { .. } => None,
+            StatementKind::Cond(_, then, otherwise) => {
+                let then = length(then, false)?;
+                (then == length(otherwise, false)?).then_some(1 + then)
+            }
+            StatementKind::Await(condition, _) => {
+                (may_wait || matches!(condition.kind, ExprKind::Bool(true))).then_some(1)
+            }
+            _ => Some(1),
+        };
+        block.iter().map(steps).sum()
+    }
+    length(&event.body, event.locals.is_empty()).is_some()
 }
 
 /// Whether the pattern plainly matches no more than one core.
