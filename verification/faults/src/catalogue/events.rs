@@ -1,0 +1,77 @@
+//! Faults in the kernel's events.
+
+use crate::check::{CONTAINMENT, LOCK_STEP, LOOM, TWINS};
+use crate::fault::Fault;
+
+const QUEUING: &str = "kernel/src/events/queuing.rs";
+
+pub const FAULTS: &[Fault] = &[
+    Fault {
+        name: "dropped-owner-check",
+        summary: "a port number can run on into the next partition's ports",
+        edits: &[("kernel/src/tables.rs", "self.ports.length)", "self.ports.length + 2)")],
+        caught_by: &[LOCK_STEP, TWINS],
+    },
+    Fault {
+        name: "reader-can-write",
+        summary: "a sampling channel's destination can write to it",
+        edits: &[(
+            "kernel/src/events/sampling.rs",
+            "!port.is(PortKind::SamplingSource)",
+            "port.mode() != Mode::Sampling",
+        )],
+        caught_by: &[LOCK_STEP],
+    },
+    Fault {
+        name: "queue-reveals-full",
+        summary: "the sender of an overwriting queue learns that it is full",
+        // As in a textbook's ring, the two counts lie side by side.
+        edits: &[
+            (
+                "kernel/src/tables.rs",
+                "(self.receiver_state != 0).then(|| unsafe { one(self.receiver_state) })",
+                "Some(unsafe { one(self.channel) })",
+            ),
+            (QUEUING, "receive(&port.state()", "receive(&port.receiver_state().unwrap()"),
+            (QUEUING, "queued(&port.state()", "queued(&port.receiver_state().unwrap()"),
+            (QUEUING, "clear(&port.state()", "clear(&port.receiver_state().unwrap()"),
+        ],
+        caught_by: &[LOCK_STEP, TWINS],
+    },
+    Fault {
+        name: "anyone-switches",
+        summary: "any partition may change the schedule",
+        edits: &[(
+            "kernel/src/events/module_schedule.rs",
+            "may_set_schedule == 0",
+            "may_set_schedule > 1",
+        )],
+        caught_by: &[LOCK_STEP, TWINS],
+    },
+    Fault {
+        name: "no-sequence-check",
+        summary: "a reader keeps a copy that the writer has overtaken",
+        edits: &[("kernel/src/ring.rs", "- number < self.slots", ">= number")],
+        caught_by: &[LOCK_STEP, LOOM],
+    },
+    Fault {
+        name: "no-barrier",
+        summary: "a message is published before its bytes",
+        edits: &[(
+            "kernel/src/ring.rs",
+            "written.store(number + 1, Release)",
+            "written.store(number + 1, Relaxed)",
+        )],
+        caught_by: &[LOOM],
+    },
+    Fault {
+        name: "dirty-cold-start",
+        summary: "a cold start leaves half of the memory as it was",
+        edits: &[(
+            "kernel/src/events/health.rs",
+            "life.dirty_bytes = self.partition.writable.length;",
+            "life.dirty_bytes = self.partition.writable.length / 2 / PAGE_SIZE * PAGE_SIZE;",
+        )],
+        caught_by: &[LOCK_STEP, CONTAINMENT],
+    },
+];

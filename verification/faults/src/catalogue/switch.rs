@@ -1,0 +1,64 @@
+//! Faults in the switch between partitions, and in the ways into and out of the kernel.
+
+use crate::check::{CONTAINMENT, TWINS};
+use crate::fault::Fault;
+
+const SCHEDULE: &str = "kernel/src/events/schedule.rs";
+const VECTORS: &str = "kernel/src/arch/vectors.s";
+
+pub const FAULTS: &[Fault] = &[
+    Fault {
+        name: "fp-not-restored",
+        summary: "v28 to v31 keep the last partition's values",
+        edits: &[(
+            "kernel/src/arch/mod.rs",
+            "ld1 {{v28.2d-v31.2d}}, [{at}], #64",
+            "add {at}, {at}, #64",
+        )],
+        caught_by: &[TWINS, CONTAINMENT],
+    },
+    Fault {
+        name: "thread-pointer-kept",
+        summary: "`TPIDR_EL0` keeps the last partition's value",
+        edits: &[(VECTORS, "msr tpidr_el0, x5", "")],
+        caught_by: &[TWINS],
+    },
+    Fault {
+        name: "stale-fault-address",
+        summary: "an illegal instruction is reported with the address of the last abort",
+        edits: &[(
+            "kernel/src/arch/exceptions.rs",
+            "(ErrorCode::IllegalRequest, frame.pc)",
+            "(ErrorCode::IllegalRequest, FAR_EL1.get())",
+        )],
+        caught_by: &[TWINS],
+    },
+    Fault {
+        name: "kernel-registers-kept",
+        summary: "a service returns with the kernel's values in x8 and x9",
+        edits: &[(VECTORS, "ldp x8, x9, [sp, #ZEROS]", "")],
+        caught_by: &[CONTAINMENT],
+    },
+    Fault {
+        name: "no-pad",
+        summary: "a window starts as soon as the last one is over",
+        edits: &[(SCHEDULE, "self.sleep_until(start);", "")],
+        caught_by: &[TWINS],
+    },
+    Fault {
+        name: "polled-pad",
+        summary: "the pad polls the counter, so a window's start moves by a few instructions",
+        edits: &[(SCHEDULE, "self.sleep_until(start);", "while self.hardware.now() < start {}")],
+        caught_by: &[TWINS],
+    },
+    Fault {
+        name: "interrupt-left-on",
+        summary: "a device can interrupt the next partition's window",
+        edits: &[(
+            "kernel/src/window.rs",
+            "self.route_interrupts(None);\n        if self.hardware.take_bus_error()",
+            "if self.hardware.take_bus_error()",
+        )],
+        caught_by: &[TWINS],
+    },
+];

@@ -1,0 +1,37 @@
+//! A fault is a few edits to the text of the sources.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use crate::Result;
+use crate::check::Check;
+
+pub struct Fault {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// Each is a file, text that it has exactly once, and what to put instead.
+    pub edits: &'static [(&'static str, &'static str, &'static str)],
+    pub caught_by: &'static [Check],
+}
+
+/// Texts by file name.
+pub type Edited = BTreeMap<&'static str, String>;
+
+impl Fault {
+    pub fn planted_in(&self, checkout: &Path) -> Result<Edited> {
+        let mut edited = Edited::new();
+        for &(file, old, new) in self.edits {
+            let text =
+                edited.remove(file).map_or_else(|| fs::read_to_string(checkout.join(file)), Ok);
+            let text = text.map_err(|error| format!("{}: {file}: {error}", self.name))?;
+            match text.matches(old).count() {
+                1 => edited.insert(file, text.replace(old, new)),
+                count => {
+                    return Err(format!("{}: {file} has {old:?} {count} times", self.name).into());
+                }
+            };
+        }
+        Ok(edited)
+    }
+}
