@@ -3,13 +3,14 @@ SYSTEM ?= examples/flight
 BOARD ?= virt
 FRAMES ?= 500
 TO ?= bulkhead-card.img
+MODELS ?= 10000
 
 BULKHEAD := target/release/bulkhead
 HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --exclude bulkhead-sdk-c
 BENCH := cargo run --quiet --locked --package bulkhead-bench --
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
-.PHONY: all setup setup-test run flash lint test bench bench-record bench-record-tools dist clean
+.PHONY: all setup setup-test run flash lint test compare bench bench-record bench-record-tools dist clean
 .NOTPARALLEL:
 
 all: setup
@@ -32,6 +33,10 @@ lint: setup-test
 
 test: lint
 	cargo test --locked $(HOST_PACKAGES) --no-fail-fast
+
+# The prover against the explorer, on more random models than `test` tries.
+compare: setup-test
+	PICORE_MODELS=$(MODELS) cargo test --locked --package picore --test explorer comparison -- --nocapture
 
 bench: all setup-test
 	$(BENCH) counts
