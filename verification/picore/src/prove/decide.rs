@@ -10,7 +10,7 @@ use super::encode::{Encoder, Universe};
 use super::explain::Explanation;
 use super::rules::{self, Layout, Query, Subject, Task};
 use super::smt::{self, Answer, Effort, Session, Term};
-use super::{Counterexample, Obligation, Options, Outcome, Rule};
+use super::{Counterexample, FastSet, Obligation, Options, Outcome, Rule};
 use crate::Place;
 use crate::model::{Event, Model};
 
@@ -38,6 +38,8 @@ pub struct Worker<'s, 'm> {
     encoder: Encoder<'m>,
     quick: Session<'m>,
     patient: Session<'m>,
+    /// What a quick attempt found unsatisfiable. Events that rely on one thing repeat queries.
+    settled: FastSet<Vec<Term>>,
 }
 
 /// How much is wanted of a task that fails.
@@ -53,7 +55,13 @@ impl<'s, 'm> Worker<'s, 'm> {
     pub fn new(shared: &'s Shared<'m>) -> Self {
         let [quick, patient] =
             [Effort::Quick, Effort::Patient].map(|it| Session::new(shared.options, it));
-        Worker { shared, encoder: Encoder::new(shared.model), quick, patient }
+        Worker {
+            shared,
+            encoder: Encoder::new(shared.model),
+            quick,
+            patient,
+            settled: FastSet::default(),
+        }
     }
 
     pub fn start(&mut self) -> io::Result<()> {
@@ -275,11 +283,15 @@ impl<'s, 'm> Worker<'s, 'm> {
             return Answer::Failed(format!("was not asked, having failed {MISHAPS} times"));
         }
         let formulas = self.formulas(query);
-        if formulas.contains(&Term::FALSE) {
+        if formulas.contains(&Term::FALSE) || self.settled.contains(&formulas) {
             return Answer::Unsatisfiable;
         }
         let session = if effort == Effort::Quick { &mut self.quick } else { &mut self.patient };
-        session.check(&self.encoder.terms, &formulas, timeout)
+        let answer = session.check(&self.encoder.terms, &formulas, timeout);
+        if (effort, &answer) == (Effort::Quick, &Answer::Unsatisfiable) {
+            self.settled.insert(formulas);
+        }
+        answer
     }
 
     fn undecided(&self, answer: Answer) -> Outcome {

@@ -143,23 +143,22 @@ impl<'m> Rules<'_, 'm> {
     /// The step meets the rely of every core but its own. The environment has no core.
     fn relies(&mut self, place: Place, step: &Scope<'m>, to: &Path<'m>, scene: &Scene<'m>) {
         let model = self.model;
+        let core = self.encoder.unknown("core", &model.cores);
+        let same = step.core.as_ref().map_or(Term::FALSE, |it| self.encoder.equal(it, &core));
+        let differs = self.encoder.terms.not(same);
+        let to = self.assuming(to, differs);
+        let named = Named { name: "relying core", ty: &model.cores, value: core.clone() };
+        let scene = scene.clone().and(Group::Witness, named);
+
         let owners = model.events.iter().enumerate().map(|(index, event)| {
             (Some(index), event.specification.rely.iter().map(Clause::for_all_cores).collect())
         });
         let owners = [(None, self.layout.core_relies.clone())].into_iter().chain(owners);
         for (event, clauses) in owners.filter(|(_, clauses): &(_, Vec<_>)| !clauses.is_empty()) {
-            let caller = self.any_caller(event);
-            let other = Scope { core: caller.core, arguments: caller.arguments, ..step.clone() };
+            let arguments = self.any_caller(event).arguments;
+            let other = Scope { core: Some(core.clone()), arguments, ..step.clone() };
             let (runs, mut scene) = (self.runs(&other, event), scene.clone());
-            let mut path = self.assuming(to, runs);
-            if let Some(value) = other.core.clone() {
-                let same =
-                    step.core.as_ref().map_or(Term::FALSE, |it| self.encoder.equal(it, &value));
-                let differs = self.encoder.terms.not(same);
-                self.assume(&mut path, differs);
-                scene = scene
-                    .and(Group::Witness, Named { name: "relying core", ty: &model.cores, value });
-            }
+            let path = self.assuming(&to, runs);
             let parameters = event.iter().flat_map(|&it| &model.events[it].parameters);
             for (parameter, value) in parameters.zip(other.arguments.iter().cloned()) {
                 scene = scene
