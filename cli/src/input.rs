@@ -10,13 +10,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use crate::failure::{Failure, Outcome, Status};
 use crate::terminal::has_colour;
 
-/// Reads a SYSTEM argument and prints its warnings.
-pub fn load_system(path: &Path) -> Outcome<System> {
-    System::load(path).map_err(reject).inspect(warn)
-}
-
-/// As [`load_system`], for the board that the command line names, or else the file, or else the
-/// default.
+/// Reads a SYSTEM argument and prints its warnings. The board is the one that the command line
+/// names, or else the file, or else the default.
 pub fn load_system_for_board(
     path: &Path,
     board: Option<&'static Board>,

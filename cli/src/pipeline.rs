@@ -5,20 +5,33 @@ use std::path::Path;
 
 use bulkhead_abi::board::Board;
 use bulkhead_config::{Diagnostic, System, printable};
+use bulkhead_image::Region;
 use bulkhead_toolchain::{Error, Product, Progress, Toolchain};
 
 use crate::failure::{Failure, Outcome, Status};
 use crate::input;
+use crate::proof::gate::require_proof;
 use crate::terminal::has_colour;
 
 pub struct Build {
     pub image: Vec<u8>,
+    pub regions: Vec<Region>,
     pub kernel: Product,
     /// One for each partition.
     pub programs: Vec<Product>,
 }
 
 pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
+    require_proof(system, board)?;
+    assemble(system, board, kernel_features)
+}
+
+/// Where the image would put everything. That needs no proof, since the image goes nowhere.
+pub fn memory_regions(system: &System, board: &'static Board) -> Outcome<Vec<Region>> {
+    Ok(assemble(system, board, &[])?.regions)
+}
+
+fn assemble(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
     let toolchain = toolchain()?;
     let (kernel, programs) = std::thread::scope(|scope| {
         let programs = scope.spawn(|| compile_programs(&toolchain, system));
@@ -37,7 +50,7 @@ pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -
         )?;
     bulkhead_audit::audit(&image.bytes, system, board)
         .map_err(|findings| Status::Refuted.because(findings))?;
-    Ok(Build { image: image.bytes, kernel, programs })
+    Ok(Build { image: image.bytes, regions: image.regions, kernel, programs })
 }
 
 /// One that says on standard error what it is compiling.

@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bulkhead_config::{ChannelMode, System, WhenFull};
+use bulkhead_proof::Verification;
 use maud::{Markup, html};
 
-use crate::{Proof, graph, matrix};
+use crate::{graph, matrix};
 
 /// Up to this many partitions, the graph alone is easy to read.
 const FEW: usize = 10;
@@ -65,7 +66,7 @@ impl Edge {
     }
 }
 
-fn edges(system: &System, proof: &Proof) -> Edges {
+fn edges(system: &System, proof: &Verification) -> Edges {
     let mut edges = Edges::new();
     let mut carry = |from, to, means| _ = edges.entry((from, to)).or_default().means.insert(means);
     for channel in &system.channels {
@@ -83,14 +84,14 @@ fn edges(system: &System, proof: &Proof) -> Edges {
     for flow in &system.policy.allow {
         edges.entry((flow.from, flow.to)).or_default().allowed = true;
     }
-    for step in proof.leaks.iter().flat_map(|leak| leak.path.windows(2)) {
+    for step in proof.constraints.leaks.iter().flat_map(|leak| leak.path.windows(2)) {
         edges.entry((step[0], step[1])).or_default().refuted = true;
     }
     edges.retain(|(from, to), _| from != to);
     edges
 }
 
-pub(crate) fn section(system: &System, proof: &Proof) -> Markup {
+pub(crate) fn section(system: &System, proof: &Verification) -> Markup {
     let edges = edges(system, proof);
     let few = system.partitions.len() <= FEW;
     html! {

@@ -14,12 +14,12 @@ mod tables;
 
 use bulkhead_config::System;
 use bulkhead_config::units::counted;
+use bulkhead_proof::Verification;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub use memory::{MemoryMap, Region};
-pub use proof::{Leak, Obligation, Proof, Verdict};
 
-pub fn page(system: &System, proof: &Proof, memory: &MemoryMap) -> String {
+pub fn page(system: &System, proof: &Verification, memory: &MemoryMap) -> String {
     let file = system.path.file_name().unwrap_or_default().to_string_lossy();
     let sections = [
         ("Schedule", schedule::section(system)),
@@ -42,7 +42,7 @@ pub fn page(system: &System, proof: &Proof, memory: &MemoryMap) -> String {
             body {
                 header {
                     h1 { (system.name) }
-                    (proof::badge(proof.verdict))
+                    (proof::badge(proof.status))
                     nav { @for (title, _) in &sections { a href={ "#" (title) } { (title) } } }
                 }
                 p.quiet {

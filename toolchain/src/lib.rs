@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 pub use c::CCompiler;
-pub use cache::root as cache_folder;
+pub use cache::{digest, root as cache_folder, write as write_whole};
 pub use error::{Error, Result};
 pub use product::Product;
 pub use rust::CrossRust;

@@ -10,6 +10,7 @@ use bulkhead_audit::{Findings, ImageFile, Rule, Summary};
 use bulkhead_config::printable;
 
 use crate::failure::{Failure, Outcome, Status};
+use crate::proof::gate::require_proof;
 use crate::{input, pipeline};
 
 const EXAMPLES: &str = "\
@@ -44,6 +45,7 @@ pub fn run(args: Args) -> Outcome {
         return Err(bad_image(&args.image, format_args!("is for {}", board.name)));
     }
     let (system, _) = input::load_system_for_board(&args.system, Some(board))?;
+    require_proof(&system, board)?;
 
     let path = args.image.to_string_lossy();
     println!("{}, for {}, against `{}`", printable(&path), board.name, printable(&system.name));

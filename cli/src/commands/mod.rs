@@ -12,6 +12,7 @@ pub mod explore;
 pub mod flash;
 pub mod import;
 pub mod new;
+pub mod report;
 pub mod run;
 pub mod schema;
 pub mod verify;
@@ -45,6 +46,7 @@ commands! {
     Flash => flash,
     Audit => audit,
     Import => import,
+    Report => report,
     Schema => schema,
     Doctor => doctor,
     Completions => completions,

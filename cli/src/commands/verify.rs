@@ -1,29 +1,35 @@
 //! `bulkhead verify`
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use bulkhead_abi::board::Board;
+use bulkhead_config::{Rejection, System};
+use bulkhead_proof::Verification;
 use bulkhead_toolchain::Tool;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use picore::Model;
-use picore::prove::{Options, Proof, Solver, Verdict};
+use picore::prove::{Options, Proof, Solver, SolverMissing, Verdict};
 
-use crate::failure::{Outcome, Status};
-use crate::input::{load_model, reject};
-use crate::proof::{json, scripts, text};
+use crate::failure::{Failure, Outcome, Status};
+use crate::input::{load_model, reject, warn};
+use crate::proof::{json, scripts, system, text};
+use crate::summary;
+use crate::terminal::has_colour;
 
 const EXAMPLES: &str = "\
 Examples:
-  bulkhead verify model.pic
-  bulkhead verify model.pic --solver cvc5 --json
+  bulkhead verify demo                         The folder that holds system.toml
+  bulkhead verify demo --solver cvc5 --json
+  bulkhead verify model.pic                    Any π-Core model
   bulkhead verify model.pic --emit-smt queries";
 
 /// Prove a flow policy, or show a leak; needs no programs
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A π-Core model
-    #[arg(value_name = "MODEL.pic")]
+    /// A TOML file, the folder that holds system.toml, or a π-Core model
+    #[arg(value_name = "SYSTEM|MODEL.pic")]
     input: PathBuf,
     #[command(flatten)]
     solving: Solving,
@@ -59,6 +65,13 @@ fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
     timeout.filter(|it| !it.is_zero()).ok_or("expected a number of seconds above 0, such as 30")
 }
 
+impl Default for Solving {
+    fn default() -> Self {
+        let Options { solver, timeout, .. } = Options::default();
+        Self { solver, timeout, emit_smt: None }
+    }
+}
+
 impl Solving {
     pub fn options(&self) -> Outcome<Options> {
         let tool = if self.solver == Solver::Z3 { Tool::Z3 } else { Tool::Cvc5 };
@@ -71,28 +84,55 @@ impl Solving {
         })
     }
 
-    /// Proves a model, and writes the queries if that was asked for.
-    pub fn prove(&self, model: &Model) -> Outcome<Proof> {
+    pub fn verify(&self, system: &System, board: &Board) -> Outcome<Verification> {
+        self.solve(|options| bulkhead_proof::verify(system, board, options), |it| &it.proof)
+    }
+
+    /// Runs the solver, and writes the queries if that was asked for.
+    fn solve<T>(
+        &self,
+        prove: impl FnOnce(&Options) -> Result<T, SolverMissing>,
+        proof_in: fn(&T) -> &Proof,
+    ) -> Outcome<T> {
         let options = self.options()?;
         self.emit_smt.as_deref().map_or(Ok(()), scripts::make_folder)?;
-        let proof = picore::prove::prove(model, &options);
-        let proof = proof.map_err(|missing| Status::Undecided.because(missing))?;
-        self.emit_smt.as_deref().map_or(Ok(()), |folder| scripts::write(folder, &proof))?;
-        Ok(proof)
+        let result = prove(&options).map_err(|missing| Status::Undecided.because(missing))?;
+        self.emit_smt
+            .as_deref()
+            .map_or(Ok(()), |folder| scripts::write(folder, proof_in(&result)))?;
+        Ok(result)
     }
 }
 
-pub fn run(args: Args) -> Outcome {
-    verify_model(&args.input, &args.solving, args.json)
+pub fn run(Args { input, solving, json }: Args) -> Outcome {
+    let is_model = input.extension().is_some_and(|it| it.eq_ignore_ascii_case("pic"));
+    match is_model && !input.is_dir() {
+        true => verify_model(&input, &solving, json),
+        false => verify_system(&input, &solving, json),
+    }
+}
+
+fn refuse(rejection: Rejection, as_json: bool) -> Failure {
+    if as_json {
+        println!("{:#}", summary::json::of_rejection(&rejection));
+    }
+    reject(rejection)
+}
+
+fn verify_system(path: &Path, solving: &Solving, as_json: bool) -> Outcome {
+    let loaded = System::load(path).map_err(|it| refuse(it, as_json)).inspect(warn)?;
+    let verification = solving.verify(&loaded, system::fitting_board(&loaded))?;
+    if as_json {
+        println!("{:#}", system::json(&loaded, &verification, solving.solver));
+    } else {
+        print!("{}", system::text(&loaded, &verification, has_colour(io::stdout())));
+    }
+    system::outcome(&verification)
 }
 
 fn verify_model(path: &Path, solving: &Solving, as_json: bool) -> Outcome {
-    let loaded = load_model(path);
-    if let (Err(rejection), true) = (&loaded, as_json) {
-        println!("{:#}", crate::summary::json::of_rejection(rejection));
-    }
-    let (source, model) = loaded.map_err(reject)?;
-    let proof = solving.prove(&model)?;
+    let (source, model) = load_model(path).map_err(|it| refuse(it, as_json))?;
+    let proof = solving.solve(|options| picore::prove::prove(&model, options), |proof| proof)?;
     if as_json {
         println!("{:#}", json::of_proof(&proof, solving.solver));
     } else {

@@ -12,8 +12,10 @@ mod flash;
 mod frame;
 mod import;
 mod newcomer;
+mod report;
 mod reproducible;
 mod verify_model;
+mod verify_system;
 
 struct Ran {
     status: i32,

@@ -1,16 +1,31 @@
 //! The kernel's π-Core model, and the proof that a system keeps to its policy.
+//!
+//! The solver proves the model's events once, for every configuration that meets its axioms. A
+//! system then has only to meet them, which takes evaluation and no search. Start at [`verify`].
 #![forbid(unsafe_code)]
 
 mod configuration;
+mod constraints;
+mod isolation;
+mod leak;
+mod slice;
+mod verification;
 
 use std::sync::OnceLock;
 
 use picore::Model;
 
 pub use configuration::Configuration;
+pub use constraints::Constraints;
+pub use leak::{Leak, Means};
+pub use picore::prove::Status;
+pub use verification::{ASSUMPTIONS, Check, Verification, verify};
 
 /// The text of the kernel's model.
 pub const KERNEL_SOURCE: &str = include_str!("../kernel.pic");
+
+/// Changes whenever the prover does, and so might ask other questions about the same model.
+pub const PROVER_DIGEST: &str = env!("PROVER_DIGEST");
 
 pub fn kernel_model() -> &'static Model {
     static MODEL: OnceLock<Model> = OnceLock::new();

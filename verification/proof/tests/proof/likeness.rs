@@ -1,4 +1,4 @@
-//! The model agrees with the ABI, and is about something.
+//! The model agrees with the ABI, and valid systems are instances of it.
 
 use bulkhead_abi::board::VIRT;
 use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};

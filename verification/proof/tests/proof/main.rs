@@ -2,7 +2,11 @@
 
 use bulkhead_config::System;
 
+mod kernel;
+mod leaky_events;
 mod likeness;
+mod systems;
+mod views;
 
 fn system(text: &str) -> System {
     System::parse("system.toml", text).unwrap_or_else(|why| panic!("{why}"))

@@ -1,0 +1,117 @@
+//! `bulkhead report`
+
+use std::path::PathBuf;
+
+use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
+use bulkhead_abi::board::Board;
+use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use bulkhead_config::{Partition, System, printable};
+use bulkhead_image::{Error, Program, Purpose, lay_out};
+use bulkhead_proof::Verification;
+use bulkhead_report::{MemoryMap, Region};
+
+use super::verify::Solving;
+use crate::failure::Outcome;
+use crate::proof::system::fitting_board;
+use crate::{input, output, pipeline};
+
+const EXAMPLES: &str = "\
+Examples:
+  bulkhead report demo -o report.html
+  bulkhead report demo --board rpi4
+
+The page is written, and the status is 0, whether or not the system is proved.";
+
+/// Stands in for the kernel's size when nothing is compiled.
+const KERNEL_ALLOWANCE: u64 = 16 * PAGE_SIZE;
+
+/// Draw a system's schedule, flows, memory map and proof as one HTML page
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A TOML file, or the folder that holds system.toml
+    system: PathBuf,
+    /// The board for the memory map [default: the system's, or the first that it fits]
+    #[arg(long, ignore_case = true, value_parser = input::board_parser())]
+    board: Option<&'static Board>,
+    /// The page to write
+    #[arg(short, long, value_name = "FILE", default_value = "report.html")]
+    output: PathBuf,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let system =
+        System::load_for(&args.system, args.board).map_err(input::reject).inspect(input::warn)?;
+    let board = args.board.unwrap_or_else(|| fitting_board(&system));
+    pipeline::protect_inputs(&system, &args.output)?;
+    let proof = Solving::default().verify(&system, board).unwrap_or_else(|failure| {
+        Verification::without_solver(&system, board, failure.message.unwrap_or_default())
+    });
+    let page = bulkhead_report::page(&system, &proof, &memory_map(&system, board));
+    output::write_file(&args.output, page.as_bytes())?;
+    println!("Wrote {}", printable(&args.output.to_string_lossy()));
+    println!("{}", printable(&proof.headline()));
+    Ok(())
+}
+
+fn memory_map(system: &System, board: &'static Board) -> MemoryMap {
+    let exists =
+        |it: &Partition| !it.program.is_empty() && it.program.iter().all(|path| path.exists());
+    let why_inexact = if !system.partitions.iter().all(exists) {
+        "some programs are missing"
+    } else if let Ok(regions) = pipeline::memory_regions(system, board) {
+        let caption = format!("As the image for {} lays it out.", board.name);
+        return MemoryMap { caption, regions: regions.iter().map(describe).collect() };
+    } else {
+        "the image cannot be built"
+    };
+    eprintln!("The memory map is an estimate, since {why_inexact}");
+    match estimate(system, board) {
+        Ok(regions) => MemoryMap {
+            caption: format!("An estimate for {}, since {why_inexact}.", board.name),
+            regions: regions.iter().filter(|it| !it.extent.is_empty()).map(describe).collect(),
+        },
+        Err(_) => MemoryMap {
+            caption: format!("The system does not fit the memory of {}.", board.name),
+            regions: Vec::new(),
+        },
+    }
+}
+
+/// The layout with programs that are all heap.
+fn estimate(system: &System, board: &Board) -> Result<Vec<bulkhead_image::Region>, Error> {
+    let kernel_end = board.load_address + KERNEL_ALLOWANCE;
+    let kernel = ImageHeader {
+        branch_to_start: 0,
+        version: IMAGE_VERSION,
+        magic: IMAGE_MAGIC,
+        load_address: board.load_address,
+        code_end: kernel_end,
+        constants_end: kernel_end,
+        boot_table: kernel_end,
+    };
+    let program = |partition: &Partition| Program {
+        entry: PROGRAM_BASE,
+        read_only: Vec::new(),
+        code: Vec::new(),
+        data: Vec::new(),
+        heap: PROGRAM_BASE..PROGRAM_BASE + partition.memory,
+    };
+    let programs: Vec<_> = system.partitions.iter().map(program).collect();
+    Ok(lay_out(system, board, &kernel, &programs, board.memory_end)?.regions)
+}
+
+fn describe(region: &bulkhead_image::Region) -> Region {
+    let (owner, contents) = match region.purpose {
+        Purpose::KernelCode => (None, "code"),
+        Purpose::KernelConstants => (None, "constants"),
+        Purpose::KernelData => (None, "data and stacks"),
+        Purpose::BootTables => (None, "boot tables, and the data that a cold start brings back"),
+        Purpose::PageTables => (None, "page tables"),
+        Purpose::KernelState => (None, "saved registers, console buffers and channels"),
+        Purpose::PartitionReadOnly(owner) => (Some(owner), "code and constants, read-only"),
+        Purpose::PartitionWritable(owner) => (Some(owner), "data, stacks and heap"),
+    };
+    let (address, size) = (region.extent.start, region.extent.end - region.extent.start);
+    Region { address, size, owner, contents: contents.into() }
+}

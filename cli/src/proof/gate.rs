@@ -1,0 +1,52 @@
+//! No image is made of a system that is not proved.
+//!
+//! The constraints on the system are checked every time. The solver's part is the same for all
+//! systems, so its success is remembered, under a digest of the model, the prover and the
+//! solver's version.
+
+use std::path::PathBuf;
+use std::{fs, io};
+
+use bulkhead_abi::board::Board;
+use bulkhead_config::units::counted;
+use bulkhead_config::{System, printable};
+use bulkhead_proof::{Constraints, KERNEL_SOURCE, PROVER_DIGEST, Status, kernel_model};
+use bulkhead_toolchain::{cache_folder, digest, version_of, write_whole};
+use picore::prove::Options;
+
+use super::system::{findings, outcome};
+use crate::commands::verify::Solving;
+use crate::failure::Outcome;
+use crate::terminal::has_colour;
+
+/// All that a record holds. Anything else in the file counts as no record.
+const RECORD: &[u8] = b"bulkhead proof record 1: proved\n";
+
+pub fn require_proof(system: &System, board: &Board) -> Outcome {
+    let solving = Solving::default();
+    let record = record_path(&solving.options()?);
+    let is_remembered = record.as_ref().is_some_and(|it| fs::read(it).is_ok_and(|it| it == RECORD));
+    if !(is_remembered && Constraints::of(system, board).are_met()) {
+        eprintln!("Proving {}", printable(&system.name));
+        let verification = solving.verify(system, board)?;
+        if verification.status != Status::Proved {
+            eprint!("{}", findings(system, &verification, has_colour(io::stderr())));
+            return outcome(&verification);
+        }
+        // Without the record, the next build only takes longer.
+        let _ = record.map(|path| write_whole(&path, RECORD));
+    }
+    eprintln!(
+        "Proved: in {} of the kernel, information flows only as the {}policy of {} allows",
+        counted(kernel_model().events.len(), "event"),
+        if system.policy.derived { "derived " } else { "" },
+        printable(&system.name),
+    );
+    Ok(())
+}
+
+fn record_path(options: &Options) -> Option<PathBuf> {
+    let version = version_of(options.program())?;
+    let name = digest([KERNEL_SOURCE, PROVER_DIGEST, options.solver.name(), &version]);
+    Some(cache_folder().ok()?.join("proofs").join(name))
+}

@@ -1,0 +1,183 @@
+//! A way in which a system breaks its policy, in the integrator's terms.
+
+use bulkhead_config::{Diagnostic, Isolation, Place, System};
+
+use crate::configuration::blocks;
+use crate::isolation::Graph;
+
+/// A number is a channel's index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Means {
+    Messages {
+        channel: usize,
+    },
+    /// The sender of a blocking queue finds out when the receiver makes room.
+    BackPressure {
+        channel: usize,
+    },
+    ScheduleSwitch,
+    /// Flows that `allow` has and `isolate` forbids.
+    Chain,
+}
+
+impl Means {
+    pub(crate) const MESSAGES_AXIOM: &str = "messages_are_allowed";
+    pub(crate) const BACK_PRESSURE_AXIOM: &str = "back_pressure_is_allowed";
+    pub(crate) const SCHEDULE_AXIOM: &str = "schedule_switches_are_allowed";
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Messages { .. } => "messages",
+            Self::BackPressure { .. } => "back_pressure",
+            Self::ScheduleSwitch => "schedule_switch",
+            Self::Chain => "chain",
+        }
+    }
+
+    pub fn channel(self) -> Option<usize> {
+        match self {
+            Self::Messages { channel } | Self::BackPressure { channel } => Some(channel),
+            Self::ScheduleSwitch | Self::Chain => None,
+        }
+    }
+
+    /// The label of the axiom that rules such a leak out.
+    pub(crate) fn axiom(self) -> Option<&'static str> {
+        match self {
+            Self::Messages { .. } => Some(Self::MESSAGES_AXIOM),
+            Self::BackPressure { .. } => Some(Self::BACK_PRESSURE_AXIOM),
+            Self::ScheduleSwitch => Some(Self::SCHEDULE_AXIOM),
+            Self::Chain => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Leak {
+    pub means: Means,
+    /// The partitions that information passes through, from first to last.
+    pub path: Vec<usize>,
+    pub place: Place,
+    /// The events for which the solver refuted LRE.
+    pub events: Vec<String>,
+    pub cure: String,
+    route: String,
+}
+
+impl Leak {
+    pub(crate) fn of_flow(system: &System, graph: &Graph, means: Means, ends: [usize; 2]) -> Self {
+        let [from, to] = ends.map(|end| &system.partitions[end].name);
+        let place = place_of(system, means, ends);
+        let through = carrier(system, means, ends);
+        let mut route = format!(
+            "information flows from `{from}` to `{to}` through {through}, against the policy"
+        );
+        let (mend, wanted) = match means {
+            Means::BackPressure { .. } => {
+                route += ". This is the queue-full covert channel: Send_Queuing_Message tells the \
+                          sender whether the receiver has made room";
+                ("set `when_full = \"overwrite\"`".into(), to.as_str())
+            }
+            Means::Messages { channel } if system.channels[channel].destinations.len() > 1 => {
+                (format!("take `{to}` out of the channel's destinations"), to.as_str())
+            }
+            Means::Messages { .. } => ("remove the channel".into(), to.as_str()),
+            Means::ScheduleSwitch | Means::Chain => {
+                route += ". Every partition can tell when the schedule changes";
+                ("remove `may_set_schedule`".to_owned(), "*")
+            }
+        };
+        let targets = if wanted == "*" { 0..system.partitions.len() } else { ends[1]..ends[1] + 1 };
+        let obstacle = targets.into_iter().find_map(|target| graph.obstacle(ends[0], target));
+        let flow = format!("\"{from} -> {wanted}\"");
+        let mut cure = match system.policy.derived {
+            true => format!(
+                "{mend}, or write `allow` under [policy] with each channel's flow and {flow}"
+            ),
+            false => format!("{mend}, or add {flow} to `allow`"),
+        };
+        if let Some(rule) = obstacle {
+            let (line, rule) = (rule.place.line, system.describe_isolation(rule));
+            cure += &format!("; but that flow would break the rule at line {line}, that {rule}");
+        }
+        Self { means, path: ends.into(), place, events: Vec::new(), cure, route }
+    }
+
+    pub(crate) fn of_chain(system: &System, rule: &Isolation, path: Vec<usize>) -> Self {
+        let names: Vec<_> = path.iter().map(|&one| system.partitions[one].name.as_str()).collect();
+        let steps: Vec<_> = path.windows(2).map(|ends| step(system, [ends[0], ends[1]])).collect();
+        let route = format!(
+            "{}, but the policy allows {}: {}",
+            system.describe_isolation(rule),
+            names.join(" -> "),
+            steps.join("; ")
+        );
+        let (flows, channels) = match path.len() {
+            2 => ("that flow", "it"),
+            _ => ("one of these flows", "that one"),
+        };
+        let mut cure = match system.policy.derived {
+            true => format!("remove the channels that carry {flows}"),
+            false => format!("take {flows} out of `allow`, and remove whatever uses {channels}"),
+        };
+        if path.len() > 2 {
+            cure += "; or, if a partition on the way is trusted, add it to `except_through`";
+        }
+        Self { means: Means::Chain, path, place: rule.place, events: Vec::new(), cure, route }
+    }
+
+    pub fn explanation(&self) -> String {
+        match &self.events[..] {
+            [] => self.route.clone(),
+            [event] => format!("{event} breaks LRE: {}", self.route),
+            events => format!("{} break LRE: {}", events.join(" and "), self.route),
+        }
+    }
+
+    pub fn diagnostic(&self) -> Diagnostic {
+        Diagnostic::error(self.explanation()).at(self.place).with_hint(&self.cure)
+    }
+}
+
+fn place_of(system: &System, means: Means, [from, _]: [usize; 2]) -> Place {
+    means.channel().map_or(system.partitions[from].place, |channel| system.channels[channel].place)
+}
+
+fn carrier(system: &System, means: Means, ends: [usize; 2]) -> String {
+    let Some(channel) = means.channel().map(|index| &system.channels[index]) else {
+        return "the module schedule".into();
+    };
+    let is_reversed = matches!(means, Means::BackPressure { .. });
+    let reader = if is_reversed { ends[0] } else { ends[1] };
+    let destinations = channel.destinations.iter().filter(|end| end.partition == reader);
+    let destinations: Vec<_> = destinations.map(|end| system.port_name(end)).collect();
+    let kind = if is_reversed { "blocking" } else { channel.mode.name() };
+    format!(
+        "the {kind} channel {} -> {}",
+        system.port_name(&channel.source),
+        destinations.join(", ")
+    )
+}
+
+/// One step of a chain, with the first thing in the system that uses it.
+fn step(system: &System, ends: [usize; 2]) -> String {
+    let carries = |channel: usize, [from, to]: [usize; 2]| {
+        let channel = &system.channels[channel];
+        channel.source.partition == from && channel.destinations.iter().any(|it| it.partition == to)
+    };
+    let on_channel = |channel: usize| match carries(channel, ends) {
+        true => Some(Means::Messages { channel }),
+        false => (blocks(&system.channels[channel]) && carries(channel, [ends[1], ends[0]]))
+            .then_some(Means::BackPressure { channel }),
+    };
+    let means = (0..system.channels.len()).find_map(on_channel);
+    let [from, to] = ends.map(|end| &system.partitions[end]);
+    match means.or(from.may_set_schedule.then_some(Means::ScheduleSwitch)) {
+        Some(means) => {
+            let (through, line) =
+                (carrier(system, means, ends), place_of(system, means, ends).line);
+            format!("`{}` reaches `{}` through {through} (line {line})", from.name, to.name)
+        }
+        None => format!("nothing uses \"{} -> {}\" yet", from.name, to.name),
+    }
+}

@@ -1,0 +1,152 @@
+//! From a system to its verdict.
+
+use std::collections::HashMap;
+use std::mem::discriminant;
+
+use bulkhead_abi::board::Board;
+use bulkhead_config::System;
+use bulkhead_config::units::counted;
+use picore::prove::{
+    self, Line, Obligation, Options, Outcome, Proof, Rule, SolverMissing, Status, Verdict,
+};
+
+use crate::{Constraints, Leak, kernel_model, slice};
+
+/// What a proved system still rests on.
+pub const ASSUMPTIONS: [&str; 6] = [
+    "The proof is of the kernel's model. Tests and the image audit tie the model to the binary.",
+    "The processor, its MMU and the interrupt controller behave as documented, and each step of \
+     the model is atomic and sequentially consistent.",
+    "The runs that are compared make their calls at the same times. Timing is outside the proof, \
+     and with it caches, the memory bus, SEV and speculation.",
+    "A device belongs to its owner alone: nothing outside the board carries information from one \
+     partition's device to another's.",
+    "Whoever reads the console hears every partition, and tells none of them anything.",
+    "The solver and the π-Core prover are right. The soundness of the proof rules is argued and \
+     tested, not machine-checked.",
+];
+
+#[derive(Clone, Debug)]
+pub struct Check {
+    /// An event, or whatever else the condition is about.
+    pub subject: String,
+    pub condition: String,
+    pub status: Status,
+}
+
+#[derive(Debug)]
+pub struct Verification {
+    pub status: Status,
+    /// The theorem earned, or why there is none.
+    pub conclusion: String,
+    /// The proof of the kernel's model or, for a system with leaks, their refutations.
+    pub proof: Proof,
+    pub constraints: Constraints,
+}
+
+/// Proves the kernel's model if the system meets its constraints. Otherwise the solver refutes the
+/// model on the part of the system that does not.
+pub fn verify(
+    system: &System,
+    board: &Board,
+    options: &Options,
+) -> Result<Verification, SolverMissing> {
+    let mut constraints = Constraints::of(system, board);
+    let proof = if constraints.are_met() {
+        prove::prove(kernel_model(), options)?
+    } else {
+        let obligations = refute(system, board, options, &mut constraints.leaks)?;
+        Proof { verdict: Verdict::Refuted, obligations }
+    };
+    let why = proof.failures().next().map(describe_failure).unwrap_or_default();
+    Ok(Verification::new(proof, constraints, why))
+}
+
+impl Verification {
+    /// For when the solver cannot be run. The constraints can still show a leak.
+    pub fn without_solver(system: &System, board: &Board, why: String) -> Self {
+        let proof = Proof { verdict: Verdict::Undecided, obligations: Vec::new() };
+        Self::new(proof, Constraints::of(system, board), why)
+    }
+
+    fn new(proof: Proof, constraints: Constraints, why_unproved: String) -> Self {
+        let (status, conclusion) =
+            match (constraints.leaks.len(), &constraints.faults[..], proof.verdict) {
+                (0, [], Verdict::Proved(theorem)) => (Status::Proved, theorem.to_string()),
+                (0, [], Verdict::Refuted | Verdict::Vacuous) => (Status::Refuted, why_unproved),
+                (0, [], Verdict::Partial | Verdict::Undecided) => (Status::Undecided, why_unproved),
+                (0, [fault, ..], _) => (Status::Undecided, fault.clone()),
+                (leaks, ..) => (
+                    Status::Refuted,
+                    format!("the system breaks its policy in {}", counted(leaks, "place")),
+                ),
+            };
+        Self { status, conclusion, proof, constraints }
+    }
+
+    /// One for each event and condition, then for each constraint on the system. The rules of a
+    /// rely-guarantee derivation count as one condition.
+    pub fn checks(&self) -> Vec<Check> {
+        let mut checks: Vec<Check> = Vec::new();
+        for Line { event, rule, status, .. } in self.proof.lines() {
+            let subject = event.as_deref().unwrap_or("(model)");
+            let condition = match rule.is_about_flow() || rule == Rule::Consistency {
+                true => rule.to_string(),
+                false => "rely-guarantee".into(),
+            };
+            match checks.iter_mut().find(|it| it.subject == subject && it.condition == condition) {
+                Some(check) => check.status = check.status.max(status),
+                None => checks.push(Check { subject: subject.into(), condition, status }),
+            }
+        }
+        [checks, self.constraints.checks.clone()].concat()
+    }
+
+    /// The last word, as a sentence.
+    pub fn headline(&self) -> String {
+        let start = match self.status {
+            Status::Proved => "Proved",
+            Status::Undecided => "Not proved",
+            Status::Refuted => "Not secure",
+        };
+        format!("{start}: {}.", self.conclusion.trim_end_matches('.'))
+    }
+}
+
+/// Names each leak's events, and returns their refutations. Leaks of one kind have the same slice
+/// but for its names and sizes, so one of each kind is enough.
+fn refute(
+    system: &System,
+    board: &Board,
+    options: &Options,
+    leaks: &mut [Leak],
+) -> Result<Vec<Obligation>, SolverMissing> {
+    let only_rules = Some(vec![Rule::Lre]);
+    let options = Options { on_instance: true, only_rules, ..options.clone() };
+    let (mut refutations, mut events_by_kind) = (Vec::new(), HashMap::new());
+    for leak in leaks.iter_mut().filter(|leak| leak.means.axiom().is_some()) {
+        let mode = leak.means.channel().map(|index| discriminant(&system.channels[index].mode));
+        let kind = (discriminant(&leak.means), mode);
+        if let Some(events) = events_by_kind.get(&kind) {
+            leak.events.clone_from(events);
+            continue;
+        }
+        let mut found = prove::prove(&slice::model(system, board, leak), &options)?.obligations;
+        found.retain(|obligation| obligation.outcome.status() == Status::Refuted);
+        leak.events = found.iter().filter_map(|obligation| obligation.event.clone()).collect();
+        leak.events.dedup();
+        events_by_kind.insert(kind, leak.events.clone());
+        refutations.extend(found);
+    }
+    Ok(refutations)
+}
+
+fn describe_failure(obligation: &Obligation) -> String {
+    let Obligation { event, rule, place, statement, outcome, .. } = obligation;
+    let subject = event.as_deref().unwrap_or("the kernel's model");
+    let what = format!("{rule} for {subject} (kernel.pic:{place}: {statement})");
+    match outcome {
+        Outcome::Undecided(why) => format!("the solver could not decide {what}: {why}"),
+        _ => format!("the solver refuted {what}, which is a fault in Bulkhead"),
+    }
+}

@@ -1,0 +1,38 @@
+//! The general proof.
+
+use bulkhead_proof::kernel_model;
+use picore::prove::{Options, Outcome, Solver, Theorem, Verdict, prove};
+
+#[test]
+fn z3_and_cvc5_both_prove_every_obligation() {
+    let [z3, cvc5] = [Solver::Z3, Solver::Cvc5].map(|solver| {
+        let proof = prove(kernel_model(), &Options { solver, ..Options::default() }).unwrap();
+        assert!(proof.failures().next().is_none(), "{solver:?}: {:#?}", proof.failures().next());
+        assert!(matches!(proof.verdict, Verdict::Proved(Theorem::Stepwise)));
+        proof.obligations.into_iter().map(|it| (it.event, it.rule, it.place)).collect::<Vec<_>>()
+    });
+    assert_eq!(z3, cvc5);
+}
+
+#[test]
+fn each_axiom_is_needed() {
+    let needed_by = [
+        ("own_ports", "Get_Queuing_Port_Status"),
+        ("own_vcpus", "Signal_Vcpu"),
+        ("own_irqs", "Enable_Interrupt"),
+        ("own_devices", "Access_Device"),
+        ("channels_have_room", "Receive_Queuing_Message"),
+        ("messages_are_allowed", "Write_Sampling_Message"),
+        ("back_pressure_is_allowed", "Clear_Queuing_Port"),
+        ("schedule_switches_are_allowed", "Set_Module_Schedule"),
+    ];
+    assert_eq!(needed_by.len(), kernel_model().axioms.len());
+    for (label, event) in needed_by {
+        let mut model = kernel_model().clone();
+        model.axioms.retain(|axiom| axiom.label.as_deref() != Some(label));
+        let only_events = Some(vec![event.to_owned()]);
+        let proof = prove(&model, &Options { only_events, ..Options::default() }).unwrap();
+        let is_refuted = proof.failures().any(|it| matches!(it.outcome, Outcome::Refuted(_)));
+        assert!(is_refuted, "{event} does without {label}");
+    }
+}
