@@ -3,6 +3,7 @@
 
 #include <ARINC653.h>
 #include <assert.h>
+#include <bulkhead.h>
 #include <errno.h>
 #include <malloc.h>
 #include <stdbool.h>
@@ -111,6 +112,31 @@ WEAK int gettimeofday(struct timeval *restrict result, void *restrict zone) {
 }
 
 WEAK clock_t clock(void) { return (clock_t)(now() / (1000000000 / CLOCKS_PER_SEC)); }
+
+WEAK unsigned sleep(unsigned seconds) {
+    return bulkhead_sleep_until(now() + seconds * 1000000000LL) == NO_ERROR ? 0 : seconds;
+}
+
+WEAK int usleep(useconds_t microseconds) {
+    if (bulkhead_sleep_until(now() + microseconds * 1000LL) == NO_ERROR) return 0;
+    errno = EPERM;
+    return -1;
+}
+
+/* picolibc keeps a generator for each thread, which a seed that main sets would not reach. */
+
+static uint64_t random_state = 1;
+
+WEAK void srandom(unsigned seed) { __atomic_store_n(&random_state, seed, __ATOMIC_RELAXED); }
+
+WEAK long random(void) {
+    uint64_t old = __atomic_load_n(&random_state, __ATOMIC_RELAXED), new;
+    /* Knuth's multiplier for a 64-bit linear congruential generator. */
+    do new = old * 6364136223846793005u + 1;
+    while (!__atomic_compare_exchange_n(&random_state, &old, new, true, __ATOMIC_RELAXED,
+                                        __ATOMIC_RELAXED));
+    return (long)(new >> 32 & RAND_MAX);
+}
 
 /* The heap. The allocator wants a block's size and alignment back, so they lie just below it. */
 
