@@ -16,7 +16,7 @@ use crate::vcpu::{Critical, Vcpu};
 const LAST_MOMENTS_NS: u64 = 10_000;
 const FREE: usize = 0;
 
-/// Whether more than one virtual CPU runs processes.
+/// Whether more than one virtual CPU can run.
 pub static IS_PARALLEL: AtomicBool = AtomicBool::new(false);
 
 /// [`FREE`], or one more than the number of the virtual CPU that holds it.

@@ -44,9 +44,9 @@ impl Message {
 
     /// Checks that there is room for `size` bytes.
     pub(crate) fn writable(self, size: usize) -> Result<Self> {
-        let room = Self { length: size, ..self };
-        let is_mapped = room.is_mapped_from(&raw const __bulkhead_data_start as u64);
-        if self.length >= size && is_mapped { Ok(room) } else { Err(InvalidParam) }
+        let used = Self { length: size, ..self };
+        let is_mapped = used.is_mapped_from(&raw const __bulkhead_data_start as u64);
+        if self.length >= size && is_mapped { Ok(self) } else { Err(InvalidParam) }
     }
 
     fn is_mapped_from(self, lowest: u64) -> bool {
@@ -72,13 +72,15 @@ impl Message {
         unsafe { core::slice::from_raw_parts(self.address as *const u8, self.length) }
     }
 
-    /// Copies `bytes` here and returns how many they are.
+    /// Copies `bytes` here and returns how many they are. Only that many have to fit: programs often
+    /// receive into less than the longest message.
     ///
     /// # Safety
-    /// The room is [`writable`](Self::writable) for that many, and nothing else is using it.
-    pub(crate) unsafe fn fill(self, bytes: &[u8]) -> u32 {
-        // SAFETY: the caller's promise.
+    /// The room is the caller's to write to, if it is mapped.
+    pub(crate) unsafe fn fill(self, bytes: &[u8]) -> Result<u32> {
+        self.writable(bytes.len())?;
+        // SAFETY: it is writable, and the caller's promise.
         unsafe { (self.address as *mut u8).copy_from(bytes.as_ptr(), bytes.len()) };
-        bytes.len() as u32
+        Ok(bytes.len() as u32)
     }
 }

@@ -27,8 +27,9 @@ pub unsafe fn display(id: BlackboardId, message: Message) -> Result {
     let bytes = unsafe { message.readable(board.bytes.len())?.bytes() };
     board.bytes[..bytes.len()].copy_from_slice(bytes);
     board.length = bytes.len();
-    // SAFETY: each reader is inside `read`, which checked its room.
-    runtime.wake_all(Resource::Blackboard(index), |room| Delivery::of(unsafe { room.fill(bytes) }));
+    // SAFETY: each reader is inside `read`, whose caller lent the room.
+    let deliver = |room: Message| unsafe { room.fill(bytes) }.map(Delivery::of);
+    runtime.wake_all(Resource::Blackboard(index), deliver);
     Ok(())
 }
 
@@ -42,12 +43,12 @@ pub unsafe fn read(
     let runtime = runtime::enter();
     let index = runtime.blackboards.index_of(id)?;
     let board = &runtime.blackboards[index];
-    let (room, timeout) = (room.writable(board.bytes.len())?, Timeout::new(time_out)?);
+    let (room, timeout) = (room.writable(1)?, Timeout::new(time_out)?);
     if board.length == 0 {
         return Ok(runtime.wait_for(Resource::Blackboard(index), timeout, room)?.length);
     }
-    // SAFETY: it is writable, and the caller's promise.
-    Ok(unsafe { room.fill(&board.bytes[..board.length]) })
+    // SAFETY: the caller's promise.
+    unsafe { room.fill(&board.bytes[..board.length]) }
 }
 
 impl ApexBlackboardP1 for Bulkhead {

@@ -1,8 +1,6 @@
 //! Buffers: queues of messages between a partition's processes.
 
-use core::alloc::Layout;
-
-use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidParam};
+use a653rs::bindings::ErrorReturnCode::InvalidParam;
 use a653rs::bindings::{
     ApexBufferP1, ApexLimits, ApexSystemTime, BufferId, BufferName, BufferStatus, MessageRange,
     MessageSize, QueuingDiscipline,
@@ -15,8 +13,8 @@ use crate::{Bulkhead, Result, heap, runtime};
 
 /// Those who wait on an empty buffer are receivers, and those who wait on a full one are senders.
 pub(crate) struct Buffer {
-    /// The address of `lengths.len()` slots of `size` bytes, used as a ring.
-    slots: u64,
+    /// `lengths.len()` slots of `size` bytes, used as a ring.
+    slots: &'static mut [u8],
     size: usize,
     lengths: &'static mut [u32],
     oldest: usize,
@@ -25,25 +23,21 @@ pub(crate) struct Buffer {
 }
 
 impl Buffer {
-    fn slot(&self, index: usize, length: usize) -> Message {
-        Message { address: self.slots + (index * self.size) as u64, length }
-    }
-
     /// There is a free slot, and `bytes` fit it.
     fn push(&mut self, bytes: &[u8]) {
         let index = (self.oldest + self.count) % self.lengths.len();
-        // SAFETY: the slot is the buffer's own, and senders' lengths are checked against its size.
-        self.lengths[index] = unsafe { self.slot(index, self.size).fill(bytes) };
+        self.slots[index * self.size..][..bytes.len()].copy_from_slice(bytes);
+        self.lengths[index] = bytes.len() as u32;
         self.count += 1;
     }
 
-    /// There is a message. It lasts until the next push.
-    fn pop(&mut self) -> &[u8] {
-        let message = self.slot(self.oldest, self.lengths[self.oldest] as usize);
+    fn oldest_message(&self) -> &[u8] {
+        &self.slots[self.oldest * self.size..][..self.lengths[self.oldest] as usize]
+    }
+
+    fn drop_oldest(&mut self) {
         self.oldest = (self.oldest + 1) % self.lengths.len();
         self.count -= 1;
-        // SAFETY: `push` filled that much of the slot.
-        unsafe { message.bytes() }
     }
 }
 
@@ -59,14 +53,16 @@ pub unsafe fn send(id: BufferId, message: Message, time_out: ApexSystemTime) -> 
     }
     // SAFETY: it is readable, and the caller's promise.
     let bytes = unsafe { message.bytes() };
-    match runtime.first_waiter(Resource::Buffer(index), buffer.discipline) {
-        Some(receiver) => {
-            // SAFETY: the receiver is inside `receive`, which checked its room.
-            let length = unsafe { runtime.processes[receiver].message.fill(bytes) };
-            runtime.wake(receiver, Ok(Delivery::of(length)));
+    let discipline = buffer.discipline;
+    while let Some(receiver) = runtime.first_waiter(Resource::Buffer(index), discipline) {
+        // SAFETY: the receiver is inside `receive`, whose caller lent the room.
+        let length = unsafe { runtime.processes[receiver].message.fill(bytes) };
+        runtime.wake(receiver, length.map(Delivery::of));
+        if length.is_ok() {
+            return Ok(());
         }
-        None => runtime.buffers[index].push(bytes),
     }
+    runtime.buffers[index].push(bytes);
     Ok(())
 }
 
@@ -80,12 +76,13 @@ pub unsafe fn receive(
     let mut runtime = runtime::enter();
     let index = runtime.buffers.index_of(id)?;
     let buffer = &mut runtime.buffers[index];
-    let (room, timeout) = (room.writable(buffer.size)?, Timeout::new(time_out)?);
+    let (room, timeout) = (room.writable(1)?, Timeout::new(time_out)?);
     if buffer.count == 0 {
         return Ok(runtime.wait_for(Resource::Buffer(index), timeout, room)?.length);
     }
-    // SAFETY: it is writable, and the caller's promise.
-    let length = unsafe { room.fill(buffer.pop()) };
+    // SAFETY: the caller's promise.
+    let length = unsafe { room.fill(buffer.oldest_message()) }?;
+    buffer.drop_oldest();
     let discipline = buffer.discipline;
     if let Some(sender) = runtime.first_waiter(Resource::Buffer(index), discipline) {
         // SAFETY: the sender is inside `send`, which checked its message.
@@ -109,8 +106,7 @@ impl ApexBufferP1 for Bulkhead {
         require((1..=Self::SYSTEM_LIMIT_NUMBER_OF_MESSAGES).contains(&capacity), InvalidParam)?;
         runtime.require_start_up()?;
         let (size, capacity) = (size as usize, capacity as usize);
-        let layout = Layout::array::<u8>(size * capacity).or(Err(InvalidConfig))?;
-        let slots = heap::reserve(layout)?.as_ptr() as u64;
+        let slots = heap::reserve_slice(size * capacity, || 0)?;
         let lengths = heap::reserve_slice(capacity, || 0)?;
         runtime.buffers.add(name, Buffer { slots, size, lengths, oldest: 0, count: 0, discipline })
     }

@@ -20,7 +20,7 @@ impl ApexEventP1 for Bulkhead {
         let mut runtime = runtime::enter();
         let index = runtime.events.index_of(id)?;
         runtime.events[index] = Event::Up;
-        runtime.wake_all(Resource::Event(index), |_| Delivery::default());
+        runtime.wake_all(Resource::Event(index), |_| Ok(Delivery::default()));
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! The APEX services, a group to a file. Each makes its checks in the order of `docs/sdk.md`.
+//! The APEX services, a group to a file. `docs/services.md` gives their results.
 //!
 //! A service that carries a message is a function of a [`Message`](crate::memory::Message), which
 //! the trait and the C binding share. The C binding calls the traits for all the rest.

@@ -11,7 +11,7 @@ use super::schedule::Timetable;
 use crate::runtime::process::{MAIN, State};
 use crate::runtime::{self, upcall};
 use crate::vcpu::Vcpu;
-use crate::{Bulkhead, Console, Result, health, info, lock};
+use crate::{Bulkhead, Console, Result, health, info};
 
 impl ApexPartitionP4 for Bulkhead {
     fn get_partition_status() -> ApexPartitionStatus {
@@ -53,7 +53,6 @@ fn enter_normal_mode() -> ! {
     runtime.processes[MAIN].state = State::Dormant;
     runtime.running[0] = None;
     runtime.release_started();
-    lock::IS_PARALLEL.store(runtime.vcpus_in_use != 1, Relaxed);
     // The signals start the other virtual CPUs. This one's waits until it takes upcalls.
     runtime.unsettle_all();
     drop(runtime);

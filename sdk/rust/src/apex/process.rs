@@ -1,5 +1,7 @@
 //! Process management.
 
+use core::sync::atomic::Ordering::Relaxed;
+
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode, InvalidParam, NoAction};
 use a653rs::bindings::{
     ApexProcessAttribute, ApexProcessP1, ApexProcessP4, ApexProcessStatus, ApexSystemTime,
@@ -19,7 +21,7 @@ use crate::runtime::process::{
 use crate::runtime::thread::Thread;
 use crate::runtime::waiting::{Delivery, Resource, Timeout, Wait};
 use crate::runtime::{self, Runtime, upcall};
-use crate::{Bulkhead, Result, health, info, kernel, memory};
+use crate::{Bulkhead, Result, health, info, kernel, lock, memory};
 
 pub fn is_priority(priority: Priority) -> bool {
     (MIN_PRIORITY_VALUE..=MAX_PRIORITY_VALUE).contains(&priority)
@@ -68,6 +70,8 @@ impl Runtime {
     }
 
     pub fn assign_vcpu(&mut self, index: usize, vcpu: usize) -> Result {
+        // Once it has a stack, a signal from anywhere can set it running.
+        lock::IS_PARALLEL.fetch_or(vcpu != 0, Relaxed);
         upcall::reserve_stack(vcpu)?;
         self.vcpus_in_use |= 1 << vcpu;
         self.processes[index].vcpu = vcpu;

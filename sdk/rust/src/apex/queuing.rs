@@ -18,8 +18,12 @@ use crate::runtime::waiting::{Delivery, Outcome, Resource, Timeout, Wait};
 use crate::runtime::{self, Runtime};
 use crate::{Bulkhead, Result, info, kernel};
 
-/// How often a port is tried while its other end runs on another core.
-const POLL_INTERVAL_NS: u64 = 50_000;
+/// While a port's other end runs on another core, the port is tried again after this fraction of
+/// the wait so far, within these bounds. A busy channel stays quick, and a quiet one leaves the core
+/// to other processes or asleep.
+const POLL_FRACTION: u64 = 16;
+const SHORTEST_POLL_NS: u64 = 20_000;
+const LONGEST_POLL_NS: u64 = 500_000;
 
 pub fn send(id: QueuingPortId, message: Message, time_out: ApexSystemTime) -> Result {
     let index = Mode::Queuing.source(id, message)?;
@@ -116,12 +120,16 @@ impl Runtime {
         if self.port_waiters == 0 {
             return NEVER;
         }
+        let (now, window_end) = (kernel::get_time(), kernel::get_window_end().value);
+        let poll = |process: &Process| {
+            if info::ports()[awaited_port(process)?].peer_runs_alongside == 0 {
+                return Some(window_end);
+            }
+            let interval = now.saturating_sub(process.port_wait_start) / POLL_FRACTION;
+            Some(window_end.min(now + interval.clamp(SHORTEST_POLL_NS, LONGEST_POLL_NS)))
+        };
         let own = self.processes.iter().filter(|process| process.vcpu == vcpu);
-        match own.filter_map(awaited_port).map(|at| info::ports()[at].peer_runs_alongside).max() {
-            None => NEVER,
-            Some(0) => kernel::get_window_end().value,
-            Some(_) => kernel::get_time() + POLL_INTERVAL_NS,
-        }
+        own.filter_map(poll).min().unwrap_or(NEVER)
     }
 }
 

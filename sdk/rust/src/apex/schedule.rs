@@ -8,6 +8,7 @@ use super::result_of;
 use crate::{Bulkhead, Result, info, kernel};
 
 /// The partition's periods under the schedule that is running.
+#[derive(Clone, Copy)]
 pub struct Timetable {
     pub schedule: &'static ScheduleInfo,
     /// When that schedule began.
@@ -28,6 +29,18 @@ impl Timetable {
     pub fn period_start_from(&self, time: u64) -> u64 {
         let first = self.start + self.schedule.offset_ns;
         first + time.saturating_sub(first).next_multiple_of(self.period())
+    }
+
+    /// Where a release point of this timetable falls in a later one: at the first there that is not
+    /// before the start of its period here.
+    pub fn carry_over(&self, release: u64, later: &Self) -> u64 {
+        later.period_start_from(release.saturating_sub(self.schedule.offset_ns % self.period()))
+    }
+
+    /// The end of the major frame that `time` is in.
+    pub fn frame_end(&self, time: u64) -> u64 {
+        let frame = self.schedule.major_frame_ns;
+        self.start + (time.saturating_sub(self.start) / frame + 1) * frame
     }
 }
 

@@ -46,7 +46,7 @@ impl Runtime {
             if self.count_waiters(Resource::Interrupt(interrupt)) == 0 {
                 self.interrupts.unclaimed |= 1 << interrupt;
             }
-            self.wake_all(Resource::Interrupt(interrupt), |_| Delivery::default());
+            self.wake_all(Resource::Interrupt(interrupt), |_| Ok(Delivery::default()));
         }
         if self.interrupts.need_enabling_by(vcpu) {
             for interrupt in members(core::mem::take(&mut self.interrupts.wanted)) {

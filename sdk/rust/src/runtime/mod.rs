@@ -52,6 +52,8 @@ pub struct Runtime {
     pub running: [Option<usize>; MAX_VCPUS],
     /// When each one's timer fires.
     timers: [u64; MAX_VCPUS],
+    /// When each one next looks for a change of schedule.
+    schedule_checks: [u64; MAX_VCPUS],
     /// A bit for each virtual CPU that runs processes.
     pub vcpus_in_use: u32,
     /// A bit for each virtual CPU that may have to choose again.
@@ -78,6 +80,7 @@ impl Runtime {
         port_waiters: 0,
         running: [None; MAX_VCPUS],
         timers: [0; MAX_VCPUS],
+        schedule_checks: [0; MAX_VCPUS],
         vcpus_in_use: 1,
         unsettled: 0,
         last_ticket: 0,

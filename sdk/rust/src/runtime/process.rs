@@ -47,6 +47,8 @@ pub struct Process {
     pub ticket: u64,
     /// When its wait ends.
     pub wake_time: u64,
+    /// When it last began to wait on a queuing port.
+    pub port_wait_start: u64,
     /// What it waits to send, or where it waits to receive.
     pub message: Message,
     /// How its last wait ended.
@@ -54,8 +56,8 @@ pub struct Process {
     pub start_delay: u64,
     /// Its latest release point, or the one that it waits for.
     pub release: u64,
-    /// When the schedule began that `release` is in step with.
-    pub schedule_start: u64,
+    /// What `release` is in step with, if the process is periodic.
+    pub timetable: Option<Timetable>,
     pub deadline: u64,
     /// The deadline until it is missed, so that it is missed once.
     pub deadline_alarm: u64,
@@ -75,11 +77,12 @@ impl Process {
             mutex: None,
             ticket: 0,
             wake_time: NEVER,
+            port_wait_start: 0,
             message: Message::default(),
             outcome: Ok(Default::default()),
             start_delay: 0,
             release: 0,
-            schedule_start: 0,
+            timetable: None,
             deadline: NEVER,
             deadline_alarm: NEVER,
             errors: PendingErrors::NONE,
@@ -162,7 +165,7 @@ impl Runtime {
     pub fn start(&mut self, index: usize, delay: u64) -> Result {
         self.processes[index].start_delay = delay;
         let now = kernel::get_time();
-        let (release, schedule_start) = self.first_release(index, now).ok_or(InvalidConfig)?;
+        let release = self.plan_first_release(index, now).ok_or(InvalidConfig)?;
         let (is_normal, ticket) = (self.is_normal(), self.ticket());
         let process = &mut self.processes[index];
         process.deadline_for(release).ok_or(InvalidConfig)?;
@@ -172,7 +175,6 @@ impl Runtime {
         process.state = State::Waiting(Wait::NormalMode);
         if is_normal {
             self.release_at(index, release, now);
-            self.processes[index].schedule_start = schedule_start;
         }
         Ok(())
     }
@@ -182,22 +184,17 @@ impl Runtime {
         let now = kernel::get_time();
         for index in FIRST_CREATED..self.processes.len() {
             if self.processes[index].state == State::Waiting(Wait::NormalMode) {
-                let (release, schedule_start) =
-                    self.first_release(index, now).unwrap_or((NEVER, 0));
+                let release = self.plan_first_release(index, now).unwrap_or(NEVER);
                 self.release_at(index, release, now);
-                self.processes[index].schedule_start = schedule_start;
             }
         }
     }
 
-    /// Also returns when the schedule began that the release is in step with.
-    fn first_release(&self, index: usize, now: u64) -> Option<(u64, u64)> {
-        let process = &self.processes[index];
-        if !process.is_periodic() {
-            return Some((later(now, process.start_delay)?, 0));
-        }
-        let timetable = Timetable::current();
-        Some((later(timetable.period_start_from(now), process.start_delay)?, timetable.start))
+    fn plan_first_release(&mut self, index: usize, now: u64) -> Option<u64> {
+        let process = &mut self.processes[index];
+        process.timetable = process.is_periodic().then(Timetable::current);
+        let chance = process.timetable.map_or(now, |timetable| timetable.period_start_from(now));
+        later(chance, process.start_delay)
     }
 
     /// Makes a process ready at `release`, with the deadline that follows from it.

@@ -35,13 +35,12 @@ impl Runtime {
         })
     }
 
-    /// The first wake time or deadline of a virtual CPU's processes.
+    /// The first wake time or deadline of a virtual CPU's processes, or look at the schedule.
     fn next_alarm(&self, vcpu: usize) -> u64 {
         let processes = self.processes_of(vcpu).map(|index| &self.processes[index]);
         processes
             .map(|process| process.wake_time.min(process.deadline_alarm))
-            .min()
-            .unwrap_or(NEVER)
+            .fold(self.schedule_checks[vcpu], u64::min)
     }
 
     /// Whether the scheduler would leave a virtual CPU as it is.
@@ -88,7 +87,7 @@ impl Runtime {
     }
 
     fn ring_alarms(&mut self, vcpu: usize, now: u64) {
-        if info::schedules().len() > 1 {
+        if self.schedule_checks[vcpu] != NEVER {
             self.follow_schedule(vcpu, now);
         }
         // In the order in which they fell due, which may have been outside the partition's windows.
@@ -115,18 +114,24 @@ impl Runtime {
         }
     }
 
-    /// After a change of schedule, moves each periodic release that is due on to the partition's
-    /// next period. Left where it was, it could fall outside the windows in every frame.
+    /// After a change of schedule, moves each periodic release on to the partition's new periods.
+    /// Left where it was, it could fall outside the windows in every frame. The kernel does not
+    /// announce a change, so this runs at least once in each major frame.
     fn follow_schedule(&mut self, vcpu: usize, now: u64) {
-        let timetable = Timetable::current();
+        let current = Timetable::current();
+        let has_periodic = self.processes_of(vcpu).any(|index| self.processes[index].is_periodic());
+        let matters = has_periodic && info::schedules().len() > 1;
+        self.schedule_checks[vcpu] = if matters { current.frame_end(now) } else { NEVER };
         for index in HANDLER..self.processes.len() {
             let process = &mut self.processes[index];
-            let is_due = process.state == State::Waiting(Wait::Release) && process.release <= now;
-            let is_stale = process.is_periodic() && process.schedule_start != timetable.start;
-            if process.vcpu == vcpu && is_due && is_stale {
-                process.schedule_start = timetable.start;
+            if process.vcpu == vcpu
+                && process.state == State::Waiting(Wait::Release)
+                && let Some(old) = process.timetable.filter(|old| old.start != current.start)
+                && process.release != NEVER
+            {
+                process.timetable = Some(current);
                 let delay = process.start_delay;
-                let release = timetable.period_start_from(process.release - delay) + delay;
+                let release = old.carry_over(process.release - delay, &current) + delay;
                 self.release_at(index, release, now);
             }
         }

@@ -110,9 +110,9 @@ impl Runtime {
     }
 
     /// Wakes all who wait for `resource`, in order, with what `serve` makes of each one's message.
-    pub fn wake_all(&mut self, resource: Resource, serve: impl Fn(Message) -> Delivery) {
+    pub fn wake_all(&mut self, resource: Resource, serve: impl Fn(Message) -> Outcome) {
         while let Some(index) = self.first_waiter(resource, QueuingDiscipline::Fifo) {
-            self.wake(index, Ok(serve(self.processes[index].message)));
+            self.wake(index, serve(self.processes[index].message));
         }
     }
 
@@ -134,6 +134,7 @@ impl Entered {
         let caller = self.caller();
         self.processes[caller].message = message;
         if let Resource::Port(_) = resource {
+            self.processes[caller].port_wait_start = kernel::get_time();
             self.port_waiters += 1;
         }
         self.block(Wait::For(resource), time)
