@@ -1,0 +1,129 @@
+//! The rows of `docs/services.md`, a group of services to a boot.
+
+use bulkhead_abi::board::VIRT;
+
+use super::suite::{
+    alone, assert_passed, conforms, faults, queuing, sampling, scenario, shortcomings,
+};
+
+#[test]
+fn partition_management() {
+    let toml = alone(2, "identifier = 42") + &sampling("p.out", &["p.in"], 1);
+    conforms(&toml, include_str!("programs/partition.c"), 5);
+}
+
+#[test]
+fn process_management() {
+    conforms(&alone(0, ""), include_str!("programs/processes.c"), 5);
+}
+
+#[test]
+fn time_management() {
+    conforms(&alone(2, ""), include_str!("programs/time.c"), 120);
+}
+
+#[test]
+fn sampling_ports() {
+    let toml = alone(0, "") + &sampling("p.out", &["p.fast", "p.slow", "p.unused"], 8);
+    conforms(&toml, include_str!("programs/sampling.c"), 2);
+}
+
+#[test]
+fn queuing_ports() {
+    let channels =
+        [("fifo", "block"), ("ranked", "block"), ("lossy", "overwrite"), ("unused", "block")];
+    let channels = channels.map(|(name, when_full)| {
+        queuing(&format!("p.{name}_out"), &format!("p.{name}_in"), 2, when_full)
+    });
+    conforms(&(alone(0, "") + &channels.concat()), include_str!("programs/queuing.c"), 2);
+}
+
+#[test]
+fn buffers_and_blackboards() {
+    conforms(&alone(0, ""), include_str!("programs/messages.c"), 2);
+}
+
+#[test]
+fn semaphores_and_events() {
+    conforms(&alone(0, ""), include_str!("programs/signals.c"), 2);
+}
+
+#[test]
+fn mutexes() {
+    conforms(&alone(0, ""), include_str!("programs/mutexes.c"), 2);
+}
+
+#[test]
+fn the_stated_limits() {
+    conforms(&alone(0, "memory = '4MiB'"), include_str!("programs/limits.c"), 10);
+}
+
+#[test]
+fn the_error_handler() {
+    let source = include_str!("programs/errors.c");
+    scenario(&alone(0, ""), source).on_each_board(5, |run| {
+        assert_passed(source, run);
+        assert_eq!(run.of("p")[0], "a report");
+        assert!(run.of("p")[1].starts_with("assertion failed at program.c:"));
+        assert_eq!(faults(run), [""; 0]);
+    });
+}
+
+#[test]
+fn unhandled_errors_reach_the_health_monitor() {
+    let source = include_str!("programs/escalation.c");
+    scenario(&alone(0, "on_fault = 'warm_start'"), source).on_each_board(3, |run| {
+        assert_passed(source, run);
+        let expected = "APPLICATION_ERROR DEADLINE_MISSED MEMORY_VIOLATION STACK_OVERFLOW \
+                        MEMORY_VIOLATION APPLICATION_ERROR \
+                        APPLICATION_ERROR STACK_OVERFLOW APPLICATION_ERROR";
+        assert_eq!(faults(run).join(" "), expected);
+        assert_eq!(run.of("p")[..4], ["complaint", "complaint", "complaint", "aborted"]);
+    });
+}
+
+#[test]
+fn module_schedules_switch_on_all_cores_at_the_end_of_a_frame() {
+    let toml = r#"
+        cores = 2
+        partition = [
+          { name = "switcher", program = "program.c", may_set_schedule = true },
+          { name = "follower", program = "program.c" },
+        ]
+        [[schedule]]
+        name = "first"
+        major_frame = "10ms"
+        windows = [
+          { core = 0, partition = "switcher", start = "0ms", duration = "4ms" },
+          { core = 1, partition = "follower", start = "5ms", duration = "4ms" },
+        ]
+        [[schedule]]
+        name = "second"
+        major_frame = "25ms"
+        windows = [
+          { core = 1, partition = "switcher", start = "12ms", duration = "3ms" },
+          { core = 0, partition = "follower", start = "1ms", duration = "3ms" },
+        ]
+    "#;
+    conforms(toml, include_str!("programs/schedules.c"), 8);
+}
+
+#[test]
+fn the_suite_notices_a_wrong_code_and_a_check_that_never_ran() {
+    let source = "#include \"check.h\"
+        int main(int count, char **words) {
+            EXPECT(NO_ERROR, SET_EVENT, 0);
+            if (count == 0) CHECK(words);
+            CHECK(count == 1);
+            finish();
+        }";
+    let expected = [
+        "[p] FAILED at line 3: SET_EVENT gave 3, not 0",
+        "3: EXPECT(NO_ERROR, SET_EVENT, 0);",
+        "4: if (count == 0) CHECK(words);",
+    ];
+    assert_eq!(
+        shortcomings(source, &scenario(&alone(0, ""), source).build(&VIRT).run(1)),
+        expected
+    );
+}
