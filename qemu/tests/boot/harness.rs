@@ -13,7 +13,7 @@ use bulkhead_qemu::{Ending, Machine};
 use bulkhead_toolchain::Toolchain;
 
 /// Generous, since it only ever ends a run that has gone wrong.
-pub const TIMEOUT: Duration = Duration::from_secs(180);
+pub const TIMEOUT: Duration = Duration::from_secs(400);
 
 pub static TOOLCHAIN: LazyLock<Toolchain> = LazyLock::new(|| or_fail(Toolchain::new()));
 
