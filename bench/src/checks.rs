@@ -79,7 +79,7 @@ impl Target {
     }
 }
 
-/// The Pi's switch also empties the branch predictor, which seL4's, as measured on `virt`, does not.
+/// The switch's target is for `virt`, as seL4's figure is. The Pi also empties its branch predictor.
 pub fn missed_targets(board: &Board, figures: &Figures) -> Shortfalls {
     let applies = |target: &&Target| {
         *board == VIRT || !matches!(target.parts, Parts::Kernel(paths::SWITCH_AT_FRAME_END))

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use bulkhead_random::Shape;
 
-use crate::page::Table;
+use crate::page::{Table, number};
 use crate::rig::checkout;
 use crate::usage::{self, Usage};
 use crate::{Result, Shortfalls};
@@ -29,7 +29,8 @@ impl Subject {
         let shape = Shape { cores, partitions, channels, ..Shape::default() };
         fs::create_dir_all(&folder)?;
         fs::write(folder.join("system.toml"), shape.system(SEED))?;
-        let title = format!("{cores} cores, {partitions} partitions, {channels} channels");
+        let title =
+            format!("{cores} cores, {partitions} partitions, {} channels", number(channels as u64));
         Ok(Self { title, folder, programs: partitions })
     }
 
@@ -56,7 +57,7 @@ pub fn measure(bulkhead: &Path) -> Result<(Table, Shortfalls)> {
     let folder = checkout().join("examples/flight");
     let flight = Subject { title: "The flight example".into(), folder, programs: 0 };
     let (usual, large) = (Subject::generated(2, 6, 100)?, Subject::generated(4, 60, 1000)?);
-    let fewer_channels = Subject::generated(4, 60, 100)?;
+    let (fewer, more) = (Subject::generated(4, 60, 100)?, Subject::generated(4, 60, 10_000)?);
     let image = checkout().join("target/bench/image");
     let build = ["build", "-o", image.to_str().ok_or("the checkout's path is not UTF-8")?];
 
@@ -64,13 +65,15 @@ pub fn measure(bulkhead: &Path) -> Result<(Table, Shortfalls)> {
         timer.row("`check`", subject, &timer.best(&["check"], subject)?, None);
     }
     timer.row("`verify`", &flight, &timer.best(&["verify"], &flight)?, Some((3.0, None)));
-    let [of_usual, of_fewer, of_large] =
-        [&usual, &fewer_channels, &large].map(|subject| timer.best(&["verify"], subject));
-    let (of_fewer, of_large) = (of_fewer?, of_large?);
-    timer.row("`verify`", &usual, &of_usual?, None);
-    timer.row("`verify`", &fewer_channels, &of_fewer, None);
+    let verify = |subject| timer.best(&["verify"], subject);
+    let (of_usual, of_fewer) = (verify(&usual)?, verify(&fewer)?);
+    let (of_large, of_more) = (verify(&large)?, verify(&more)?);
+    timer.row("`verify`", &usual, &of_usual, None);
+    timer.row("`verify`", &fewer, &of_fewer, None);
     timer.row("`verify`", &large, &of_large, Some((10.0, Some(500.0))));
-    timer.ratio(&of_fewer, &of_large, 12.0);
+    timer.row("`verify`", &more, &of_more, None);
+    timer.ratio("From 100 channels to 1,000", &of_fewer, &of_large, 12.0);
+    timer.ratio("From 1,000 to 10,000", &of_large, &of_more, 12.0);
 
     // The kernel and the SDK are compiled once on a machine, and not for each system.
     timer.once(&build, &flight)?;
@@ -122,15 +125,15 @@ impl Timer<'_> {
         self.table.row(title, [subject.title.clone(), time, cpu, format!("{megabytes:.0}"), aim]);
     }
 
-    fn ratio(&mut self, fewer: &Usage, more: &Usage, limit: f64) {
+    fn ratio(&mut self, title: &str, fewer: &Usage, more: &Usage, limit: f64) {
         let time = more.elapsed.div_duration_f64(fewer.elapsed);
         if time > limit {
-            self.shortfalls.push(format!("ten times the channels take {time:.1} times as long"));
+            self.shortfalls.push(format!("{title}, `verify` takes {time:.1} times as long"));
         }
         let memory = more.peak_bytes as f64 / fewer.peak_bytes as f64;
         let ratios =
             [time, more.cpu.div_duration_f64(fewer.cpu), memory].map(|it| format!("×{it:.1}"));
-        let cells = ["Ten times the channels".into()].into_iter().chain(ratios);
+        let cells = [title.into()].into_iter().chain(ratios);
         self.table.row("`verify`", cells.chain([format!("×{limit}")]));
     }
 }

@@ -62,7 +62,6 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(always)]
     pub(crate) fn announce_lines(&mut self) {
         if self.context.printed {
-            core::hint::cold_path();
             self.context.printed = false;
             self.core.kernel.console.announce(self.partition);
         }
