@@ -297,9 +297,16 @@ impl Writer {
             // Steps that are all alike are how an event of several passes the atomic form.
             0 if depth == 2 => format!("{first}; {first}"),
             1..4 if depth == 2 => format!("{first}; {}", self.statement(scope, 1, claims)),
+            4..8 if scope.has_local && depth == 2 => {
+                format!("t := {}; {} := t", self.source(scope), self.target(scope))
+            }
             _ => first,
         };
         if self.chance(claims) {
+            // True on arrival, so all depends on its stability.
+            let (target, bit) = (self.target(scope), self.rng.u8(..2));
+            block = format!("{target} := {bit}; ASSERT {target} = {bit}; {block}");
+        } else if self.chance(claims) {
             block += &format!("; ASSERT {}", self.predicate());
         }
         block
@@ -308,7 +315,7 @@ impl Writer {
     fn statement(&mut self, scope: &Scope, depth: u8, claims: f64) -> String {
         let inner = |this: &mut Self| this.block(scope, depth.saturating_sub(1), claims);
         let (test, simple) = (self.condition(scope), self.assignment(scope));
-        match if depth == 0 { 0 } else { self.rng.u8(..20) } {
+        match if depth == 0 { 0 } else { self.rng.u8(..22) } {
             0..7 => simple,
             7..10 => format!("IF {test} THEN {} ELSE {} END", inner(self), inner(self)),
             10..12 => format!("IF {test} THEN {simple} END"),
@@ -328,6 +335,8 @@ impl Writer {
                 let target = self.target(scope);
                 format!("ATOM WHILE {target} = 0 DO {target} := 1; {simple} END END")
             }
+            19 => format!("WHILE {test} DO SKIP END"),
+            20 => format!("IF {test} THEN SKIP; SKIP END"),
             _ => {
                 let (a, b) = (self.target(scope), self.target(scope));
                 format!("{a}, {b} := {}, {}", self.value(scope), self.value(scope))
