@@ -11,7 +11,6 @@ use crate::fault::Edited;
 /// It stays between runs with its build folder, and a file is written only if it differs, so Cargo
 /// rebuilds no more than it must.
 pub struct WorkingCopy {
-    original: PathBuf,
     folder: PathBuf,
     _lock: File,
 }
@@ -21,8 +20,8 @@ impl WorkingCopy {
         ["sources", "logs"].iter().try_for_each(|name| fs::create_dir_all(folder.join(name)))?;
         let lock = File::create(folder.join("lock"))?;
         lock.try_lock().map_err(|_| format!("another run is using {}", folder.display()))?;
-        let copy = Self { original: original.into(), folder: folder.into(), _lock: lock };
-        copy.restore()?;
+        let copy = Self { folder: folder.into(), _lock: lock };
+        mirror(original, &copy.sources())?;
         Ok(copy)
     }
 
@@ -38,12 +37,14 @@ impl WorkingCopy {
         self.folder.join("logs").join(format!("{fault}.{}.txt", check.replace(' ', "-")))
     }
 
-    pub fn write(&self, edited: &Edited) -> io::Result<()> {
-        edited.iter().try_for_each(|(file, text)| fs::write(self.sources().join(file), text))
-    }
-
-    pub fn restore(&self) -> io::Result<()> {
-        mirror(&self.original, &self.sources())
+    /// Returns the edit that undoes this one.
+    pub fn write(&self, mut edited: Edited) -> io::Result<Edited> {
+        for (file, text) in &mut edited {
+            let path = self.sources().join(file);
+            let before = fs::read_to_string(&path)?;
+            fs::write(path, std::mem::replace(text, before))?;
+        }
+        Ok(edited)
     }
 }
 
@@ -80,18 +81,25 @@ fn mirror(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 #[test]
-fn a_copy_is_restored_and_the_original_never_changes() {
+fn a_fault_stays_in_the_copy_and_even_an_interrupted_run_leaves_none() {
     let root = tempfile::tempdir().unwrap();
-    fs::create_dir(root.path().join("src")).unwrap();
-    fs::write(root.path().join("src/code"), "right").unwrap();
-    let copy = WorkingCopy::of(root.path(), &root.path().join("target/faults")).unwrap();
-    let texts = || {
-        [root.path(), &copy.sources()].map(|it| fs::read_to_string(it.join("src/code")).unwrap())
-    };
+    fs::write(root.path().join("code"), "right").unwrap();
+    let open = || WorkingCopy::of(root.path(), &root.path().join("target/faults"));
+    let copy = open().unwrap();
+    let sources = copy.sources();
+    let texts = || [root.path(), &sources].map(|it| fs::read_to_string(it.join("code")).unwrap());
+    let fault = || [("code", "wrong".into())].into();
 
-    copy.write(&[("src/code", "wrong".into()), ("src/extra", String::new())].into()).unwrap();
+    let undo = copy.write(fault()).unwrap();
     assert_eq!(texts(), ["right", "wrong"]);
-    copy.restore().unwrap();
+    copy.write(undo).unwrap();
     assert_eq!(texts(), ["right", "right"]);
-    assert!(!copy.sources().join("src/extra").exists() && !copy.sources().join("target").exists());
+
+    copy.write(fault()).unwrap();
+    fs::write(sources.join("stray"), "").unwrap();
+    assert!(open().is_err());
+    drop(copy);
+    open().unwrap();
+    assert_eq!(texts(), ["right", "right"]);
+    assert_eq!(fs::read_dir(sources).unwrap().count(), 1);
 }

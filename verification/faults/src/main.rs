@@ -58,7 +58,7 @@ fn run() -> Result<bool> {
     let mut caught = 0;
     for fault in &faults {
         println!("{}: {}", fault.name, fault.summary);
-        copy.write(&fault.planted_in(checkout())?)?;
+        let undo = copy.write(fault.planted_in(&copy.sources())?)?;
         let mut is_caught = true;
         for check in checks_for(fault) {
             let (log, should_catch) =
@@ -73,7 +73,7 @@ fn run() -> Result<bool> {
             };
             println!("  {:<14}{outcome}", check.name);
         }
-        copy.restore()?;
+        copy.write(undo)?;
         caught += usize::from(is_caught);
     }
     println!("Caught {caught} of {} faults", faults.len());
