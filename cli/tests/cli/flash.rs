@@ -10,9 +10,13 @@ use crate::{Ran, bulkhead, new_system, scratch};
 
 const FIRMWARE: [&str; 3] = ["start4.elf", "fixup4.dat", "bcm2711-rpi-4-b.dtb"];
 
+pub fn write_stand_in_firmware(folder: &Path) {
+    FIRMWARE.iter().for_each(|name| fs::write(folder.join(name), name).unwrap());
+}
+
 fn stand_in_firmware(test: &str) -> PathBuf {
     let folder = scratch(&format!("{test}_firmware"));
-    FIRMWARE.iter().for_each(|name| fs::write(folder.join(name), name).unwrap());
+    write_stand_in_firmware(&folder);
     folder
 }
 
