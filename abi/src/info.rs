@@ -26,6 +26,9 @@ records! {
         pub schedules: List,
         /// Of [`DeviceInfo`].
         pub devices: List,
+        /// A bit for each [`ErrorCode`](crate::codes::ErrorCode) that the runtime is to keep from
+        /// the health monitor.
+        pub ignored_errors: u64,
     }
 
     pub struct PortInfo {

@@ -28,7 +28,9 @@ impl Partition {
         let (usual, exceptions) = split_recoveries(&self.on_fault);
         let exceptions: Vec<_> = exceptions
             .iter()
+            .filter(|(code, _)| !self.ignored.contains(code))
             .map(|(code, recovery)| format!("{} for {}", recovery.name(), code.name()))
+            .chain(self.ignored.iter().map(|code| format!("ignore for {}", code.name())))
             .collect();
         match exceptions.is_empty() {
             true => usual.name().into(),

@@ -43,6 +43,10 @@ impl fmt::Display for Place {
     }
 }
 
+/// The errors that a process can go on from.
+pub const IGNORABLE_ERRORS: [ErrorCode; 2] =
+    [ErrorCode::DeadlineMissed, ErrorCode::ApplicationError];
+
 #[derive(Clone, Debug)]
 pub struct Partition {
     pub place: Place,
@@ -60,6 +64,8 @@ pub struct Partition {
     pub console_buffer: u64,
     /// Indexed by [`ErrorCode`].
     pub on_fault: [Recovery; ErrorCode::ALL.len()],
+    /// The [`IGNORABLE_ERRORS`] that its runtime keeps from the health monitor, where it can.
+    pub ignored: Vec<ErrorCode>,
     pub may_set_schedule: bool,
     /// It may read the processor's cycle counter.
     pub cycle_counter: bool,

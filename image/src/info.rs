@@ -65,6 +65,7 @@ impl Facts<'_> {
             ports: arena.push(&ports),
             schedules: arena.push(&schedules),
             devices: arena.push(&devices),
+            ignored_errors: partition.ignored.iter().map(|&code| 1 << code as u8).sum(),
         };
         if start == INFO_ADDRESS {
             arena.fill(first_page_header, &[info]);

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use bulkhead_config::{ErrorCode, Recovery};
+use bulkhead_config::{ErrorCode, IGNORABLE_ERRORS, Recovery};
 
 use crate::log::{Log, identifier};
 use crate::module::Partition;
@@ -91,6 +91,8 @@ pub(crate) fn apply(
         let action = action.unwrap_or("no action").to_uppercase();
         match (recovery(&action), stated.or_else(|| described_code(description?))) {
             (None, code) => {
+                let guess = code.filter(|code| stated.is_none() && IGNORABLE_ERRORS.contains(code));
+                guessed.extend(guess.map(|code| format!("{label} is {}", code.name())));
                 let label = code.map_or(label, |code| code.name().into());
                 unsupported.entry(action).or_default().insert(label);
             }
@@ -102,9 +104,18 @@ pub(crate) fn apply(
         }
     }
 
+    // Where a code has another action too, that one is the more drastic.
+    let is_ignored = |code: &ErrorCode| {
+        !chosen.contains_key(code)
+            && unsupported.get_mut("IGNORE").is_some_and(|labels| labels.remove(code.name()))
+    };
+    partition.ignored = IGNORABLE_ERRORS.into_iter().filter(is_ignored).collect();
+    unsupported.retain(|_, labels| !labels.is_empty());
+
     let (name, offset) = (&partition.name, table.offset);
     let joined = |labels: BTreeSet<String>| Vec::from_iter(labels).join(", ");
     if chosen.is_empty()
+        && partition.ignored.is_empty()
         && unsupported.is_empty()
         && let [only] = uncoded.keys().copied().collect::<Vec<_>>()[..]
     {

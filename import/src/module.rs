@@ -36,6 +36,7 @@ pub(crate) struct Partition {
     /// Zero when the XML gives none.
     pub memory: u64,
     pub on_fault: [Recovery; ErrorCode::ALL.len()],
+    pub ignored: Vec<ErrorCode>,
     pub may_set_schedule: bool,
 }
 
@@ -88,6 +89,7 @@ impl Module {
             identifier: identifier(element, id),
             memory: 0,
             on_fault: ErrorCode::ALL.map(|_| Recovery::Stop),
+            ignored: Vec::new(),
             may_set_schedule: false,
         });
         Some(index)

@@ -84,13 +84,18 @@ impl Draft {
             self.line("may_set_schedule = true");
         }
         let (usual, exceptions) = split_recoveries(&partition.on_fault);
+        let exceptions = exceptions.into_iter().map(|(code, recovery)| (code, recovery.name()));
+        let exceptions: Vec<_> = exceptions
+            .filter(|(code, _)| !partition.ignored.contains(code))
+            .chain(partition.ignored.iter().map(|&code| (code, "ignore")))
+            .collect();
         if !exceptions.is_empty() {
             self.line(format!("on_fault.default = \"{}\"", usual.name()));
         } else if usual != Recovery::Stop {
             self.line(format!("on_fault = \"{}\"", usual.name()));
         }
-        for (code, recovery) in exceptions {
-            self.line(format!("on_fault.{} = \"{}\"", code.name(), recovery.name()));
+        for (code, action) in exceptions {
+            self.line(format!("on_fault.{} = \"{action}\"", code.name()));
         }
     }
 

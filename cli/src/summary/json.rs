@@ -57,8 +57,11 @@ fn diagnostic(diagnostic: &Diagnostic, source: &Source) -> Value {
 }
 
 fn partition(partition: &Partition) -> Value {
-    let action =
-        |code: ErrorCode| (code.name().into(), partition.on_fault[code as usize].name().into());
+    let action = |code: ErrorCode| {
+        let recovery = partition.on_fault[code as usize].name();
+        let action = if partition.ignored.contains(&code) { "ignore" } else { recovery };
+        (code.name().into(), action.into())
+    };
     json!({
         "name": partition.name,
         "identifier": partition.identifier,

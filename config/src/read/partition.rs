@@ -11,7 +11,7 @@ use crate::limits::{
 };
 use crate::names::{partition_name_forms, partition_name_problem, suggestion};
 use crate::units::Size;
-use crate::{DeviceGrant, ErrorCode, Partition, Recovery, keys};
+use crate::{DeviceGrant, ErrorCode, IGNORABLE_ERRORS, Partition, Recovery, keys};
 
 /// Finds a partition by its name.
 #[derive(Default)]
@@ -69,6 +69,7 @@ pub(super) fn read_all<'a>(
         let program = table.get("program");
         let console_buffer =
             table.get("console_buffer").and_then(|field| reader.size(field, CONSOLE_BUFFER_SIZES));
+        let (on_fault, ignored) = read_on_fault(reader, table.get("on_fault"));
         partitions.push(Partition {
             place: reader.place(item.span()),
             name: name.into(),
@@ -78,7 +79,8 @@ pub(super) fn read_all<'a>(
             memory,
             stack,
             console_buffer: console_buffer.unwrap_or(DEFAULT_CONSOLE_BUFFER).next_power_of_two(),
-            on_fault: read_on_fault(reader, table.get("on_fault")),
+            on_fault,
+            ignored,
             may_set_schedule: reader.flag(table.get("may_set_schedule")),
             cycle_counter: reader.flag(table.get("cycle_counter")),
             devices: read_devices(reader, table.get("devices"), name, &mut taken),
@@ -170,30 +172,45 @@ fn read_program<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Vec<PathBuf> {
     items.into_iter().filter_map(read).collect()
 }
 
+/// Also returns the ignored codes, whose recovery is the default one.
 fn read_on_fault<'a>(
     reader: &mut Reader<'a>,
     field: Option<Field<'a>>,
-) -> [Recovery; ErrorCode::ALL.len()] {
-    let recoveries = Recovery::ALL.map(|recovery| (recovery.name(), recovery));
+) -> ([Recovery; ErrorCode::ALL.len()], Vec<ErrorCode>) {
     let Some(field) = field.filter(|field| field.value.get_ref().is_table()) else {
-        let for_all = field.and_then(|field| reader.word(field, &recoveries));
-        return ErrorCode::ALL.map(|_| for_all.unwrap_or(Recovery::Stop));
+        let for_all = field.and_then(|field| read_action(reader, field));
+        return (ErrorCode::ALL.map(|_| for_all.unwrap_or(Recovery::Stop)), Vec::new());
     };
     let codes = ErrorCode::ALL.into_iter().map(ErrorCode::name).chain(["default"]);
     let mut chosen = HashMap::new();
     for (key_span, entry) in reader.entries(field, "on_fault") {
-        let recovery = reader.word(entry, &recoveries).unwrap_or(Recovery::Stop);
+        let action = read_action(reader, entry);
         let Some(code) = codes.clone().find(|code| code.eq_ignore_ascii_case(entry.key)) else {
             let hint = suggestion(entry.key, "error codes", codes.clone());
             reader.error(key_span, format!("unknown error code `{}`", entry.key), hint);
             continue;
         };
-        if chosen.insert(code, recovery).is_some() {
+        if chosen.insert(code, action).is_some() {
             reader.error(key_span, format!("duplicate error code `{code}`"), "give each once");
         }
     }
-    let default = chosen.get("default").copied().unwrap_or(Recovery::Stop);
-    ErrorCode::ALL.map(|code| chosen.get(code.name()).copied().unwrap_or(default))
+    let recovery = |key: &str| chosen.get(key).copied().flatten();
+    let default = recovery("default").unwrap_or(Recovery::Stop);
+    let ignored = IGNORABLE_ERRORS.into_iter().filter(|it| chosen.get(it.name()) == Some(&None));
+    (ErrorCode::ALL.map(|code| recovery(code.name()).unwrap_or(default)), ignored.collect())
+}
+
+/// `None` for `"ignore"`.
+fn read_action<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Option<Recovery> {
+    let recoveries = Recovery::ALL.map(|recovery| (recovery.name(), Some(recovery)));
+    let action = reader.word(field, &[&recoveries[..], &[("ignore", None)]].concat())?;
+    let is_ignorable = IGNORABLE_ERRORS.iter().any(|it| it.name().eq_ignore_ascii_case(field.key));
+    if action.is_none() && !is_ignorable {
+        let hint = "a process can go on only from DEADLINE_MISSED and APPLICATION_ERROR: write \
+                    `on_fault = { DEADLINE_MISSED = \"ignore\" }`";
+        return reader.refuse(field, format!("`{}` cannot be `ignore`", field.key), hint);
+    }
+    action
 }
 
 /// Whether the board has them, and can keep them apart, is for [`crate::board_fit`].

@@ -27,6 +27,8 @@ fn partitions_have_what_they_state_and_defaults_for_the_rest() {
     assert_eq!((control.vcpus, control.may_set_schedule), (2, true));
     assert_eq!(control.on_fault[ErrorCode::StackOverflow as usize], Recovery::Stop);
     assert_eq!(control.on_fault[ErrorCode::PowerFail as usize], Recovery::WarmStart);
+    let summary = "warm_start, but stop for STACK_OVERFLOW, ignore for DEADLINE_MISSED";
+    assert_eq!(control.fault_summary(), summary);
     assert_eq!((display.memory, display.console_buffer, display.vcpus), (3 << 19, 65536, 1));
     assert_eq!(display.on_fault, [Recovery::Stop; 8]);
     assert!(display.program.is_empty());

@@ -32,6 +32,7 @@ fn partitions_keep_their_identifiers_memory_and_actions() {
         [("gauge", 16, 2 << 20), ("pump_control", 2, 512 << 10), ("Kernel_2", 3, 1 << 20)]
     );
     let action = |code: ErrorCode| system.partitions[0].on_fault[code as usize];
+    assert_eq!(system.partitions[0].ignored, [ErrorCode::DeadlineMissed]);
     assert_eq!(action(ErrorCode::PowerFail), Recovery::WarmStart);
     assert_eq!(action(ErrorCode::NumericError), Recovery::ColdStart);
     assert_eq!(action(ErrorCode::StackOverflow), Recovery::ColdStart);
@@ -84,7 +85,7 @@ fn nothing_is_dropped_or_changed_in_silence() {
         "EntryPoint of <Partition> (`gauge_main`)",
         "RefreshRateSeconds",
         "text in <Channel> (`oops`)",
-        "IGNORE by `gauge` for DEADLINE_MISSED",
+        "`Deadline missed` is DEADLINE_MISSED",
         "several actions for NUMERIC_ERROR",
         "`Stack overflow` is STACK_OVERFLOW",
         "partition `Kernel` is now `Kernel_2`",

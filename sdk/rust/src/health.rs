@@ -9,7 +9,7 @@ use bulkhead_abi::codes::{ErrorCode, Recovery};
 
 use crate::runtime::thread::Thread;
 use crate::vcpu::Vcpu;
-use crate::{Console, heap, kernel, println, runtime};
+use crate::{Console, heap, info, kernel, println, runtime};
 
 /// Hands an error to the health monitor, which stops or restarts the partition.
 pub fn raise(code: ErrorCode, address: u64, pc: u64) -> ! {
@@ -17,6 +17,13 @@ pub fn raise(code: ErrorCode, address: u64, pc: u64) -> ! {
     heap::freeze();
     loop {
         kernel::raise_error(code, address, pc);
+    }
+}
+
+/// Like [`raise`], but returns if the configuration ignores the error.
+pub fn raise_unless_ignored(code: ErrorCode, pc: u64) {
+    if info::partition().ignored_errors & 1 << code as u8 == 0 {
+        raise(code, 0, pc);
     }
 }
 

@@ -226,7 +226,8 @@ impl Drafter<'_> {
         let begin = self.event.begin;
         let enabled = begin.vcpu.map_or(0, |vcpu| vcpu.enabled_interrupts);
         let is_taken = |&(number, &irq): &(usize, &usize)| {
-            enabled >> number & 1 != 0 && self.twin.configuration.irqs[irq] == u32::from(begin.detail)
+            enabled >> number & 1 != 0
+                && self.twin.configuration.irqs[irq] == u32::from(begin.detail)
         };
         if let Some((_, &irq)) = self.twin.irqs[self.partition].iter().enumerate().find(is_taken) {
             self.occurs(None, [Element(irq)]);

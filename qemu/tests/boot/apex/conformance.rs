@@ -83,6 +83,17 @@ fn unhandled_errors_reach_the_health_monitor() {
 }
 
 #[test]
+fn a_process_goes_on_from_an_ignored_error_if_it_can() {
+    let source = include_str!("programs/ignored.c");
+    let keys = "on_fault = { DEADLINE_MISSED = 'ignore', APPLICATION_ERROR = 'ignore' }";
+    scenario(&alone(0, keys), source).on_each_board(4, |run| {
+        assert_passed(source, run);
+        assert_eq!(run.of("p")[..3], ["early", "late", "late"]);
+        assert_eq!(faults(run), ["APPLICATION_ERROR"]);
+    });
+}
+
+#[test]
 fn module_schedules_switch_on_all_cores_at_the_end_of_a_frame() {
     let toml = r#"
         cores = 2

@@ -48,8 +48,9 @@ pub unsafe fn raise_application_error(code: u32, message: Message, pc: u64) -> R
     let mut runtime = runtime::enter();
     let caller = runtime.caller();
     if !runtime.pass_to_handler(caller, ErrorCode::ApplicationError, pc, text) {
+        drop(runtime);
         log(text);
-        health::raise(ErrorCode::ApplicationError, 0, pc);
+        health::raise_unless_ignored(ErrorCode::ApplicationError, pc);
     }
     Ok(())
 }

@@ -108,7 +108,7 @@ impl Runtime {
                 process.deadline_alarm = NEVER;
                 let pc = process.pc();
                 if !self.pass_to_handler(index, ErrorCode::DeadlineMissed, pc, &[]) {
-                    health::raise(ErrorCode::DeadlineMissed, 0, pc);
+                    health::raise_unless_ignored(ErrorCode::DeadlineMissed, pc);
                 }
             }
         }

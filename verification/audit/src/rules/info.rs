@@ -54,6 +54,8 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
         (*name, wanted.identifier, wanted.vcpus, wanted.stack.unwrap_or(0)),
         "what `{name}` is told of its name, identifier, virtual CPUs and stack"
     );
+    let ignored = wanted.ignored.iter().fold(0, |bits, &code| bits | 1 << code as u8);
+    expect!(findings, Partitions, info.ignored_errors, ignored, "the errors that `{name}` ignores");
     let data = span(partition.entry.writable.address, partition.entry.writable.length, 1);
     let has_heap = data.contains(&info.heap_start) && info.heap_end == data.end;
     require!(findings, Partitions, has_heap, "`{name}` is told of a heap that it does not have");

@@ -232,6 +232,9 @@ fn partitions() {
     breaks("the image has 1, the system 2", |it| {
         it.edit(it.header.boot_table, |boot: &mut BootTable| boot.partitions.length = 1);
     });
+    breaks("the errors that `red` ignores", |it| {
+        it.edit(it.physical(RED, INFO_ADDRESS), |info: &mut PartitionInfo| info.ignored_errors = 1);
+    });
     breaks("is told of a heap", |it| {
         it.edit(it.physical(RED, INFO_ADDRESS), |info: &mut PartitionInfo| info.heap_end += 1);
     });
