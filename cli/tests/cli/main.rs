@@ -14,6 +14,7 @@ mod import;
 mod newcomer;
 mod report;
 mod reproducible;
+mod tutorial;
 mod verify_model;
 mod verify_system;
 
