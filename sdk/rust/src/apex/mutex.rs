@@ -10,7 +10,7 @@ use a653rs::bindings::{
 use super::process::is_priority;
 use super::require;
 use crate::memory::Message;
-use crate::runtime::process::process_id;
+use crate::runtime::process::{HANDLER, MAIN, process_id};
 use crate::runtime::waiting::{Delivery, Resource, Timeout};
 use crate::runtime::{self, Entered, Runtime};
 use crate::{Bulkhead, Result};
@@ -46,6 +46,10 @@ impl Runtime {
 
     fn mutex_key(&self, id: MutexId) -> Result<MutexKey> {
         self.mutexes.index_of(id).map(MutexKey::Created)
+    }
+
+    fn possible_owner(&self, id: ProcessId) -> Result<usize> {
+        if id == process_id(MAIN) { Ok(MAIN) } else { self.process_index(id) }
     }
 
     fn grant_mutex(&mut self, key: MutexKey, process: usize) {
@@ -94,8 +98,10 @@ impl Entered {
             return Ok(mutex.count);
         }
         let (is_owned, ceiling) = (mutex.owner.is_some(), mutex.priority);
-        self.require_may_block()?;
-        require(self.processes[caller].priority() <= ceiling, InvalidMode)?;
+        let process = &self.processes[caller];
+        // `main` runs alone, and often shares code with the processes.
+        let is_low_enough = caller == MAIN || process.priority() <= ceiling;
+        require(caller != HANDLER && process.mutex.is_none() && is_low_enough, InvalidMode)?;
         if is_owned {
             self.wait_for(Resource::Mutex(key), timeout, Message::default())?;
         } else {
@@ -132,7 +138,7 @@ impl ApexMutexP1 for Bulkhead {
 
     fn reset_mutex(id: MutexId, process: ProcessId) -> Result {
         let mut runtime = runtime::enter();
-        let (key, process) = (runtime.mutex_key(id)?, runtime.process_index(process)?);
+        let (key, process) = (runtime.mutex_key(id)?, runtime.possible_owner(process)?);
         require(runtime.mutex(key).owner == Some(process), InvalidMode)?;
         runtime.free_mutex(key);
         Ok(())
@@ -158,7 +164,7 @@ impl ApexMutexP1 for Bulkhead {
 
     fn get_process_mutex_state(process: ProcessId) -> Result<MutexId> {
         let runtime = runtime::enter();
-        Ok(match runtime.processes[runtime.process_index(process)?].mutex {
+        Ok(match runtime.processes[runtime.possible_owner(process)?].mutex {
             None => NO_MUTEX_OWNED,
             Some((MutexKey::PreemptionLock, _)) => PREEMPTION_LOCK_MUTEX,
             Some((MutexKey::Created(index), _)) => runtime.mutexes.id(index),

@@ -16,7 +16,7 @@ static void refusals(void)
     EXPECT(INVALID_PARAM, RELEASE_MUTEX, PREEMPTION_LOCK_MUTEX);
     EXPECT(INVALID_PARAM, RESET_MUTEX, PREEMPTION_LOCK_MUTEX, me());
     EXPECT(INVALID_PARAM, ACQUIRE_MUTEX, event, 0);
-    EXPECT(INVALID_PARAM, RELEASE_MUTEX, 0);
+    EXPECT(INVALID_PARAM, RELEASE_MUTEX, NULL_MUTEX_ID);
     EXPECT(INVALID_PARAM, RESET_MUTEX, NO_SUCH_ID, me());
     EXPECT(INVALID_PARAM, RESET_MUTEX, fifo, NO_SUCH_ID);
     EXPECT(INVALID_PARAM, GET_MUTEX_STATUS, NO_SUCH_ID, &unused);
@@ -102,6 +102,8 @@ static void queue_owners(MUTEX_ID_TYPE mutex)
 
 static void checks(void)
 {
+    EQUAL(GET(MUTEX_ID_TYPE, GET_PROCESS_MUTEX_STATE, MAIN_PROCESS_ID), lowly);
+    OK(RESET_MUTEX, lowly, MAIN_PROCESS_ID);
     refusals();
     owning();
     queue_owners(fifo);
@@ -121,6 +123,9 @@ int main(void)
     OK(CREATE_MUTEX, "lowly", LOW, FIFO, &lowly);
     EXPECT(NO_ACTION, CREATE_MUTEX, "fifo", CEILING, FIFO, &id);
     EQUAL(GET(MUTEX_ID_TYPE, GET_MUTEX_ID, "ranked"), ranked);
+    OK(ACQUIRE_MUTEX, fifo, FOREVER);
+    OK(RELEASE_MUTEX, fifo);
+    OK(ACQUIRE_MUTEX, lowly, 0);
     EXPECT(INVALID_MODE, ACQUIRE_MUTEX, fifo, 0);
     event = GET(EVENT_ID_TYPE, CREATE_EVENT, "event");
     direct(checks);

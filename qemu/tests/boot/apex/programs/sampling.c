@@ -22,7 +22,7 @@ static void refusals(void)
     EXPECT(INVALID_MODE, WRITE_SAMPLING_MESSAGE, fast, "x", 1);
     EXPECT(INVALID_MODE, READ_SAMPLING_MESSAGE, out, room, &length, &validity);
     /* Among them is a port that is configured but was not created. */
-    for (id = -1; id < 8; id++) {
+    for (id = NULL_SAMPLING_PORT_ID - 1; id < 8; id++) {
         if (id == out || id == fast || id == slow)
             continue;
         EXPECT(INVALID_PARAM, WRITE_SAMPLING_MESSAGE, id, "x", 1);
