@@ -5,9 +5,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use bulkhead_abi::board::VIRT;
 use bulkhead_toolchain::Toolchain;
 
-use super::suite::{queuing, sampling, scenario, side_by_side};
+use super::suite::{alone, queuing, sampling, scenario, side_by_side};
 
 fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
@@ -25,6 +26,14 @@ fn every_a653rs_trait_works() {
         assert!(panicked.starts_with("panicked at src/main.rs:"), "{panicked}");
         assert_eq!([handled, done], ["ApplicationError on core 1: out of luck", "INFO: done"]);
     });
+}
+
+#[test]
+fn the_manuals_c_program_runs() {
+    let manual = fs::read_to_string(in_project("docs/sdk.md")).unwrap();
+    let source = manual.split_once("```c\n").unwrap().1.split_once("```").unwrap().0;
+    let run = scenario(&alone(0, ""), source).build(&VIRT).run(3);
+    assert_eq!(run.of("p"), ["period 1", "period 2"]);
 }
 
 fn services_in_the_header() -> BTreeSet<String> {

@@ -11,6 +11,32 @@ fn two_virtual_cpus(frame: &str) -> String {
     side_by_side(frame, [("p", 0), ("p", 1)])
 }
 
+/// Two virtual CPUs that share a core in short windows, and so are stopped anywhere.
+fn taking_turns() -> String {
+    let schedule = "
+        cores = 1
+        [[schedule]]
+        name = 'only'
+        major_frame = '200us'
+        windows = [
+          { core = 0, partition = 'p', start = '0us', duration = '100us' },
+          { core = 0, partition = 'p', start = '100us', duration = '100us', vcpu = 1 },
+        ]\n";
+    schedule.to_owned() + &partition("p")
+}
+
+#[test]
+fn virtual_cpus_that_never_run_together_cooperate_too() {
+    for source in [include_str!("programs/cores.c"), include_str!("programs/library.c")] {
+        conforms_in_the_end(&scenario(&taking_turns(), source).build(&VIRT), source, 1);
+    }
+}
+
+#[test]
+fn a_window_does_not_end_with_the_runtime_locked() {
+    conforms(&taking_turns(), include_str!("programs/turns.c"), 50);
+}
+
 #[test]
 fn processes_cooperate_across_virtual_cpus() {
     let source = include_str!("programs/cores.c");
