@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 mod audit;
 mod check;
+mod explore;
 mod faults;
 mod flash;
 mod frame;

@@ -149,6 +149,7 @@ fn token(rest: &str, first: char, place: Place) -> Result<(Kind, usize)> {
     }
     match SYNONYMS.iter().find(|(c, _)| *c == first) {
         Some((_, word)) => Ok((Kind::Fixed(word), first.len_utf8())),
+        None if first.is_ascii_graphic() => fail(place, format!("unexpected character `{first}`")),
         None => fail(place, format!("unexpected character `{}`", first.escape_debug())),
     }
 }

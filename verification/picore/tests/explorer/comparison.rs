@@ -44,6 +44,9 @@ fn what_is_proved_is_true() {
     let mut tally: BTreeMap<String, u64> = BTreeMap::new();
     let mut visible = 0;
     for seed in 0..count {
+        if seed % 1000 == 999 {
+            eprintln!("{} of {count}", seed + 1);
+        }
         let source = random_model(seed);
         let model = model(&source);
         let verdict = verify(&model, &quickly()).verdict;
