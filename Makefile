@@ -10,7 +10,7 @@ HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --ex
 BENCH := cargo run --quiet --locked --package bulkhead-bench --
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
-.PHONY: all setup setup-test run flash lint test compare bench bench-record bench-record-tools dist clean
+.PHONY: all setup setup-test run flash lint test faults compare bench bench-record bench-record-tools dist clean
 .NOTPARALLEL:
 
 all: setup
@@ -33,6 +33,10 @@ lint: setup-test
 
 test: lint
 	cargo test --locked $(HOST_PACKAGES) --no-fail-fast
+
+# Plants each fault, or those that FAULTS names, in a copy of the sources, and runs its checks.
+faults: setup-test
+	cargo run --quiet --locked --package bulkhead-faults -- $(FAULTS)
 
 # The prover against the explorer, on more random models than `test` tries.
 compare: setup-test

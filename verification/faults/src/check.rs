@@ -15,8 +15,10 @@ const LONGEST_EVIDENCE: usize = 120;
 #[derive(PartialEq, Eq)]
 pub struct Check {
     pub name: &'static str,
-    package: &'static str,
+    /// A package's folder, and one of its tests.
+    folder: &'static str,
     test: &'static str,
+    /// Parts of names. They are tried in turn, until one fails.
     filters: &'static [&'static str],
     /// Words of the line that tells what it found. A failure without them is something else's.
     evidence: &'static str,
@@ -26,7 +28,7 @@ pub struct Check {
 
 pub const PROOF: Check = Check {
     name: "proof",
-    package: "bulkhead-proof",
+    folder: "verification/proof",
     test: "proof",
     filters: &["prove_every_obligation"],
     evidence: "Refuted",
@@ -35,16 +37,16 @@ pub const PROOF: Check = Check {
 
 pub const LOCK_STEP: Check = Check {
     name: "lock-step",
-    package: "bulkhead-lockstep",
+    folder: "verification/lockstep",
     test: "lockstep",
-    filters: &["random::"],
+    filters: &["random_runs_agree"],
     evidence: "the model does not allow",
     kernel: None,
 };
 
 pub const AUDIT: Check = Check {
     name: "audit",
-    package: "bulkhead-audit",
+    folder: "verification/audit",
     test: "audit",
     filters: &["random_systems_pass"],
     evidence: "fails its audit",
@@ -53,27 +55,27 @@ pub const AUDIT: Check = Check {
 
 pub const TWINS: Check = Check {
     name: "twin boots",
-    package: "bulkhead-qemu",
+    folder: "qemu",
     test: "boot",
-    filters: &["observations::"],
+    filters: &["no_one_conduct", "on_one_core_nothing_leaks", "on_several_cores_nothing_leaks"],
     evidence: " in one boot and ",
     kernel: Some(&[]),
 };
 
 pub const LOOM: Check = Check {
     name: "loom",
-    package: "bulkhead-kernel",
-    test: "ring",
-    filters: &["a_read_gives", "_queue_"],
+    folder: "kernel",
+    test: "protocols",
+    filters: &["a_read_gives_one_whole", "an_overwriting_queue", "a_blocking_queue"],
     evidence: "FAILED",
     kernel: None,
 };
 
 pub const CONTAINMENT: Check = Check {
     name: "containment",
-    package: "bulkhead-qemu",
+    folder: "qemu",
     test: "boot",
-    filters: &["kernel::space::", "kernel::health::a_cold_start"],
+    filters: &["no_register_carries_data", "a_cold_start_covers"],
     evidence: "FAILED",
     kernel: Some(&[]),
 };
@@ -89,7 +91,7 @@ pub enum Verdict {
 impl Check {
     pub const ALL: &[Self] = &[PROOF, LOCK_STEP, AUDIT, TWINS, LOOM, CONTAINMENT];
 
-    /// Leaves all that was printed in `log`.
+    /// Leaves what the last test printed in `log`.
     pub fn run(&self, copy: &WorkingCopy, log: &Path) -> Result<Verdict> {
         // A test that boots would fail on a kernel that does not compile, too. It reuses this build.
         if let Some(features) = self.kernel {
@@ -99,15 +101,19 @@ impl Check {
                 return Ok(Verdict::Invalid("the kernel does not compile"));
             }
         }
-        let output = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
-            .current_dir(copy.sources())
-            .env("CARGO_TARGET_DIR", copy.target())
-            .args(["test", "--locked", "--color=never", "--package", self.package])
-            .args(["--test", self.test, "--"])
-            .args(self.filters)
-            .output()?;
-        fs::write(log, [&output.stderr[..], &output.stdout].concat())?;
-        Ok(self.judge(output.status.success(), &String::from_utf8_lossy(&output.stdout)))
+        for filter in self.filters {
+            let output = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
+                .current_dir(copy.sources().join(self.folder))
+                .env("CARGO_TARGET_DIR", copy.target())
+                .args(["test", "--locked", "--color=never", "--test", self.test, filter])
+                .output()?;
+            fs::write(log, [&output.stderr[..], &output.stdout].concat())?;
+            match self.judge(output.status.success(), &String::from_utf8_lossy(&output.stdout)) {
+                Verdict::Passed => (),
+                verdict => return Ok(verdict),
+            }
+        }
+        Ok(Verdict::Passed)
     }
 
     fn judge(&self, succeeded: bool, printed: &str) -> Verdict {
@@ -142,5 +148,20 @@ fn only_a_check_s_own_failure_is_a_catch() {
         [(false, ""), (false, &ran("no QEMU")), (true, "running 0 tests\ntest result: ok")]
     {
         assert!(matches!(AUDIT.judge(succeeded, printed), Verdict::Invalid(_)));
+    }
+}
+
+#[test]
+fn every_check_still_names_tests_that_exist() {
+    fn text_in(path: &Path) -> String {
+        match fs::read_dir(path) {
+            Ok(entries) => entries.map(|entry| text_in(&entry.unwrap().path())).collect(),
+            Err(_) => fs::read_to_string(path).unwrap_or_default(),
+        }
+    }
+    for check in Check::ALL {
+        let tests = text_in(&crate::checkout().join(check.folder).join("tests").join(check.test));
+        let gone = check.filters.iter().find(|&filter| !tests.contains(filter));
+        assert_eq!(gone, None, "mend the check `{}` in verification/faults", check.name);
     }
 }

@@ -1,13 +1,16 @@
 //! The general proof.
 
 use bulkhead_proof::kernel_model;
-use picore::prove::{Options, Outcome, Solver, Theorem, Verdict, prove};
+use picore::prove::{Obligation, Options, Outcome, Solver, Theorem, Verdict, prove};
 
 #[test]
 fn z3_and_cvc5_both_prove_every_obligation() {
     let [z3, cvc5] = [Solver::Z3, Solver::Cvc5].map(|solver| {
         let proof = prove(kernel_model(), &Options { solver, ..Options::default() }).unwrap();
-        assert!(proof.failures().next().is_none(), "{solver:?}: {:#?}", proof.failures().next());
+        if let Some(Obligation { rule, event, outcome, .. }) = proof.failures().next() {
+            let event = event.as_deref().unwrap_or("the system");
+            panic!("{rule} of {event}, by {solver:?}: {outcome:?}");
+        }
         assert!(matches!(proof.verdict, Verdict::Proved(Theorem::Stepwise)));
         proof.obligations.into_iter().map(|it| (it.event, it.rule, it.place)).collect::<Vec<_>>()
     });
