@@ -83,7 +83,8 @@ impl<'m> Claims<'m> {
         for (core, control) in after.cores.iter().enumerate().filter(|_| transition.changes_state) {
             let Some(running) = &control.running else { continue };
             let evaluator = || space.machine.evaluator(&after.state, core, running);
-            self.check(Property::Assertions, "assertion", space.pending(to, core), site, evaluator);
+            let pending = space.pending(to, core).iter().map(AsRef::as_ref);
+            self.check(Property::Assertions, "assertion", pending, site, evaluator);
         }
         if !self.is_open(Property::Specifications) {
             return;

@@ -1,6 +1,7 @@
 //! Finds every reachable configuration, and checks the model's claims on the way.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::claims::{Claims, Findings, Transition};
 use super::space::{Departure, ENVIRONMENT, Edge, Space};
@@ -52,7 +53,7 @@ impl<'m> Search<'m, '_> {
         &mut self,
         configuration: &Configuration,
         origin: Option<Departure>,
-        pending: &'m [Claim],
+        pending: &'m [Arc<Claim>],
     ) -> Result<Id> {
         let (node, new) = self.space.add_node(configuration, origin, pending)?;
         if new {

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::store::{Budget, Id, Table};
 use crate::Place;
@@ -33,7 +34,7 @@ pub struct Space<'m> {
     states: Table<Box<[Id]>>,
     /// A core's part of a configuration, and the place of the first assertion that is pending there.
     controls: Table<(Core, Option<Place>)>,
-    pending: HashMap<Place, &'m [Claim]>,
+    pending: HashMap<Place, &'m [Arc<Claim>]>,
     /// A state, then a control for each core.
     nodes: Table<Box<[Id]>>,
     pub actions: Table<Action>,
@@ -108,7 +109,7 @@ impl<'m> Space<'m> {
     }
 
     /// What the core's event has asserted since its last step.
-    pub fn pending(&self, node: Id, core: usize) -> &'m [Claim] {
+    pub fn pending(&self, node: Id, core: usize) -> &'m [Arc<Claim>] {
         self.controls[self.nodes[node][1 + core]].1.map_or(&[], |first| self.pending[&first])
     }
 
@@ -164,7 +165,7 @@ impl<'m> Space<'m> {
         &mut self,
         configuration: &Configuration,
         origin: Option<Departure>,
-        pending: &'m [Claim],
+        pending: &'m [Arc<Claim>],
     ) -> Result<(Id, bool)> {
         let mut node = Vec::with_capacity(1 + configuration.cores.len());
         node.push(self.add_state(&configuration.state, origin.map(|origin| origin.from))?);
@@ -205,7 +206,7 @@ impl<'m> Space<'m> {
         self.states.intern(ids.into(), &mut self.budget, |it| size_of_val(&**it))
     }
 
-    fn add_control(&mut self, mut core: Core, pending: &'m [Claim]) -> Result<Id> {
+    fn add_control(&mut self, mut core: Core, pending: &'m [Arc<Claim>]) -> Result<Id> {
         let instance = self.machine.instance;
         let mut heap = 0;
         if let Some(running) = &mut core.running {

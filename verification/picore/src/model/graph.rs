@@ -1,5 +1,7 @@
 //! An event's body as program points joined by atomic steps.
 
+use std::sync::Arc;
+
 use super::{Claim, Event, Expr, Statement, StatementKind};
 use crate::Place;
 
@@ -27,8 +29,9 @@ pub enum Step {
 
 #[derive(Clone, Debug, Default)]
 pub struct Edge {
-    /// The assertions and loop invariants that are claimed on arrival.
-    pub assertions: Vec<Claim>,
+    /// The assertions and loop invariants that are claimed on arrival. Each of the branches that
+    /// meet before one has it, so it is shared.
+    pub assertions: Vec<Arc<Claim>>,
     /// `None` ends the event.
     pub to: Option<usize>,
 }
@@ -66,7 +69,7 @@ fn lower(block: &[Statement], first: usize, exit: Edge, points: &mut Vec<(usize,
         let mut here = Edge { assertions: Vec::new(), to: Some(index) };
         let step = match &statement.kind {
             StatementKind::Assert(claim) => {
-                next.assertions.insert(0, claim.clone());
+                next.assertions.insert(0, claim.clone().into());
                 continue;
             }
             StatementKind::Cond(condition, then, otherwise) => Step::Test {
@@ -75,7 +78,7 @@ fn lower(block: &[Statement], first: usize, exit: Edge, points: &mut Vec<(usize,
                 otherwise: lower(otherwise, index + 1 + count(then), next, points),
             },
             StatementKind::While { condition, invariants, body, .. } => {
-                here.assertions.clone_from(invariants);
+                here.assertions.extend(invariants.iter().cloned().map(Arc::new));
                 let then = lower(body, index + 1, here.clone(), points);
                 Step::Test { condition: condition.clone(), then, otherwise: next }
             }

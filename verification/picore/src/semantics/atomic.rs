@@ -71,11 +71,11 @@ impl<'m> Execution<'_, 'm, '_, '_> {
                 self.evaluator.scope.bound.push(value);
                 Ok(())
             }
-            StatementKind::Assert(claim) => self.check(std::slice::from_ref(claim)),
+            StatementKind::Assert(claim) => self.check([claim]),
         }
     }
 
-    pub fn check(&mut self, claims: &'m [Claim]) -> Result<()> {
+    pub fn check(&mut self, claims: impl IntoIterator<Item = &'m Claim>) -> Result<()> {
         for claim in claims {
             if self.checking && self.broken.is_none() {
                 self.broken = self.evaluator.refute(&claim.condition)?.map(|at| (claim, at));

@@ -261,7 +261,7 @@ impl<'i> Machine<'i> {
         mut run: Execution<'_, 'm, '_, '_>,
         edge: &'m Edge,
     ) -> Result<Successor<'m>> {
-        run.check(&edge.assertions)?;
+        run.check(edge.assertions.iter().map(AsRef::as_ref))?;
         let scope = run.evaluator.scope;
         let after = Running {
             event: running.event,

@@ -1,5 +1,7 @@
 //! The state machine of a finite instance: every initial configuration, and every action.
 
+use std::sync::Arc;
+
 use super::atomic::{Choices, too_many_choices};
 use super::{
     BRANCHING, Binding, Cause, Configuration, EFFORT, Evaluator, Machine, Result, Running, Value,
@@ -32,7 +34,7 @@ pub struct Successor<'m> {
     /// The event as it was left, if this was its last step.
     pub ended: Option<Running>,
     /// The assertions and loop invariants that have to hold until the event's next step.
-    pub pending: &'m [Claim],
+    pub pending: &'m [Arc<Claim>],
     /// The first assertion or loop invariant that was false during the step or on arrival.
     pub broken: Option<(&'m Claim, Vec<Binding>)>,
 }
