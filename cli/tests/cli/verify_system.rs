@@ -82,6 +82,16 @@ fn the_mended_bypass_runs_and_black_sees_only_ciphertext() {
 }
 
 #[test]
+fn the_solvers_part_is_remembered_and_the_systems_is_not() {
+    let build = |name, text: &str| bulkhead(&["build", &system(name, text)]);
+    // Its programs are missing, which is found only after the proof.
+    let [first, second] = ["first", "second"].map(|name| build(name, TWO_PARTITIONS));
+    assert_eq!((first.status, second.status), (2, 2));
+    assert!(second.stderr.starts_with("Proved: "), "{}", second.stderr);
+    assert_eq!(build("third", &TWO_PARTITIONS.replace("\"sensor -> control\"", "")).status, 1);
+}
+
+#[test]
 fn a_blocking_queue_gets_both_cures_and_a_schedule_switch_its_star() {
     let queue = "mode = \"queuing\"\nmax_messages = 2\nwhen_full = \"block\"";
     let text = TWO_PARTITIONS
