@@ -23,6 +23,7 @@ setup-test:
 	@toolchain/setup.sh test
 
 run: all
+	$(BULKHEAD) verify "$(SYSTEM)"
 	$(BULKHEAD) run "$(SYSTEM)" --board $(BOARD) --frames $(FRAMES)
 
 flash: all
@@ -33,6 +34,7 @@ lint: setup-test
 
 test: lint
 	cargo test --locked $(HOST_PACKAGES) --no-fail-fast
+	.ci/install
 
 # Plants each fault, or those that FAULTS names, in a copy of the sources, and runs its checks.
 faults: setup-test
