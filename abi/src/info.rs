@@ -56,7 +56,8 @@ records! {
         pub name: Name,
         pub address: u64,
         pub size: u64,
-        /// The partition's interrupts are numbered from 0, device after device.
+        /// The partition's interrupts are numbered from 0, device after device. Devices that share
+        /// a line share its number.
         pub first_interrupt: u32,
         pub interrupts: u32,
     }

@@ -24,6 +24,14 @@ impl System {
     }
 }
 
+/// The interrupts of one partition's devices, in the order in which it numbers them. Devices that
+/// share a line share its number, since nothing tells the kernel which of them raised it.
+pub fn interrupt_lines<'a>(devices: impl IntoIterator<Item = &'a Device>) -> Vec<u32> {
+    let mut seen = BTreeSet::new();
+    let lines = devices.into_iter().flat_map(|device| device.interrupts);
+    lines.copied().filter(|&line| seen.insert(line)).collect()
+}
+
 /// What is wrong on the system's own board or, if it names none, on the one that it was most
 /// likely written for.
 pub(crate) fn on_best_board(system: &System) -> Vec<Diagnostic> {

@@ -14,6 +14,7 @@ mod source;
 mod system;
 pub mod units;
 
+pub use board_fit::interrupt_lines;
 pub use describe::split_recoveries;
 pub use diagnostic::{Diagnostic, Rejection, Severity, is_unprintable, printable};
 pub use read::FILE_NAME;

@@ -4,7 +4,7 @@ use bulkhead_abi::address_space::{INFO_ADDRESS, PAGE_SIZE};
 use bulkhead_abi::board::Device;
 use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, ScheduleInfo};
 use bulkhead_abi::tables::{CACHE_LINE, PortKind};
-use bulkhead_config::{Port, System};
+use bulkhead_config::{Port, System, interrupt_lines};
 
 use crate::arena::{Arena, whole_pages};
 use crate::boot_tables::port_kind;
@@ -111,16 +111,15 @@ impl Facts<'_> {
     }
 
     fn devices(&self) -> Vec<DeviceInfo> {
-        let mut next_interrupt = 0;
+        let lines = interrupt_lines(self.devices.iter().map(|(device, _)| *device));
         let describe = |&(device, address): &(&Device, u64)| {
-            let (first_interrupt, interrupts) = (next_interrupt, device.interrupts.len() as u32);
-            next_interrupt += interrupts;
+            let first = lines.iter().position(|line| device.interrupts.first() == Some(line));
             DeviceInfo {
                 name: name(device.name),
                 address,
                 size: device.size,
-                first_interrupt,
-                interrupts,
+                first_interrupt: first.unwrap_or(0) as u32,
+                interrupts: device.interrupts.len() as u32,
             }
         };
         self.devices.iter().map(describe).collect()

@@ -204,10 +204,10 @@ impl Inputs<'_> {
         pristine: List,
     ) -> tables::Partition {
         let (partition, state) = (&self.system.partitions[index], &state.partitions[index]);
-        let granted: Vec<_> =
-            space.devices.iter().flat_map(|(device, _)| device.interrupts).collect();
+        let granted =
+            bulkhead_config::interrupt_lines(space.devices.iter().map(|(device, _)| *device));
         let interrupts: [u16; MAX_INTERRUPTS] =
-            std::array::from_fn(|number| granted.get(number).map_or(0, |&&id| id as u16));
+            std::array::from_fn(|number| granted.get(number).map_or(0, |&id| id as u16));
         tables::Partition {
             zones: space.zones(),
             ports,

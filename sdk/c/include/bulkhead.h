@@ -12,7 +12,8 @@ extern "C" {
 typedef struct {
     volatile void *registers;
     size_t size;
-    /* The partition's interrupts are numbered from 0, device after device. */
+    /* The partition's interrupts are numbered from 0, device after device. Devices that share a
+     * line share its number. */
     unsigned first_interrupt;
     unsigned interrupts;
 } bulkhead_device;

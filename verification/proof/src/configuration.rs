@@ -39,10 +39,10 @@ impl<'a> Configuration<'a> {
         for (index, partition) in system.partitions.iter().enumerate() {
             vcpus.extend((0..partition.vcpus).map(|number| (index, number)));
             let own = partition.devices.iter().filter_map(|grant| board.device(&grant.name));
-            let own_irqs = own.clone().flat_map(|device| device.interrupts);
+            let own_irqs = bulkhead_config::interrupt_lines(own.clone()).into_iter();
             grants.push((
                 own.map(|device| intern(&mut devices, device.name)).collect(),
-                own_irqs.map(|&id| intern(&mut irqs, id)).collect(),
+                own_irqs.map(|id| intern(&mut irqs, id)).collect(),
             ));
         }
         let writable_pages = system.partitions.iter().map(|it| it.memory / PAGE_SIZE).collect();
@@ -125,10 +125,9 @@ impl<'a> Configuration<'a> {
 
     fn device_grants(&self) -> Constants {
         let (mut owners, mut served_by, mut causes) = (Vec::new(), Vec::new(), Vec::new());
-        // Backwards, so that an interrupt which two of a partition's devices share has its first bit.
-        for (partition, (devices, irqs)) in self.grants.iter().enumerate().rev() {
+        for (partition, (devices, irqs)) in self.grants.iter().enumerate() {
             owners.extend(devices.iter().map(|&device| (Element(device), Element(partition))));
-            for (number, &irq) in irqs.iter().enumerate().rev() {
+            for (number, &irq) in irqs.iter().enumerate() {
                 served_by.push((Element(irq), self.vcpu(partition, 0)));
                 causes.push((Element(irq), int(cause::FIRST_INTERRUPT << number)));
             }

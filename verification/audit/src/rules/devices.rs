@@ -62,8 +62,12 @@ pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
             );
         }
 
-        let wanted: Vec<u32> =
-            granted.iter().flat_map(|device| device.interrupts).copied().collect();
+        let mut wanted: Vec<u32> = Vec::new();
+        for id in granted.iter().flat_map(|device| device.interrupts) {
+            if !wanted.contains(id) {
+                wanted.push(*id);
+            }
+        }
         let (ids, count) =
             (partition.entry.interrupts.map(u32::from), partition.entry.interrupt_count);
         expect!(

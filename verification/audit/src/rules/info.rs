@@ -101,7 +101,6 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
 
     let granted = devices::granted(image.board, partition);
     let devices: Vec<DeviceInfo> = read(image, partition, info.devices, granted.len())?;
-    let mut first_interrupt = 0;
     for (told, device) in devices.iter().zip(granted) {
         let leads_there = |offset: u64| {
             let found = partition.space.translate(told.address.saturating_add(offset));
@@ -115,15 +114,16 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
             "`{name}` does not find `{}` where it is told to look",
             device.name
         );
-        let interrupts = device.interrupts.len() as u32;
+        let from_first = partition.entry.interrupts.iter().skip(told.first_interrupt as usize);
+        let lines: Vec<u32> =
+            from_first.take(told.interrupts as usize).map(|&id| id.into()).collect();
         expect!(
             findings,
             Devices,
-            (name_in(&told.name).as_str(), told.size, told.first_interrupt, told.interrupts),
-            (device.name, device.size, first_interrupt, interrupts),
+            (name_in(&told.name).as_str(), told.size, told.interrupts as usize, &lines[..]),
+            (device.name, device.size, device.interrupts.len(), device.interrupts),
             "what `{name}` is told of a device"
         );
-        first_interrupt += interrupts;
     }
     Some(())
 }

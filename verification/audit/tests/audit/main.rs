@@ -45,6 +45,16 @@ fn an_image_is_not_taken_for_another_board_s_or_system_s() {
 }
 
 #[test]
+fn devices_that_share_an_interrupt_share_its_number() {
+    let owner = "partition = [{ name = 'owner', devices = ['i2c0', 'spi0', 'i2c1'] }]";
+    let schedule = "schedule = [{ name = 'idle', major_frame = '1ms', windows = [] }]";
+    let sample = Sample::of(&format!("name = 'buses'\ncores = 1\n{owner}\n{schedule}"), &RPI4);
+    let entry = sample.partition(0);
+    assert_eq!(entry.interrupts[..entry.interrupt_count as usize], [149, 150]);
+    sample.audit().unwrap();
+}
+
+#[test]
 fn padding_after_an_image_changes_nothing() {
     let mut sample = Sample::usual();
     let summary = sample.audit().unwrap();
