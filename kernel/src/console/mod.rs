@@ -59,10 +59,17 @@ impl Console {
         self.announced.load(Relaxed) != 0
     }
 
-    /// Takes turns for as long as one is sure to end before `deadline`.
+    /// Takes turns for as long as one is sure to end before `deadline`. If it stops because
+    /// another core is sending, it says when.
     #[inline(never)]
-    pub(crate) fn drain_until(&self, hardware: impl Hardware, deadline: Ticks) {
-        while hardware.now().after(self.longest_turn) < deadline && self.try_turn(hardware) {}
+    pub(crate) fn drain_until(&self, hardware: impl Hardware, deadline: Ticks) -> Option<Ticks> {
+        loop {
+            let now = Some(hardware.now()).filter(|now| now.after(self.longest_turn) < deadline)?;
+            let Some(mut sender) = self.sender.try_lock() else { return Some(now) };
+            if !self.turn(hardware, &mut sender) {
+                return None;
+            }
+        }
     }
 
     /// Takes turns likewise, for as long as the partition is near to losing lines.
@@ -82,7 +89,8 @@ impl Console {
         // Any bit will do to have the report sent.
         self.announced.fetch_or(1, Relaxed);
         for _ in 0..TURNS_WHEN_LATE {
-            self.try_turn(hardware);
+            let Some(mut sender) = self.sender.try_lock() else { continue };
+            self.turn(hardware, &mut sender);
         }
     }
 
@@ -109,10 +117,6 @@ impl Console {
             hardware.relax();
         }
         last.end().send_all(hardware);
-    }
-
-    fn try_turn(&self, hardware: impl Hardware) -> bool {
-        self.sender.try_lock().is_some_and(|mut sender| self.turn(hardware, &mut sender))
     }
 
     /// Sends part of a line, or fetches the next: both would not fit the time that a board allows

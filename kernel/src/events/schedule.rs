@@ -15,6 +15,8 @@ use crate::{Kernel, OpenWindow};
 
 /// Closer than this to a window's start, the core might not fall asleep before the timer fires.
 const TICKS_TO_FALL_ASLEEP: u64 = 2;
+/// In the console's turns: longer than a switch margin, and shorter than a full FIFO takes to send.
+const CONSOLE_RETRY_TURNS: u64 = 64;
 
 #[repr(C)]
 pub struct Core<'a, H> {
@@ -123,12 +125,24 @@ impl<'a, H: Hardware> Core<'a, H> {
     fn pad_until(&self, start: Ticks) {
         let console = &self.kernel.console;
         if console.has_work() {
-            console.drain_until(self.hardware, start);
+            self.serve_console_until(start);
         }
         if self.hardware.now().after(TICKS_TO_FALL_ASLEEP) >= start {
             console.report_overrun(self.hardware);
         }
         self.sleep_until(start);
+    }
+
+    /// A real UART needs all the idle time, so a core that finds another sending tries again later.
+    #[inline(never)]
+    fn serve_console_until(&self, start: Ticks) {
+        let console = &self.kernel.console;
+        let interval = CONSOLE_RETRY_TURNS * console.longest_turn;
+        while let Some(refused_at) = console.drain_until(self.hardware, start)
+            && refused_at.after(2 * interval) < start
+        {
+            self.sleep_until(refused_at.after(interval));
+        }
     }
 
     /// Sleeping, unlike polling, ends at an instant that does not depend on when it began.

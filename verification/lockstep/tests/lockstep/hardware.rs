@@ -20,6 +20,7 @@ use corosensei::Yielder;
 
 use crate::memory::Memory;
 use crate::snapshot::Snapshot;
+use crate::uart::Uart;
 
 const CORE_TO_CORE: u32 = 0;
 const TIMER: u32 = 30;
@@ -61,6 +62,8 @@ pub struct Chip {
     /// One for each record, if it can end an event.
     pub snapshots: Vec<Option<Snapshot>>,
     pub is_unwatched: bool,
+    /// Without one, the console takes every byte at once.
+    pub uart: Option<Uart>,
     /// What each virtual CPU left in its floating-point registers since it started.
     floats: BTreeMap<(u8, u8), u128>,
 }
@@ -287,8 +290,12 @@ impl Hardware for HostCore<'_> {
         self.store(pages.address(), &vec![0; pages.length() as usize]);
     }
 
-    fn try_send(self, _: u8) -> bool {
-        true
+    fn try_send(self, byte: u8) -> bool {
+        if self.chip.borrow().uart.is_some() {
+            self.pause(Pause::InKernel);
+        }
+        let chip = &mut *self.chip.borrow_mut();
+        chip.uart.as_mut().is_none_or(|uart| uart.try_send(chip.now, byte))
     }
 
     fn record(self, mut record: Record) {

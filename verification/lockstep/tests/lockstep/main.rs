@@ -8,6 +8,7 @@ mod memory;
 mod programs;
 mod random;
 mod snapshot;
+mod uart;
 
 use bulkhead_abi::board::VIRT;
 use bulkhead_config::System;

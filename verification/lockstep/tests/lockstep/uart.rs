@@ -1,0 +1,88 @@
+//! The console at a real UART's pace. QEMU's takes any number of bytes at once.
+
+use std::rc::Rc;
+
+use bulkhead_abi::service::Service;
+
+use crate::board::Board;
+use crate::hardware::{Move, Pause};
+use crate::memory::{HEAP, Memory};
+use crate::system;
+
+/// The counter runs at 1 GHz, so a tick is a nanosecond.
+const FREQUENCY_HZ: u64 = 1_000_000_000;
+const BYTE_TICKS: u64 = 86_806;
+const FIFO_BYTES: u64 = 32;
+const STEP_TICKS: u64 = 100;
+const TEXT: &str = "größer als 20 €, größer als 20 €, größer als 20 €";
+const LINES: usize = 4;
+
+/// Core 1 has only its switch margins to give, and the first comes as core 0 falls idle.
+const SYSTEM: &str = r#"
+name = "uart"
+cores = 2
+partition = [
+  { name = "talker", program = "a.c", memory = "64KiB" },
+  { name = "busy", program = "a.c", memory = "64KiB" },
+]
+
+[[schedule]]
+name = "only"
+major_frame = "40ms"
+windows = [
+  { core = 0, partition = "talker", start = "0ms", duration = "1ms" },
+  { core = 1, partition = "busy", start = "0ms", duration = "1ms" },
+  { core = 1, partition = "busy", start = "1ms", duration = "1ms" },
+  { core = 1, partition = "busy", start = "2ms", duration = "38ms" },
+]
+"#;
+
+/// A PL011 at 115,200 baud.
+#[derive(Default)]
+pub struct Uart {
+    sent: Vec<u8>,
+    empty_at: u64,
+}
+
+impl Uart {
+    pub fn try_send(&mut self, now: u64, byte: u8) -> bool {
+        let has_room = self.empty_at < now + FIFO_BYTES * BYTE_TICKS;
+        if has_room {
+            self.empty_at = self.empty_at.max(now) + BYTE_TICKS;
+            self.sent.push(byte);
+        }
+        has_room
+    }
+}
+
+/// What has been sent by then, with the cores taking steps in this order.
+fn sent_by(time_ns: u64, order: &[usize]) -> String {
+    let mut board = Board::boot(Rc::new(Memory::new(&system(SYSTEM))), FREQUENCY_HZ, 2);
+    board.chip().uart = Some(Uart::default());
+    board.chip().is_unwatched = true;
+    let talker = board.tables.partitions().iter().find(|it| it.name.starts_with(b"talker"));
+    board.memory.write(talker.unwrap().address_space, HEAP, TEXT.as_bytes()).unwrap();
+    let mut prints =
+        [Move::Call(Service::Print as u64, [HEAP, TEXT.len() as u64, 0]); LINES].to_vec();
+    while board.chip().now < time_ns {
+        board.chip().now += STEP_TICKS;
+        for &core in order {
+            let may_print = core == 0 && matches!(board.pauses[core], Pause::InPartition { .. });
+            let print = if may_print { prints.pop() } else { None };
+            if board.can_step(core) {
+                board.step(core, print.unwrap_or(Move::Compute));
+            }
+        }
+    }
+    let uart = board.chip().uart.take().unwrap();
+    String::from_utf8_lossy(&uart.sent).into()
+}
+
+#[test]
+fn an_idle_core_keeps_the_line_busy_though_another_takes_turns() {
+    let expected = format!("[talker] {TEXT}\r\n").repeat(LINES);
+    let time_ns = 1_000_000 + expected.len() as u64 * BYTE_TICKS;
+    for order in [&[0, 1][..], &[1, 0], &[1, 1, 0]] {
+        assert_eq!(sent_by(time_ns, order), expected, "{order:?}");
+    }
+}
