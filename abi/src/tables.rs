@@ -29,8 +29,9 @@ pub const CONSOLE_OVERHANG: u64 = MESSAGE_HEADER_SIZE + MAX_LINE_LENGTH as u64;
 
 /// Levels 1 to 3 with 4 KiB pages.
 pub const VIRTUAL_ADDRESS_BITS: u64 = 39;
-/// `MAIR_EL1`: write-back memory at [`NORMAL_MEMORY`], Device-nGnRE at [`DEVICE_MEMORY`].
-pub const MEMORY_ATTRIBUTES: u64 = 0x04_FF;
+/// `MAIR_EL1`: write-back memory at [`NORMAL_MEMORY`], Device-nGnRnE at [`DEVICE_MEMORY`]. With
+/// that kind, `dsb` waits until a store has reached its device, and not just a buffer on the way.
+pub const MEMORY_ATTRIBUTES: u64 = 0x00_FF;
 pub const NORMAL_MEMORY: u64 = 0;
 pub const DEVICE_MEMORY: u64 = 1;
 

@@ -1,6 +1,7 @@
 //! A GICv2. Groups and priorities stay as they were left: the Pi's firmware puts everything in group
 //! 1 and QEMU in group 0, and bit 0 of each control register enables whichever that is.
 
+use aarch64_cpu::asm::barrier;
 use tock_registers::interfaces::{Readable, Writeable};
 use tock_registers::register_structs;
 use tock_registers::registers::{ReadOnly, ReadWrite, WriteOnly};
@@ -79,6 +80,8 @@ pub fn take() -> u32 {
 pub fn enable(id: u16, core: usize) {
     let id = usize::from(id) % 1024;
     distributor().targets[id].set(1 << core);
+    // The owner's store that clears the cause has further to go, and must get there first.
+    barrier::dsb(barrier::SY);
     distributor().set_enable[id / 32].set(1 << (id % 32));
 }
 
@@ -90,6 +93,6 @@ pub fn disable(id: u16) {
 /// `cores` has a bit for each.
 pub fn interrupt_cores(cores: u8) {
     // The other core must find in memory whatever it is woken for.
-    aarch64_cpu::asm::barrier::dsb(aarch64_cpu::asm::barrier::ISH);
+    barrier::dsb(barrier::ISH);
     distributor().software_interrupt.set(u32::from(cores) << 16 | CORE_TO_CORE);
 }

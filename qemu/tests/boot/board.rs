@@ -143,6 +143,18 @@ fn no_exclusive_access_runs_before_the_mmu_is_on() {
     assert!(has_exclusives(after));
 }
 
+/// Or the interrupt could come again, for a cause that the owner's store has yet to clear.
+#[test]
+fn a_barrier_comes_before_a_device_s_interrupt_is_unmasked() {
+    let toolchain = bulkhead_toolchain::Toolchain::new().unwrap();
+    let kernel = mnemonics(&toolchain.kernel(&RPI4, &[]).unwrap().bytes);
+    let accesses = ["ld", "st", "dsb"];
+    let kernel: Vec<_> =
+        kernel.iter().filter(|it| accesses.iter().any(|kind| it.starts_with(kind))).collect();
+    // The target is the only register that is a byte wide.
+    assert!(kernel.windows(3).any(|it| it == ["strb", "dsb", "str"]));
+}
+
 /// QEMU's Cortex-A72 has the cryptographic extension, and refuses all that is newer than ARMv8.0
 /// only if it happens to run it.
 #[test]

@@ -1,5 +1,7 @@
 //! The devices that `devices = [...]` grants to the partition.
 
+use core::arch::asm;
+
 use a653rs::bindings::ApexSystemTime;
 use a653rs::bindings::ErrorReturnCode::{self, InvalidConfig, InvalidParam};
 use bulkhead_abi::info::DeviceInfo;
@@ -34,7 +36,9 @@ impl Device {
     #[track_caller]
     pub fn read(self, offset: usize) -> u32 {
         // SAFETY: the register is mapped, and no granted device can reach memory.
-        unsafe { self.register(offset).read_volatile() }
+        let value = unsafe { self.register(offset).read_volatile() };
+        complete_accesses();
+        value
     }
 
     /// Writes the 32-bit register at `offset` bytes.
@@ -45,6 +49,7 @@ impl Device {
     pub fn write(self, offset: usize, value: u32) {
         // SAFETY: the register is mapped, and no granted device can reach memory.
         unsafe { self.register(offset).write_volatile(value) }
+        complete_accesses();
     }
 
     #[track_caller]
@@ -67,6 +72,12 @@ impl Device {
         }
         wait_for_interrupt(self.0.first_interrupt + interrupt, time_out)
     }
+}
+
+/// Nothing else orders accesses to different devices, and the BCM2711 can even swap their answers.
+fn complete_accesses() {
+    // SAFETY: a barrier.
+    unsafe { asm!("dsb sy", options(nostack, preserves_flags)) }
 }
 
 /// Like [`Device::wait_for_interrupt`], with interrupts numbered across all the partition's devices.

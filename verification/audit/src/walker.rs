@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use bulkhead_abi::tables::{MEMORY_ATTRIBUTES, VIRTUAL_ADDRESS_BITS};
+use bulkhead_abi::tables::{DEVICE_MEMORY, MEMORY_ATTRIBUTES, VIRTUAL_ADDRESS_BITS};
 
 use crate::file::{ImageFile, records};
 
@@ -149,13 +149,14 @@ impl<'a> Walker<'a> {
 
 fn decode(descriptor: u64, limits: u64) -> Option<Attributes> {
     const WRITE_BACK: u64 = 0xFF;
-    const DEVICE_NGNRE: u64 = 0x04;
+    const DEVICE_NGNRNE: u64 = 0x00;
     const INNER_SHAREABLE: u64 = 0b11;
 
     let is_device = match MEMORY_ATTRIBUTES >> (8 * field(descriptor, 4, 2)) & 0xFF {
         // Memory that is not shareable would not be coherent between cores.
         WRITE_BACK if field(descriptor, 9, 8) == INNER_SHAREABLE => false,
-        DEVICE_NGNRE => true,
+        // The kernel uses no later index, though each would mean the same.
+        DEVICE_NGNRNE if field(descriptor, 4, 2) == DEVICE_MEMORY => true,
         _ => return None,
     };
     // Without the access flag every use faults, the kernel's too. With the contiguous hint, a TLB
