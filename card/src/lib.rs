@@ -16,6 +16,8 @@ const CONFIG: &str = "\
 # Written by bulkhead flash.
 arm_64bit=1
 kernel=kernel8.img
+# The documented default is 0x200000.
+kernel_address=0x80000
 enable_gic=1
 enable_uart=1
 init_uart_clock=48000000

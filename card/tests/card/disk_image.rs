@@ -28,7 +28,8 @@ fn mtools_reads_every_file_back() {
         assert_eq!(read_back(&disk, name), name.as_bytes());
     }
     let config = String::from_utf8(read_back(&disk, "config.txt")).unwrap();
-    for line in ["arm_64bit=1", "enable_gic=1", "kernel=kernel8.img", "dtoverlay=disable-bt"] {
+    let kernel = ["arm_64bit=1", "kernel=kernel8.img", "kernel_address=0x80000"];
+    for line in kernel.into_iter().chain(["enable_gic=1", "dtoverlay=disable-bt"]) {
         assert!(config.lines().any(|found| found == line), "{line} is not in {config}");
     }
 }
