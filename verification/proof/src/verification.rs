@@ -18,7 +18,7 @@ pub const ASSUMPTIONS: [&str; 6] = [
     "The processor, its MMU and the interrupt controller behave as documented, and each step of \
      the model is atomic and sequentially consistent.",
     "The runs that are compared make their calls at the same times. Timing is outside the proof, \
-     and with it caches, the memory bus, SEV and speculation.",
+     and with it caches, the memory bus, the cycle counter, SEV and speculation.",
     "A device belongs to its owner alone: nothing outside the board carries information from one \
      partition's device to another's.",
     "Whoever reads the console hears every partition, and tells none of them anything.",
