@@ -1,13 +1,15 @@
-/* Counts the cycles that the services cost a program in C. It exchanges messages with the program in
- * Rust, which takes the same steps in the same frames. */
+/* Counts the cycles that the services cost a program in C. It exchanges messages with the program
+ * in Rust, which takes the same steps in the same frames. */
 #include <assert.h>
 #include <bulkhead.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define FRAME_NS 10000000
+#define HOUR_NS 3600000000000
 #define LONGEST 8192
 /* As many as a queue holds. */
 #define SAMPLES 15
@@ -154,6 +156,18 @@ static void next_frame(void) {
     bulkhead_sleep_until((time / FRAME_NS + 1) * FRAME_NS);
 }
 
+/* The other program is late only on an emulator that runs in real time. */
+static bool has_all_arrived(void) {
+    MESSAGE_SIZE_TYPE length = given.size;
+    QUEUING_PORT_STATUS_TYPE queue = {.NB_MESSAGE = SAMPLES};
+    VALIDITY_TYPE validity;
+    RETURN_CODE_TYPE code;
+    if (given.read_port)
+        READ_SAMPLING_MESSAGE(given.read_port, given.room, &length, &validity, &code);
+    if (given.receive_port) GET_QUEUING_PORT_STATUS(given.receive_port, &queue, &code);
+    return length == given.size && queue.NB_MESSAGE == SAMPLES;
+}
+
 static void measure(void) {
     for (size_t step = 0; step < sizeof sizes / sizeof *sizes; step++) {
         next_frame();
@@ -161,6 +175,7 @@ static void measure(void) {
         given.message = outgoing + given.size % 2;
         given.room = incoming + given.size % 2;
         for (int at = 0; at < given.size; at++) given.message[at] = given.size + at;
+        while (!has_all_arrived()) next_frame();
         /* The system may lack some of the ports. */
         if (given.read_port) report_arrival("read", of_read);
         if (given.receive_port) report_arrival("receive", of_receive);
@@ -187,7 +202,7 @@ static void start_process(PROCESS_ATTRIBUTE_TYPE attributes) {
 int main(void) {
     RETURN_CODE_TYPE code;
     CREATE_SAMPLING_PORT("write", LONGEST, SOURCE, FRAME_NS, &given.write_port, &code);
-    CREATE_SAMPLING_PORT("read", LONGEST, DESTINATION, FRAME_NS, &given.read_port, &code);
+    CREATE_SAMPLING_PORT("read", LONGEST, DESTINATION, HOUR_NS, &given.read_port, &code);
     CREATE_QUEUING_PORT("send", LONGEST, SAMPLES, SOURCE, FIFO, &given.send_port, &code);
     CREATE_QUEUING_PORT("receive", LONGEST, SAMPLES, DESTINATION, FIFO, &given.receive_port, &code);
     CREATE_SEMAPHORE("baton", 0, 1, FIFO, &given.baton, &code);

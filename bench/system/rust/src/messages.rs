@@ -29,7 +29,7 @@ struct Buffer([u8; LONGEST + 1]);
 /// The system may lack some of the ports, whose steps are then left out.
 pub fn create_ports(start: &mut StartContext<Bulkhead>) {
     let (size, order) = (LONGEST as u32, QueuingDiscipline::Fifo);
-    let refresh = core::time::Duration::from_secs(1);
+    let refresh = core::time::Duration::from_secs(3600);
     let _ = start.create_sampling_port_source(name("write"), size);
     let _ = start.create_sampling_port_destination(name("read"), size, refresh);
     let _ = start.create_queuing_port_sender(name("send"), size, QUEUE_LENGTH, order);
@@ -66,6 +66,10 @@ fn measure_sending(size: Size, message: &[u8]) {
 
 fn measure_receiving(size: Size, room: &mut [u8], expected: &[u8]) {
     if let Ok(port) = SamplingPortDestination::<Bulkhead>::from_name(name("read")) {
+        // The other program is late only on an emulator that runs in real time.
+        while !port.receive(room).is_ok_and(|(_, message)| message.len() == size.0) {
+            next_frame();
+        }
         room.fill(0);
         cycles::report(format_args!("read, {size}"), || {
             let (cycles, result) = cycles::of(&mut (&port, &mut *room), |(port, room)| {
@@ -77,6 +81,9 @@ fn measure_receiving(size: Size, room: &mut [u8], expected: &[u8]) {
         assert!(room.starts_with(expected));
     }
     if let Ok(port) = QueuingPortReceiver::<Bulkhead>::from_name(name("receive")) {
+        while port.status().nb_message < QUEUE_LENGTH {
+            next_frame();
+        }
         room.fill(0);
         cycles::report(format_args!("receive, {size}"), || {
             let (cycles, result) = cycles::of(&mut (&port, &mut *room), |(port, room)| {
