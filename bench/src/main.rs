@@ -19,12 +19,14 @@ mod trace;
 mod usage;
 
 use std::env;
+use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
 use bulkhead_abi::board::{BOARDS, Board};
 use bulkhead_toolchain::{Sources, Toolchain};
 
+use crate::page::Table;
 use crate::rig::Rig;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -79,7 +81,7 @@ fn counts(records: bool) -> Result<Shortfalls> {
         boards.push(measured);
     }
     let tables = tables::of_counts(&boards)?;
-    tables.iter().for_each(|table| println!("{table}"));
+    tables.iter().for_each(print);
     if records {
         page::update(&tables)?;
         record::write(&boards)?;
@@ -89,11 +91,16 @@ fn counts(records: bool) -> Result<Shortfalls> {
 
 fn tools(command: &Path, records: bool) -> Result<Shortfalls> {
     let (table, shortfalls) = tools::measure(command)?;
-    println!("{table}");
+    print(&table);
     if records {
         page::update(&[table])?;
     }
     Ok(shortfalls)
+}
+
+/// A reader that has seen enough does not stop the figures from being checked and recorded.
+fn print(table: &Table) {
+    let _ = writeln!(io::stdout(), "{table}");
 }
 
 fn profile(board: &str) -> Result<Shortfalls> {
