@@ -82,7 +82,8 @@ fn complete_accesses() {
 
 /// Like [`Device::wait_for_interrupt`], with interrupts numbered across all the partition's devices.
 pub fn wait_for_interrupt(interrupt: u32, time_out: ApexSystemTime) -> Result<(), ErrorReturnCode> {
-    if interrupt >= info::devices().iter().map(|device| device.interrupts).sum() {
+    if info::devices().iter().all(|device| interrupt >= device.first_interrupt + device.interrupts)
+    {
         return Err(InvalidParam);
     }
     let timeout = Timeout::new(time_out)?;
