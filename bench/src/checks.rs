@@ -1,6 +1,6 @@
 //! What the figures must satisfy.
 
-use bulkhead_abi::board::{Board, VIRT};
+use bulkhead_abi::board::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
 use crate::figures::{Figures, Measured};
@@ -79,12 +79,8 @@ impl Target {
     }
 }
 
-/// The switch's target is for `virt`, as seL4's figure is. The Pi also empties its branch predictor.
 pub fn missed_targets(board: &Board, figures: &Figures) -> Shortfalls {
-    let applies = |target: &&Target| {
-        *board == VIRT || !matches!(target.parts, Parts::Kernel(paths::SWITCH_AT_FRAME_END))
-    };
-    let missed = TARGETS.iter().filter(applies).filter_map(|target| {
+    let missed = TARGETS.iter().filter_map(|target| {
         let Target { operation, limit, .. } = target;
         let worst = target.values(figures).into_iter().max().filter(|worst| worst > limit)?;
         Some(format!("{}: \"{operation}\" is {worst}, over its target of {limit}", board.name))

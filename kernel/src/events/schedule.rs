@@ -22,9 +22,9 @@ const CONSOLE_RETRY_TURNS: u64 = 64;
 pub struct Core<'a, H> {
     pub(crate) clock: Clock,
     pub(crate) hardware: H,
-    pub(crate) kernel: &'a Kernel,
     pub(crate) number: usize,
     pub(crate) bit: u32,
+    pub(crate) kernel: &'a Kernel,
     pub(crate) plan: Plan,
     pub(crate) frame_start_ns: u64,
     pub(crate) major_frame_ns: u64,
@@ -77,10 +77,12 @@ impl<'a, H: Hardware> Core<'a, H> {
     pub fn schedule(&mut self) -> Option<&'static Window> {
         trace!(self.mark(Pad));
         let mut window = self.next_window()?;
+        // Read once, since the compiler would read them again after each barrier.
+        let (kernel, current, frame_start_ns) = (self.kernel, self.plan, self.frame_start_ns);
         self.pad_until(self.tick_in_frame(window.start_ns));
         trace!(self.mark(Schedule));
         // Only now has every request made in the last frame arrived.
-        if let Some(plan) = self.kernel.plans.news(self.plan, self.frame_start_ns) {
+        if let Some(plan) = kernel.plans.news(current, frame_start_ns) {
             self.adopt(plan);
             window = self.next_window()?;
             self.sleep_until(self.tick_in_frame(window.start_ns));
