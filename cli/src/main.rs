@@ -12,6 +12,7 @@ mod output;
 mod pipeline;
 mod proof;
 mod summary;
+mod tracing;
 
 use std::io;
 use std::process::ExitCode;

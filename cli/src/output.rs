@@ -2,9 +2,9 @@
 
 use std::fs;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use crate::failure::{Outcome, Status};
+use crate::failure::{Failure, Outcome, Status};
 
 /// Keeps a slip in `-o` from destroying what the command reads.
 pub fn refuse_to_replace(output: &Path, input: &Path) -> Outcome {
@@ -17,9 +17,30 @@ pub fn refuse_to_replace(output: &Path, input: &Path) -> Outcome {
 
 /// Writes `path`, or replaces it.
 pub fn write_file(path: &Path, contents: &[u8]) -> Outcome {
-    write_through_temporary(path, contents).map_err(|error| {
-        Status::BadInput.because(format!("cannot write {}: {error}", path.display()))
-    })
+    write_through_temporary(path, contents).map_err(|error| cannot_write(path, &error))
+}
+
+/// Fails as [`write_file`] would, for a command that has much to do before it writes.
+pub fn check_writable(path: &Path) -> Outcome {
+    let trial = match fs::metadata(path) {
+        Ok(metadata) if metadata.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+        Ok(metadata) if !metadata.is_file() => Ok(()),
+        _ => {
+            let (_, temporary) = real_and_temporary(path);
+            fs::File::create_new(&temporary).and_then(|_| fs::remove_file(&temporary))
+        }
+    };
+    trial.map_err(|error| cannot_write(path, &error))
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Failure {
+    Status::BadInput.because(format!("cannot write {}: {error}", path.display()))
+}
+
+fn real_and_temporary(path: &Path) -> (PathBuf, PathBuf) {
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let temporary = path.with_file_name(format!(".bulkhead-{}.tmp", std::process::id()));
+    (path, temporary)
 }
 
 fn write_through_temporary(path: &Path, contents: &[u8]) -> io::Result<()> {
@@ -27,8 +48,7 @@ fn write_through_temporary(path: &Path, contents: &[u8]) -> io::Result<()> {
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return fs::write(path, contents);
     }
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let temporary = path.with_file_name(format!(".bulkhead-{}.tmp", std::process::id()));
+    let (path, temporary) = real_and_temporary(path);
     let mut file = fs::File::create_new(&temporary)?;
     file.write_all(contents).and_then(|()| fs::rename(&temporary, &path)).inspect_err(|_| {
         let _ = fs::remove_file(&temporary);

@@ -9,8 +9,9 @@ use bulkhead_config::{System, printable};
 use bulkhead_qemu::{Console, Ending, Fault, Machine, Symbols};
 use bulkhead_toolchain::cache_folder;
 
-use crate::failure::{Outcome, Status};
+use crate::failure::{Failure, Outcome, Status};
 use crate::pipeline::{self, Build};
+use crate::tracing::{self, Recorder};
 use crate::{debugger, input};
 
 const EXAMPLES: &str = "\
@@ -18,6 +19,7 @@ Examples:
   bulkhead run demo                               Until Ctrl-C
   bulkhead run demo --frames 100 --deterministic  The same output every time
   bulkhead run demo --board rpi4
+  bulkhead run demo --frames 10 --trace run.json  A timeline, checked against the model
   bulkhead run demo --gdb                         Prints how to attach";
 
 /// Build a system and boot it under QEMU
@@ -35,6 +37,9 @@ pub struct Args {
     /// Run at one instruction per nanosecond, so that the run repeats exactly
     #[arg(long)]
     deterministic: bool,
+    /// Record the kernel's events for Perfetto, and replay them against its model
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
     /// Wait for a debugger on the loopback address before the first instruction
     #[arg(long)]
     gdb: bool,
@@ -45,25 +50,38 @@ pub struct Args {
 
 pub fn run(args: Args) -> Outcome {
     let (system, board) = input::load_system_for_board(&args.system, args.board)?;
-    let build = pipeline::build(&system, board, &[])?;
+    if let Some(path) = &args.trace {
+        tracing::check_output(&system, path)?;
+    }
+    let build = pipeline::build(&system, board, args.trace.as_ref().map_or(&[], |_| &["trace"]))?;
     let machine = Machine {
         frames: args.frames,
         deterministic: args.deterministic,
         gdb_port: args.gdb.then(|| debugger::free_port(args.gdb_port)).transpose()?,
+        shares_memory: args.trace.is_some(),
         ..Machine::new(board, system.cores)
     };
     let mut console = machine.start(&build.image)?;
+    let recorder =
+        args.trace.map(|path| Recorder::start(path, &mut console, &build)).transpose()?;
     match (machine.gdb_address(), args.frames) {
         (Some(address), _) => eprintln!("{}", debugger::instructions(address, &system, &build)),
         (None, Some(_)) => eprintln!("Booting on {}", board.name),
         (None, None) => eprintln!("Booting on {}; Ctrl-C stops it", board.name),
     }
-    match show(&mut console, &system, &build) {
+    let (shown, ending) = (show(&mut console, &system, &build), console.finish());
+    let outcome = match shown {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Status::BadInput.because(format!("cannot write the output: {error}")))
         }
-        _ => judge(console.finish(), args.gdb),
+        _ => judge(ending, args.gdb),
+    };
+    // The trace of a run that failed is the most use of all.
+    let traced = recorder.map_or(Ok(()), |recorder| recorder.finish(&system, board, &build));
+    if let (Err(_), Err(Failure { message: Some(message), .. })) = (&outcome, &traced) {
+        message.lines().for_each(|line| eprintln!("{}", printable(line)));
     }
+    outcome.and(traced)
 }
 
 /// Copies the console to standard output, for as long as anyone reads that.

@@ -16,6 +16,7 @@ mod newcomer;
 mod report;
 mod reproducible;
 mod tutorial;
+mod trace;
 mod verify_model;
 mod verify_system;
 

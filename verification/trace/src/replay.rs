@@ -2,79 +2,53 @@
 //!
 //! Records fix only the interval in which each event took its steps. Where intervals overlap and the
 //! events share state, the search tries the likeliest order first and keeps the others to go back to.
+//! Each event shares at most one thing, so a dead end sends it back only to choices about that thing.
 //! Whatever it finds is a run of the model, so a poor guess costs time and hides nothing.
 
-use std::collections::{BTreeSet, HashSet, VecDeque};
-use std::fmt;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::rc::Rc;
 
-use bulkhead_abi::limits::MAX_CORES;
-use bulkhead_abi::service::Service;
 use bulkhead_kernel::trace::{Kind, Record};
-use picore::semantics::{Configuration, Halt, Machine, Progress, Value};
+use picore::semantics::{Halt, Machine, Progress, Value};
 
 use crate::claim::{self, Claim};
-use crate::{Event, Fact, Shared, Twin};
+use crate::point::{Core, InFlight, Point};
+use crate::{Event, Fact, Refusal, Shared, Twin};
 
 /// Bounds memory. Older choices are taken as settled.
 const CHOICES_KEPT: usize = 1 << 15;
 /// Steps that the search may spend to get past one record.
-const PATIENCE: u64 = 2_000_000;
-/// An event that copies a message has occurred and taken three steps by then.
-const STEPS_BEFORE_A_COPY: usize = 4;
-
-/// The first event that no run of the model allows.
-#[derive(Clone, Debug)]
-pub struct Refusal {
-    /// The index of its first record.
-    pub record: usize,
-    pub event: Event,
-    /// The name of the partition in whose window it happened.
-    pub partition: Option<String>,
-    pub reason: String,
-    /// False if the search reached a limit with orders left to try.
-    pub is_certain: bool,
-}
-
-/// An event between its first record and its last.
-struct InFlight {
-    record: usize,
-    /// The index of its `Message` record.
-    copy: Option<usize>,
-    event: Event,
-    owner: Option<(u8, u8)>,
-    claim: Claim,
-}
-
-#[derive(Clone, Default)]
-struct Core {
-    owner: Option<(u8, u8)>,
-    in_flight: Option<Rc<InFlight>>,
-    /// How many of the claim's events have occurred, and the steps taken, those included.
-    occurred: usize,
-    steps: usize,
-    is_done: bool,
-}
-
-#[derive(Clone)]
-struct Point {
-    /// The index of the next record.
-    record: usize,
-    model: Configuration,
-    cores: [Core; MAX_CORES],
-}
+const PATIENCE: u64 = 100_000;
 
 /// What is known of the kernel's shared state as it made the record with an index.
 pub type Observer<'a> = &'a dyn Fn(usize, &dyn Fn(Shared) -> bool) -> Vec<Fact>;
+
+/// A record, and how many steps each of the cores that could go next has taken.
+type Fork = (usize, Vec<(usize, usize)>);
+
+#[derive(Clone)]
+struct Choice {
+    at: Point,
+    shared: Option<Shared>,
+    fork: Fork,
+    untried: Vec<usize>,
+}
+
+/// Why an order cannot go on.
+struct DeadEnd {
+    shared: Option<Shared>,
+    /// `None` if it has met an order that could not.
+    refusal: Option<Box<Refusal>>,
+}
 
 #[derive(Clone)]
 pub struct Replay<'a> {
     twin: &'a Twin<'a>,
     machine: Rc<Machine<'a>>,
     at: Point,
-    /// Each is a point, and the cores whose step from there has not been tried.
-    choices: VecDeque<(Point, Vec<usize>)>,
+    choices: VecDeque<Choice>,
+    /// The core that last went first at each choice, so that going back undoes no other's solution.
+    preferred: HashMap<Fork, usize>,
     has_dropped_choices: bool,
     dead_ends: HashSet<u64>,
     /// The furthest record that any order reached, and why it stopped there.
@@ -95,6 +69,7 @@ impl<'a> Replay<'a> {
             machine: Rc::new(machine),
             at,
             choices: VecDeque::new(),
+            preferred: HashMap::new(),
             has_dropped_choices: false,
             dead_ends: HashSet::new(),
             furthest: None,
@@ -135,15 +110,15 @@ impl<'a> Replay<'a> {
                     passed => passed.map(drop),
                 },
             };
-            if let Err(refusal) = outcome {
-                self.go_back(refusal)?;
+            if let Err(dead_end) = outcome {
+                self.go_back(dead_end, records)?;
             }
         }
         Ok(self.at.record)
     }
 
     /// Moves past a record whose core has taken all its steps. False if its event has no end.
-    fn pass(&mut self, records: &[Record], observe: Observer<'_>) -> Result<bool, Dead> {
+    fn pass(&mut self, records: &[Record], observe: Observer<'_>) -> Result<bool, DeadEnd> {
         let index = self.at.record;
         let (record, core) = (records[index], usize::from(records[index].core));
         if record.kind != Kind::Message
@@ -170,61 +145,86 @@ impl<'a> Replay<'a> {
     }
 
     /// Only a core that shares state with this one need go before it; any other can wait.
-    fn step_towards_the_end(&mut self, core: usize) -> Result<(), Dead> {
-        let mut rivals = self.at.rivals(core);
-        let first = rivals.pop().unwrap_or(core);
-        if !rivals.is_empty() {
-            if self.furthest.is_some() && self.dead_ends.contains(&self.at.key()) {
-                return Err(None);
-            }
-            self.races += 1;
-            self.choices.push_back((self.at.clone(), rivals));
-            if self.choices.len() > CHOICES_KEPT {
-                self.has_dropped_choices = self.choices.pop_front().is_some();
-            }
+    fn step_towards_the_end(&mut self, core: usize) -> Result<(), DeadEnd> {
+        let mut untried = self.at.rivals(core);
+        if untried.len() < 2 {
+            return self.step(untried.pop().unwrap_or(core));
+        }
+        let shared = self.at.cores[core].unfinished().and_then(|it| it.claim.shared);
+        if self.furthest.is_some() && self.dead_ends.contains(&self.at.key()) {
+            return Err(DeadEnd { shared, refusal: None });
+        }
+        let fork =
+            (self.at.record, untried.iter().map(|&it| (it, self.at.cores[it].steps)).collect());
+        let preferred = untried.iter().position(|it| Some(it) == self.preferred.get(&fork));
+        let first = untried.remove(preferred.unwrap_or(untried.len() - 1));
+        self.races += 1;
+        self.choices.push_back(Choice { at: self.at.clone(), shared, fork, untried });
+        if self.choices.len() > CHOICES_KEPT {
+            self.has_dropped_choices = self.choices.pop_front().is_some();
         }
         self.step(first)
     }
 
-    fn go_back(&mut self, mut dead: Dead) -> Result<(), Box<Refusal>> {
+    fn go_back(&mut self, mut dead_end: DeadEnd, records: &[Record]) -> Result<(), Box<Refusal>> {
         loop {
-            if let Some(refusal) = dead
-                && self.furthest.as_ref().is_none_or(|(furthest, _)| *furthest < self.at.record)
-            {
-                self.furthest = Some((self.at.record, *refusal));
+            if let Some(refusal) = dead_end.refusal {
+                self.note(*refusal, records[self.at.record].core);
             }
-            while let Some((point, _)) = self.choices.pop_back_if(|(_, cores)| cores.is_empty()) {
-                self.dead_ends.insert(point.key());
-            }
-            let next = self.choices.back_mut().filter(|_| self.patience != 0);
-            let Some((point, Some(core))) = next.map(|(point, cores)| (point.clone(), cores.pop()))
-            else {
+            let Some(core) = self.take_other_choice(dead_end.shared) else {
                 let (_, refusal) = self.furthest.take().expect("the first dead end has a reason");
-                let is_certain = self.choices.is_empty() && !self.has_dropped_choices;
+                let has_tried_all = self.patience != 0 && !self.has_dropped_choices;
+                let is_certain = dead_end.shared.is_none() || has_tried_all;
                 return Err(Refusal { is_certain, ..refusal }.into());
             };
-            self.at = point;
             match self.step(core) {
                 Ok(()) => return Ok(()),
-                Err(next) => dead = next,
+                Err(next) => dead_end = next,
             }
         }
     }
 
+    /// Of the reasons to stop at one record, the best concerns the core that made it.
+    fn note(&mut self, refusal: Refusal, core: u8) {
+        let rank = |record: usize, it: &Refusal| (record, it.event.begin.core == core);
+        let is_better =
+            |old: &(usize, Refusal)| rank(old.0, &old.1) < rank(self.at.record, &refusal);
+        if self.furthest.as_ref().is_none_or(is_better) {
+            self.furthest = Some((self.at.record, refusal));
+        }
+    }
+
+    /// Returns to the latest choice about `shared` that has a core left to try.
+    fn take_other_choice(&mut self, shared: Option<Shared>) -> Option<usize> {
+        while self.patience != 0 {
+            let choice = self.choices.back_mut()?;
+            if choice.shared == shared {
+                if let Some(core) = choice.untried.pop() {
+                    self.preferred.insert(choice.fork.clone(), core);
+                    self.at = choice.at.clone();
+                    return Some(core);
+                }
+                self.dead_ends.insert(choice.at.key());
+                self.preferred.remove(&choice.fork);
+            }
+            self.choices.pop_back();
+        }
+        None
+    }
+
     /// Takes a core's next step in the model. After its last, checks what the kernel claims.
-    fn step(&mut self, core: usize) -> Result<(), Dead> {
+    fn step(&mut self, core: usize) -> Result<(), DeadEnd> {
         let Some(in_flight) = self.at.cores[core].in_flight.clone() else { return Ok(()) };
         self.patience = self.patience.saturating_sub(self.furthest.is_some().into());
         let claim = &in_flight.claim;
-        self.advance(core, claim)
-            .map_err(|reason| Some(self.refusal(&in_flight, reason).into()))?;
+        self.advance(core, claim).map_err(|reason| self.dead_end(&in_flight, reason))?;
         let progress = &mut self.at.cores[core];
         progress.steps += 1;
         progress.is_done = progress.occurred == claim.occurrences.len()
             && self.at.model.cores[core].running.is_none();
         if progress.is_done {
             self.check(&in_flight, &claim.facts)?;
-            self.forget(claim).map_err(|it| Some(self.refusal(&in_flight, it.message).into()))?;
+            self.forget(claim).map_err(|halt| self.dead_end(&in_flight, halt.message))?;
         }
         Ok(())
     }
@@ -278,9 +278,14 @@ impl<'a> Replay<'a> {
         &mut self.at.model.state[index.expect("the model has this variable")]
     }
 
-    fn check(&self, in_flight: &InFlight, facts: &[Fact]) -> Result<(), Dead> {
+    fn check(&self, in_flight: &InFlight, facts: &[Fact]) -> Result<(), DeadEnd> {
         let check = |fact: &Fact| fact.check(&self.twin.instance, self.state());
-        facts.iter().try_for_each(check).map_err(|why| Some(self.refusal(in_flight, why).into()))
+        facts.iter().try_for_each(check).map_err(|why| self.dead_end(in_flight, why))
+    }
+
+    fn dead_end(&self, in_flight: &InFlight, reason: String) -> DeadEnd {
+        let refusal = Some(self.refusal(in_flight, reason).into());
+        DeadEnd { shared: in_flight.claim.shared, refusal }
     }
 
     fn refusal(&self, in_flight: &InFlight, reason: String) -> Refusal {
@@ -293,87 +298,9 @@ impl<'a> Replay<'a> {
     }
 }
 
-/// Why an order cannot go on. `None` if it has met one that could not.
-type Dead = Option<Box<Refusal>>;
-
-impl InFlight {
-    fn new(
-        twin: &Twin<'_>,
-        record: usize,
-        copy: Option<usize>,
-        event: Event,
-        owner: Option<(u8, u8)>,
-    ) -> Self {
-        Self { record, copy, event, owner, claim: claim::of(twin, &event, owner) }
-    }
-
-    /// Where it copied a message into its channel, which it did under the writer's lock.
-    fn write(&self) -> Option<usize> {
-        let writes = [Service::WriteSamplingMessage, Service::SendQueuingMessage];
-        self.copy.filter(|_| self.event.service().is_some_and(|it| writes.contains(&it)))
-    }
-
-    fn only_reads(&self) -> bool {
-        let readers = [
-            Service::ReadSamplingMessage,
-            Service::GetQueuingPortStatus,
-            Service::GetModuleScheduleStatus,
-        ];
-        self.event.begin.kind == Kind::Schedule
-            || self.event.service().is_some_and(|it| readers.contains(&it))
-    }
-}
-
-impl Core {
-    fn unfinished(&self) -> Option<&InFlight> {
-        self.in_flight.as_deref().filter(|_| !self.is_done)
-    }
-}
-
-impl Point {
-    /// The cores whose next step could matter to this core's event, the likeliest last.
-    fn rivals(&self, core: usize) -> Vec<usize> {
-        let shared = self.cores[core].unfinished().and_then(|it| it.claim.shared);
-        let all = (0..MAX_CORES).filter_map(|each| Some((each, self.cores[each].unfinished()?)));
-        let mut rivals: Vec<_> =
-            all.filter(|(_, it)| shared.is_some() && it.claim.shared == shared).collect();
-        if rivals.iter().all(|(_, it)| it.only_reads()) {
-            return Vec::new();
-        }
-        let first_write = rivals.iter().filter_map(|(_, it)| it.write()).min();
-        rivals.retain(|(_, it)| it.write().is_none() || it.write() == first_write);
-        let is_past_copy = |core: usize| self.cores[core].steps >= STEPS_BEFORE_A_COPY;
-        rivals
-            .sort_by_key(|&(core, it)| it.copy.filter(|_| is_past_copy(core)).unwrap_or(it.record));
-        rivals.into_iter().rev().map(|(core, _)| core).collect()
-    }
-
-    fn key(&self) -> u64 {
-        let mut hasher = DefaultHasher::new();
-        let cores = self.cores.each_ref().map(|core| (core.occurred, core.is_done));
-        (self.record, &self.model, cores).hash(&mut hasher);
-        hasher.finish()
-    }
-}
-
 /// `map[key := value]`.
 fn with(map: &Value, key: Value, value: Value) -> Value {
     let Value::Map(map) = map else { return map.clone() };
     let entries = map.entries().map(|(key, value)| (key.clone(), value.clone()));
     Value::map(map.default_value().cloned().unwrap_or(Value::Int(0)), entries.chain([(key, value)]))
-}
-
-impl fmt::Display for Refusal {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Record { core, time_ns, .. } = self.event.begin;
-        write!(formatter, "{} on core {core}", self.event.name())?;
-        if let Some(partition) = &self.partition {
-            write!(formatter, " in {partition}")?;
-        }
-        write!(formatter, " at {time_ns} ns (record {}", self.record)?;
-        for (name, detail) in self.event.details() {
-            write!(formatter, "; {name} {detail}")?;
-        }
-        write!(formatter, "): {}", self.reason)
-    }
 }

@@ -8,6 +8,7 @@ mod memory;
 mod programs;
 mod random;
 mod snapshot;
+mod tampering;
 mod uart;
 
 use bulkhead_abi::board::VIRT;
