@@ -15,8 +15,8 @@ mod import;
 mod newcomer;
 mod report;
 mod reproducible;
-mod tutorial;
 mod trace;
+mod tutorial;
 mod verify_model;
 mod verify_system;
 

@@ -96,12 +96,14 @@ impl<H: Hardware> OpenWindow<'_, H> {
             }
             Phase::Restarting if life.dirty_bytes != 0 => {
                 scrub_page(self.hardware, self.partition, &mut life);
+                trace!(self.mark_life(&life));
             }
             Phase::Restarting => {
                 for vcpu in vcpus {
                     vcpu.notices.fetch_and(!SIGNALLED, SeqCst);
                 }
                 life.phase = Phase::Started;
+                trace!(self.mark_life(&life));
             }
             Phase::Started if self.window.vcpu == 0 || self.take_signal() => {
                 let frame = &mut self.context.frame;

@@ -13,6 +13,7 @@ use bulkhead_abi::service::{NEVER, Reply};
 use crate::clock::{Clock, Ticks};
 use crate::events::Caller;
 use crate::hardware::{Hardware, Trap};
+use crate::state::Life;
 use crate::tables::{Message, Window};
 use crate::{Core, OpenWindow};
 
@@ -71,8 +72,17 @@ kinds! {
     Wake,
     /// Takes a step towards starting a virtual CPU that is off.
     Start,
+    /// Has moved a restart on; the step goes on. `words`: the phase, and the bytes still dirty.
+    Life,
     Sleep,
     Halt,
+}
+
+impl Kind {
+    /// Whether a record of this kind only adds to the event in progress.
+    pub fn is_note(self) -> bool {
+        matches!(self, Self::Message | Self::Life)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -139,6 +149,15 @@ impl<H: Hardware> Core<'_, H> {
 impl<H: Hardware> OpenWindow<'_, H> {
     pub(crate) fn mark(&self, kind: Kind) {
         self.mark_with(kind, 0);
+    }
+
+    pub(crate) fn mark_life(&self, life: &Life) {
+        let words = [life.phase as u64, life.dirty_bytes, 0];
+        emit(
+            self.hardware,
+            &self.core.clock,
+            Record { kind: Kind::Life, words, ..Record::default() },
+        );
     }
 
     pub(crate) fn mark_trap(&self, trap: Trap) {

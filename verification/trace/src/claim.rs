@@ -3,6 +3,8 @@
 //! The matches on [`Kind`] and [`Service`] have no catch-all, so a new one does not compile until it
 //! has its event here.
 
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::service::{Frame, Service};
 use bulkhead_kernel::trace::{Kind, Vcpu};
 use picore::semantics::Value::{self, Element};
@@ -13,7 +15,6 @@ use crate::{Access, Event, Fact, Twin};
 const LONGEST_TICK_NS: u64 = 250;
 /// Over a century. The kernel and the model have different ways to say "never".
 const NEVER_NS: u64 = 1 << 62;
-const RUNNING: u8 = 1;
 const STACK_ALIGNMENT: u64 = 16;
 
 /// State that events on different cores can both touch. Any others' steps commute.
@@ -40,7 +41,8 @@ pub(crate) struct Claim {
 
 /// Whether a record of this kind begins something that the model must allow.
 pub(crate) fn begins_event(kind: Kind) -> bool {
-    !matches!(kind, Kind::Pad | Kind::Run | Kind::Message | Kind::Return | Kind::Sleep | Kind::Halt)
+    !kind.is_note()
+        && !matches!(kind, Kind::Pad | Kind::Run | Kind::Return | Kind::Sleep | Kind::Halt)
 }
 
 /// `owner` is the partition and virtual CPU of the window that the core last came to.
@@ -85,7 +87,6 @@ struct Drafter<'a> {
 impl Drafter<'_> {
     fn draft(&mut self) {
         let Event { begin, end, .. } = *self.event;
-        let [x0, x1, x2] = end.words;
         match begin.kind {
             Kind::CoreInit => self.occurs(None, []),
             Kind::Schedule => self.schedule(),
@@ -112,19 +113,15 @@ impl Drafter<'_> {
             Kind::Timer => self.occurs(None, [int(begin.time_ns)]),
             Kind::Upcall => {
                 self.occurs(None, []);
-                self.told("Upcalled", [int(x0)]);
+                self.told("Upcalled", [int(end.words[0])]);
             }
             Kind::Wake => {
                 self.occurs(None, []);
                 self.replied();
             }
-            Kind::Start => {
-                self.occurs(self.own_partition(), []);
-                if end.vcpu.is_some_and(|vcpu| vcpu.activity == RUNNING) {
-                    self.told("Entered", [variant(x1), variant(x2)]);
-                }
-            }
-            Kind::Pad | Kind::Run | Kind::Message | Kind::Return | Kind::Sleep | Kind::Halt => {}
+            Kind::Start => self.try_to_start(),
+            Kind::Pad | Kind::Run | Kind::Return | Kind::Sleep | Kind::Halt => {}
+            Kind::Message | Kind::Life => {}
         }
         if let Some(vcpu) = end.vcpu {
             self.context(vcpu);
@@ -209,6 +206,25 @@ impl Drafter<'_> {
         self.replied();
     }
 
+    fn try_to_start(&mut self) {
+        // A core can spin through thousands of these, and each would be a choice for the search.
+        if self.event.is_futile() {
+            return self.claim.shared = self.own_partition();
+        }
+        self.occurs(self.own_partition(), []);
+        if let Some((phase, dirty_bytes)) = self.event.life {
+            let key = [Element(self.partition)];
+            self.claim.facts.extend([
+                Fact::new("life", &key, variant(phase)).in_field("phase"),
+                Fact::new("life", &key, int(dirty_bytes / PAGE_SIZE)).in_field("dirty_pages"),
+            ]);
+        }
+        if self.event.enters() {
+            let [_, recovery, condition] = self.event.end.words;
+            self.told("Entered", [variant(recovery), variant(condition)]);
+        }
+    }
+
     fn fault(&mut self) {
         let Event { begin, end, .. } = *self.event;
         let Some(error) = self.event.error() else {
@@ -266,7 +282,9 @@ impl Drafter<'_> {
 
     fn told<const N: usize>(&mut self, what: &str, parts: [Value; N]) {
         match Value::variant(self.twin.instance.model, what, parts) {
-            Ok(told) => self.claim.facts.push(Fact::new("told", &[self.vcpu.clone()], told)),
+            Ok(told) => {
+                self.claim.facts.push(Fact::new("told", std::slice::from_ref(&self.vcpu), told))
+            }
             Err(halt) => self.claim.objection = Some(halt.to_string()),
         }
     }
@@ -299,7 +317,7 @@ impl Drafter<'_> {
     fn takes_message(&mut self) {
         let page = self.message_page();
         self.claim.buffer = Some((self.partition, page, 0));
-        if self.event.reply().code() != bulkhead_abi::codes::ReturnCode::Again as u32 {
+        if self.event.reply().code() != ReturnCode::Again as u32 {
             let keys = [Element(self.partition), page.into()];
             self.claim.facts.push(Fact::new("memory", &keys, self.digest()));
         }

@@ -4,11 +4,15 @@ use bulkhead_abi::codes::{ErrorCode, ReturnCode};
 use bulkhead_abi::service::{Reply, Service};
 use bulkhead_kernel::trace::{Kind, Record};
 
+const RUNNING: u8 = 1;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Event {
     pub begin: Record,
     /// What it copied to or from a channel.
     pub message: Option<Message>,
+    /// The phase and dirty bytes to which it moved a restart on.
+    pub life: Option<(u64, u64)>,
     pub end: Record,
 }
 
@@ -23,15 +27,28 @@ impl Event {
     /// The event that the first record begins, unless the records stop before its end.
     pub fn at_start_of(records: &[Record]) -> Option<Self> {
         let (&begin, later) = records.split_first()?;
-        let mut message = None;
+        let (mut message, mut life) = (None, None);
         for &end in later.iter().filter(|record| record.core == begin.core) {
-            let [digest, length, stamp_ns] = end.words;
-            match end.kind {
-                Kind::Message => message = Some(Message { digest, length, stamp_ns }),
-                _ => return Some(Self { begin, message, end }),
+            match (end.kind, end.words) {
+                (Kind::Message, [digest, length, stamp_ns]) => {
+                    message = Some(Message { digest, length, stamp_ns });
+                }
+                (Kind::Life, [phase, dirty_bytes, _]) => life = Some((phase, dirty_bytes)),
+                _ => return Some(Self { begin, message, life, end }),
             }
         }
         None
+    }
+
+    /// For a step that leaves a virtual CPU running which was off.
+    pub fn enters(&self) -> bool {
+        self.begin.kind == Kind::Start && self.end.vcpu.is_some_and(|vcpu| vcpu.activity == RUNNING)
+    }
+
+    /// A `Try_To_Start` that changed nothing, as it waits for another core or its partition has stopped.
+    pub fn is_futile(&self) -> bool {
+        self.begin.kind == Kind::Start
+            && !(self.enters() || self.life.is_some() || self.end.kind == Kind::Sleep)
     }
 
     pub fn service(&self) -> Option<Service> {
@@ -63,7 +80,7 @@ impl Event {
             Kind::Open => "Open_Window",
             Kind::Leave => "Close_Window",
             Kind::Run | Kind::Return => "Run",
-            Kind::Message => "Message",
+            Kind::Message | Kind::Life => "Note",
             Kind::Fault | Kind::BusError => "Fault",
             Kind::Interrupt => "Interrupt",
             Kind::Notices => "Read_Notices",

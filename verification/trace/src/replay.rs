@@ -98,11 +98,11 @@ impl<'a> Replay<'a> {
         while let Some(record) = records.get(self.at.record) {
             let core = usize::from(record.core);
             if core >= self.twin.system.cores {
-                let event = Event { begin: *record, message: None, end: *record };
+                let event = Event { begin: *record, message: None, life: None, end: *record };
                 let stray = InFlight::new(self.twin, self.at.record, None, event, None);
                 return Err(self.refusal(&stray, "the system has no such core".into()).into());
             }
-            let ending = self.at.cores[core].unfinished().filter(|_| record.kind != Kind::Message);
+            let ending = self.at.cores[core].unfinished().filter(|_| !record.kind.is_note());
             let outcome = match ending {
                 Some(_) => self.step_towards_the_end(core),
                 None => match self.pass(records, observe) {
@@ -121,7 +121,7 @@ impl<'a> Replay<'a> {
     fn pass(&mut self, records: &[Record], observe: Observer<'_>) -> Result<bool, DeadEnd> {
         let index = self.at.record;
         let (record, core) = (records[index], usize::from(records[index].core));
-        if record.kind != Kind::Message
+        if !record.kind.is_note()
             && let Some(ended) = self.at.cores[core].in_flight.take()
         {
             let in_use = self.at.cores.iter().filter_map(|it| it.in_flight.as_ref()?.claim.shared);

@@ -63,8 +63,12 @@ impl Timeline<'_> {
             if record.kind == Kind::Open && owner.is_some() {
                 self.window(track, &records[index..]);
             }
-            let is_drawn = !matches!(record.kind, Kind::Run | Kind::Return | Kind::Message);
-            if is_drawn && let Some(event) = Event::at_start_of(&records[index..]) {
+            let is_drawn =
+                !record.kind.is_note() && !matches!(record.kind, Kind::Run | Kind::Return);
+            let event = is_drawn.then(|| Event::at_start_of(&records[index..])).flatten();
+            // A core that spins would fill the file with these.
+            if let Some(event) = event.filter(|it| !(it.is_futile() && it.end.kind == Kind::Start))
+            {
                 let mut details = format!("\"record\":{}", first + index);
                 for (name, detail) in event.details() {
                     let _ = write!(details, ",\"{name}\":\"{detail}\"");

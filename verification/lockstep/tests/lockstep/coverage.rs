@@ -27,8 +27,11 @@ fn codes(service: Service) -> &'static [ReturnCode] {
     }
 }
 
+/// A name, and the test of an event for it.
+type Path = (&'static str, fn(&Event) -> bool);
+
 /// Paths that no code tells apart.
-const PATHS: [(&str, fn(&Event) -> bool); 10] = [
+const PATHS: [Path; 10] = [
     ("a torn read", |it| it.service() == Some(ReadSamplingMessage) && is_torn(it)),
     ("a torn receive", |it| it.service() == Some(ReceiveQueuingMessage) && is_torn(it)),
     ("a schedule switch", |it| it.begin.kind == Kind::Open && it.begin.detail != 0),
@@ -43,18 +46,14 @@ const PATHS: [(&str, fn(&Event) -> bool); 10] = [
     }),
     ("a call of no service", |it| it.begin.kind == Kind::Call && it.service().is_none()),
     ("a late bus error", |it| it.begin.kind == Kind::BusError),
-    ("a cold restart", |it| is_start(it) && matches!(it.end.words, [0, 1, 1..=3])),
+    ("a cold restart", |it| it.enters() && matches!(it.end.words, [0, 1, 1..=3])),
     ("a warm restart of a second virtual CPU", |it| {
-        is_start(it) && matches!(it.end.words, [1..=3, 2, _])
+        it.enters() && matches!(it.end.words, [1..=3, 2, _])
     }),
 ];
 
 fn is_torn(event: &Event) -> bool {
     event.message.is_some() && event.reply().code() == Again as u32
-}
-
-fn is_start(event: &Event) -> bool {
-    event.begin.kind == Kind::Start && event.end.kind == Kind::Run
 }
 
 #[derive(Default)]

@@ -310,7 +310,7 @@ impl Hardware for HostCore<'_> {
         }
         // A bus error is found half way through the closing of a window.
         let is_watched = !chip.is_unwatched
-            && !matches!(record.kind, Kind::Call | Kind::Message | Kind::BusError);
+            && !matches!(record.kind, Kind::Call | Kind::Message | Kind::Life | Kind::BusError);
         let snapshot = || Snapshot::take(self.kernel, self.memory, self.number, &chip.routes);
         chip.snapshots.push(is_watched.then(snapshot));
         chip.records.push(Record { core: self.number as u8, ..record });
