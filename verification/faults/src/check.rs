@@ -10,7 +10,7 @@ use bulkhead_toolchain::{Sources, Toolchain};
 use crate::Result;
 use crate::copy::WorkingCopy;
 
-const LONGEST_EVIDENCE: usize = 120;
+const LONGEST_EVIDENCE: usize = 96;
 
 #[derive(PartialEq, Eq)]
 pub struct Check {
@@ -105,6 +105,7 @@ impl Check {
             let output = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
                 .current_dir(copy.sources().join(self.folder))
                 .env("CARGO_TARGET_DIR", copy.target())
+                .env("RUST_BACKTRACE", "0")
                 .args(["test", "--locked", "--color=never", "--test", self.test, filter])
                 .output()?;
             fs::write(log, [&output.stderr[..], &output.stdout].concat())?;
@@ -134,7 +135,8 @@ impl Check {
         // A heading is followed by its first item.
         let line = lines.next().filter(|next| next.starts_with("  ")).unwrap_or(line).trim();
         let line = line.trim_start_matches("test ").trim_end_matches(" ... FAILED");
-        Verdict::Caught(line[..line.floor_char_boundary(LONGEST_EVIDENCE)].into())
+        let (shown, rest) = line.split_at(line.floor_char_boundary(LONGEST_EVIDENCE));
+        Verdict::Caught(format!("{shown}{}", if rest.is_empty() { "" } else { "…" }))
     }
 }
 

@@ -132,6 +132,25 @@ static void begin_window(struct actor *self)
         RECORD(self, "time", call(self, GET_TIME, 0, 0, 0).value, resumed_at);
 }
 
+static void call_on_port(struct actor *self, uint64_t service, uint64_t port, uint64_t length)
+{
+    int reads = service == READ_SAMPLING_MESSAGE || service == RECEIVE_QUEUING_MESSAGE;
+    size_t words = (length + 7) / 8;
+    for (size_t index = 0; index < words; index++)
+        self->buffer[index] = reads ? 0 : self->cpu->sent[SIMD + index] ^ self->random;
+    struct reply reply = call(self, service, port, (uint64_t)self->buffer, length);
+    uint64_t value = service == READ_SAMPLING_MESSAGE && !role.is_timed ? 0 : reply.value;
+    if (reads)
+        RECORD(self, "read", port, reply.status, value, digest(self->buffer, words));
+    else
+        RECORD(self, "call", port, reply.status, value, service);
+}
+
+static uint64_t any_port_service(struct actor *self)
+{
+    return WRITE_SAMPLING_MESSAGE + below(self, DIRECT_SERVICES - WRITE_SAMPLING_MESSAGE);
+}
+
 static void use_port(struct actor *self, uint64_t port)
 {
     uint64_t kind = role.ports[port].kind, size = role.ports[port].size;
@@ -142,21 +161,12 @@ static void use_port(struct actor *self, uint64_t port)
                        : kind == SAMPLING_DESTINATION ? READ_SAMPLING_MESSAGE
                        : is_source                    ? SEND_QUEUING_MESSAGE
                                                       : RECEIVE_QUEUING_MESSAGE;
-    uint64_t words = (size + 7) / 8, length = is_source ? 1 + below(self, size) : size;
-    for (size_t index = 0; index < words; index++)
-        self->buffer[index] = is_source ? self->cpu->sent[SIMD + index % 64] ^ self->random : 0;
     switch (below(self, 12)) {
     case 0:
     case 1: service = GET_QUEUING_PORT_STATUS; break;
-    case 2: service = WRITE_SAMPLING_MESSAGE + below(self, DIRECT_SERVICES - 1); break;
-    case 3: port = role.port_count + below(self, 4); break;
+    case 2: service = any_port_service(self); break;
     }
-    struct reply reply = call(self, service, port, (uint64_t)self->buffer, length);
-    uint64_t value = service == READ_SAMPLING_MESSAGE && !role.is_timed ? 0 : reply.value;
-    if (service == READ_SAMPLING_MESSAGE || service == RECEIVE_QUEUING_MESSAGE)
-        RECORD(self, "read", port, reply.status, value, digest(self->buffer, words));
-    else
-        RECORD(self, "call", port, reply.status, value, service);
+    call_on_port(self, service, port, is_source ? 1 + below(self, size) : size);
 }
 
 static void use_ports(struct actor *self)
@@ -164,6 +174,11 @@ static void use_ports(struct actor *self)
     for (uint64_t port = 0; port < role.port_count; port++)
         for (uint64_t turns = 1 + below(self, 2); turns--;)
             use_port(self, port);
+    /* In the kernel's tables, the next partition's ports follow. */
+    for (uint64_t port = role.port_count; port < role.port_count + 2; port++) {
+        uint64_t service = below(self, 2) ? GET_QUEUING_PORT_STATUS : any_port_service(self);
+        call_on_port(self, service, port, below(self, 2) ? 1 : sizeof self->buffer);
+    }
 }
 
 static int window_lasts(const struct actor *self)

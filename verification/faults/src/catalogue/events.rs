@@ -8,8 +8,8 @@ const QUEUING: &str = "kernel/src/events/queuing.rs";
 pub const FAULTS: &[Fault] = &[
     Fault {
         name: "dropped-owner-check",
-        summary: "a port number can run on into the next partition's ports",
-        edits: &[("kernel/src/tables.rs", "self.ports.length)", "self.ports.length + 2)")],
+        summary: "the first partition's port numbers run on into the next one's ports",
+        edits: &[("kernel/src/tables.rs", "self.ports.length)", "self.ports.length + 2 * u64::from(self.index == 0))")],
         caught_by: &[LOCK_STEP, TWINS],
     },
     Fault {

@@ -8,7 +8,7 @@ const MODEL: &str = "verification/proof/kernel.pic";
 pub const FAULTS: &[Fault] = &[
     Fault {
         name: "model-drops-owner",
-        summary: "the model lets a port number run on, too",
+        summary: "the model lets port numbers run on, too",
         edits: &[(
             MODEL,
             "is_below(port, port_count[me(k)])",
