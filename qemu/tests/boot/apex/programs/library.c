@@ -1,5 +1,5 @@
-/* The C library under preemption, on two virtual CPUs. On each, a process that wakes often breaks in
- * on one that never waits. All four print, allocate and compute. */
+/* The C library under preemption, on two virtual CPUs. On each, a process that wakes often breaks
+ * in on one that never waits. All four print, allocate and compute. */
 #include "check.h"
 
 #include <errno.h>

@@ -5,7 +5,10 @@ static int starts = 0;
 static char *kept;
 static size_t first_free_memory;
 
-static PARTITION_STATUS_TYPE status(void) { return GET(PARTITION_STATUS_TYPE, GET_PARTITION_STATUS); }
+static PARTITION_STATUS_TYPE status(void)
+{
+    return GET(PARTITION_STATUS_TYPE, GET_PARTITION_STATUS);
+}
 
 static char next_life(void)
 {

@@ -1,4 +1,4 @@
-/* Queuing ports. Each channel holds two messages of 8 bytes, and has both ends in this partition. */
+/* Queuing ports. Each channel holds two messages of 8 bytes, with both ends in this partition. */
 #include "check.h"
 
 typedef struct {

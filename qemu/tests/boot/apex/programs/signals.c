@@ -10,7 +10,10 @@ static SEMAPHORE_STATUS_TYPE semaphore_status(void)
     return GET(SEMAPHORE_STATUS_TYPE, GET_SEMAPHORE_STATUS, used);
 }
 
-static EVENT_STATUS_TYPE event_status(void) { return GET(EVENT_STATUS_TYPE, GET_EVENT_STATUS, event); }
+static EVENT_STATUS_TYPE event_status(void)
+{
+    return GET(EVENT_STATUS_TYPE, GET_EVENT_STATUS, event);
+}
 
 static void take(char letter)
 {

@@ -1,5 +1,5 @@
-/* Partition 1 sends numbered messages through a blocking queue, and then through an overwriting one,
- * to partition 2 on another core. */
+/* Partition 1 sends numbered messages through a blocking queue, and then through an overwriting
+ * one, to partition 2 on another core. */
 #include "check.h"
 
 enum { MESSAGES = 100000, DEPTH = 256 };
@@ -23,6 +23,11 @@ static void sender(void)
     finish();
 }
 
+static int queued(QUEUING_PORT_ID_TYPE port)
+{
+    return GET(QUEUING_PORT_STATUS_TYPE, GET_QUEUING_PORT_STATUS, port).NB_MESSAGE;
+}
+
 /* Returns how many gaps there were. */
 static int receive_all(QUEUING_PORT_ID_TYPE port)
 {
@@ -30,8 +35,7 @@ static int receive_all(QUEUING_PORT_ID_TYPE port)
     for (uint32_t expected = 0, received = 0; expected < MESSAGES; received++) {
         /* Falls behind now and then, so that the queue fills. */
         if (received % 8192 == 0)
-            while (GET(QUEUING_PORT_STATUS_TYPE, GET_QUEUING_PORT_STATUS, port).NB_MESSAGE < DEPTH &&
-                   expected < MESSAGES - DEPTH)
+            while (queued(port) < DEPTH && expected < MESSAGES - DEPTH)
                 MUST(TIMED_WAIT, 2 * MS);
         Message message;
         MESSAGE_SIZE_TYPE length;
@@ -42,7 +46,7 @@ static int receive_all(QUEUING_PORT_ID_TYPE port)
         gaps += message.number != expected;
         expected = message.number + 1;
     }
-    EQUAL(GET(QUEUING_PORT_STATUS_TYPE, GET_QUEUING_PORT_STATUS, port).NB_MESSAGE, 0);
+    EQUAL(queued(port), 0);
     return gaps;
 }
 
