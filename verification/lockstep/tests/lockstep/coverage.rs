@@ -1,6 +1,6 @@
 //! What the runs must reach for their agreement to mean anything.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use bulkhead_abi::codes::ReturnCode::{self, *};
 use bulkhead_abi::service::Service::{self, *};
@@ -59,10 +59,10 @@ fn is_torn(event: &Event) -> bool {
 #[derive(Default)]
 pub struct Coverage {
     events: BTreeSet<&'static str>,
-    codes: BTreeMap<(Service, ReturnCode), u32>,
-    paths: BTreeMap<&'static str, u32>,
-    records: usize,
-    races: u64,
+    codes: BTreeSet<(Service, ReturnCode)>,
+    paths: BTreeSet<&'static str>,
+    pub records: usize,
+    pub races: u64,
 }
 
 impl Coverage {
@@ -70,32 +70,29 @@ impl Coverage {
         self.events.extend(&replay.reached);
         (self.records, self.races) = (self.records + records.len(), self.races + replay.races);
         for event in (0..records.len()).filter_map(|index| Event::at_start_of(&records[index..])) {
-            for (name, _) in PATHS.iter().filter(|(_, is_taken)| is_taken(&event)) {
-                *self.paths.entry(name).or_default() += 1;
-            }
+            self.paths.extend(PATHS.iter().filter(|path| path.1(&event)).map(|path| path.0));
             let Some(service) = event.service() else { continue };
             // A `Resume` that works leaves another frame's registers instead of a reply.
             let code = ReturnCode::from_number(event.reply().code().into());
             let code = code.filter(|&code| service != Resume || code == InvalidParam);
-            *self.codes.entry((service, code.unwrap_or(NoError))).or_default() += 1;
+            let code = code.unwrap_or(NoError);
+            assert!(codes(service).contains(&code), "{service:?} gave {code:?}");
+            self.codes.insert((service, code));
         }
     }
 
-    pub fn assert_complete(&self) {
-        println!("{} records, {} racing steps", self.records, self.races);
-        println!("{:?}\n{:?}", self.codes, self.paths);
+    pub fn missed(&self) -> Vec<String> {
         let events = kernel_model().events.iter().map(|event| event.name.as_str());
         let events =
             events.filter(|name| !UNRECORDED.contains(name) && !self.events.contains(name));
-        let paths = PATHS.iter().map(|path| path.0).filter(|name| !self.paths.contains_key(name));
+        let paths = PATHS.iter().map(|path| path.0).filter(|name| !self.paths.contains(name));
         let mut missed: Vec<_> = events.chain(paths).map(String::from).collect();
         for service in Service::ALL {
-            let is_missed = |code: &&ReturnCode| !self.codes.contains_key(&(service, **code));
+            let is_missed = |code: &&ReturnCode| !self.codes.contains(&(service, **code));
             let codes = codes(service).iter().filter(is_missed);
             missed.extend(codes.map(|code| format!("{} from {}", code.name(), service.name())));
         }
-        assert!(missed.is_empty(), "no run reached {missed:?}");
-        assert!(self.codes.keys().all(|(service, code)| codes(*service).contains(code)));
+        missed
     }
 }
 

@@ -84,11 +84,12 @@ impl<'a> Bench<'a> {
         let board = self.board.insert(Board::boot(memory, 1_000_000_000, u64::MAX));
         board.chip().is_unwatched = !is_new;
         board.settle(None);
+        give(board, Input::TimePasses, None);
         for partition in board.tables.partitions() {
             let text: Vec<u8> = (0..=255).collect();
             board.memory.write(partition.address_space, DATA, &text).unwrap();
         }
-        for input in [Input::TimePasses, call(A0, SignalVcpu, [1, 0, 0])].iter().chain(inputs) {
+        for input in [call(A0, SignalVcpu, [1, 0, 0])].iter().chain(inputs) {
             give(board, *input, None);
         }
         board.chip().is_unwatched = false;

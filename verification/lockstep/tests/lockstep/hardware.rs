@@ -65,17 +65,19 @@ pub struct Chip {
     /// Without one, the console takes every byte at once.
     pub uart: Option<Uart>,
     /// What each virtual CPU left in its floating-point registers since it started.
-    floats: BTreeMap<(u8, u8), u128>,
+    pub floats: BTreeMap<(u8, u8), u128>,
 }
 
 #[derive(Default)]
 pub struct CoreState {
     pub timer: u64,
-    is_signalled: bool,
+    pub is_signalled: bool,
     has_bus_error: bool,
-    root: u64,
-    vcpu: u64,
-    floats: FloatRegisters,
+    pub root: u64,
+    pub vcpu: u64,
+    pub floats: FloatRegisters,
+    /// The record of the window that it last came to.
+    pub window: Record,
     /// The address and bytes of what the call in progress has copied.
     copied: Option<(u64, Vec<u8>)>,
 }
@@ -125,19 +127,6 @@ impl HostCore<'_> {
         for (offset, length) in [(0, half), (half, length as usize - half)] {
             self.pause(Pause::InCopy);
             copy(offset, length);
-        }
-    }
-
-    /// What the model does not hold, but a partition must find whenever it runs.
-    fn check_entry(self, partition: &Partition) {
-        let chip = self.chip.borrow();
-        let core = &chip.cores[self.number];
-        assert_eq!(core.root, partition.address_space, "it runs in another address space");
-        let left = chip.floats.get(&(partition.index as u8, core.vcpu as u8));
-        assert_eq!(core.floats.v, [*left.unwrap_or(&0); 32], "its floats are not its own");
-        let own = &partition.interrupts[..partition.interrupt_count as usize];
-        for (id, _) in chip.routes.iter().filter(|(_, core)| **core == self.number) {
-            assert!(own.contains(id), "another partition's interrupt {id} can disturb it");
         }
     }
 
@@ -223,7 +212,7 @@ impl Hardware for HostCore<'_> {
     }
 
     fn run(self, frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
-        self.check_entry(partition);
+        self.check_entry(partition, clock);
         self.change_floats(partition);
         let vcpu = self.own(|core| core.vcpu) as usize;
         while self.chip.borrow().pending(self.number).is_none() {
@@ -305,6 +294,7 @@ impl Hardware for HostCore<'_> {
             (Kind::Message, _, Some((_, bytes))) => {
                 record.words[0] = digest(words_of(bytes), bytes.len() as u64);
             }
+            (Kind::Open, ..) => chip.cores[self.number].window = record,
             (Kind::Start, Some(vcpu), _) => drop(chip.floats.remove(&vcpu)),
             _ => {}
         }

@@ -2,6 +2,7 @@
 
 mod board;
 mod coverage;
+mod entry;
 mod exhaustive;
 mod hardware;
 mod memory;

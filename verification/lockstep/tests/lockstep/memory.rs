@@ -16,6 +16,7 @@ const SIZE: u64 = 1 << 20;
 /// Each program has a page of code, then a page of data, then its heap.
 pub const DATA: u64 = PROGRAM_BASE + PAGE_SIZE;
 pub const HEAP: u64 = DATA + PAGE_SIZE;
+pub const DATA_BYTE: u8 = 0xDA;
 
 pub struct Memory {
     /// The kernel's references point into this too.
@@ -54,7 +55,7 @@ impl Memory {
             entry: PROGRAM_BASE,
             read_only: vec![0xC0; PAGE_SIZE as usize],
             code: std::iter::once(PROGRAM_BASE..DATA).collect(),
-            data: vec![0xDA; PAGE_SIZE as usize],
+            data: vec![DATA_BYTE; PAGE_SIZE as usize],
             heap: HEAP..PROGRAM_BASE + partition.memory,
         };
         let programs: Vec<_> = system.partitions.iter().map(program).collect();

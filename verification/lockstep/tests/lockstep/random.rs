@@ -14,7 +14,8 @@ use crate::memory::Memory;
 use crate::programs::{Fashion, Program};
 use crate::{agree, system, twin};
 
-const SEEDS: u64 = 40;
+const SEEDS: u64 = 60;
+const SPARE_SEEDS: u64 = 300;
 const FRAMES: u64 = 5;
 /// Far more than any run takes.
 const MOST_STEPS: u32 = 2_000_000;
@@ -23,14 +24,22 @@ const MOST_STEPS: u32 = 2_000_000;
 fn random_runs_agree_with_the_model_and_reach_every_outcome() {
     let mut coverage = Coverage::default();
     let wanted = std::env::var("LOCKSTEP_SEEDS").ok();
-    for seed in 0..wanted.map_or(SEEDS, |count| count.parse().expect("a number of seeds")) {
+    let least = wanted.map_or(SEEDS, |count| count.parse().expect("a number of seeds"));
+    // Any change to the kernel changes every run, so a rare outcome may take more seeds.
+    for seed in 0..least + SPARE_SEEDS {
+        if seed >= least && coverage.missed().is_empty() {
+            return println!(
+                "{seed} seeds, {} records, {} racing steps",
+                coverage.records, coverage.races
+            );
+        }
         let (system, board) = run(seed);
         let twin = twin(&system, &board.memory.image);
         let mut replay = Replay::new(&twin).unwrap();
         agree(&mut replay, &twin, &board, || format!("with the seed {seed}"));
         coverage.add(&replay, &board.chip().records);
     }
-    coverage.assert_complete();
+    panic!("no run reached {:?}", coverage.missed());
 }
 
 /// A system, and its board at the frame limit.
