@@ -44,6 +44,15 @@ pub const LOCK_STEP: Check = Check {
     kernel: None,
 };
 
+pub const TRACE: Check = Check {
+    name: "trace replay",
+    folder: "cli",
+    test: "cli",
+    filters: &["every_service_restarts"],
+    evidence: "the model does not allow",
+    kernel: Some(&["trace"]),
+};
+
 pub const AUDIT: Check = Check {
     name: "audit",
     folder: "verification/audit",
@@ -89,7 +98,7 @@ pub enum Verdict {
 }
 
 impl Check {
-    pub const ALL: &[Self] = &[PROOF, LOCK_STEP, AUDIT, TWINS, LOOM, CONTAINMENT];
+    pub const ALL: &[Self] = &[PROOF, LOCK_STEP, TRACE, AUDIT, TWINS, LOOM, CONTAINMENT];
 
     /// Leaves what the last test printed in `log`.
     pub fn run(&self, copy: &WorkingCopy, log: &Path) -> Result<Verdict> {

@@ -107,7 +107,8 @@ static struct reply run(struct actor *self, const char *code, uint64_t x0, uint6
     return (struct reply){ self->cpu->seen[0], self->cpu->seen[1] };
 }
 
-static struct reply call(struct actor *self, uint64_t service, uint64_t x0, uint64_t x1, uint64_t x2)
+static struct reply call(struct actor *self, uint64_t service, uint64_t x0, uint64_t x1,
+                         uint64_t x2)
 {
     struct reply reply = run(self, calls + 8 * service, x0, x1, x2, UINT64_MAX);
     if (role.is_observer)
@@ -127,7 +128,8 @@ static void begin_window(struct actor *self)
     int is_odd = (self->window_end - schedule.value) / role.major_frames[current % 4] % 2;
     self->may_write = role.is_timed || !is_odd;
     self->may_read = role.is_timed || is_odd;
-    RECORD(self, "window", self->window_end, self->may_read ? schedule.status : current, schedule.value);
+    uint64_t schedules = self->may_read ? schedule.status : current;
+    RECORD(self, "window", self->window_end, schedules, schedule.value);
     if (role.is_timed)
         RECORD(self, "time", call(self, GET_TIME, 0, 0, 0).value, resumed_at);
 }
@@ -210,14 +212,16 @@ static void spend_window(struct actor *self, uint64_t conduct)
             RECORD(self, "spun", frame[1], frame[0], frame[PC] - (uint64_t)spin);
         return;
     case CAUGHT_FAULT:
-        run(self, below(self, 2) ? undefined : load_from_x0, role.secret << 3 >> 32, 0, 0, UINT64_MAX);
+        run(self, below(self, 2) ? undefined : load_from_x0, role.secret >> 32, 0, 0, UINT64_MAX);
         record_registers(self, 0, 0);
         break;
     case FAULT: (void)*(volatile const char *)(role.secret >> 32); break;
     case RESTART: call(self, SET_PARTITION_MODE, 1 + below(self, 2), 0, 0); break;
     case SWITCH:
-        if (self->may_write && self->vcpu == 0)
-            RECORD(self, "switch", call(self, SET_MODULE_SCHEDULE, below(self, role.settable_schedules + 1), 0, 0).status);
+        if (self->may_write && self->vcpu == 0) {
+            uint64_t schedule = below(self, role.settable_schedules + 1);
+            RECORD(self, "switch", call(self, SET_MODULE_SCHEDULE, schedule, 0, 0).status);
+        }
         break;
     case FLOOD:
         for (uint64_t length = below(self, 2) ? sizeof noise : below(self, 99); window_lasts(self);)

@@ -1,6 +1,6 @@
 //! Faults in the kernel's events.
 
-use crate::check::{CONTAINMENT, LOCK_STEP, LOOM, TWINS};
+use crate::check::{CONTAINMENT, LOCK_STEP, LOOM, TRACE, TWINS};
 use crate::fault::Fault;
 
 const QUEUING: &str = "kernel/src/events/queuing.rs";
@@ -9,7 +9,11 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "dropped-owner-check",
         summary: "the first partition's port numbers run on into the next one's ports",
-        edits: &[("kernel/src/tables.rs", "self.ports.length)", "self.ports.length + 2 * u64::from(self.index == 0))")],
+        edits: &[(
+            "kernel/src/tables.rs",
+            "self.ports.length)",
+            "self.ports.length + 2 * u64::from(self.index == 0))",
+        )],
         caught_by: &[LOCK_STEP, TWINS],
     },
     Fault {
@@ -53,6 +57,12 @@ pub const FAULTS: &[Fault] = &[
         summary: "a reader keeps a copy that the writer has overtaken",
         edits: &[("kernel/src/ring.rs", "- number < self.slots", ">= number")],
         caught_by: &[LOCK_STEP, LOOM],
+    },
+    Fault {
+        name: "silent-overflow",
+        summary: "a receiver is not told that messages were overwritten",
+        edits: &[("kernel/src/ring.rs", "number != expected", "number < expected")],
+        caught_by: &[LOCK_STEP, TRACE],
     },
     Fault {
         name: "no-barrier",

@@ -24,6 +24,17 @@ mod tests {
     }
 
     #[test]
+    fn the_manual_lists_exactly_these_faults() {
+        let row = |fault: &super::Fault| {
+            let checks: Vec<_> = fault.caught_by.iter().map(|check| check.name).collect();
+            format!("| `{}` | {} | {} |\n", fault.name, fault.summary, checks.join(", "))
+        };
+        let rows: String = super::all().map(row).collect();
+        let page = std::fs::read_to_string(checkout().join("docs/assurance.md")).unwrap();
+        assert!(page.contains(&format!("---|\n{rows}\n")), "docs/assurance.md should list\n{rows}");
+    }
+
+    #[test]
     fn every_fault_has_a_check_and_every_check_a_fault() {
         assert!(super::all().all(|fault| !fault.caught_by.is_empty()));
         assert!(Check::ALL.iter().all(|it| super::all().any(|fault| fault.caught_by.contains(it))));

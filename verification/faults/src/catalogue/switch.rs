@@ -18,6 +18,16 @@ pub const FAULTS: &[Fault] = &[
         caught_by: &[TWINS, CONTAINMENT],
     },
     Fault {
+        name: "fp-on-one-core",
+        summary: "only core 0 restores floating-point registers",
+        edits: &[(
+            "kernel/src/window.rs",
+            "hardware.load_floats(&context.floats);",
+            "if core.number == 0 { hardware.load_floats(&context.floats); }",
+        )],
+        caught_by: &[TWINS],
+    },
+    Fault {
         name: "thread-pointer-kept",
         summary: "`TPIDR_EL0` keeps the last partition's value",
         edits: &[(VECTORS, "msr tpidr_el0, x5", "")],
