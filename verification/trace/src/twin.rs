@@ -2,7 +2,7 @@
 
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::board::Board;
-use bulkhead_config::{Port, System};
+use bulkhead_config::{Port, System, interrupt_lines};
 use bulkhead_proof::Configuration;
 use picore::semantics::Instance;
 
@@ -32,8 +32,8 @@ impl<'a> Twin<'a> {
             entries.iter().map(|entry| entry.writable.length / PAGE_SIZE).collect();
         let irqs = system.partitions.iter().map(|partition| {
             let devices = partition.devices.iter().filter_map(|grant| board.device(&grant.name));
-            let element = |id| configuration.irqs.iter().position(|each| each == id);
-            devices.flat_map(|device| device.interrupts).filter_map(element).collect()
+            let element = |id| configuration.irqs.iter().position(|&each| each == id);
+            interrupt_lines(devices).into_iter().filter_map(element).collect()
         });
         Some(Self {
             system,

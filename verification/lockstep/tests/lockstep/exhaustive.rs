@@ -14,6 +14,7 @@ use crate::hardware::{Move, Pause};
 use crate::memory::{DATA, HEAP, Memory};
 use crate::{agree, system, twin};
 
+const SMALL: &str = include_str!("small.toml");
 /// The cores of `a`'s two virtual CPUs and of `b`, in the first schedule.
 const A0: usize = 0;
 const A1: usize = 1;
@@ -71,8 +72,8 @@ struct Bench<'a> {
 }
 
 impl<'a> Bench<'a> {
-    fn with(explore: impl FnOnce(&mut Bench<'_>)) {
-        let system = system(include_str!("small.toml"));
+    fn with(text: &str, explore: impl FnOnce(&mut Bench<'_>)) {
+        let system = system(text);
         let board = Board::boot(Rc::new(Memory::new(&system)), 1_000_000_000, u64::MAX);
         let image = board.memory.image.clone();
         explore(&mut Bench { twin: &twin(&system, &image), board: Some(board) });
@@ -154,6 +155,7 @@ impl<'a> Bench<'a> {
                 if !is_inside {
                     break;
                 }
+                board.settle(Some(core));
                 (0..repeats).for_each(|_| give(board, rival, Some(core)));
                 board.settle(None);
                 agree(&mut start.clone(), twin, board, || {
@@ -202,7 +204,7 @@ fn frame_start(twin: &Twin<'_>, replay: &Replay<'_>) -> i64 {
 
 #[test]
 fn every_sequence_of_calls_on_a_channel_until_its_ring_has_wrapped() {
-    Bench::with(|bench| {
+    Bench::with(SMALL, |bench| {
         let twin = bench.twin;
         let buffers = [(DATA, 16), (DATA, 5), (DATA, 17), (DATA, 0), (UNMAPPED, 16)];
         for port in CHANNELS {
@@ -218,7 +220,7 @@ fn every_sequence_of_calls_on_a_channel_until_its_ring_has_wrapped() {
 
 #[test]
 fn every_sequence_of_faults_restarts_and_signals() {
-    Bench::with(|bench| {
+    Bench::with(SMALL, |bench| {
         let inputs = [life_calls(A0), life_calls(A1)].concat();
         let states = bench.explore(&inputs, |_| true);
         println!("restarts: {states} states, {} inputs", inputs.len());
@@ -228,7 +230,7 @@ fn every_sequence_of_faults_restarts_and_signals() {
 
 #[test]
 fn every_sequence_of_upcalls_timers_and_interrupts_in_a_window() {
-    Bench::with(|bench| {
+    Bench::with(SMALL, |bench| {
         let twin = bench.twin;
         let inputs = [
             call(A0, SetUpcall, [DATA, HEAP, 0]),
@@ -256,7 +258,7 @@ fn every_sequence_of_upcalls_timers_and_interrupts_in_a_window() {
 
 #[test]
 fn every_sequence_of_schedule_switches_in_four_frames() {
-    Bench::with(|bench| {
+    Bench::with(SMALL, |bench| {
         let (twin, mut inputs) = (bench.twin, vec![Input::TimePasses]);
         for core in [A0, A1, B] {
             inputs.extend([0, 1, 2].map(|schedule| call(core, SetModuleSchedule, [schedule; 3])));
@@ -271,7 +273,7 @@ fn every_sequence_of_schedule_switches_in_four_frames() {
 
 #[test]
 fn every_call_on_a_channel_preempted_at_every_point_by_every_other() {
-    Bench::with(|bench| {
+    Bench::with(SMALL, |bench| {
         let mut runs = 0;
         let good = [(DATA, 16)];
         let own = |core, port, services: &[Service]| {
@@ -304,7 +306,7 @@ fn every_call_on_a_channel_preempted_at_every_point_by_every_other() {
 
 #[test]
 fn every_restart_preempted_at_every_point_by_every_other() {
-    Bench::with(|bench| {
+    Bench::with(SMALL, |bench| {
         let calls = |core| {
             [
                 (SetPartitionMode, [2; 3]),
@@ -318,5 +320,20 @@ fn every_restart_preempted_at_every_point_by_every_other() {
         let runs: usize = calls.iter().map(|&victim| bench.preempt(&[], victim, &calls, 1)).sum();
         println!("restarts: {runs} interleavings");
         assert!(runs > 100);
+    });
+}
+
+/// The order to restart reaches one virtual CPU after another.
+#[test]
+fn a_restart_of_three_virtual_cpus_preempted_at_every_point() {
+    let three =
+        SMALL.replace(r#"core = 2, partition = "b""#, r#"core = 2, partition = "a", vcpu = 2"#);
+    Bench::with(&three, |bench| {
+        let start = [call(A0, SignalVcpu, [2; 3])];
+        let rivals = [call(2, SignalVcpu, [2; 3]), call(2, Print, [DATA, 4, 0])];
+        let fault = Input::On(A0, Move::Fault(ErrorCode::NumericError));
+        for victim in [call(A0, SetPartitionMode, [2; 3]), call(A0, RaiseError, [1; 3]), fault] {
+            assert!(bench.preempt(&start, victim, &rivals, 1) > 4);
+        }
     });
 }

@@ -61,7 +61,6 @@ fn sent_by(time_ns: u64, order: &[usize]) -> String {
     board.chip().uart = Some(Uart::default());
     board.chip().is_unwatched = true;
     let talker = board.tables.partitions().iter().find(|it| it.name.starts_with(b"talker"));
-    board.memory.write(talker.unwrap().address_space, HEAP, TEXT.as_bytes()).unwrap();
     let mut prints =
         [Move::Call(Service::Print as u64, [HEAP, TEXT.len() as u64, 0]); LINES].to_vec();
     while board.chip().now < time_ns {
@@ -69,6 +68,9 @@ fn sent_by(time_ns: u64, order: &[usize]) -> String {
         for &core in order {
             let may_print = core == 0 && matches!(board.pauses[core], Pause::InPartition { .. });
             let print = if may_print { prints.pop() } else { None };
+            if print.is_some() {
+                board.memory.write(talker.unwrap().address_space, HEAP, TEXT.as_bytes()).unwrap();
+            }
             if board.can_step(core) {
                 board.step(core, print.unwrap_or(Move::Compute));
             }

@@ -36,11 +36,11 @@ const LEAKS: [(&str, &str, &str); 33] = [
     ("Timer_Expiry", "is_open[k] AND ", ""),
     ("Upcall", "memory[me(k)]", "memory[spy]"),
     ("Wake", "context[cur[k]].causes != 0", "life_locked[spy]"),
-    ("Set_Partition_Mode", "all_restarted(me(k))", "[_: Vcpu => true]"),
+    ("Set_Partition_Mode", "vcpus[me(k)][next]", "vcpus[spy][next]"),
     ("Raise_Error", "NOT life_locked[me(k)]", "NOT life_locked[spy]"),
     ("Fault", "error, address)", "error, context[vcpus[spy][0]].registers)"),
     ("Read_Notices", "enabled[i] AND served_by[i] != v", "false"),
-    ("Try_To_Start", "owner[old] = p AND ", ""),
+    ("Try_To_Start", "vcpus[me(k)][next]", "vcpus[spy][next]"),
     ("Print", "LET is_valid = length = 0", "LET is_valid = printed[me(k)] < drained[me(k)] + 64"),
     ("Drain_Console", "terminal, drained[p] :=", "terminal, printed[p] :="),
 ];
