@@ -11,6 +11,8 @@ use bulkhead_abi::tables::{DEVICE_MEMORY, MEMORY_ATTRIBUTES, VIRTUAL_ADDRESS_BIT
 use crate::file::{ImageFile, records};
 
 pub const TABLE_SIZE: u64 = 4096;
+/// The largest system has an eighth of this. A hostile file could have enough to exhaust the host.
+const MOST_MAPPINGS: usize = 1 << 20;
 const _: () = assert!(VIRTUAL_ADDRESS_BITS == 12 + 3 * 9);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,11 +72,12 @@ pub struct Walker<'a> {
     file: &'a ImageFile<'a>,
     /// The address of each table met so far.
     pub tables: BTreeSet<u64>,
+    mappings_found: usize,
 }
 
 impl<'a> Walker<'a> {
     pub fn new(file: &'a ImageFile<'a>) -> Self {
-        Self { file, tables: BTreeSet::new() }
+        Self { file, tables: BTreeSet::new(), mappings_found: 0 }
     }
 
     pub fn walk(
@@ -138,7 +141,11 @@ impl<'a> Walker<'a> {
             {
                 (last.pages.end, last.frames.end) = (address + size, target + size);
             }
+            _ if self.mappings_found == MOST_MAPPINGS => {
+                return Err(format!("the image has over {MOST_MAPPINGS} separate mappings"));
+            }
             _ => {
+                self.mappings_found += 1;
                 let (pages, frames) = (address..address + size, target..target + size);
                 mappings.push(Mapping { pages, frames, attributes });
             }

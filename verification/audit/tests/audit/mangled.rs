@@ -54,3 +54,22 @@ fn tables_that_multiply_are_not_followed() {
     }
     assert!(image.audit().unwrap_err().to_string().contains("used in two places"));
 }
+
+#[test]
+fn millions_of_mappings_are_not_kept() {
+    let mut image = Sample::usual();
+    let [first, _, last] = image.descriptors(RED, DATA);
+    let pages = image.get::<u64>(last).to_le_bytes().repeat(512);
+    let append = |image: &mut Sample, table: &[u8]| {
+        let address = image.header.load_address + image.bytes.len() as u64;
+        image.bytes.extend_from_slice(table);
+        address | 3
+    };
+    for slot in 2..7 {
+        let table: Vec<_> =
+            (0..512).flat_map(|_| append(&mut image, &pages).to_le_bytes()).collect();
+        let descriptor = append(&mut image, &table);
+        image.edit(first + 8 * slot, |entry: &mut u64| *entry = descriptor);
+    }
+    assert!(image.audit().unwrap_err().to_string().contains("separate mappings"));
+}
