@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use bulkhead_abi::board::Board;
 use bulkhead_config::{System, printable};
-use bulkhead_qemu::{Console, Ending, Fault, Machine, Symbols};
+use bulkhead_qemu::{Ending, Fault, Machine, Symbols};
 use bulkhead_toolchain::cache_folder;
 
 use crate::failure::{Failure, Outcome, Status};
@@ -21,6 +21,10 @@ Examples:
   bulkhead run demo --board rpi4
   bulkhead run demo --frames 10 --trace run.json  A timeline, checked against the model
   bulkhead run demo --gdb                         Prints how to attach";
+
+const OVERRUN: &str = "[kernel] switch margin overruns";
+const OVERRUN_ADVICE: &str =
+    "note: in real time QEMU's timers are late, so overruns are normal; see --deterministic";
 
 /// Build a system and boot it under QEMU
 #[derive(clap::Args)]
@@ -69,7 +73,13 @@ pub fn run(args: Args) -> Outcome {
         (None, Some(_)) => eprintln!("Booting on {}", board.name),
         (None, None) => eprintln!("Booting on {}; Ctrl-C stops it", board.name),
     }
-    let (shown, ending) = (show(&mut console, &system, &build), console.finish());
+    let mut advice = (!args.deterministic).then_some(OVERRUN_ADVICE);
+    let lines = console.by_ref().inspect(|line| {
+        if let Some(advice) = advice.take_if(|_| line.starts_with(OVERRUN)) {
+            eprintln!("{advice}");
+        }
+    });
+    let (shown, ending) = (show(lines, &system, &build), console.finish());
     let outcome = match shown {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Status::BadInput.because(format!("cannot write the output: {error}")))
@@ -85,7 +95,7 @@ pub fn run(args: Args) -> Outcome {
 }
 
 /// Copies the console to standard output, for as long as anyone reads that.
-fn show(console: &mut Console, system: &System, build: &Build) -> io::Result<()> {
+fn show(console: impl Iterator<Item = String>, system: &System, build: &Build) -> io::Result<()> {
     let symbols: Vec<_> = build.programs.iter().map(|_| OnceCell::new()).collect();
     let cache = cache_folder().unwrap_or_default();
     let is_users = |file: &str| {
