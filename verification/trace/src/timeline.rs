@@ -135,12 +135,13 @@ impl Timeline<'_> {
     }
 }
 
-/// Perfetto takes 0 for an idle task, and wants no thread's id in two processes.
+/// Perfetto shows an id after each name, so none may look like a core's number. It also wants no
+/// thread's id in two processes.
 fn ids((core, owner): Track) -> (u32, u32) {
-    let process = 1 + u32::from(core);
+    let core = u32::from(core);
     let thread =
         owner.map_or(0, |(partition, vcpu)| 10 * (1 + u32::from(partition)) + u32::from(vcpu));
-    (process, 10_000 * process + thread)
+    (1000 + core, 10_000 * (1 + core) + thread)
 }
 
 fn microseconds(ns: u64) -> String {
