@@ -16,8 +16,8 @@ const STEPS_BEFORE_A_COPY: usize = 4;
 /// An event between its first record and its last.
 pub struct InFlight {
     pub record: usize,
-    /// The index of its `Message` record.
-    pub copy: Option<usize>,
+    /// The index of its `Message` or `Life` record.
+    pub note: Option<usize>,
     pub event: Event,
     pub owner: Option<(u8, u8)>,
     pub claim: Claim,
@@ -45,17 +45,17 @@ impl InFlight {
     pub fn new(
         twin: &Twin<'_>,
         record: usize,
-        copy: Option<usize>,
+        note: Option<usize>,
         event: Event,
         owner: Option<(u8, u8)>,
     ) -> Self {
-        Self { record, copy, event, owner, claim: claim::of(twin, &event, owner) }
+        Self { record, note, event, owner, claim: claim::of(twin, &event, owner) }
     }
 
     /// Where it copied a message into its channel, which it did under the writer's lock.
     fn write(&self) -> Option<usize> {
         let writes = [Service::WriteSamplingMessage, Service::SendQueuingMessage];
-        self.copy.filter(|_| self.event.service().is_some_and(|it| writes.contains(&it)))
+        self.note.filter(|_| self.event.service().is_some_and(|it| writes.contains(&it)))
     }
 
     fn only_reads(&self) -> bool {
@@ -76,24 +76,28 @@ impl Core {
 }
 
 impl Point {
-    /// The cores whose next step could matter to this core's event, the likeliest last.
+    /// The cores whose next step could matter to this core's event, the likeliest last. Never none.
     pub fn rivals(&self, core: usize) -> Vec<usize> {
+        // An occurrence reads nothing that is shared, so its place in the order does not matter.
+        if self.cores[core].steps == 0 {
+            return vec![core];
+        }
         let shared = self.cores[core].unfinished().and_then(|it| it.claim.shared);
         let all = (0..MAX_CORES).filter_map(|each| Some((each, self.cores[each].unfinished()?)));
         let mut rivals: Vec<_> =
             all.filter(|(_, it)| shared.is_some() && it.claim.shared == shared).collect();
         if rivals.iter().all(|(_, it)| it.only_reads()) {
-            return Vec::new();
+            return vec![core];
         }
-        // An occurrence reads nothing that is shared, so its place in the order does not matter.
         if let Some(&(core, _)) = rivals.iter().find(|(core, _)| self.cores[*core].steps == 0) {
             return vec![core];
         }
         let first_write = rivals.iter().filter_map(|(_, it)| it.write()).min();
         rivals.retain(|(_, it)| it.write().is_none() || it.write() == first_write);
         let is_past_copy = |core: usize| self.cores[core].steps >= STEPS_BEFORE_A_COPY;
-        rivals
-            .sort_by_key(|&(core, it)| it.copy.filter(|_| is_past_copy(core)).unwrap_or(it.record));
+        rivals.sort_by_key(|&(core, it)| {
+            it.note.filter(|_| it.event.life.is_some() || is_past_copy(core)).unwrap_or(it.record)
+        });
         rivals.into_iter().rev().map(|(core, _)| core).collect()
     }
 

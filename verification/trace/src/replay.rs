@@ -17,8 +17,9 @@ use crate::{Event, Fact, Refusal, Shared, Twin};
 
 /// Bounds memory. Older choices are taken as settled.
 const CHOICES_KEPT: usize = 1 << 15;
-/// Steps that the search may spend to get past one record.
-const PATIENCE: u64 = 100_000;
+/// Steps that the search may spend to get past one record. A longer trace has longer to go back.
+const PATIENCE: usize = 200_000;
+const PATIENCE_PER_RECORD: usize = 10;
 
 /// What is known of the kernel's shared state as it made the record with an index.
 pub type Observer<'a> = &'a dyn Fn(usize, &dyn Fn(Shared) -> bool) -> Vec<Fact>;
@@ -53,7 +54,8 @@ pub struct Replay<'a> {
     dead_ends: HashSet<u64>,
     /// The furthest record that any order reached, and why it stopped there.
     furthest: Option<(usize, Refusal)>,
-    patience: u64,
+    /// Steps since the search first stopped there.
+    effort: usize,
     /// The model's events that have occurred.
     pub reached: BTreeSet<&'static str>,
     /// Steps that were taken where another core's could have come first.
@@ -73,7 +75,7 @@ impl<'a> Replay<'a> {
             has_dropped_choices: false,
             dead_ends: HashSet::new(),
             furthest: None,
-            patience: PATIENCE,
+            effort: 0,
             reached: BTreeSet::new(),
             races: 0,
         })
@@ -133,13 +135,13 @@ impl<'a> Replay<'a> {
             let owner =
                 if record.kind == Kind::Open { record.owner } else { self.at.cores[core].owner };
             let mut own = (index + 1..).filter(|&later| records[later].core == record.core);
-            let copy = event.message.and_then(|_| own.next());
-            let in_flight = Some(Rc::new(InFlight::new(self.twin, index, copy, event, owner)));
+            let note = own.next().filter(|&next| records[next].kind.is_note());
+            let in_flight = Some(Rc::new(InFlight::new(self.twin, index, note, event, owner)));
             self.at.cores[core] = Core { owner, in_flight, ..Core::default() };
         }
         self.at.record += 1;
         if self.furthest.take_if(|(furthest, _)| *furthest == index).is_some() {
-            self.patience = PATIENCE;
+            self.effort = 0;
         }
         Ok(true)
     }
@@ -147,10 +149,14 @@ impl<'a> Replay<'a> {
     /// Only a core that shares state with this one need go before it; any other can wait.
     fn step_towards_the_end(&mut self, core: usize) -> Result<(), DeadEnd> {
         let mut untried = self.at.rivals(core);
-        if untried.len() < 2 {
-            return self.step(untried.pop().unwrap_or(core));
+        let own = &self.at.cores[core];
+        let claim = own.unfinished().map(|it| &it.claim).filter(|it| !it.occurrences.is_empty());
+        let shared = claim.and_then(|claim| claim.shared);
+        // Orders that differ only in when a stalled core went on meet again where there is no choice.
+        let may_meet = self.furthest.is_some() && shared.is_some() && own.steps == 0;
+        if untried.len() < 2 && !may_meet {
+            return self.step(untried[0]);
         }
-        let shared = self.at.cores[core].unfinished().and_then(|it| it.claim.shared);
         if self.furthest.is_some() && self.dead_ends.contains(&self.at.key()) {
             return Err(DeadEnd { shared, refusal: None });
         }
@@ -158,7 +164,7 @@ impl<'a> Replay<'a> {
             (self.at.record, untried.iter().map(|&it| (it, self.at.cores[it].steps)).collect());
         let preferred = untried.iter().position(|it| Some(it) == self.preferred.get(&fork));
         let first = untried.remove(preferred.unwrap_or(untried.len() - 1));
-        self.races += 1;
+        self.races += u64::from(!untried.is_empty());
         self.choices.push_back(Choice { at: self.at.clone(), shared, fork, untried });
         if self.choices.len() > CHOICES_KEPT {
             self.has_dropped_choices = self.choices.pop_front().is_some();
@@ -171,9 +177,12 @@ impl<'a> Replay<'a> {
             if let Some(refusal) = dead_end.refusal {
                 self.note(*refusal, records[self.at.record].core);
             }
-            let Some(core) = self.take_other_choice(dead_end.shared) else {
+            let has_patience = self.effort < PATIENCE + PATIENCE_PER_RECORD * records.len();
+            let Some(core) =
+                has_patience.then(|| self.take_other_choice(dead_end.shared)).flatten()
+            else {
                 let (_, refusal) = self.furthest.take().expect("the first dead end has a reason");
-                let has_tried_all = self.patience != 0 && !self.has_dropped_choices;
+                let has_tried_all = has_patience && !self.has_dropped_choices;
                 let is_certain = dead_end.shared.is_none() || has_tried_all;
                 return Err(Refusal { is_certain, ..refusal }.into());
             };
@@ -196,7 +205,7 @@ impl<'a> Replay<'a> {
 
     /// Returns to the latest choice about `shared` that has a core left to try.
     fn take_other_choice(&mut self, shared: Option<Shared>) -> Option<usize> {
-        while self.patience != 0 {
+        loop {
             let choice = self.choices.back_mut()?;
             if choice.shared == shared {
                 if let Some(core) = choice.untried.pop() {
@@ -209,13 +218,12 @@ impl<'a> Replay<'a> {
             }
             self.choices.pop_back();
         }
-        None
     }
 
     /// Takes a core's next step in the model. After its last, checks what the kernel claims.
     fn step(&mut self, core: usize) -> Result<(), DeadEnd> {
         let Some(in_flight) = self.at.cores[core].in_flight.clone() else { return Ok(()) };
-        self.patience = self.patience.saturating_sub(self.furthest.is_some().into());
+        self.effort += usize::from(self.furthest.is_some());
         let claim = &in_flight.claim;
         self.advance(core, claim).map_err(|reason| self.dead_end(&in_flight, reason))?;
         let progress = &mut self.at.cores[core];
