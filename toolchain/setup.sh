@@ -83,6 +83,7 @@ set_up_packages() {
     have curl || want "curl ca-certificates" "fetches the Raspberry Pi's firmware for 'flash'"
     if [ "$1" = test ]; then
         have cvc5 || want cvc5 "a second solver, to check the first"
+        have git || want git "tests installing from a repository"
         have mcopy || want mtools "reads SD card images back"
         [ -x /sbin/fsck.fat ] || want dosfstools "checks their file systems"
         have aarch64-linux-gnu-g++ || want g++-aarch64-linux-gnu "checks ARINC653.h as C++"
