@@ -49,8 +49,8 @@ fn on_fault_chooses_the_recovery_for_all_errors_or_for_each() {
 #[test]
 fn a_stack_overflow_is_named_and_traced_to_its_function() {
     let plan = Plan::new(1, MS)
-        .partition("descend", "apex/overflow.c", "stack = '16KiB'")
-        .partition("leap", "apex/overflow.c", "stack = '16KiB'; identifier = 40")
+        .partition("descend", "with_sdk/overflow.c", "stack = '16KiB'")
+        .partition("leap", "with_sdk/overflow.c", "stack = '16KiB'; identifier = 40")
         .window(0, "descend", 0, 500 * US)
         .window(0, "leap", 500 * US, 500 * US);
     for built in plan.builds() {
@@ -111,7 +111,7 @@ fn a_restart_takes_as_many_of_the_partition_s_own_windows_as_it_needs() {
 #[test]
 fn a_thousand_restarts_lose_nothing() {
     let plan = witness::add_to(Plan::new(1, MS))
-        .partition("phoenix", "apex/phoenix.c", "on_fault = 'cold_start'")
+        .partition("phoenix", "with_sdk/phoenix.c", "on_fault = 'cold_start'")
         .queue("phoenix.out", "phoenix.in", 4, "block")
         .window(0, "phoenix", 0, 400 * US)
         .window(0, "witness", 400 * US, 50 * US);

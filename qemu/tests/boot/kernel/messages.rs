@@ -8,7 +8,7 @@ fn a_read_that_races_a_write_gives_one_whole_message_and_no_error() {
     let names = ["writer", "reader", "receiver"];
     let plan = |frame_ns: u64| {
         let add = |plan: Plan, (core, name)| {
-            plan.partition(name, "apex/race.c", "").window(core, name, 0, frame_ns)
+            plan.partition(name, "with_sdk/race.c", "").window(core, name, 0, frame_ns)
         };
         (names.into_iter().enumerate().fold(Plan::new(3, frame_ns), add))
             .sampling("writer.sample", &["reader.sample"], 16384)
@@ -25,9 +25,9 @@ fn a_read_that_races_a_write_gives_one_whole_message_and_no_error() {
 
 #[test]
 fn each_destination_gets_the_message_and_judges_its_freshness_by_its_own_period() {
-    let mut plan = Plan::new(3, 10 * MS).partition("source", "apex/freshness.c", "");
+    let mut plan = Plan::new(3, 10 * MS).partition("source", "with_sdk/freshness.c", "");
     for (core, name, refresh_ms) in [(0, "strict", 4), (1, "middling", 6), (2, "patient", 26)] {
-        plan = plan.partition(name, "apex/freshness.c", &format!("identifier = {refresh_ms}"));
+        plan = plan.partition(name, "with_sdk/freshness.c", &format!("identifier = {refresh_ms}"));
         plan = plan.window(core, name, 5 * MS, MS);
     }
     let destinations = ["strict.news", "middling.news", "patient.news"];

@@ -1,5 +1,5 @@
 //! The kernel under programs that misbehave. Those in `bare/` call it directly, so that no check in
-//! the SDK stands in for one of its own; those in `apex/` are ordinary C programs.
+//! the SDK stands in for one of its own; those in `with_sdk/` are ordinary C programs.
 
 mod console;
 mod fuzz;
