@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::rc::Rc;
 
-use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::codes::{ErrorCode, ReturnCode};
 use bulkhead_abi::service::NEVER;
 use bulkhead_abi::service::Service::{self, *};
 use bulkhead_trace::{Replay, Twin};
@@ -301,6 +301,31 @@ fn every_call_on_a_channel_preempted_at_every_point_by_every_other() {
         }
         println!("channels: {runs} interleavings");
         assert!(runs > 500);
+    });
+}
+
+/// The writer could have gone on after any read. The replay can rule out all those orders within its
+/// limit only if it sees where they meet again.
+#[test]
+fn every_order_around_a_long_stall_is_tried_before_a_wrong_reply_is_refused() {
+    const PAUSES_INTO_THE_WRITE: usize = 3;
+    const READS: usize = 400;
+    Bench::with(SMALL, |bench| {
+        let write = Move::Call(WriteSamplingMessage as u64, [0, DATA, 16]);
+        let read = call(B, ReadSamplingMessage, [0, DATA, 16]);
+        let (twin, board) = (bench.twin, bench.boot(&[Input::On(A0, write)], true));
+        (0..PAUSES_INTO_THE_WRITE).for_each(|_| board.step(A0, write));
+        assert!(matches!(board.pauses[A0], Pause::InKernel | Pause::InCopy));
+        (0..READS).for_each(|_| give(board, read, Some(A0)));
+        board.settle(None);
+        let last_read = board.chip().records.len();
+        give(board, read, None);
+        agree(&mut Replay::new(twin).unwrap(), twin, board, || "after a long stall".into());
+
+        let mut records = board.chip().records.clone();
+        records.last_mut().unwrap().words[0] = ReturnCode::InvalidParam as u64;
+        let refusal = Replay::new(twin).unwrap().run(&records).unwrap_err();
+        assert_eq!((refusal.record, refusal.is_certain), (last_read, true), "{refusal}");
     });
 }
 
