@@ -17,10 +17,10 @@ all: setup
 	cargo build --release --locked --package bulkhead --target-dir target
 
 setup:
-	@toolchain/setup.sh
+	@tools/toolchain/setup.sh
 
 setup-test:
-	@toolchain/setup.sh test
+	@tools/toolchain/setup.sh test
 
 run: all
 	$(BULKHEAD) verify "$(SYSTEM)"

@@ -1,0 +1,105 @@
+//! The runtime beyond the tables: several virtual CPUs, the C library, sleep and devices.
+
+use bulkhead_abi::board::{BOARDS, VIRT};
+
+use super::suite::{
+    alone, assert_passed, conforms, conforms_in_the_end, partition, queuing, scenario, side_by_side,
+};
+use bulkhead_test_kit::Run;
+
+fn two_virtual_cpus(frame: &str) -> String {
+    side_by_side(frame, [("p", 0), ("p", 1)])
+}
+
+/// Two virtual CPUs that share a core in short windows, and so are stopped anywhere.
+fn taking_turns() -> String {
+    let schedule = "
+        cores = 1
+        [[schedule]]
+        name = 'only'
+        major_frame = '200us'
+        windows = [
+          { core = 0, partition = 'p', start = '0us', duration = '100us' },
+          { core = 0, partition = 'p', start = '100us', duration = '100us', vcpu = 1 },
+        ]\n";
+    schedule.to_owned() + &partition("p")
+}
+
+#[test]
+fn virtual_cpus_that_never_run_together_cooperate_too() {
+    for source in [include_str!("programs/cores.c"), include_str!("programs/library.c")] {
+        conforms_in_the_end(&scenario(&taking_turns(), source).build(&VIRT), source, 1);
+    }
+}
+
+#[test]
+fn a_window_does_not_end_with_the_runtime_locked() {
+    conforms(&taking_turns(), include_str!("programs/turns.c"), 50);
+}
+
+#[test]
+fn processes_cooperate_across_virtual_cpus() {
+    let source = include_str!("programs/cores.c");
+    let scenario = scenario(&two_virtual_cpus("100ms"), source);
+    for board in BOARDS {
+        conforms_in_the_end(&scenario.build(board), source, 1);
+    }
+    conforms_in_the_end(&scenario.build(&VIRT).in_real_time(), source, 1);
+}
+
+#[test]
+fn printf_and_malloc_stay_correct_under_preemption_on_two_virtual_cpus() {
+    let source = include_str!("programs/library.c");
+    let scenario = scenario(&two_virtual_cpus("100ms"), source);
+    let assert_whole_lines = |run: &Run| {
+        for process in 0..4 {
+            let prefix = format!("{process} ");
+            let lines = run.of("p").into_iter().filter(|line| line.starts_with(&prefix));
+            let expected = (0..100).map(|at| format!("{process} counts {at} and {}.0", at + 1));
+            assert_eq!(lines.collect::<Vec<_>>(), expected.collect::<Vec<_>>());
+        }
+    };
+    for board in BOARDS {
+        let run = conforms_in_the_end(&scenario.build(board), source, 1);
+        assert_whole_lines(&run);
+        let preemptions = run.of("p")[400].split(' ').nth(1).unwrap().parse::<u32>().unwrap();
+        assert!(preemptions >= 50, "only {preemptions} preemptions");
+    }
+    assert_whole_lines(&conforms_in_the_end(&scenario.build(&VIRT).in_real_time(), source, 1));
+}
+
+#[test]
+fn the_habits_of_ported_programs_do_no_harm() {
+    let source = include_str!("programs/ported.c");
+    scenario(&alone(0, ""), source).on_each_board(3, |run| {
+        assert_passed(source, run);
+        let lines = run.of("p");
+        assert_eq!(lines[..2], ["a line that ends as on DOS", "a line in two parts"]);
+        assert_eq!(lines[3..], ["a last line with no end"]);
+    });
+}
+
+/// At an instruction to the nanosecond, a core that stayed awake would take days over this.
+#[test]
+fn an_idle_partition_lets_its_cores_sleep() {
+    let toml = "
+        cores = 2
+        [[schedule]]
+        name = 'only'
+        major_frame = '3600s'
+        windows = [
+          { core = 0, partition = 'waiting', start = '0s', duration = '3000s' },
+          { core = 1, partition = 'waiting', start = '0s', duration = '3000s', vcpu = 1 },
+          { core = 1, partition = 'stopped', start = '3000s', duration = '600s' },
+        ]\n";
+    let channel = queuing("stopped.port", "waiting.port", 1, "overwrite");
+    let toml = [toml, &partition("waiting"), &partition("stopped"), &channel].concat();
+    conforms(&toml, include_str!("programs/idle.c"), 10);
+}
+
+#[test]
+fn main_and_processes_wait_for_a_devices_interrupt() {
+    let source = include_str!("programs/device.c");
+    let toml = two_virtual_cpus("1s") + "devices = ['rtc']";
+    assert_passed(source, &scenario(&toml, source).build(&VIRT).run(8));
+}

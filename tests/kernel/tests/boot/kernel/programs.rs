@@ -1,0 +1,80 @@
+//! Compiles the programs in `bare/`, with a header made from the ABI's own constants.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::Mutex;
+
+use bulkhead_abi::address_space::{
+    DEVICE_BASE, INFO_ADDRESS, PAGE_SIZE, PROGRAM_BASE, STACK_VIEWS, USER_BASE, ZONE_SIZE,
+};
+use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
+use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_MESSAGE_SIZE};
+use bulkhead_abi::service::{DIRECT_SERVICES, Service, cause};
+
+use bulkhead_test_kit::TOOLCHAIN;
+
+const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/boot/kernel");
+const LINKER_SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../sdk/partition.ld");
+const FLAGS: &str = "--specs=picolibc.specs -O2 -g -Wall -Werror -mno-outline-atomics -fno-pie \
+    -fno-stack-protector -U_FORTIFY_SOURCE -ffp-contract=off -static -no-pie -nostartfiles \
+    -Wl,-z,max-page-size=4096";
+
+/// What `program` is to say for a file in this folder.
+pub fn path(program: &str) -> PathBuf {
+    static COMPILED: Mutex<BTreeMap<PathBuf, PathBuf>> = Mutex::new(BTreeMap::new());
+    let source = Path::new(FOLDER).join(program);
+    if !program.starts_with("bare/") {
+        return source;
+    }
+    let mut compiled = COMPILED.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+    compiled.entry(source).or_insert_with_key(|source| compile(source)).clone()
+}
+
+fn compile(source: &Path) -> PathBuf {
+    let shelf = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    let draft = tempfile::tempdir_in(shelf).unwrap();
+    fs::write(draft.path().join("abi.h"), abi_header()).unwrap();
+    let output = Command::new(&TOOLCHAIN.c_compiler().unwrap().path)
+        .current_dir(draft.path())
+        .args(FLAGS.split(' '))
+        .args(["-I.", "-T", LINKER_SCRIPT, "-o", "program"])
+        .args([source, &source.with_file_name("bare.c")])
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let elf = shelf.join(source.file_name().unwrap()).with_extension("elf");
+    fs::rename(draft.path().join("program"), &elf).unwrap();
+    elf
+}
+
+fn abi_header() -> String {
+    let mut header = String::new();
+    let mut define = |name: &str, value: String| {
+        header += &format!("#define {} {value}\n", name.to_uppercase());
+    };
+    macro_rules! define {
+        (codes $($codes:ident),+) => {$(
+            $codes::ALL.iter().for_each(|&code| define(code.name(), (code as u8).to_string()));
+        )+};
+        ($($name:ident),+) => {$( define(stringify!($name), format!("{:#x}ul", $name)); )+};
+    }
+    define!(codes Service, ReturnCode, ErrorCode, Recovery, StartCondition);
+    define!(PAGE_SIZE, USER_BASE, INFO_ADDRESS, PROGRAM_BASE, DEVICE_BASE, ZONE_SIZE);
+    define!(MAX_LINE_LENGTH, MAX_MESSAGE_SIZE, DIRECT_SERVICES);
+    define("SERVICES", Service::ALL.len().to_string());
+    define("STACK_VIEWS", format!("{:#x}ul", STACK_VIEWS.start));
+    define("SIGNAL_CAUSE", cause::SIGNAL.to_string());
+
+    // Of every board, so that one program serves for all.
+    let list = |addresses: fn(&Board) -> Vec<u64>| {
+        let all = BOARDS.into_iter().flat_map(addresses).map(|address| format!("{address:#x}"));
+        format!("{{{}}}", all.collect::<Vec<_>>().join(", "))
+    };
+    define("LOAD_ADDRESSES", list(|board| vec![board.load_address]));
+    define("KERNEL_DEVICES", list(|board| board.kernel_devices().map(|it| it.0).into()));
+    define("OTHER_DEVICES", list(|board| board.devices.iter().map(|it| it.address).collect()));
+    header
+}

@@ -1,0 +1,178 @@
+//! The checks. Each is a part of `make test`, run as it is there.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use bulkhead_abi::board::VIRT;
+use bulkhead_toolchain::{Sources, Toolchain};
+
+use crate::Result;
+use crate::copy::WorkingCopy;
+
+const LONGEST_EVIDENCE: usize = 96;
+
+#[derive(PartialEq, Eq)]
+pub struct Check {
+    pub name: &'static str,
+    /// A package's folder, and one of its tests.
+    folder: &'static str,
+    test: &'static str,
+    /// Parts of names. They are tried in turn, until one fails.
+    filters: &'static [&'static str],
+    /// Words of the line that tells what it found. A failure without them is something else's.
+    evidence: &'static str,
+    /// The features of the kernel that it boots, if it boots one.
+    kernel: Option<&'static [&'static str]>,
+}
+
+pub const PROOF: Check = Check {
+    name: "proof",
+    folder: "verification/proof",
+    test: "proof",
+    filters: &["prove_every_obligation"],
+    evidence: "Refuted",
+    kernel: None,
+};
+
+pub const LOCK_STEP: Check = Check {
+    name: "lock-step",
+    folder: "tests/lockstep",
+    test: "lockstep",
+    filters: &["random_runs_agree"],
+    evidence: "the model does not allow",
+    kernel: None,
+};
+
+pub const TRACE: Check = Check {
+    name: "trace replay",
+    folder: "tools/cli",
+    test: "cli",
+    filters: &["every_service_restarts"],
+    evidence: "the model does not allow",
+    kernel: Some(&["trace"]),
+};
+
+pub const AUDIT: Check = Check {
+    name: "audit",
+    folder: "verification/audit",
+    test: "audit",
+    filters: &["random_systems_pass"],
+    evidence: "fails its audit",
+    kernel: None,
+};
+
+pub const TWINS: Check = Check {
+    name: "twin boots",
+    folder: "tests/kernel",
+    test: "boot",
+    filters: &["no_one_conduct", "on_one_core_nothing_leaks", "on_several_cores_nothing_leaks"],
+    evidence: " in one boot and ",
+    kernel: Some(&[]),
+};
+
+pub const LOOM: Check = Check {
+    name: "loom",
+    folder: "kernel",
+    test: "protocols",
+    filters: &["a_read_gives_one_whole", "an_overwriting_queue", "a_blocking_queue"],
+    evidence: "FAILED",
+    kernel: None,
+};
+
+pub const CONTAINMENT: Check = Check {
+    name: "containment",
+    folder: "tests/kernel",
+    test: "boot",
+    filters: &["no_register_carries_data", "a_cold_start_covers"],
+    evidence: "FAILED",
+    kernel: Some(&[]),
+};
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Passed,
+    Caught(String),
+    /// It says nothing about the fault.
+    Invalid(&'static str),
+}
+
+impl Check {
+    pub const ALL: &[Self] = &[PROOF, LOCK_STEP, TRACE, AUDIT, TWINS, LOOM, CONTAINMENT];
+
+    /// Leaves what the last test printed in `log`.
+    pub fn run(&self, copy: &WorkingCopy, log: &Path) -> Result<Verdict> {
+        // A test that boots would fail on a kernel that does not compile, too. It reuses this build.
+        if let Some(features) = self.kernel {
+            let toolchain = Toolchain::with_sources(Sources::read(&copy.sources())?)?;
+            if let Err(error) = toolchain.kernel(&VIRT, features) {
+                fs::write(log, error.to_string())?;
+                return Ok(Verdict::Invalid("the kernel does not compile"));
+            }
+        }
+        for filter in self.filters {
+            let output = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
+                .current_dir(copy.sources().join(self.folder))
+                .env("CARGO_TARGET_DIR", copy.target())
+                .env("RUST_BACKTRACE", "0")
+                .args(["test", "--locked", "--color=never", "--test", self.test, filter])
+                .output()?;
+            fs::write(log, [&output.stderr[..], &output.stdout].concat())?;
+            match self.judge(output.status.success(), &String::from_utf8_lossy(&output.stdout)) {
+                Verdict::Passed => (),
+                verdict => return Ok(verdict),
+            }
+        }
+        Ok(Verdict::Passed)
+    }
+
+    fn judge(&self, succeeded: bool, printed: &str) -> Verdict {
+        if !printed.contains("\ntest result: ") {
+            return Verdict::Invalid("the tests do not compile, or crashed");
+        }
+        if printed.contains("running 0 tests") {
+            return Verdict::Invalid("no test has such a name");
+        }
+        let mut lines = printed.lines().skip_while(|line| !line.contains(self.evidence));
+        let Some(line) = lines.next().filter(|_| !succeeded) else {
+            return if succeeded {
+                Verdict::Passed
+            } else {
+                Verdict::Invalid("it failed otherwise")
+            };
+        };
+        // A heading is followed by its first item.
+        let line = lines.next().filter(|next| next.starts_with("  ")).unwrap_or(line).trim();
+        let line = line.trim_start_matches("test ").trim_end_matches(" ... FAILED");
+        let (shown, rest) = line.split_at(line.floor_char_boundary(LONGEST_EVIDENCE));
+        Verdict::Caught(format!("{shown}{}", if rest.is_empty() { "" } else { "…" }))
+    }
+}
+
+#[test]
+fn only_a_check_s_own_failure_is_a_catch() {
+    let ran = |text: &str| format!("running 1 test\n{text}\ntest result: ");
+    assert_eq!(AUDIT.judge(true, &ran("")), Verdict::Passed);
+    let found = ran("the image fails its audit\n  asids: global");
+    assert_eq!(AUDIT.judge(false, &found), Verdict::Caught("asids: global".into()));
+    for (succeeded, printed) in
+        [(false, ""), (false, &ran("no QEMU")), (true, "running 0 tests\ntest result: ok")]
+    {
+        assert!(matches!(AUDIT.judge(succeeded, printed), Verdict::Invalid(_)));
+    }
+}
+
+#[test]
+fn every_check_still_names_tests_that_exist() {
+    fn text_in(path: &Path) -> String {
+        match fs::read_dir(path) {
+            Ok(entries) => entries.map(|entry| text_in(&entry.unwrap().path())).collect(),
+            Err(_) => fs::read_to_string(path).unwrap_or_default(),
+        }
+    }
+    for check in Check::ALL {
+        let tests = text_in(&crate::checkout().join(check.folder).join("tests").join(check.test));
+        let gone = check.filters.iter().find(|&filter| !tests.contains(filter));
+        assert_eq!(gone, None, "mend the check `{}` in verification/faults", check.name);
+    }
+}
