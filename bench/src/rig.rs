@@ -5,8 +5,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use bulkhead_abi::board::Board;
+use bulkhead_build::Build;
 use bulkhead_config::System;
-use bulkhead_image::Image;
 use bulkhead_qemu::{Ending, Machine};
 use bulkhead_toolchain::{Product, Toolchain};
 
@@ -31,15 +31,9 @@ impl<'a> Rig<'a> {
         Ok(Self { toolchain, board, kernel: toolchain.kernel(board, &[])? })
     }
 
-    pub fn image(&self, system: &str) -> Result<Image> {
+    pub fn build(&self, system: &str) -> Result<Build> {
         let system = System::parse(checkout().join("bench/system/system.toml"), system)?;
-        system.check_board(self.board)?;
-        let paths: Vec<_> = system.partitions.iter().map(|it| it.program.as_slice()).collect();
-        let mut programs = Vec::new();
-        for program in self.toolchain.programs(&paths) {
-            programs.push(program?.bytes);
-        }
-        Ok(bulkhead_image::build(&system, self.board, &self.kernel.bytes, &programs)?)
+        Ok(bulkhead_build::build(self.toolchain, &system, self.board, &[])?)
     }
 
     /// The console's lines. A run that overruns its switch margin is an error.
@@ -51,7 +45,7 @@ impl<'a> Rig<'a> {
             extra_arguments: options,
             ..Machine::new(self.board, 1)
         };
-        let mut console = machine.start(&self.image(system)?.bytes)?;
+        let mut console = machine.start(&self.build(system)?.image)?;
         let lines: Vec<String> = console.by_ref().collect();
         let is_trouble = |line: &String| line.contains("overrun") || line.contains("assertion");
         match console.finish() {

@@ -38,7 +38,7 @@ pub fn measure(rig: &Rig) -> Result<Figures> {
 
 /// All of an image's memory that no partition can reach.
 fn kernel_memory(rig: &Rig, partitions: usize, channels: usize) -> Result<u64> {
-    let regions = rig.image(&systems::spinners(partitions, channels))?.regions;
+    let regions = rig.build(&systems::spinners(partitions, channels))?.regions;
     let kernels = regions.iter().filter(|region| {
         !matches!(region.purpose, Purpose::PartitionReadOnly(_) | Purpose::PartitionWritable(_))
     });

@@ -94,17 +94,11 @@ impl Scenario {
 impl Built {
     /// Also for a system on disk, from `System::load`.
     pub fn new(system: System, board: &'static Board) -> Self {
-        or_fail(system.check_board(board));
-        let kernel = or_fail(TOOLCHAIN.kernel(board, &[]));
-        let paths: Vec<_> = system.partitions.iter().map(|it| it.program.as_slice()).collect();
-        let programs: Vec<_> =
-            TOOLCHAIN.programs(&paths).into_iter().map(|program| or_fail(program).bytes).collect();
-        let elves: Vec<&[u8]> = programs.iter().map(Vec::as_slice).collect();
-        let image = or_fail(bulkhead_image::build(&system, board, &kernel.bytes, &elves)).bytes;
-        or_fail(bulkhead_audit::audit(&image, &system, board));
+        let build = or_fail(bulkhead_build::build(&TOOLCHAIN, &system, board, &[]));
+        let programs = build.programs.into_iter().map(|program| program.bytes).collect();
         let machine = Machine::new(board, system.cores);
         let machine = Machine { deterministic: true, timeout: Some(TIMEOUT), ..machine };
-        Self { system, image, programs, machine }
+        Self { system, image: build.image, programs, machine }
     }
 
     /// The cores then run truly at once, and nothing may be asserted about time.

@@ -1,25 +1,18 @@
-//! From a system to its image: prove, compile, lay out, audit. Nothing skips a step.
+//! Proves a system, runs the pipeline of `bulkhead_build` on it, and shows progress and failures.
 
 use std::io;
 use std::path::Path;
 
 use bulkhead_abi::board::Board;
-use bulkhead_config::{Diagnostic, System, printable};
+pub use bulkhead_build::Build;
+use bulkhead_config::{System, printable};
 use bulkhead_image::Region;
-use bulkhead_toolchain::{Error, Product, Progress, Toolchain};
+use bulkhead_toolchain::{Error, Progress, Toolchain};
 
 use crate::failure::{Failure, Outcome, Status};
 use crate::input;
 use crate::proof::gate::require_proof;
 use crate::terminal::has_colour;
-
-pub struct Build {
-    pub image: Vec<u8>,
-    pub regions: Vec<Region>,
-    pub kernel: Product,
-    /// One for each partition.
-    pub programs: Vec<Product>,
-}
 
 pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
     require_proof(system, board)?;
@@ -32,25 +25,8 @@ pub fn memory_regions(system: &System, board: &'static Board) -> Outcome<Vec<Reg
 }
 
 fn assemble(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
-    let toolchain = toolchain()?;
-    let (kernel, programs) = std::thread::scope(|scope| {
-        let programs = scope.spawn(|| compile_programs(&toolchain, system));
-        let kernel = toolchain.kernel(board, kernel_features);
-        (kernel, programs.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    });
-    let (programs, kernel) = (programs?, kernel?);
-
-    let elves: Vec<&[u8]> = programs.iter().map(|program| program.bytes.as_slice()).collect();
-    let image =
-        bulkhead_image::build(system, board, &kernel.bytes, &elves).map_err(
-            |error| match error {
-                bulkhead_image::Error::System(rejection) => input::reject(rejection),
-                kernel => Status::Undecided.because(kernel),
-            },
-        )?;
-    bulkhead_audit::audit(&image.bytes, system, board)
-        .map_err(|findings| Status::Refuted.because(findings))?;
-    Ok(Build { image: image.bytes, regions: image.regions, kernel, programs })
+    let outcome = bulkhead_build::build(&toolchain()?, system, board, kernel_features);
+    outcome.map_err(|error| report(system, error))
 }
 
 /// One that says on standard error what it is compiling.
@@ -70,29 +46,22 @@ pub fn protect_inputs(system: &System, output: &Path) -> Outcome {
     Ok(())
 }
 
-/// Reports every program that does not build, and not only the first.
-fn compile_programs(toolchain: &Toolchain, system: &System) -> Outcome<Vec<Product>> {
-    let paths: Vec<_> = system.partitions.iter().map(|it| it.program.as_slice()).collect();
-    let (mut programs, mut reported) = (Vec::new(), Vec::new());
-    for (partition, result) in system.partitions.iter().zip(toolchain.programs(&paths)) {
-        match result {
-            Ok(program) => programs.push(program),
-            Err(Error::Program(_)) if reported.contains(&&partition.program) => (),
-            Err(Error::Program(cause)) => {
-                let mut message = format!("the program of `{}` does not build", partition.name);
-                if cause.contains('\n') {
-                    show_tool_output(&cause);
-                } else {
-                    message = format!("{message}: {cause}");
+fn report(system: &System, error: bulkhead_build::Error) -> Failure {
+    match error {
+        bulkhead_build::Error::System(rejection) => input::reject(rejection),
+        bulkhead_build::Error::Programs(programs) => {
+            let coloured = has_colour(io::stderr());
+            for program in programs {
+                if let Some(output) = &program.tool_output {
+                    show_tool_output(output);
                 }
-                let diagnostic = Diagnostic::error(message).at(partition.program_place);
-                eprintln!("{}", diagnostic.render(&system.source, has_colour(io::stderr())));
-                reported.push(&partition.program);
+                eprintln!("{}", program.diagnostic.render(&system.source, coloured));
             }
-            Err(machine) => return Err(machine.into()),
+            Status::BadInput.already_reported()
         }
+        bulkhead_build::Error::Machine(message) => Status::Undecided.because(message),
+        bulkhead_build::Error::Audit(findings) => Status::Refuted.because(findings),
     }
-    if reported.is_empty() { Ok(programs) } else { Err(Status::BadInput.already_reported()) }
 }
 
 fn show_progress(progress: Progress) {

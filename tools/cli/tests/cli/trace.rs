@@ -176,10 +176,8 @@ fn an_ordinary_kernel_has_nothing_of_tracing() {
 /// Reads the ring only after the run, as a host that was too busy would.
 fn run_and_then_capture(frames: u64, check: impl FnOnce(&System, &Twin<'_>, Trace)) {
     let (system, toolchain) = (System::load(Path::new(race())).unwrap(), Toolchain::new().unwrap());
-    let kernel = toolchain.kernel(&VIRT, &["trace"]).unwrap().bytes;
-    let program = toolchain.programs(&[&system.partitions[0].program]).remove(0).unwrap().bytes;
-    let image =
-        bulkhead_image::build(&system, &VIRT, &kernel, &[&program, &program]).unwrap().bytes;
+    let build = bulkhead_build::build(&toolchain, &system, &VIRT, &["trace"]).unwrap();
+    let (image, kernel) = (build.image, build.kernel.bytes);
     let machine = Machine {
         frames: Some(frames),
         deterministic: true,
