@@ -1,98 +1,124 @@
-//! The keys of each table in `system.toml`.
+//! How the keys of `system.toml` are declared.
+//!
+//! Each table's keys are declared once, in the module of `read/` that reads the table. The check for
+//! unknown and missing keys, the limits, the hints, the JSON Schema and the reference tables in the
+//! manual all follow from that declaration.
 
-#[derive(Clone, Copy, Debug)]
+use std::ops::RangeInclusive;
+
+pub use crate::read::SYSTEM;
+
+/// The keys of one kind of table.
+#[derive(Debug)]
 pub struct Keys {
     /// What messages call the table.
     pub table: &'static str,
-    pub required: &'static [&'static str],
-    pub optional: &'static [&'static str],
+    pub keys: &'static [Key],
+    /// JSON Schema keywords for rules that involve several keys.
+    pub conditions: Option<fn() -> serde_json::Value>,
+}
+
+#[derive(Debug)]
+pub struct Key {
+    pub name: &'static str,
+    pub value: Value,
+    pub absent: Absent,
+    /// A valid value, in TOML, which hints offer to copy.
+    pub example: &'static str,
+    /// Full sentences in Markdown, for the manual and for editors.
+    pub meaning: &'static str,
+}
+
+/// What a key takes.
+#[derive(Debug)]
+pub enum Value {
+    Flag,
+    Integer(RangeInclusive<u64>),
+    /// In bytes.
+    Size(RangeInclusive<u64>),
+    /// In nanoseconds.
+    Time(RangeInclusive<u64>),
+    Text,
+    /// Printable text of at most this many bytes.
+    Name(usize),
+    /// Text that matches this regular expression.
+    Pattern(&'static str),
+    /// One of these words, in either case.
+    Word(fn() -> Vec<&'static str>),
+    /// A list, and how many items it may have.
+    List(&'static Value, RangeInclusive<usize>),
+    /// One item, or a list of at least one.
+    OneOrMore(&'static Value),
+    Table(&'static Keys),
+    /// A table whose keys the user chooses.
+    Map(&'static Value),
+    /// Anything else, as a few words for the manual and as a JSON Schema.
+    Other(&'static str, fn() -> serde_json::Value),
+}
+
+/// For a [`Value::List`].
+pub const ANY_NUMBER: RangeInclusive<usize> = 0..=usize::MAX;
+pub const AT_LEAST_ONE: RangeInclusive<usize> = 1..=usize::MAX;
+
+/// What leaving a key out means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Absent {
+    Required,
+    /// A flag is false, a list is empty, and anything else is not set.
+    Nothing,
+    /// The default of an integer, a size or a time.
+    Number(u64),
+    /// The reader works the default out. This describes it, in Markdown.
+    Derived(&'static str),
 }
 
 impl Keys {
-    pub fn all(&self) -> impl Iterator<Item = &'static str> + Clone + use<> {
-        self.required.iter().chain(self.optional).copied()
+    pub const fn new(table: &'static str, keys: &'static [Key]) -> Self {
+        Self { table, keys, conditions: None }
+    }
+
+    pub fn find(&self, name: &str) -> Option<&'static Key> {
+        self.keys.iter().find(|key| key.name == name)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &'static str> + Clone + use<> {
+        self.keys.iter().map(|key| key.name)
+    }
+
+    pub fn required(&self) -> impl Iterator<Item = &'static Key> + use<> {
+        self.keys.iter().filter(|key| key.absent == Absent::Required)
+    }
+
+    /// This table and every table within it, each before those that it holds.
+    pub fn with_nested(&'static self) -> Vec<&'static Keys> {
+        let nested = self.keys.iter().filter_map(|key| key.value.table());
+        [self].into_iter().chain(nested.flat_map(Self::with_nested)).collect()
     }
 }
 
-pub const SYSTEM: Keys = Keys {
-    table: "system",
-    required: &["name", "cores", "partition", "schedule"],
-    optional: &["board", "switch_margin", "channel", "policy"],
-};
+impl Key {
+    /// A line to copy. An example in square brackets, such as `[[partition]]`, is a table's header.
+    pub fn example_line(&self) -> String {
+        match self.example.trim_matches(['[', ']']) == self.name {
+            true => self.example.into(),
+            false => format!("{} = {}", self.name, self.example),
+        }
+    }
+}
 
-pub const PARTITION: Keys = Keys {
-    table: "partition",
-    required: &["name"],
-    optional: &[
-        "program",
-        "identifier",
-        "memory",
-        "stack",
-        "console_buffer",
-        "on_fault",
-        "may_set_schedule",
-        "cycle_counter",
-        "devices",
-    ],
-};
+impl Value {
+    /// What the items of a list or a map are. Any other value is its own item.
+    pub fn item(&self) -> &Value {
+        match self {
+            Self::List(item, _) | Self::OneOrMore(item) | Self::Map(item) => item.item(),
+            _ => self,
+        }
+    }
 
-pub const SCHEDULE: Keys = Keys {
-    table: "schedule",
-    required: &["name", "major_frame", "windows"],
-    optional: &["periods"],
-};
-
-pub const WINDOW: Keys = Keys {
-    table: "window",
-    required: &["core", "partition", "start", "duration"],
-    optional: &["vcpu"],
-};
-
-pub const CHANNEL: Keys = Keys {
-    table: "channel",
-    required: &["mode", "source", "destinations", "max_message_size"],
-    optional: &["max_messages", "when_full"],
-};
-
-pub const POLICY: Keys = Keys { table: "policy", required: &[], optional: &["allow", "isolate"] };
-
-pub const ISOLATION: Keys =
-    Keys { table: "isolation", required: &["from", "to"], optional: &["except_through"] };
-
-pub const TABLES: [Keys; 7] = [SYSTEM, PARTITION, SCHEDULE, WINDOW, CHANNEL, POLICY, ISOLATION];
-
-/// A line to copy, for a key that is missing or of the wrong type.
-pub(crate) fn example(table: &str, key: &str) -> String {
-    let value = match (table, key) {
-        ("system", "partition" | "schedule" | "channel") => return format!("[[{key}]]"),
-        ("system", "policy") => return "[policy]".into(),
-        (_, "cores") => "2",
-        (_, "board") => r#""virt""#,
-        (_, "switch_margin") => r#""20us""#,
-        (_, "program") => r#""main.c""#,
-        (_, "identifier") => "1",
-        (_, "memory") => r#""1MiB""#,
-        (_, "stack" | "console_buffer") => r#""64KiB""#,
-        (_, "may_set_schedule" | "cycle_counter") => "true",
-        (_, "devices") => r#"["gpio"]"#,
-        (_, "on_fault") => r#""cold_start""#,
-        (_, "major_frame") => r#""20ms""#,
-        (_, "windows") => r#"[{ core = 0, partition = "NAME", start = "0ms", duration = "5ms" }]"#,
-        (_, "periods") => r#"{ NAME = "10ms" }"#,
-        (_, "core" | "vcpu") => "0",
-        (_, "start" | "duration") => r#""5ms""#,
-        (_, "mode") => r#""sampling""#,
-        (_, "source") => r#""PARTITION.PORT""#,
-        (_, "destinations") => r#"["PARTITION.PORT"]"#,
-        (_, "max_message_size") => "64",
-        (_, "max_messages") => "16",
-        (_, "when_full") => r#""overwrite""#,
-        (_, "allow") => r#"["FROM -> TO"]"#,
-        (_, "isolate") => r#"[{ from = "NAME", to = "NAME", except_through = ["NAME"] }]"#,
-        (_, "except_through") => r#"["NAME"]"#,
-        ("on_fault", _) => r#""stop""#,
-        ("periods", _) => r#""10ms""#,
-        _ => r#""NAME""#,
-    };
-    format!("{key} = {value}")
+    pub fn table(&self) -> Option<&'static Keys> {
+        match self.item() {
+            Self::Table(keys) => Some(keys),
+            _ => None,
+        }
+    }
 }

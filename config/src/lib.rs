@@ -1,4 +1,4 @@
-//! Text in; a validated [`System`], or every mistake with its place, out.
+//! Parses and validates `system.toml`, giving a [`System`] or every mistake with its place.
 #![forbid(unsafe_code)]
 
 mod board_fit;
@@ -10,6 +10,7 @@ pub mod limits;
 pub mod names;
 mod period;
 mod read;
+mod schema;
 mod source;
 mod system;
 pub mod units;
@@ -18,8 +19,6 @@ pub use board_fit::interrupt_lines;
 pub use describe::split_recoveries;
 pub use diagnostic::{Diagnostic, Rejection, Severity, is_unprintable, printable};
 pub use read::FILE_NAME;
+pub use schema::schema;
 pub use source::{MAX_FILE_SIZE, Source};
 pub use system::*;
-
-/// The JSON Schema of `system.toml`, for editors.
-pub const SCHEMA: &str = include_str!("../system.schema.json");

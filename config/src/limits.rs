@@ -1,6 +1,4 @@
-//! The limits and defaults of `system.toml`. Those that the kernel's design sets are in the ABI.
-
-use std::ops::RangeInclusive;
+//! The limits of `system.toml` that more than one place needs. The others stand with their keys.
 
 pub use bulkhead_abi::limits::{
     MAX_CORES, MAX_INTERRUPTS, MAX_MEMORY, MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS,
@@ -17,11 +15,6 @@ pub const MAX_MAJOR_FRAME_NS: u64 = 3600 * 1_000_000_000;
 /// Covers the longest time in the kernel, at an instruction a nanosecond. The benchmark checks that.
 pub const MIN_SWITCH_MARGIN_NS: u64 = 7000;
 pub const MAX_SYSTEM_NAME_LENGTH: usize = 128;
-
-pub const DEFAULT_MEMORY: u64 = 1 << 20;
-pub const STACK_SIZES: RangeInclusive<u64> = 8 << 10..=8 << 20;
-pub const CONSOLE_BUFFER_SIZES: RangeInclusive<u64> = 4 << 10..=16 << 20;
-pub const DEFAULT_CONSOLE_BUFFER: u64 = 64 << 10;
 
 /// Of arrays and inline tables.
 pub const MAX_NESTING: usize = 32;

@@ -4,9 +4,78 @@ use std::collections::HashMap;
 
 use super::partition::Directory;
 use super::reader::{Field, Reader, Table};
+use crate::keys::{AT_LEAST_ONE, Absent, Key, Keys, Value};
 use crate::limits::{MAX_CHANNELS, MAX_MESSAGE_SIZE, MAX_MESSAGES, MAX_NAME_LENGTH};
 use crate::names::lookup_form;
-use crate::{Channel, ChannelMode, Endpoint, WhenFull, keys};
+use crate::schema::in_either_case;
+use crate::{Channel, ChannelMode, Endpoint, WhenFull};
+
+const PORT: &str = r"^[^.]+\..+$";
+/// Each with whether it is a queue.
+const MODES: [(&str, bool); 2] = [("sampling", false), ("queuing", true)];
+const WHEN_FULL: [(&str, WhenFull); 2] =
+    [("overwrite", WhenFull::Overwrite), ("block", WhenFull::Block)];
+
+pub(super) const CHANNEL: Keys =
+    Keys { conditions: Some(conditions), ..Keys::new("channel", CHANNEL_KEYS) };
+const CHANNEL_KEYS: &[Key] = &[
+    Key {
+        name: "mode",
+        value: Value::Word(|| MODES.map(|(word, _)| word).into()),
+        absent: Absent::Required,
+        example: r#""sampling""#,
+        meaning: "A sampling channel holds the latest message. A queuing channel holds several, \
+            in order.",
+    },
+    Key {
+        name: "source",
+        value: Value::Pattern(PORT),
+        absent: Absent::Required,
+        example: r#""PARTITION.PORT""#,
+        meaning: "The port that sends, as `\"PARTITION.PORT\"`. The name of the port is \
+            everything after the first dot.",
+    },
+    Key {
+        name: "destinations",
+        value: Value::List(&Value::Pattern(PORT), AT_LEAST_ONE),
+        absent: Absent::Required,
+        example: r#"["PARTITION.PORT"]"#,
+        meaning: "The ports that receive. A queuing channel has exactly one.",
+    },
+    Key {
+        name: "max_message_size",
+        value: Value::Size(1..=MAX_MESSAGE_SIZE as u64),
+        absent: Absent::Required,
+        example: "64",
+        meaning: "The size of the longest message.",
+    },
+    Key {
+        name: "max_messages",
+        value: Value::Integer(1..=MAX_MESSAGES),
+        absent: Absent::Derived("required for a queue"),
+        example: "16",
+        meaning: "How many messages the queue holds.",
+    },
+    Key {
+        name: "when_full",
+        value: Value::Word(|| WHEN_FULL.map(|(word, _)| word).into()),
+        absent: Absent::Derived("required for a queue"),
+        example: r#""overwrite""#,
+        meaning: "What a send to a full queue does. Overwriting loses the oldest message. \
+            Blocking loses nothing, but is also a flow from the receiver to the sender.",
+    },
+];
+
+fn conditions() -> serde_json::Value {
+    serde_json::json!({
+        "if": { "properties": { "mode": { "pattern": in_either_case(&["queuing"]) } } },
+        "then": {
+            "required": ["max_messages", "when_full"],
+            "properties": { "destinations": { "maxItems": 1 } },
+        },
+        "else": { "properties": { "max_messages": false, "when_full": false } },
+    })
+}
 
 /// Each partition's ports so far: the channel that has one, its line and its spelling.
 type Ports<'a> = HashMap<(usize, String), (usize, usize, &'a str)>;
@@ -20,11 +89,10 @@ pub(super) fn read_all<'a>(
     reader.limit_count(&items, MAX_CHANNELS);
     let mut ports = Ports::new();
     let read = |(index, item): (usize, Field<'a>)| {
-        let table = reader.table(item, &keys::CHANNEL)?;
+        let table = reader.table(item, &CHANNEL)?;
         let ends = reader.counted_list(table.get("destinations"), usize::MAX);
         let mode = read_mode(reader, &table, &ends);
-        let size = table.get("max_message_size");
-        let size = size.and_then(|field| reader.size(field, 1..=MAX_MESSAGE_SIZE as u64));
+        let size = reader.setting(&table, "max_message_size");
         let mut read_end = |field| read_endpoint(reader, field, directory, index, &mut ports);
         let source = table.get("source").and_then(&mut read_end);
         let destinations = ends.into_iter().filter_map(read_end).collect();
@@ -44,8 +112,7 @@ fn read_mode<'a>(
     table: &Table<'a>,
     destinations: &[Field],
 ) -> Option<ChannelMode> {
-    let modes = [("sampling", false), ("queuing", true)];
-    let queuing = table.get("mode").and_then(|field| reader.word(field, &modes));
+    let queuing = table.get("mode").and_then(|field| reader.word(field, &MODES));
     let (depth, policy) = (table.get("max_messages"), table.get("when_full"));
     if queuing == Some(false) {
         for field in [depth, policy].into_iter().flatten() {
@@ -54,9 +121,8 @@ fn read_mode<'a>(
         }
         return Some(ChannelMode::Sampling);
     }
-    let max_messages = depth.and_then(|field| reader.integer(field, 1..=MAX_MESSAGES));
-    let policies = [("overwrite", WhenFull::Overwrite), ("block", WhenFull::Block)];
-    let when_full = policy.and_then(|field| reader.word(field, &policies));
+    let max_messages = reader.setting(table, "max_messages");
+    let when_full = policy.and_then(|field| reader.word(field, &WHEN_FULL));
     queuing?;
     if depth.is_none() {
         let hint = "say how many messages it holds, such as: max_messages = 16";

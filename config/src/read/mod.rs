@@ -1,9 +1,10 @@
-//! Reads `system.toml`: one module for each kind of table.
+//! Reads `system.toml`: each kind of table has a module, which declares its keys and reads them.
 //!
 //! A value that is wrong is replaced or left out, and reading goes on, so the [`System`] built here
 //! leaves this module only if no error was recorded.
 
 mod channel;
+mod health;
 mod partition;
 mod policy;
 mod reader;
@@ -17,12 +18,80 @@ use std::sync::Arc;
 use bulkhead_abi::board::{BOARDS, Board};
 use toml::de::DeTable;
 
-use crate::limits::{MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS};
-use crate::{Diagnostic, Rejection, Source, System, board_fit, keys};
+use crate::keys::{Absent, Key, Keys, Value};
+use crate::limits::{
+    MAX_CHANNELS, MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_PARTITIONS, MAX_SCHEDULES,
+    MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS,
+};
+use crate::{Diagnostic, Rejection, Source, System, board_fit};
 use reader::Reader;
 
 /// What a system's folder holds.
 pub const FILE_NAME: &str = "system.toml";
+
+/// The top of the file, from which every other table is reached.
+pub const SYSTEM: Keys = Keys::new("system", SYSTEM_KEYS);
+const SYSTEM_KEYS: &[Key] = &[
+    Key {
+        name: "name",
+        value: Value::Name(MAX_SYSTEM_NAME_LENGTH),
+        absent: Absent::Required,
+        example: r#""NAME""#,
+        meaning: "The name of the system.",
+    },
+    Key {
+        name: "cores",
+        value: Value::Integer(1..=MAX_CORES as u64),
+        absent: Absent::Required,
+        example: "2",
+        meaning: "How many of the board's cores the system uses.",
+    },
+    Key {
+        name: "board",
+        value: Value::Word(|| BOARDS.map(|board| board.name).into()),
+        absent: Absent::Derived("any that [fits](#boards)"),
+        example: r#""virt""#,
+        meaning: "The board to use when the command line names none.",
+    },
+    Key {
+        name: "switch_margin",
+        value: Value::Time(MIN_SWITCH_MARGIN_NS..=MAX_MAJOR_FRAME_NS),
+        absent: Absent::Derived("the board's"),
+        example: r#""20us""#,
+        meaning: "How long before the end of a window its partition is preempted. It must cover \
+            the kernel's [longest non-preemptible section](performance.md), and every \
+            window must be longer.",
+    },
+    Key {
+        name: "partition",
+        value: Value::List(&Value::Table(&partition::PARTITION), 1..=MAX_PARTITIONS),
+        absent: Absent::Required,
+        example: "[[partition]]",
+        meaning: "The [partitions](#partition): programs that each run in their own address \
+            space.",
+    },
+    Key {
+        name: "schedule",
+        value: Value::List(&Value::Table(&schedule::SCHEDULE), 1..=MAX_SCHEDULES),
+        absent: Absent::Required,
+        example: "[[schedule]]",
+        meaning: "The [schedules](#schedule). The first one runs at boot.",
+    },
+    Key {
+        name: "channel",
+        value: Value::List(&Value::Table(&channel::CHANNEL), 0..=MAX_CHANNELS),
+        absent: Absent::Nothing,
+        example: "[[channel]]",
+        meaning: "The [channels](#channel) that carry messages between partitions.",
+    },
+    Key {
+        name: "policy",
+        value: Value::Table(&policy::POLICY),
+        absent: Absent::Derived("derived"),
+        example: "[policy]",
+        meaning: "The [information-flow policy](#policy), which `bulkhead verify` proves.",
+    },
+];
 
 impl System {
     /// Reads a TOML file, or the `system.toml` in a folder.
@@ -77,18 +146,15 @@ fn read_system<'a>(
     source: &Arc<Source>,
     board: Option<&'static Board>,
 ) -> System {
-    let table = reader.check_keys(root, 0..0, &keys::SYSTEM);
+    let table = reader.check_keys(root, 0..0, &SYSTEM);
     let name = table.get("name").and_then(|field| {
         let name = reader.text(field)?;
         reader.check_name(field, "system", name, MAX_SYSTEM_NAME_LENGTH);
         Some(name)
     });
-    let cores = table.get("cores").and_then(|field| reader.integer(field, 1..=MAX_CORES as u64));
-    let cores = cores.map_or(MAX_CORES, |cores| cores as usize);
+    let cores = reader.setting(&table, "cores").map_or(MAX_CORES, |cores| cores as usize);
     let boards = BOARDS.map(|board| (board.name, board));
     let named_board = table.get("board").and_then(|field| reader.word(field, &boards));
-    let margin = table.get("switch_margin");
-    let margins = MIN_SWITCH_MARGIN_NS..=MAX_MAJOR_FRAME_NS;
 
     let (mut partitions, directory) = partition::read_all(reader, table.get("partition"));
     let schedules = schedule::read_all(reader, table.get("schedule"), &directory, cores);
@@ -102,7 +168,7 @@ fn read_system<'a>(
         name: name.unwrap_or_default().into(),
         cores,
         board: board.or(named_board),
-        switch_margin_ns: margin.and_then(|field| reader.time(field, margins)),
+        switch_margin_ns: reader.setting(&table, "switch_margin"),
         policy: policy::read(reader, table.get("policy"), &directory, &channels),
         partitions,
         schedules,

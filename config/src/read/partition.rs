@@ -4,14 +4,94 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::health::read_on_fault;
 use super::reader::{Field, Reader, Table};
-use crate::limits::{
-    CONSOLE_BUFFER_SIZES, DEFAULT_CONSOLE_BUFFER, DEFAULT_MEMORY, MAX_MEMORY, MAX_NAME_LENGTH,
-    MAX_PARTITIONS, PAGE_SIZE, STACK_SIZES,
-};
+use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
+use crate::limits::{MAX_MEMORY, MAX_NAME_LENGTH, MAX_PARTITIONS, PAGE_SIZE};
 use crate::names::{partition_name_forms, partition_name_problem, suggestion};
 use crate::units::Size;
-use crate::{DeviceGrant, ErrorCode, IGNORABLE_ERRORS, Partition, Recovery, keys};
+use crate::{DeviceGrant, Partition, schema};
+
+pub(super) const PARTITION: Keys = Keys::new("partition", PARTITION_KEYS);
+const PARTITION_KEYS: &[Key] = &[
+    Key {
+        name: "name",
+        value: Value::Pattern("^[A-Za-z0-9_][A-Za-z0-9_-]{0,31}$"),
+        absent: Absent::Required,
+        example: r#""NAME""#,
+        meaning: "The partition's [name](#names), which labels its lines on the console.",
+    },
+    Key {
+        name: "program",
+        value: Value::OneOrMore(&Value::Text),
+        absent: Absent::Nothing,
+        example: r#""main.c""#,
+        meaning: "The folder of a Cargo package, one or more `.c` files, or an ELF file, \
+            relative to this file. Only building needs it.",
+    },
+    Key {
+        name: "identifier",
+        value: Value::Integer(0..=i32::MAX as u64),
+        absent: Absent::Derived("its position, from 1"),
+        example: "1",
+        meaning: "The number that `GET_PARTITION_STATUS` reports. No two partitions may have the \
+            same.",
+    },
+    Key {
+        name: "memory",
+        value: Value::Size(PAGE_SIZE..=MAX_MEMORY),
+        absent: Absent::Number(1 << 20),
+        example: r#""1MiB""#,
+        meaning: "The memory for its code, data, stacks and heap. It is rounded up to whole 4 \
+            KiB pages.",
+    },
+    Key {
+        name: "stack",
+        value: Value::Size(8 << 10..=8 << 20),
+        absent: Absent::Derived("the SDK's choice"),
+        example: r#""64KiB""#,
+        meaning: "The part of `memory` that is the stack of `main`. It is rounded up to whole \
+            pages.",
+    },
+    Key {
+        name: "console_buffer",
+        value: Value::Size(4 << 10..=16 << 20),
+        absent: Absent::Number(64 << 10),
+        example: r#""64KiB""#,
+        meaning: "How much of its output can wait to be sent. It is rounded up to a power of \
+            two.",
+    },
+    Key {
+        name: "on_fault",
+        value: Value::Other("action or table", schema::on_fault),
+        absent: Absent::Derived("`\"stop\"`"),
+        example: r#""cold_start""#,
+        meaning: "What the [health monitor](#fault-handling) does when the partition faults.",
+    },
+    Key {
+        name: "may_set_schedule",
+        value: Value::Flag,
+        absent: Absent::Nothing,
+        example: "true",
+        meaning: "Lets it switch schedules. That affects every partition, so the policy must \
+            allow `\"NAME -> *\"`.",
+    },
+    Key {
+        name: "cycle_counter",
+        value: Value::Flag,
+        absent: Absent::Nothing,
+        example: "true",
+        meaning: "Lets it read the processor's cycle counter, which [can reveal](security.md) \
+            how long others on its core compute.",
+    },
+    Key {
+        name: "devices",
+        value: Value::List(&Value::Text, ANY_NUMBER),
+        absent: Absent::Nothing,
+        example: r#"["gpio"]"#,
+        meaning: "The [devices](devices.md) that it owns.",
+    },
+];
 
 /// Finds a partition by its name.
 #[derive(Default)]
@@ -57,7 +137,7 @@ pub(super) fn read_all<'a>(
     let mut directory = Directory::default();
     let mut taken = Taken::default();
     for item in reader.counted_list(field, MAX_PARTITIONS) {
-        let Some(table) = reader.table(item, &keys::PARTITION) else { continue };
+        let Some(table) = reader.table(item, &PARTITION) else { continue };
         let name = table.get("name").and_then(|field| read_name(reader, field, &mut taken));
         if let Some(name) = name {
             directory.indices.entry(name).or_insert(partitions.len());
@@ -67,8 +147,7 @@ pub(super) fn read_all<'a>(
         directory.names.push(name);
         let (memory, stack) = read_memory(reader, &table);
         let program = table.get("program");
-        let console_buffer =
-            table.get("console_buffer").and_then(|field| reader.size(field, CONSOLE_BUFFER_SIZES));
+        let console_buffer = reader.setting(&table, "console_buffer").unwrap_or(0);
         let (on_fault, ignored) = read_on_fault(reader, table.get("on_fault"));
         partitions.push(Partition {
             place: reader.place(item.span()),
@@ -78,7 +157,7 @@ pub(super) fn read_all<'a>(
             program_place: reader.place(program.unwrap_or(item).span()),
             memory,
             stack,
-            console_buffer: console_buffer.unwrap_or(DEFAULT_CONSOLE_BUFFER).next_power_of_two(),
+            console_buffer: console_buffer.next_power_of_two(),
             on_fault,
             ignored,
             may_set_schedule: reader.flag(table.get("may_set_schedule")),
@@ -125,7 +204,7 @@ fn read_identifier<'a>(
     taken: &mut Taken<'a>,
 ) -> i32 {
     let field = table.get("identifier");
-    let read = |field| reader.integer(field, 0..=i32::MAX as u64);
+    let read = |field| reader.number(field);
     let Some(identifier) = field.map_or(Some(index as u64 + 1), read) else { return 0 };
     if let Some(other) = taken.identifiers.insert(identifier as i32, name) {
         reader.error(
@@ -138,10 +217,8 @@ fn read_identifier<'a>(
 }
 
 fn read_memory(reader: &mut Reader, table: &Table) -> (u64, Option<u64>) {
-    let mut pages = |field, sizes| Some(reader.size(field, sizes)?.next_multiple_of(PAGE_SIZE));
-    let given = table.get("memory").map(|field| pages(field, PAGE_SIZE..=MAX_MEMORY));
-    let memory = given.unwrap_or(Some(DEFAULT_MEMORY));
-    let stack = table.get("stack").and_then(|field| Some((field, pages(field, STACK_SIZES)?)));
+    let mut pages = |key| Some(reader.setting(table, key)?.next_multiple_of(PAGE_SIZE));
+    let (memory, stack) = (pages("memory"), table.get("stack").zip(pages("stack")));
     if let (Some(memory), Some((field, stack))) = (memory, stack)
         && stack >= memory
     {
@@ -151,7 +228,7 @@ fn read_memory(reader: &mut Reader, table: &Table) -> (u64, Option<u64>) {
             "`memory` holds code, data, stacks and heap, so it must be more than `stack`",
         );
     }
-    (memory.unwrap_or(DEFAULT_MEMORY), stack.map(|(_, stack)| stack))
+    (memory.unwrap_or(0), stack.map(|(_, stack)| stack))
 }
 
 fn read_program<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Vec<PathBuf> {
@@ -170,47 +247,6 @@ fn read_program<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Vec<PathBuf> {
         Some(folder.join(path))
     };
     items.into_iter().filter_map(read).collect()
-}
-
-/// Also returns the ignored codes, whose recovery is the default one.
-fn read_on_fault<'a>(
-    reader: &mut Reader<'a>,
-    field: Option<Field<'a>>,
-) -> ([Recovery; ErrorCode::ALL.len()], Vec<ErrorCode>) {
-    let Some(field) = field.filter(|field| field.value.get_ref().is_table()) else {
-        let for_all = field.and_then(|field| read_action(reader, field));
-        return (ErrorCode::ALL.map(|_| for_all.unwrap_or(Recovery::Stop)), Vec::new());
-    };
-    let codes = ErrorCode::ALL.into_iter().map(ErrorCode::name).chain(["default"]);
-    let mut chosen = HashMap::new();
-    for (key_span, entry) in reader.entries(field, "on_fault") {
-        let action = read_action(reader, entry);
-        let Some(code) = codes.clone().find(|code| code.eq_ignore_ascii_case(entry.key)) else {
-            let hint = suggestion(entry.key, "error codes", codes.clone());
-            reader.error(key_span, format!("unknown error code `{}`", entry.key), hint);
-            continue;
-        };
-        if chosen.insert(code, action).is_some() {
-            reader.error(key_span, format!("duplicate error code `{code}`"), "give each once");
-        }
-    }
-    let recovery = |key: &str| chosen.get(key).copied().flatten();
-    let default = recovery("default").unwrap_or(Recovery::Stop);
-    let ignored = IGNORABLE_ERRORS.into_iter().filter(|it| chosen.get(it.name()) == Some(&None));
-    (ErrorCode::ALL.map(|code| recovery(code.name()).unwrap_or(default)), ignored.collect())
-}
-
-/// `None` for `"ignore"`.
-fn read_action<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Option<Recovery> {
-    let recoveries = Recovery::ALL.map(|recovery| (recovery.name(), Some(recovery)));
-    let action = reader.word(field, &[&recoveries[..], &[("ignore", None)]].concat())?;
-    let is_ignorable = IGNORABLE_ERRORS.iter().any(|it| it.name().eq_ignore_ascii_case(field.key));
-    if action.is_none() && !is_ignorable {
-        let hint = "a process can go on only from DEADLINE_MISSED and APPLICATION_ERROR: write \
-                    `on_fault = { DEADLINE_MISSED = \"ignore\" }`";
-        return reader.refuse(field, format!("`{}` cannot be `ignore`", field.key), hint);
-    }
-    action
 }
 
 /// Whether the board has them, and can keep them apart, is for [`crate::board_fit`].

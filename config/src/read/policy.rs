@@ -5,8 +5,54 @@ use std::ops::Range;
 
 use super::partition::Directory;
 use super::reader::{Field, Reader};
+use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::MAX_PARTITIONS;
-use crate::{Channel, Flow, Isolation, Policy, keys};
+use crate::{Channel, Flow, Isolation, Policy};
+
+pub(super) const POLICY: Keys = Keys::new("policy", POLICY_KEYS);
+const POLICY_KEYS: &[Key] = &[
+    Key {
+        name: "allow",
+        value: Value::List(&Value::Pattern("^[^<>]+(->|→)[^<>]+$"), ANY_NUMBER),
+        absent: Absent::Derived("derived"),
+        example: r#"["FROM -> TO"]"#,
+        meaning: "The flows that you intend, each as `\"FROM -> TO\"`. A `*` on either side \
+            stands for every partition.",
+    },
+    Key {
+        name: "isolate",
+        value: Value::List(&Value::Table(&ISOLATION), ANY_NUMBER),
+        absent: Absent::Nothing,
+        example: r#"[{ from = "NAME", to = "NAME", except_through = ["NAME"] }]"#,
+        meaning: "Chains of allowed flows that must not exist.",
+    },
+];
+
+const ISOLATION: Keys = Keys::new("isolation", ISOLATION_KEYS);
+const ISOLATION_KEYS: &[Key] = &[
+    Key {
+        name: "from",
+        value: Value::Text,
+        absent: Absent::Required,
+        example: r#""NAME""#,
+        meaning: "The partition where the chain would start.",
+    },
+    Key {
+        name: "to",
+        value: Value::Text,
+        absent: Absent::Required,
+        example: r#""NAME""#,
+        meaning: "The partition where it would end.",
+    },
+    Key {
+        name: "except_through",
+        value: Value::List(&Value::Text, ANY_NUMBER),
+        absent: Absent::Nothing,
+        example: r#"["NAME"]"#,
+        meaning: "Partitions that are trusted to pass information on. A chain through one of \
+            them is allowed.",
+    },
+];
 
 pub(super) fn read<'a>(
     reader: &mut Reader<'a>,
@@ -14,7 +60,7 @@ pub(super) fn read<'a>(
     directory: &Directory<'a>,
     channels: &[Channel],
 ) -> Policy {
-    let table = field.and_then(|field| reader.table(field, &keys::POLICY));
+    let table = field.and_then(|field| reader.table(field, &POLICY));
     let get = |key| table.as_ref().and_then(|table| table.get(key));
     let mut allow = match get("allow") {
         Some(field) => read_allow(reader, field, directory),
@@ -77,7 +123,7 @@ fn read_isolation<'a>(
     item: Field<'a>,
     directory: &Directory<'a>,
 ) -> Option<Isolation> {
-    let table = reader.table(item, &keys::ISOLATION)?;
+    let table = reader.table(item, &ISOLATION)?;
     let [from, to] = ["from", "to"].map(|key| directory.read(reader, table.get(key)?));
     if let Some(both) = from.filter(|_| from == to) {
         let message = format!("`{}` cannot be isolated from itself", directory.names[both]);

@@ -7,7 +7,7 @@ use std::ops::{Range, RangeInclusive};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::keys::{self, Keys};
+use crate::keys::{Absent, Key, Keys, SYSTEM, Value};
 use crate::limits::MAX_DIAGNOSTICS;
 use crate::names::{nearest, suggestion, text_problem};
 use crate::units::{Size, Time, UnitError, parse_size, parse_time};
@@ -16,7 +16,8 @@ use crate::{Diagnostic, Place, Source};
 /// A value, with the key that it stands under.
 #[derive(Clone, Copy)]
 pub(super) struct Field<'a> {
-    pub table: &'static str,
+    /// For an entry of a table whose keys the user chooses, that table's declaration.
+    pub declared: &'static Key,
     pub key: &'a str,
     pub value: &'a Spanned<DeValue<'a>>,
 }
@@ -30,11 +31,13 @@ impl Field<'_> {
 /// A table whose keys have been checked.
 pub(super) struct Table<'a> {
     pub span: Range<usize>,
+    keys: &'static Keys,
     fields: Vec<Field<'a>>,
 }
 
 impl<'a> Table<'a> {
     pub fn get(&self, key: &str) -> Option<Field<'a>> {
+        debug_assert!(self.keys.find(key).is_some(), "`{key}` is not declared");
         self.fields.iter().find(|field| field.key == key).copied()
     }
 }
@@ -89,11 +92,11 @@ impl<'a> Reader<'a> {
             DeValue::Array(_) => "a list",
             DeValue::Table(_) => "a table",
         };
-        let hint = format!("for example: {}", keys::example(field.table, field.key));
+        let hint = format!("for example: {}", field.declared.example_line());
         self.refuse(field, format!("`{}` takes {wanted}, not {found}", field.key), hint)
     }
 
-    pub fn table(&mut self, field: Field<'a>, keys: &Keys) -> Option<Table<'a>> {
+    pub fn table(&mut self, field: Field<'a>, keys: &'static Keys) -> Option<Table<'a>> {
         match field.value.get_ref() {
             DeValue::Table(entries) => Some(self.check_keys(entries, field.span(), keys)),
             _ => self.mistyped(field, "a table"),
@@ -104,20 +107,26 @@ impl<'a> Reader<'a> {
         &mut self,
         entries: &'a DeTable<'a>,
         span: Range<usize>,
-        keys: &Keys,
+        keys: &'static Keys,
     ) -> Table<'a> {
-        let mut table = Table { span, fields: Vec::new() };
+        let mut table = Table { span, keys, fields: Vec::new() };
         for (written, value) in entries {
-            let key = keys.all().find(|key| key == written.get_ref()).or_else(|| {
+            let key = keys.names().find(|key| key == written.get_ref()).or_else(|| {
                 // Reading on as if the key were spelt right spares the errors that would follow.
                 let meant = self.unknown_key(written.get_ref(), written.span(), keys);
                 meant.filter(|&meant| !entries.contains_key(meant) && table.get(meant).is_none())
             });
-            table.fields.extend(key.map(|key| Field { table: keys.table, key, value }));
+            table
+                .fields
+                .extend(key.and_then(|key| Some(Field { declared: keys.find(key)?, key, value })));
         }
-        for key in keys.required.iter().filter(|key| table.get(key).is_none()) {
-            let hint = format!("add one, such as: {}", keys::example(keys.table, key));
-            self.error(table.span.clone(), format!("the {} has no `{key}`", keys.table), hint);
+        for key in keys.required().filter(|key| table.get(key.name).is_none()) {
+            let hint = format!("add one, such as: {}", key.example_line());
+            self.error(
+                table.span.clone(),
+                format!("the {} has no `{}`", keys.table, key.name),
+                hint,
+            );
         }
         table
     }
@@ -128,30 +137,26 @@ impl<'a> Reader<'a> {
             self.unshown += 1;
             return None;
         }
-        let home = keys::TABLES.iter().find(|other| other.all().any(|known| known == key));
-        let meant = nearest(key, keys.all())
+        let home = SYSTEM.with_nested().into_iter().find(|other| other.find(key).is_some());
+        let meant = nearest(key, keys.names())
             .filter(|near| home.is_none() || near.len().abs_diff(key.len()) <= 1);
         let hint = match (meant, home.map(|home| home.table)) {
             (None, Some("system")) => format!("`{key}` goes at the top, before any [header]"),
             (None, Some(home)) => format!("`{key}` is a key of the {home}"),
-            _ => suggestion(key, "keys", keys.all()),
+            _ => suggestion(key, "keys", keys.names()),
         };
         self.error(span, format!("unknown key `{key}` in the {}", keys.table), hint);
         meant
     }
 
     /// The entries of a table whose keys are the user's to choose, each with its key's span.
-    pub fn entries(
-        &mut self,
-        field: Field<'a>,
-        table: &'static str,
-    ) -> Vec<(Range<usize>, Field<'a>)> {
+    pub fn entries(&mut self, field: Field<'a>) -> Vec<(Range<usize>, Field<'a>)> {
         let DeValue::Table(entries) = field.value.get_ref() else {
             return self.mistyped(field, "a table").unwrap_or_default();
         };
         let mut entries: Vec<_> = entries
             .iter()
-            .map(|(key, value)| (key.span(), Field { table, key: key.get_ref(), value }))
+            .map(|(key, value)| (key.span(), Field { key: key.get_ref(), value, ..field }))
             .collect();
         entries.sort_by_key(|(span, _)| span.start);
         entries
@@ -175,7 +180,7 @@ impl<'a> Reader<'a> {
     pub fn counted_list(&mut self, field: Option<Field<'a>>, limit: usize) -> Vec<Field<'a>> {
         let Some(field) = field else { return Vec::new() };
         if field.value.get_ref().as_array().is_some_and(|items| items.is_empty()) {
-            let hint = format!("for example: {}", keys::example(field.table, field.key));
+            let hint = format!("for example: {}", field.declared.example_line());
             self.error(field.span(), format!("`{}` is empty", field.key), hint);
         }
         let items = self.list(Some(field));
@@ -233,6 +238,25 @@ impl<'a> Reader<'a> {
             let hint = suggestion(text, "choices", words.iter().map(|&(word, _)| word));
             self.refuse(field, format!("`{}` cannot be `{text}`", field.key), hint)
         })
+    }
+
+    /// The integer, size or time that a table gives for `key`, or else the key's declared default.
+    pub fn setting(&mut self, table: &Table, key: &str) -> Option<u64> {
+        match (table.get(key), table.keys.find(key)?.absent) {
+            (Some(field), _) => self.number(field),
+            (None, Absent::Number(default)) => Some(default),
+            (None, _) => None,
+        }
+    }
+
+    /// An integer, a size or a time, of the kind and within the limits that its key declares.
+    pub fn number(&mut self, field: Field) -> Option<u64> {
+        match field.declared.value.item() {
+            Value::Integer(range) => self.integer(field, range.clone()),
+            Value::Size(range) => self.size(field, range.clone()),
+            Value::Time(range) => self.time(field, range.clone()),
+            _ => unreachable!("`{}` is not declared as a number", field.declared.name),
+        }
     }
 
     pub fn integer(&mut self, field: Field, range: RangeInclusive<u64>) -> Option<u64> {

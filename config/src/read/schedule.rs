@@ -5,13 +5,86 @@ use std::ops::Range;
 
 use super::partition::Directory;
 use super::reader::{Field, Reader};
+use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::{
     MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_SCHEDULES, MAX_VCPUS,
     MAX_WINDOWS,
 };
 use crate::names::lookup_form;
 use crate::units::Time;
-use crate::{Diagnostic, Period, Schedule, System, Window, keys};
+use crate::{Diagnostic, Period, Schedule, System, Window};
+
+pub(super) const SCHEDULE: Keys = Keys::new("schedule", SCHEDULE_KEYS);
+const SCHEDULE_KEYS: &[Key] = &[
+    Key {
+        name: "name",
+        value: Value::Name(MAX_NAME_LENGTH),
+        absent: Absent::Required,
+        example: r#""NAME""#,
+        meaning: "The [name](#names) by which programs look the schedule up.",
+    },
+    Key {
+        name: "major_frame",
+        value: Value::Time(1..=MAX_MAJOR_FRAME_NS),
+        absent: Absent::Required,
+        example: r#""20ms""#,
+        meaning: "The length of the cycle that the schedule repeats.",
+    },
+    Key {
+        name: "windows",
+        value: Value::List(&Value::Table(&WINDOW), ANY_NUMBER),
+        absent: Absent::Required,
+        example: r#"[{ core = 0, partition = "NAME", start = "0ms", duration = "5ms" }]"#,
+        meaning: "The windows, in any order. Time that no window covers is idle.",
+    },
+    Key {
+        name: "periods",
+        value: Value::Map(&Value::Time(1..=MAX_MAJOR_FRAME_NS)),
+        absent: Absent::Derived("derived"),
+        example: r#"{ NAME = "10ms" }"#,
+        meaning: "The period of any partition, by its name. It must divide the major frame.",
+    },
+];
+
+const WINDOW: Keys = Keys::new("window", WINDOW_KEYS);
+const WINDOW_KEYS: &[Key] = &[
+    Key {
+        name: "core",
+        value: Value::Integer(0..=MAX_CORES as u64 - 1),
+        absent: Absent::Required,
+        example: "0",
+        meaning: "The core, counted from 0.",
+    },
+    Key {
+        name: "partition",
+        value: Value::Text,
+        absent: Absent::Required,
+        example: r#""NAME""#,
+        meaning: "The name of the partition that runs.",
+    },
+    Key {
+        name: "start",
+        value: Value::Time(0..=MAX_MAJOR_FRAME_NS),
+        absent: Absent::Required,
+        example: r#""5ms""#,
+        meaning: "When the window starts, measured from the start of the major frame.",
+    },
+    Key {
+        name: "duration",
+        value: Value::Time(1..=MAX_MAJOR_FRAME_NS),
+        absent: Absent::Required,
+        example: r#""5ms""#,
+        meaning: "How long it lasts. It must end within the major frame, and overlap no other \
+            window on its core.",
+    },
+    Key {
+        name: "vcpu",
+        value: Value::Integer(0..=MAX_VCPUS as u64 - 1),
+        absent: Absent::Number(0),
+        example: "0",
+        meaning: "Which of the partition's virtual CPUs runs.",
+    },
+];
 
 /// A window whose times are known. Each check runs if the parts that it needs are known too.
 struct Draft {
@@ -31,10 +104,9 @@ pub(super) fn read_all<'a>(
     let mut schedules = Vec::new();
     let mut taken = HashMap::new();
     for item in reader.counted_list(field, MAX_SCHEDULES).into_iter().take(MAX_SCHEDULES) {
-        let Some(table) = reader.table(item, &keys::SCHEDULE) else { continue };
+        let Some(table) = reader.table(item, &SCHEDULE) else { continue };
         let name = table.get("name").and_then(|field| read_name(reader, field, &mut taken));
-        let frame =
-            table.get("major_frame").and_then(|field| reader.time(field, 1..=MAX_MAJOR_FRAME_NS));
+        let frame = reader.setting(&table, "major_frame");
         let items = reader.list(table.get("windows")).into_iter();
         let mut drafts: Vec<_> =
             items.filter_map(|item| read_window(reader, item, directory, cores, frame)).collect();
@@ -75,14 +147,12 @@ fn read_window<'a>(
     cores: usize,
     frame: Option<u64>,
 ) -> Option<Draft> {
-    let table = reader.table(item, &keys::WINDOW)?;
+    let table = reader.table(item, &WINDOW)?;
     let core = table.get("core").and_then(|field| read_core(reader, field, cores));
     let partition = table.get("partition").and_then(|field| directory.read(reader, field));
-    let vcpu =
-        table.get("vcpu").map_or(Some(0), |field| reader.integer(field, 0..=MAX_VCPUS as u64 - 1));
-    let start = table.get("start").and_then(|field| reader.time(field, 0..=MAX_MAJOR_FRAME_NS));
-    let duration =
-        table.get("duration").and_then(|field| reader.time(field, 1..=MAX_MAJOR_FRAME_NS));
+    let vcpu = reader.setting(&table, "vcpu");
+    let start = reader.setting(&table, "start");
+    let duration = reader.setting(&table, "duration");
     let time = start?..start? + duration?;
     if let Some(frame) = frame.filter(|&frame| time.end > frame) {
         reader.error(
@@ -187,10 +257,9 @@ fn read_periods<'a>(
     windows: &[Window],
 ) -> Vec<Period> {
     let mut stated = HashMap::new();
-    for (key_span, entry) in field.map(|field| reader.entries(field, "periods")).unwrap_or_default()
-    {
+    for (key_span, entry) in field.map(|field| reader.entries(field)).unwrap_or_default() {
         let partition = directory.find(reader, key_span, entry.key);
-        let period = reader.time(entry, 1..=MAX_MAJOR_FRAME_NS);
+        let period = reader.number(entry);
         let Some((period, frame)) = period.zip(frame) else { continue };
         if !frame.is_multiple_of(period) {
             reader.error(

@@ -1,6 +1,7 @@
 mod boards;
 mod files;
 mod limits;
+mod manual;
 mod reading;
 mod rejections;
 mod schema;

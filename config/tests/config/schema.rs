@@ -3,14 +3,15 @@
 use std::collections::BTreeSet;
 
 use bulkhead_abi::board::BOARDS;
-use bulkhead_config::{ErrorCode, Recovery, SCHEMA, System, keys, limits};
+use bulkhead_config::keys::{self, Keys, SYSTEM};
+use bulkhead_config::{ErrorCode, Recovery, System, limits};
 use regex_lite::Regex;
 use serde_json::{Value, json};
 
 use crate::EVERY_KEY;
 
 fn schema() -> Value {
-    serde_json::from_str(SCHEMA).unwrap()
+    serde_json::from_str(&bulkhead_config::schema()).unwrap()
 }
 
 /// Just the keywords that the schema uses; any other fails the test.
@@ -71,13 +72,34 @@ fn schema_accepts(toml: &str) -> bool {
 #[test]
 fn it_has_the_readers_keys() {
     let root = schema();
-    for keys in keys::TABLES {
+    for keys in SYSTEM.with_nested() {
         let table = if keys.table == "system" { &root } else { &root["definitions"][keys.table] };
         let stated = table["properties"].as_object().unwrap().keys().map(String::as_str);
-        assert_eq!(stated.collect::<BTreeSet<_>>(), keys.all().collect());
-        assert_eq!(table["required"], json!(keys.required));
-        assert!(keys.all().all(|key| EVERY_KEY.contains(key)));
+        assert_eq!(stated.collect::<BTreeSet<_>>(), keys.names().collect());
+        assert_eq!(table["required"], keys.required().map(|key| key.name).collect::<Value>());
+        for key in keys.keys.iter().filter(|key| key.example_line().contains('=')) {
+            let line: Value = toml::from_str(&key.example_line()).unwrap();
+            assert!(accepts(&root, &table["properties"][key.name], &line[key.name]), "{line}");
+        }
     }
+}
+
+/// No key takes a date, so a date draws an error unless the reader has overlooked the key.
+#[test]
+fn every_declared_key_is_read() {
+    fn check(keys: &Keys, wrap: &dyn Fn(String) -> String) {
+        for key in keys.keys {
+            let errors = crate::errors(&wrap(format!("{} = 1979-05-27", key.name)));
+            assert!(errors.contains(&format!("`{}` takes", key.name)), "{}: {errors}", key.name);
+            let brackets =
+                if matches!(key.value, keys::Value::List(..)) { ["[", "]"] } else { [""; 2] };
+            if let Some(nested) = key.value.table() {
+                let [open, close] = brackets;
+                check(nested, &|line| wrap(format!("{} = {open}{{ {line} }}{close}", key.name)));
+            }
+        }
+    }
+    check(&SYSTEM, &|line| line);
 }
 
 #[test]

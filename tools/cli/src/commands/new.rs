@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use bulkhead_config::limits::MAX_SYSTEM_NAME_LENGTH;
-use bulkhead_config::{FILE_NAME, SCHEMA, is_unprintable, printable};
+use bulkhead_config::{FILE_NAME, is_unprintable, printable, schema};
 
 use crate::failure::{Outcome, Status};
 
@@ -80,7 +80,7 @@ fn files(name: &str, language: Language) -> Vec<(&'static str, String)> {
     };
     let system = include_str!("../../templates/system.toml").replace("{suffix}", suffix);
     let configuration =
-        [(FILE_NAME, system.replace("{name}", name)), ("system.schema.json", SCHEMA.into())];
+        [(FILE_NAME, system.replace("{name}", name)), ("system.schema.json", schema())];
     configuration.into_iter().chain(programs).collect()
 }
 

@@ -15,6 +15,6 @@ Editors find it through this first line in system.toml:
 pub struct Args {}
 
 pub fn run(_: Args) -> Outcome {
-    print!("{}", bulkhead_config::SCHEMA);
+    print!("{}", bulkhead_config::schema());
     Ok(())
 }
