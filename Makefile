@@ -27,6 +27,7 @@ run: all
 	$(BULKHEAD) run "$(SYSTEM)" --board $(BOARD) --frames $(FRAMES)
 
 flash: all
+	@tools/toolchain/setup.sh flash
 	$(BULKHEAD) flash "$(SYSTEM)" --to "$(TO)" $(if $(FIRMWARE),--firmware "$(FIRMWARE)")
 
 lint: setup-test

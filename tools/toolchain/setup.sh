@@ -2,6 +2,7 @@
 # Installs whatever Bulkhead needs and this machine lacks.
 #
 #   setup.sh               for building and running systems
+#   setup.sh flash         the same, and what fetches the Raspberry Pi's firmware
 #   setup.sh test          the same, and what only the tests use
 #   setup.sh cargo ARGS    runs the Cargo that can build for AArch64
 #
@@ -75,13 +76,20 @@ has_picolibc() {
         aarch64-linux-gnu-gcc --specs=picolibc.specs -E -x c /dev/null >/dev/null 2>&1
 }
 
+want_mmdebstrap() {
+    have mmdebstrap || want mmdebstrap "$1"
+    [ -f /usr/share/keyrings/debian-archive-keyring.gpg ] ||
+        want debian-archive-keyring "checks the signature on Debian's packages"
+}
+
 set_up_packages() {
     have cc || want "gcc libc6-dev" "links the bulkhead command and Cargo's build scripts"
     have z3 || want z3 "proves a system's flow policy"
     have aarch64-linux-gnu-gcc || want gcc-aarch64-linux-gnu "compiles C partitions"
     has_picolibc || want picolibc-aarch64-linux-gnu "the C library of C partitions"
-    have curl || want "curl ca-certificates" "fetches the Raspberry Pi's firmware for 'flash'"
+    if [ -n "$1" ] && have apt-get; then want_mmdebstrap "fetches the Raspberry Pi's firmware"; fi
     if [ "$1" = test ]; then
+        have curl || want curl "tests downloading firmware from a mirror"
         have cvc5 || want cvc5 "a second solver, to check the first"
         have git || want git "tests installing from a repository"
         have mcopy || want mtools "reads SD card images back"
@@ -193,9 +201,7 @@ set_up_qemu() {
     has_new_qemu && return
     refresh_package_lists
     if ! at_least "$(candidate_version qemu-system-arm)" $OLDEST_QEMU; then
-        have mmdebstrap || want mmdebstrap "unpacks a newer QEMU than this system's"
-        [ -f /usr/share/keyrings/debian-archive-keyring.gpg ] ||
-            want debian-archive-keyring "checks that QEMU's signature"
+        want_mmdebstrap "unpacks a newer QEMU than this system's"
         install_wanted
         unpack_qemu && has_new_qemu && return
         [ "$1" != test ] || give_up "the tests need QEMU $OLDEST_QEMU or later, and it could not be unpacked"
@@ -216,7 +222,7 @@ cross_cargo() {
 
 case "${1:-}" in
 cargo) cross_cargo "${@:2}" ;;
-"" | test)
+"" | flash | test)
     mkdir -p "$CACHE"
     exec 9>"$CACHE/setup.lock"
     ! have flock || flock 9
@@ -229,7 +235,7 @@ cargo) cross_cargo "${@:2}" ;;
     set_up_qemu "${1:-}"
     ;;
 *)
-    say "usage: setup.sh [test | cargo ARGUMENTS]"
+    say "usage: setup.sh [flash | test | cargo ARGUMENTS]"
     exit 2
     ;;
 esac

@@ -12,7 +12,7 @@ use crate::{BootFile, Error, Result};
 const LOADER: &str = "start4.elf";
 const FIXUP: &str = "fixup4.dat";
 const DEVICE_TREE: &str = "bcm2711-rpi-4-b.dtb";
-const REQUIRED: [&str; 3] = [LOADER, FIXUP, DEVICE_TREE];
+pub const REQUIRED: [&str; 3] = [LOADER, FIXUP, DEVICE_TREE];
 pub const BLUETOOTH_OVERLAY: &str = "overlays/disable-bt.dtbo";
 const OPTIONAL: [&str; 2] = ["LICENCE.broadcom", BLUETOOTH_OVERLAY];
 const LARGEST_FILE: u64 = 16 << 20;
@@ -28,7 +28,7 @@ pub struct Release<'a> {
 }
 
 /// The sums are of this release's files in Debian's `raspi-firmware` 1.20240424+ds-6. That package
-/// leaves the device tree out, so it has no sum yet.
+/// leaves the device tree out, so it has no sum.
 pub const PINNED_RELEASE: Release = Release {
     name: "1.20240424",
     url: "https://github.com/raspberrypi/firmware/raw/1.20240424/boot",
@@ -37,6 +37,13 @@ pub const PINNED_RELEASE: Release = Release {
         (FIXUP, "63a4a8f356e2b8ed2850d68b9adf21008ef1dfa7743b22ddc26987e4d3171302"),
     ],
 };
+
+impl Release<'_> {
+    /// Whether the user has put this release's device tree in `cache`, and so chosen the release.
+    pub fn is_set_up(&self, cache: &Path) -> bool {
+        cache.join(self.name).join(DEVICE_TREE).exists()
+    }
+}
 
 pub struct Firmware {
     pub(crate) files: Vec<BootFile>,
@@ -118,7 +125,7 @@ fn read_file(path: &Path) -> std::result::Result<Vec<u8>, String> {
     if bytes.is_empty() { Err("it is empty".into()) } else { Ok(bytes) }
 }
 
-fn sha256(path: &Path) -> Option<String> {
+pub fn sha256(path: &Path) -> Option<String> {
     let sum = Sha256::digest(fs::read(path).ok()?);
     Some(sum.iter().map(|byte| format!("{byte:02x}")).collect())
 }

@@ -40,6 +40,19 @@ impl Card {
     }
 }
 
+/// The `armstub8*.bin` files. The firmware runs one at EL3, in place of its own, before the kernel.
+pub fn boot_stubs_in(folder: &Path) -> Vec<PathBuf> {
+    let is_stub = |entry: &fs::DirEntry| {
+        // FAT ignores case.
+        let name = entry.file_name().to_string_lossy().to_lowercase();
+        name.starts_with("armstub8") && name.ends_with(".bin")
+    };
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut stubs: Vec<_> = entries.filter(is_stub).map(|entry| entry.path()).collect();
+    stubs.sort();
+    stubs
+}
+
 fn stage(file: &BootFile, path: &Path) -> io::Result<TempPath> {
     if path.is_dir() {
         return Err(io::ErrorKind::IsADirectory.into());

@@ -1,6 +1,7 @@
 //! Writes a Raspberry Pi 4's SD card: as a disk image, into a mounted boot folder, or to a device.
 #![forbid(unsafe_code)]
 
+mod debian;
 mod device;
 mod disk_image;
 mod firmware;
@@ -10,7 +11,7 @@ use std::fmt;
 
 pub use device::Disk;
 pub use firmware::{Firmware, PINNED_RELEASE, Release};
-pub use folder::Backup;
+pub use folder::{Backup, boot_stubs_in};
 
 const CONFIG: &str = "\
 # Written by bulkhead flash.
@@ -23,6 +24,11 @@ enable_uart=1
 init_uart_clock=48000000
 # Nothing else would raise the clock from 600 MHz, or hold it still.
 force_turbo=1
+# Without this, the firmware of July 2025 reboots a kernel that does not serve the watchdog.
+dtparam=watchdog=off
+";
+
+const FIRMWARE_LOG: &str = "\
 # The firmware logs to the serial console too, which shows how far a silent board got.
 uart_2ndstage=1
 ";
@@ -38,9 +44,13 @@ struct BootFile {
 }
 
 impl Card {
-    pub fn new(firmware: Firmware, image: &[u8]) -> Self {
+    /// With `firmware_log`, the firmware shares the kernel's console.
+    pub fn new(firmware: Firmware, image: &[u8], firmware_log: bool) -> Self {
         let mut files = firmware.files;
         let mut config = CONFIG.to_owned();
+        if firmware_log {
+            config += FIRMWARE_LOG;
+        }
         if files.iter().any(|file| file.name == firmware::BLUETOOTH_OVERLAY) {
             config += "dtoverlay=disable-bt\n";
         }

@@ -18,6 +18,7 @@ pub enum Tool {
     Cvc5,
     Qemu,
     Curl,
+    Mmdebstrap,
     Gdb,
 }
 
@@ -29,6 +30,7 @@ impl Tool {
             Self::Cvc5 => "cvc5",
             Self::Qemu => "qemu-system-aarch64",
             Self::Curl => "curl",
+            Self::Mmdebstrap => "mmdebstrap",
             Self::Gdb => "gdb-multiarch",
         }
     }
@@ -51,9 +53,9 @@ impl Tool {
                 "install the equivalents of gcc-aarch64-linux-gnu and picolibc-aarch64-linux-gnu",
             ),
             Self::Qemu => Error::missing(name, "install QEMU 9 or later"),
-            Self::Z3 | Self::Curl => Error::missing(name, &format!("put {name} on PATH")),
+            Self::Z3 | Self::Mmdebstrap => Error::missing(name, &format!("put {name} on PATH")),
             // Set-up leaves these out, since most people never need them.
-            Self::Cvc5 | Self::Gdb => {
+            Self::Cvc5 | Self::Curl | Self::Gdb => {
                 Error::Machine(format!("{name} is missing\nInstall the package {name}."))
             }
         }

@@ -85,3 +85,13 @@ fn a_folder_s_faults_are_all_named() {
         assert!(error.contains(part), "{part} is not in {error}");
     }
 }
+
+#[test]
+fn an_unsigned_debian_mirror_is_refused_and_nothing_is_kept() {
+    let (cache, mirror) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    put(mirror.path().join("dists/trixie/Release"), "Suite: trixie\nArchitectures: arm64\n");
+    let url = format!("copy://{}", mirror.path().display());
+    let error = Firmware::from_debian(Some(&url), cache.path(), || ()).err().unwrap().to_string();
+    assert!(error.contains("is not signed") && error.contains("--firmware"), "{error}");
+    assert_eq!(fs::read_dir(cache.path()).unwrap().count(), 0);
+}

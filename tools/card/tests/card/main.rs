@@ -23,5 +23,5 @@ fn card_with(extra_firmware: &[&str], image: &[u8]) -> Card {
     for name in FIRMWARE.iter().chain(extra_firmware) {
         put(folder.path().join(name), name);
     }
-    Card::new(Firmware::in_folder(folder.path()).unwrap(), image)
+    Card::new(Firmware::in_folder(folder.path()).unwrap(), image, false)
 }

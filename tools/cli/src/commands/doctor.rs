@@ -41,7 +41,7 @@ pub fn run(args: Args) -> Outcome {
     let optional = [
         ("cvc5", "optional, for --solver cvc5", tool(Tool::Cvc5)),
         ("GDB", "optional, for run --gdb", tool(Tool::Gdb)),
-        ("curl", "optional, for flash without --firmware", tool(Tool::Curl)),
+        ("mmdebstrap", "optional, for flash without --firmware", tool(Tool::Mmdebstrap)),
     ];
     for (name, purpose, found) in needed.iter().chain(&optional) {
         let (state, details) = match found {
@@ -75,7 +75,11 @@ fn qemu_for_every_board() -> Result<String> {
 }
 
 fn install() -> Outcome {
-    match Command::new("bash").args(["-c", SETUP_SCRIPT, "setup.sh"]).current_dir("/").status() {
+    match Command::new("bash")
+        .args(["-c", SETUP_SCRIPT, "setup.sh", "flash"])
+        .current_dir("/")
+        .status()
+    {
         Ok(status) if status.success() => Ok(()),
         Ok(_) => Err(Status::Undecided.because("the set-up did not finish")),
         Err(error) => Err(Status::Undecided.because(format!("cannot start bash: {error}"))),

@@ -1,13 +1,13 @@
 //! `bulkhead flash`
 
 use std::io::{self, BufRead};
-use std::os::unix::fs::FileTypeExt;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use bulkhead_abi::board::RPI4;
-use bulkhead_card::{Card, Disk, Error, Firmware, PINNED_RELEASE, Release};
+use bulkhead_card::{Card, Disk, Error, Firmware, PINNED_RELEASE, Release, boot_stubs_in};
 use bulkhead_config::printable;
-use bulkhead_toolchain::cache_folder;
+use bulkhead_toolchain::{Tool, cache_folder};
 
 use crate::failure::{Failure, Outcome, Status};
 use crate::{input, output, pipeline};
@@ -28,9 +28,12 @@ pub struct Args {
     /// A disk image to write, a mounted boot folder, or a removable disk
     #[arg(long, value_name = "FILE|FOLDER|DEVICE")]
     to: PathBuf,
-    /// A folder with start4.elf, fixup4.dat and bcm2711-rpi-4-b.dtb [default: a pinned release]
+    /// A folder with start4.elf, fixup4.dat and bcm2711-rpi-4-b.dtb [default: Debian's packages]
     #[arg(long, value_name = "DIR")]
     firmware: Option<PathBuf>,
+    /// Have the firmware log to the serial console too, to see how far a silent board gets
+    #[arg(long)]
+    firmware_log: bool,
     /// Erase a disk without asking
     #[arg(long)]
     yes: bool,
@@ -48,7 +51,8 @@ pub fn run(args: Args) -> Outcome {
     let destination = destination(&args.to)?;
     let given_firmware = args.firmware.as_deref().map(Firmware::in_folder).transpose()?;
     let image = pipeline::build(&system, board, &[])?.image;
-    let card = Card::new(given_firmware.map_or_else(pinned_firmware, Ok)?, &image);
+    let firmware = given_firmware.map_or_else(download_firmware, Ok)?;
+    let card = Card::new(firmware, &image, args.firmware_log);
 
     let disk_image = || {
         let failed = |error| Status::BadInput.because(format!("cannot lay out the card: {error}"));
@@ -65,6 +69,13 @@ pub fn run(args: Args) -> Outcome {
                 println!("Kept {} as {}", shown(&backup.of), shown(&backup.kept_as));
             }
             println!("Wrote the boot files into {to}");
+            for stub in boot_stubs_in(&args.to) {
+                eprintln!(
+                    "warning: the firmware may run {} before the kernel, with more privilege than \
+                     the kernel has. Remove it from the card.",
+                    shown(&stub)
+                );
+            }
         }
         Destination::Disk(disk) => {
             let bytes = disk_image()?;
@@ -87,23 +98,62 @@ fn destination(path: &Path) -> Outcome<Destination> {
         // A mistyped device, or a card that is not mounted, must not become an image file.
         let is_device_name = path.starts_with("/dev") && !path.starts_with("/dev/shm");
         let is_folder_name = path.as_os_str().as_encoded_bytes().ends_with(b"/");
-        return match is_device_name || is_folder_name {
-            true => refuse("does not exist. Is the card plugged in?"),
-            false => Ok(Destination::File),
-        };
+        if is_device_name || is_folder_name {
+            return refuse("does not exist. Is the card plugged in?");
+        } else if looks_like_a_card(path) {
+            return refuse(
+                "does not exist. Is the card mounted? For a disk image, end the name with .img",
+            );
+        } else if path.extension().is_none() {
+            eprintln!("warning: {} is no folder or disk, so it becomes a disk image", shown(path));
+        }
+        return Ok(Destination::File);
     };
     match kind {
         _ if kind.is_file() => Ok(Destination::File),
-        _ if kind.is_dir() => Ok(Destination::Folder),
+        _ if kind.is_dir() => {
+            if looks_like_a_card(path) && is_unused_mount_point(path) {
+                eprintln!("warning: {} is empty, and no card is mounted there", shown(path));
+            }
+            Ok(Destination::Folder)
+        }
         _ if kind.is_block_device() => Ok(Destination::Disk(Disk::at(path)?)),
         _ => refuse("is not a file, a folder or a disk"),
     }
 }
 
-fn pinned_firmware() -> Outcome<Firmware> {
-    let mirror = std::env::var("BULKHEAD_FIRMWARE_URL").ok().filter(|url| !url.is_empty());
-    let url = mirror.as_deref().map_or(PINNED_RELEASE.url, |url| url.trim_end_matches('/'));
+/// Whether it has the label of a card's boot partition, or lies where desktops mount cards.
+fn looks_like_a_card(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default();
+    let labels = ["boot", "bootfs", "system-boot", "raspifirm"];
+    let folders = ["/media", "/run/media", "/mnt", "/Volumes"];
+    let is_mounted_here = |folder| {
+        let below = path.strip_prefix(folder).map_or(0, |rest| rest.components().count());
+        matches!(below, 1 | 2) && path.extension().is_none()
+    };
+    labels.iter().any(|label| name.eq_ignore_ascii_case(label))
+        || folders.into_iter().any(is_mounted_here)
+}
+
+fn is_unused_mount_point(folder: &Path) -> bool {
+    let device = |path: &Path| path.metadata().map(|found| found.dev()).ok();
+    device(folder) == device(&folder.join(".."))
+        && folder.read_dir().is_ok_and(|mut entries| entries.next().is_none())
+}
+
+/// From Debian, unless the user has chosen the publisher's release or is on another system.
+fn download_firmware() -> Outcome<Firmware> {
+    let setting = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+    let mirror = setting("BULKHEAD_FIRMWARE_URL");
     let cache = cache_folder()?.join("firmware");
+    let is_debian = Path::new("/etc/debian_version").exists() || Tool::Mmdebstrap.find().is_ok();
+    if is_debian && mirror.is_none() && !PINNED_RELEASE.is_set_up(&cache) {
+        Tool::Mmdebstrap.find()?;
+        let announce = || eprintln!("Downloading the firmware from Debian, once (about 100 MB)");
+        let mirror = setting("BULKHEAD_DEBIAN_MIRROR");
+        return Ok(Firmware::from_debian(mirror.as_deref(), &cache, announce)?);
+    }
+    let url = mirror.as_deref().map_or(PINNED_RELEASE.url, |url| url.trim_end_matches('/'));
     let announce = |url: &str| eprintln!("Downloading {}", printable(url));
     Ok(Firmware::fetch(&Release { url, ..PINNED_RELEASE }, &cache, announce)?)
 }

@@ -64,3 +64,31 @@ fn missing_firmware_is_named_and_no_card_is_written() {
     assert!(refused.stderr.contains("https://github.com/raspberrypi/firmware"));
     assert!(!card.exists());
 }
+
+#[test]
+fn a_card_that_is_not_mounted_does_not_become_an_image() {
+    let card = scratch("flash_unmounted").join("bootfs");
+    let refused = flash(&card, &stand_in_firmware("unmounted"));
+    assert_eq!(refused.status, 2);
+    assert!(refused.stderr.contains("Is the card mounted?"), "{}", refused.stderr);
+    assert!(!card.exists());
+
+    fs::create_dir(&card).unwrap();
+    let warned = flash(&card, &stand_in_firmware("unmounted")).stderr;
+    assert!(warned.contains("no card is mounted there"), "{warned}");
+}
+
+#[test]
+fn a_boot_stub_is_warned_of_and_the_firmwares_log_is_a_choice() {
+    let (folder, firmware) = (scratch("flash_stub"), stand_in_firmware("stub"));
+    let config = || fs::read_to_string(folder.join("config.txt")).unwrap();
+    fs::write(folder.join("ARMSTUB8-GIC.BIN"), "stub").unwrap();
+    let warned = flash(&folder, &firmware).stderr;
+    assert!(warned.contains("warning") && warned.contains("ARMSTUB8-GIC.BIN"), "{warned}");
+    assert!(config().contains("\ndtparam=watchdog=off\n") && !config().contains("uart_2ndstage"));
+
+    let (to, firmware) = (folder.to_str().unwrap(), firmware.to_str().unwrap());
+    bulkhead(&["flash", new_system("c"), "--to", to, "--firmware", firmware, "--firmware-log"])
+        .succeeded();
+    assert!(config().contains("\nuart_2ndstage=1\n"));
+}
