@@ -2,7 +2,7 @@
 
 use std::env;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 
 fn main() -> Result<(), env::VarError> {
     let board = Board::for_build(env::var("BULKHEAD_BOARD").ok().as_deref());

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod address_space;
+#[cfg(feature = "board")]
 pub mod board;
 pub mod codes;
 pub mod info;

@@ -1,10 +1,11 @@
 //! The sizes that the kernel's design depends on.
 
+/// The cores of the `virt` and `rpi4` boards. The kernel and the tools take the number from the board.
 pub const MAX_CORES: usize = 4;
 /// One bit for each in the console's set of partitions with something to say.
 pub const MAX_PARTITIONS: usize = 64;
 /// For each partition.
-pub const MAX_VCPUS: usize = MAX_CORES;
+pub const MAX_VCPUS: usize = 4;
 /// A schedule's index shares one atomic word with the time at which it starts.
 pub const MAX_SCHEDULES: usize = 16;
 /// Bounds the longest copy, and so the longest time in the kernel.

@@ -138,6 +138,7 @@ records! {
         pub reserved: [u64; 3],
     }
 
+    /// `windows` has a list for each core of the board. This type is for a board with four.
     pub struct Schedule {
         pub major_frame_ns: u64,
         /// For each core, of [`Window`], in order. The first starts at 0, so that every core is awake

@@ -1,6 +1,6 @@
 //! What the figures must satisfy.
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
 use crate::figures::{Figures, Measured};

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use bulkhead_abi::board::Board;
 use bulkhead_abi::limits::MAX_PARTITIONS;
+use bulkhead_boards::Board;
 
 use crate::rig::Rig;
 use crate::systems::{self, MANY_CHANNELS, METER_CHANNELS};

@@ -23,7 +23,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_boards::{BOARDS, Board};
 use bulkhead_toolchain::{Sources, Toolchain};
 
 use crate::page::Table;

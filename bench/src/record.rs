@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use toml::Table;
 
 use crate::figures::{Figures, Measured};

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::time::Duration;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_build::Build;
 use bulkhead_config::System;
 use bulkhead_qemu::{Ending, Machine};

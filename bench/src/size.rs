@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-use bulkhead_abi::board::{BOARDS, Board};
 use bulkhead_abi::limits::MAX_PARTITIONS;
+use bulkhead_boards::{BOARDS, Board};
 use bulkhead_image::Purpose;
 use serde_json::Value;
 
@@ -20,7 +20,7 @@ pub const LINES: &str = "lines";
 pub const MEMORY: &str = "memory for 2 partitions and 1 channel";
 pub const MEMORY_PER_PARTITION: &str = "memory for each partition";
 pub const MEMORY_PER_CHANNEL: &str = "memory for each channel";
-pub const OWN_FOLDERS: [&str; 3] = ["kernel", "boot", "abi"];
+pub const OWN_FOLDERS: [&str; 4] = ["kernel", "boot", "abi", "boards"];
 
 pub fn measure(rig: &Rig) -> Result<Figures> {
     let least = kernel_memory(rig, 2, 1)?;
@@ -45,11 +45,14 @@ fn kernel_memory(rig: &Rig, partitions: usize, channels: usize) -> Result<u64> {
     Ok(kernels.map(|region| region.extent.end - region.extent.start).sum())
 }
 
-/// Leaves out only whole files: another board's, and those that only the `trace` feature compiles.
+/// Leaves out only whole files: another board's, and those of features that the kernel is built without.
 pub fn own_lines(folder: &str, board: &Board) -> Result<u64> {
     let is_left_out = |path: &Path| {
         let is_named = |name: &str| path.file_stem().is_some_and(|stem| stem == name);
-        is_named("trace") || BOARDS.iter().any(|other| *other != board && is_named(other.name))
+        let is_others = |other: &&Board| *other != board && is_named(&other.name.replace('-', "_"));
+        let is_optional =
+            is_named("trace") || is_named("qemu") || path.ends_with("abi/src/board.rs");
+        is_optional || BOARDS.iter().any(is_others)
     };
     lines_under(&checkout().join(folder).join("src"), &is_left_out)
 }

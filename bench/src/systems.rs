@@ -1,7 +1,7 @@
 //! The systems that are measured, as the text of a `system.toml` in `bench/system`.
 
-use bulkhead_abi::board::Board;
 use bulkhead_abi::limits::{MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS};
+use bulkhead_boards::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use toml::{Table, Value};
 

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use bulkhead_abi::board::{BOARDS, VIRT};
+use bulkhead_boards::{BOARDS, VIRT};
 
 use crate::figures::{self, Measured};
 use crate::page::Table;

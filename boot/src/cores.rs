@@ -4,8 +4,7 @@ use core::arch::asm;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use bulkhead_abi::board::CoreStart;
-use bulkhead_abi::limits::MAX_CORES;
+use bulkhead_boards::CoreStart;
 use bulkhead_kernel::Hardware;
 use bulkhead_kernel::arch::{self, BOARD, Machine};
 use bulkhead_kernel::clock::Clock;
@@ -15,14 +14,15 @@ const PSCI_SYSTEM_OFF: u64 = 0x8400_0008;
 /// Far more than a board needs, for the sake of an emulator on a busy host.
 const PATIENCE_NS: u64 = 5_000_000_000;
 
-static ARRIVED: [AtomicBool; MAX_CORES] = [const { AtomicBool::new(false) }; MAX_CORES];
+static ARRIVED: [AtomicBool; BOARD.cores.len()] =
+    [const { AtomicBool::new(false) }; BOARD.cores.len()];
 /// The firmware is then at EL3, and not at EL2.
 pub static ENTERED_AT_EL2: AtomicBool = AtomicBool::new(false);
 
 /// Returns when all the cores that the system uses have arrived.
 pub fn start(hardware: Machine, clock: &Clock, used: usize) {
     // A core left in a spin table would go on polling, and any partition's `sev` would wake it.
-    let count = if BOARD.core_start == CoreStart::Psci { used } else { MAX_CORES };
+    let count = if BOARD.core_start == CoreStart::Psci { used } else { BOARD.cores.len() };
     for (core, arrived) in ARRIVED.iter().enumerate().take(count).skip(1) {
         let was_released = release(core);
         let deadline = hardware.now().after(clock.ticks_in(PATIENCE_NS));
@@ -42,7 +42,7 @@ pub fn report_arrival(core: usize) {
 /// Before its MMU is on, a core reads only what the loader wrote, so nothing else needs cleaning.
 fn release(core: usize) -> bool {
     match BOARD.core_start {
-        CoreStart::Psci => psci(PSCI_CPU_ON, core as u64, BOARD.load_address) == 0,
+        CoreStart::Psci => psci(PSCI_CPU_ON, BOARD.cores[core], BOARD.load_address) == 0,
         CoreStart::SpinTable { table } => {
             // SAFETY: the slot is the firmware's mailbox for this core, mapped for the kernel. The
             // core polls it with its caches off, so the write is pushed out to memory.

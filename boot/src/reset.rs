@@ -6,15 +6,16 @@
 use core::arch::{asm, global_asm};
 
 use aarch64_cpu::registers::*;
-use bulkhead_abi::board::FRAME_LIMIT_MAGIC;
-use bulkhead_abi::limits::MAX_CORES;
 use bulkhead_abi::tables::{self, IMAGE_MAGIC, IMAGE_VERSION, VIRTUAL_ADDRESS_BITS};
+use bulkhead_boards::{AFFINITY_BITS, FRAME_LIMIT_MAGIC};
 use bulkhead_kernel::arch::{self, BOARD, Machine};
 use bulkhead_kernel::console::Line;
 use bulkhead_kernel::drivers::uart;
 
 const STACK_SIZE_LOG2: u32 = 13;
 const SCTLR_RESERVED_ONES: u64 = 0x30D0_0800;
+
+static AFFINITIES: [u64; BOARD.cores.len()] = *BOARD.cores.first_chunk().unwrap();
 
 global_asm!(
     ".section .text.header, \"ax\"",
@@ -25,19 +26,34 @@ global_asm!(
     ".quad {magic}, load_address, code_end, constants_end, boot_table",
     "1: msr daifset, #0xF",
     "msr spsel, #1",
-    "mrs x0, mpidr_el1",
-    "and x0, x0, #{cores} - 1",
-    "adrp x1, stacks + {stack_size}",
+    // A core's number is the position of its affinity in the board's list. Any other sleeps.
+    "mrs x1, mpidr_el1",
+    "ldr x2, ={affinity_bits}",
+    "and x1, x1, x2",
+    "adr x2, {affinities}",
+    "mov x0, #0",
+    "2: ldr x3, [x2, x0, lsl #3]",
+    "cmp x3, x1",
+    "b.eq 4f",
+    "add x0, x0, #1",
+    "cmp x0, #{cores}",
+    "b.lo 2b",
+    "3: wfi",
+    "b 3b",
+    "4: adrp x1, stacks + {stack_size}",
     "add x1, x1, x0, lsl #{stack_size_log2}",
     "mov sp, x1",
     "adr x2, image_header",
     "b {reset}",
+    ".ltorg",
     ".section .stacks, \"aw\"",
     ".balign 4096",
     "stacks: .skip {cores} * {stack_size}",
     version = const IMAGE_VERSION,
     magic = const u64::from_le_bytes(IMAGE_MAGIC),
-    cores = const MAX_CORES,
+    cores = const BOARD.cores.len(),
+    affinities = sym AFFINITIES,
+    affinity_bits = const AFFINITY_BITS,
     stack_size = const 1 << STACK_SIZE_LOG2,
     stack_size_log2 = const STACK_SIZE_LOG2,
     reset = sym reset,
@@ -194,7 +210,7 @@ fn describe_memory() -> u64 {
             + TCR_EL1::T1SZ.val(64 - VIRTUAL_ADDRESS_BITS)
             + TCR_EL1::TG1::KiB_4
             + TCR_EL1::EPD1::DisableTTBR1Walks
-            + TCR_EL1::IPS::Bits_32,
+            + TCR_EL1::IPS.val(const { BOARD.physical_address_size() }),
     );
     TTBR0_EL1.set(raw_boot_table().kernel_address_space);
     let features = SCTLR_EL1::M::SET

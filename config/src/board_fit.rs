@@ -1,8 +1,8 @@
-//! The checks that depend on the board: devices, the switch margin and memory.
+//! The checks that depend on the board: cores, devices, the switch margin and memory.
 
 use std::collections::BTreeSet;
 
-use bulkhead_abi::board::{BOARDS, Board, Device};
+use bulkhead_boards::{BOARDS, Board, Device};
 
 use crate::limits::{MAX_DIAGNOSTICS, MAX_INTERRUPTS, PAGE_SIZE};
 use crate::names::suggestion;
@@ -46,6 +46,7 @@ pub(crate) fn on_best_board(system: &System) -> Vec<Diagnostic> {
 
 fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     let mut misfits = device_misfits(system, board);
+    misfits.extend(missing_cores(system, board));
     misfits.extend(short_windows(system, board).take(MAX_DIAGNOSTICS));
     misfits.extend(memory_overflow(system, board));
     misfits
@@ -135,6 +136,15 @@ fn shares_page(device: &Device, (address, size): (u64, u64)) -> bool {
     own.start < other.end && other.start < own.end
 }
 
+fn missing_cores(system: &System, board: &Board) -> Option<Diagnostic> {
+    let (wanted, cores) = (system.cores, board.cores.len());
+    (wanted > cores).then(|| {
+        Diagnostic::error(format!("the system uses {wanted} cores, and {} has {cores}", board.name))
+            .at(system.cores_place)
+            .with_hint("use fewer cores, or choose another board")
+    })
+}
+
 fn short_windows(system: &System, board: &Board) -> impl Iterator<Item = Diagnostic> {
     let margin = system.switch_margin_ns(board);
     let whose = system.switch_margin_ns.map_or(format!(" on {}", board.name), |_| String::new());
@@ -161,7 +171,7 @@ fn memory_overflow(system: &System, board: &Board) -> Option<Diagnostic> {
     });
     let needs = partitions.chain(queues);
     let total: u64 = needs.clone().map(|(_, bytes)| bytes).sum();
-    let available = board.memory_end - board.load_address;
+    let available: u64 = board.memory.iter().map(|bank| bank.end - bank.start).sum();
     let (largest, _) = needs.max_by_key(|&(_, bytes)| bytes).filter(|_| total > available)?;
     let (total, available) = (Size(total.next_multiple_of(1 << 20)), Size(available >> 20 << 20));
     let message = format!("partitions and queues need {total}, and {} has {available}", board.name);

@@ -1,11 +1,12 @@
 //! The limits of `system.toml` that more than one place needs. The others stand with their keys.
 
+pub use bulkhead_abi::address_space::PAGE_SIZE;
 pub use bulkhead_abi::limits::{
-    MAX_CORES, MAX_INTERRUPTS, MAX_MEMORY, MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS,
-    MAX_SCHEDULES, MAX_VCPUS,
+    MAX_INTERRUPTS, MAX_MEMORY, MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_SCHEDULES,
+    MAX_VCPUS,
 };
+pub use bulkhead_boards::MOST_CORES as MAX_CORES;
 
-pub const PAGE_SIZE: u64 = 4096;
 pub const MAX_CHANNELS: usize = 16_384;
 /// In one queue.
 pub const MAX_MESSAGES: u64 = 65_536;

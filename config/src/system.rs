@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use bulkhead_abi::board::Board;
 pub use bulkhead_abi::codes::{ErrorCode, Recovery};
+use bulkhead_boards::Board;
 
 use crate::{Diagnostic, Source};
 
@@ -15,6 +15,7 @@ pub struct System {
     pub path: PathBuf,
     pub name: String,
     pub cores: usize,
+    pub cores_place: Place,
     /// The board to use when the command line names none.
     pub board: Option<&'static Board>,
     /// `None` leaves it to the board.

@@ -35,10 +35,15 @@ mod window;
 // The lock-free protocols take their atomics from here, so that a test can give them a model checker's.
 use core::sync::atomic;
 
+use bulkhead_boards::Board;
+
 pub use events::core_init::Kernel;
 pub use events::schedule::Core;
 pub use hardware::Hardware;
 pub use window::OpenWindow;
+
+/// The board that this kernel is compiled for.
+pub const BOARD: &Board = Board::for_build(option_env!("BULKHEAD_BOARD"));
 
 /// The positions of the ones in `bits`, lowest first.
 fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {

@@ -28,7 +28,14 @@ macro_rules! borrowed_only {
         }
     )+};
 }
-borrowed_only!(BootTable, Partition, Port, Schedule, Window);
+borrowed_only!(BootTable, Partition, Port, Window);
+
+/// A [`tables::Schedule`] for this board's number of cores.
+#[repr(C)]
+pub struct Schedule {
+    pub major_frame_ns: u64,
+    windows: [List; crate::BOARD.cores.len()],
+}
 
 /// # Safety
 /// `address` comes from the tables, in a field that is documented to locate a `T`.

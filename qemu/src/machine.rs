@@ -7,7 +7,8 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{fs, io};
 
-use bulkhead_abi::board::{Board, FRAME_LIMIT_MAGIC};
+use bulkhead_boards::qemu::Emulation;
+use bulkhead_boards::{Board, FRAME_LIMIT_MAGIC};
 use bulkhead_toolchain::{Error, OLDEST_FULL_QEMU, Result, Tool, major_version_of};
 
 use crate::tether::Tether;
@@ -47,11 +48,11 @@ impl Machine {
 
     /// A QEMU that can be this machine.
     pub fn qemu(&self) -> Result<PathBuf> {
-        let qemu = Tool::Qemu.find()?;
+        let (emulation, qemu) = (self.emulation()?, Tool::Qemu.find()?);
         let is_old = || major_version_of(&qemu).is_some_and(|major| major < OLDEST_FULL_QEMU);
         let shortcoming = if self.deterministic && self.cores > 1 && is_old() {
             "starves some cores in a deterministic run".into()
-        } else if !self.is_known_to(&qemu) {
+        } else if !has_machine(&qemu, emulation) {
             format!("cannot emulate the board {}", self.board.name)
         } else {
             return Ok(qemu);
@@ -63,27 +64,23 @@ impl Machine {
         )))
     }
 
-    fn is_known_to(&self, qemu: &Path) -> bool {
-        let mut from_flag =
-            self.board.qemu_arguments.iter().skip_while(|word| **word != "-machine");
-        let wanted = from_flag.nth(1).and_then(|machine| machine.split(',').next());
-        Command::new(qemu).args(["-machine", "help"]).output().is_ok_and(|answer| {
-            let machines = String::from_utf8_lossy(&answer.stdout);
-            machines.lines().any(|line| line.split(' ').next() == wanted)
-        })
+    fn emulation(&self) -> Result<&'static Emulation> {
+        let missing =
+            || Error::Machine(format!("QEMU cannot emulate the board {}", self.board.name));
+        Emulation::of(self.board).ok_or_else(missing)
     }
 
     /// QEMU lives until the console ends or is dropped, or this process ends in any way.
     pub fn start(&self, image: &[u8]) -> Result<Console> {
-        let qemu = self.qemu()?;
+        let (emulation, qemu) = (self.emulation()?, self.qemu()?);
         let launch = || -> io::Result<Console> {
             let tether = Tether::new()?;
             let image_path = tether.folder().join("image");
             fs::write(&image_path, image)?;
             let mut command = Command::new(&qemu);
-            command.args(self.arguments()).arg("-kernel").arg(image_path);
+            command.args(self.arguments(emulation)).arg("-kernel").arg(image_path);
             command.args(&self.extra_arguments).stdin(Stdio::null());
-            let share = || Memory::share(self.board, tether.folder(), &mut command);
+            let share = || Memory::share(emulation, tether.folder(), &mut command);
             let memory = self.shares_memory.then(share).transpose()?;
             Console::of(command, tether, self.timeout, memory)
         };
@@ -95,10 +92,10 @@ impl Machine {
         self.gdb_port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
     }
 
-    fn arguments(&self) -> Vec<String> {
-        let mut words = self.board.qemu_arguments.join(" ");
+    fn arguments(&self, emulation: &Emulation) -> Vec<String> {
+        let mut words = emulation.arguments.join(" ");
         words += " -no-user-config -no-reboot -display none -monitor none -serial stdio";
-        words += &format!(" -smp {}", self.board.qemu_cores.unwrap_or(self.cores));
+        words += &format!(" -smp {}", emulation.cores.unwrap_or(self.cores));
         words += match self.deterministic {
             true => " -icount shift=0,sleep=off -rtc base=2000-01-01,clock=vm",
             false => " -accel tcg,thread=multi",
@@ -114,4 +111,13 @@ impl Machine {
         }
         words.split(' ').map(String::from).collect()
     }
+}
+
+fn has_machine(qemu: &Path, emulation: &Emulation) -> bool {
+    let mut from_flag = emulation.arguments.iter().skip_while(|word| **word != "-machine");
+    let wanted = from_flag.nth(1).and_then(|machine| machine.split(',').next());
+    Command::new(qemu).args(["-machine", "help"]).output().is_ok_and(|answer| {
+        let machines = String::from_utf8_lossy(&answer.stdout);
+        machines.lines().any(|line| line.split(' ').next() == wanted)
+    })
 }

@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::process::Command;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::qemu::Emulation;
 
 /// Stays readable after QEMU has ended.
 pub struct Memory {
@@ -15,8 +15,12 @@ pub struct Memory {
 }
 
 impl Memory {
-    pub(crate) fn share(board: &Board, folder: &Path, qemu: &mut Command) -> io::Result<Self> {
-        let (start, size) = board.qemu_memory;
+    pub(crate) fn share(
+        emulation: &Emulation,
+        folder: &Path,
+        qemu: &mut Command,
+    ) -> io::Result<Self> {
+        let (start, size) = emulation.memory;
         let path = folder.join("memory");
         let file = File::create_new(&path)?;
         file.set_len(size)?;

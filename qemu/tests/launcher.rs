@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 use bulkhead_qemu::{Console, Ending, Machine};
 
 /// Generous, since it only ever ends a run that has gone wrong.

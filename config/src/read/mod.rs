@@ -15,7 +15,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_boards::{BOARDS, Board};
 use toml::de::DeTable;
 
 use crate::keys::{Absent, Key, Keys, Value};
@@ -152,12 +152,13 @@ fn read_system<'a>(
         reader.check_name(field, "system", name, MAX_SYSTEM_NAME_LENGTH);
         Some(name)
     });
-    let cores = reader.setting(&table, "cores").map_or(MAX_CORES, |cores| cores as usize);
+    let cores = reader.setting(&table, "cores").map(|cores| cores as usize);
     let boards = BOARDS.map(|board| (board.name, board));
     let named_board = table.get("board").and_then(|field| reader.word(field, &boards));
 
     let (mut partitions, directory) = partition::read_all(reader, table.get("partition"));
-    let schedules = schedule::read_all(reader, table.get("schedule"), &directory, cores);
+    let schedules =
+        schedule::read_all(reader, table.get("schedule"), &directory, cores.unwrap_or(MAX_CORES));
     for window in schedules.iter().flat_map(|schedule| &schedule.windows) {
         let vcpus = &mut partitions[window.partition].vcpus;
         *vcpus = (*vcpus).max(window.vcpu + 1);
@@ -166,7 +167,8 @@ fn read_system<'a>(
     let system = System {
         path: source.path().to_owned(),
         name: name.unwrap_or_default().into(),
-        cores,
+        cores: cores.unwrap_or(1),
+        cores_place: reader.place(table.get("cores").map_or(0..0, |field| field.span())),
         board: board.or(named_board),
         switch_margin_ns: reader.setting(&table, "switch_margin"),
         policy: policy::read(reader, table.get("policy"), &directory, &channels),

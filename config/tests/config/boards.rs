@@ -1,4 +1,6 @@
-use bulkhead_abi::board::{Board, Device, RPI4, VIRT};
+use std::collections::BTreeSet;
+
+use bulkhead_boards::{AFFINITY_BITS, BOARDS, Board, Device, InterruptController, RPI4, VIRT};
 use bulkhead_config::System;
 
 fn owning(devices: &str) -> System {
@@ -29,7 +31,7 @@ fn the_default_margin_is_the_boards() {
 #[test]
 fn interrupts_are_limited_and_the_consoles_is_kept() {
     const fn gpio(interrupts: &'static [u32]) -> Device {
-        Device { name: "gpio", description: "", address: 0x1000, size: 4, interrupts, dma: false }
+        Device::new("gpio", "", 0x1000, 4, interrupts)
     }
     const MANY: [u32; 17] = [50, 51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63, 64, 65, 66];
     let verdict = |devices| owning("'gpio'").check_board(&Board { devices, ..VIRT });
@@ -38,4 +40,34 @@ fn interrupts_are_limited_and_the_consoles_is_kept() {
     assert!(too_many.to_string().contains("17 interrupts, over the limit of 16"));
     let consoles = verdict(const { &[gpio(&[VIRT.uart.interrupt])] }).unwrap_err();
     assert!(consoles.to_string().contains("shares an interrupt with the kernel"));
+}
+
+#[test]
+fn a_board_must_have_the_cores() {
+    let text = crate::one_partition("", 1000, &[(0, 1000)]).replace("cores = 1", "cores = 3");
+    let system = System::parse("s", &text).unwrap();
+    assert!(system.check_board(&Board { cores: &[0, 1, 0x100], ..VIRT }).is_ok());
+    let refusal = system.check_board(&Board { cores: &[0, 0x100], ..VIRT }).unwrap_err();
+    assert!(
+        refusal.to_string().starts_with("s:2:9: error: the system uses 3 cores, and virt has 2")
+    );
+}
+
+/// What the kernel and the planner take for granted of a board's description.
+#[test]
+fn every_board_is_well_formed() {
+    for board in BOARDS {
+        let edges: Vec<_> = board.memory.iter().flat_map(|bank| [bank.start, bank.end]).collect();
+        assert!(edges.is_sorted() && edges.iter().all(|edge| edge % 4096 == 0), "{}", board.name);
+        assert!(edges[0] == board.load_address && edges[1] <= 1 << 32, "{}", board.name);
+        assert!(board.kernel_devices().iter().all(|(at, size)| at + size <= 1 << 32));
+        let affinities = BTreeSet::from_iter(board.cores.iter().map(|core| core & AFFINITY_BITS));
+        assert!(board.cores.iter().all(|core| affinities.contains(core)), "{}", board.name);
+        assert_eq!(affinities.len(), board.cores.len(), "{}", board.name);
+        let InterruptController::GicV2 { .. } = board.interrupt_controller;
+        assert!(board.cores.len() <= 8, "a GICv2 has eight CPU interfaces");
+        assert_eq!(Board::named(board.name), Some(board));
+    }
+    let high = Board { memory: &[0x8_0000..1 << 31, 1 << 35..1 << 36], ..VIRT };
+    assert_eq!([VIRT.physical_address_size(), high.physical_address_size()], [0, 1]);
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use bulkhead_abi::board::BOARDS;
+use bulkhead_boards::BOARDS;
 use bulkhead_config::keys::{self, Keys, SYSTEM};
 use bulkhead_config::{ErrorCode, Recovery, System, limits};
 use regex_lite::Regex;

@@ -11,9 +11,10 @@ use aarch64_cpu::asm::{barrier, wfi};
 use aarch64_cpu::registers::{
     CNTP_CVAL_EL0, CNTPCT_EL0, MPIDR_EL1, Readable as _, TPIDRRO_EL0, TTBR0_EL1, Writeable as _,
 };
-use bulkhead_abi::board::Board;
 use bulkhead_abi::service::Frame;
+use bulkhead_boards::AFFINITY_BITS;
 
+pub use crate::BOARD;
 pub use copy::zero_pages;
 pub use stop::{KERNEL, park, stop};
 
@@ -23,10 +24,10 @@ use crate::hardware::{FloatRegisters, Hardware, Trap};
 use crate::tables::Partition;
 use crate::user_memory::{Readable, Writable};
 
-pub const BOARD: &Board = Board::for_build(option_env!("BULKHEAD_BOARD"));
-
+/// Only the board's own cores get past reset.
 pub fn this_core() -> usize {
-    (MPIDR_EL1.get() & 0xFF) as usize
+    let affinity = MPIDR_EL1.get() & AFFINITY_BITS;
+    BOARD.cores.iter().position(|&core| core == affinity).unwrap_or(0)
 }
 
 /// Whichever core is running.

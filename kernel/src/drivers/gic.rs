@@ -2,6 +2,7 @@
 //! 1 and QEMU in group 0, and bit 0 of each control register enables whichever that is.
 
 use aarch64_cpu::asm::barrier;
+use bulkhead_boards::InterruptController::GicV2;
 use tock_registers::interfaces::{Readable, Writeable};
 use tock_registers::register_structs;
 use tock_registers::registers::{ReadOnly, ReadWrite, WriteOnly};
@@ -39,13 +40,15 @@ register_structs! {
 }
 
 fn distributor() -> &'static Distributor {
+    let GicV2 { distributor, .. } = BOARD.interrupt_controller;
     // SAFETY: the board has this device here, mapped for the kernel alone.
-    unsafe { &*(BOARD.gic_distributor as *const Distributor) }
+    unsafe { &*(distributor as *const Distributor) }
 }
 
 fn cpu_interface() -> &'static CpuInterface {
+    let GicV2 { cpu_interface, .. } = BOARD.interrupt_controller;
     // SAFETY: as for the distributor. Each core sees its own at this address.
-    unsafe { &*(BOARD.gic_cpu_interface as *const CpuInterface) }
+    unsafe { &*(cpu_interface as *const CpuInterface) }
 }
 
 /// Masks every device's interrupt and makes it level-triggered. One core does this.

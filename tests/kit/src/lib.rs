@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::System;
 use bulkhead_qemu::{Ending, Machine};
 use bulkhead_toolchain::Toolchain;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 use bulkhead_toolchain::{Sources, Toolchain};
 
 use crate::Result;

@@ -9,7 +9,7 @@ mod error;
 
 use std::{panic, thread};
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 use bulkhead_image::Region;
 use bulkhead_toolchain::{Product, Toolchain};

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::{Diagnostic, Place, Rejection, Source, System};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 

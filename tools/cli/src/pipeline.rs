@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 pub use bulkhead_build::Build;
 use bulkhead_config::{System, printable};
 use bulkhead_image::Region;

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Sender};
 use std::thread::{self, JoinHandle};
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::{System, printable};
 use bulkhead_qemu::Console;
 use bulkhead_trace::{AddressSpaces, Capture, Trace, Twin, Verdict, ring_address, timeline};

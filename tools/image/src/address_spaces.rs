@@ -6,8 +6,8 @@ use bulkhead_abi::address_space::{
     DEVICE_BASE, PAGE_SIZE, PROGRAM_BASE, STACK_ORDERS, USER_BASE, ZONE_SIZE, ZONES, stack_pool,
     stack_view,
 };
-use bulkhead_abi::board::{Board, CoreStart, Device};
 use bulkhead_abi::tables::{ImageHeader, Zone};
+use bulkhead_boards::{Board, CoreStart, Device};
 use bulkhead_config::Partition;
 
 use crate::Program;

@@ -1,6 +1,5 @@
 //! Turns the configuration into the kernel's port and window tables.
 
-use bulkhead_abi::limits::MAX_CORES;
 use bulkhead_abi::tables::{self, List, PortKind, VCPU_STATE_SIZE};
 use bulkhead_config::{Channel, ChannelMode, Port, Schedule, System, WhenFull};
 
@@ -53,13 +52,15 @@ pub fn push_ports(
     (0..ports.len()).map(|partition| arena.push(&table(partition))).collect()
 }
 
+/// Gives the words of its [`tables::Schedule`], whose size depends on the board's number of cores.
 pub fn push_schedule(
     arena: &mut Arena,
     schedule: &Schedule,
+    cores: usize,
     margin_ns: u64,
     partitions: List,
     state: &StatePlan,
-) -> tables::Schedule {
+) -> Vec<u64> {
     let entry = |window: &bulkhead_config::Window| tables::Window {
         start_ns: window.start_ns,
         preempt_ns: window.end_ns() - margin_ns,
@@ -69,14 +70,15 @@ pub fn push_schedule(
         vcpu: window.vcpu as u64,
     };
     let idle = tables::Window { start_ns: 0, preempt_ns: 0, partition: 0, vcpu_state: 0, vcpu: 0 };
-    let windows = std::array::from_fn::<_, MAX_CORES, _>(|core| {
+    let windows = (0..cores).flat_map(|core| {
         let on_core = schedule.windows.iter().filter(|window| window.core == core);
         let mut windows: Vec<_> = on_core.map(entry).collect();
         windows.sort_by_key(|window| window.start_ns);
         if windows.first().is_none_or(|first| first.start_ns != 0) {
             windows.insert(0, idle);
         }
-        arena.push(&windows)
+        let List { address, length } = arena.push(&windows);
+        [address, length]
     });
-    tables::Schedule { major_frame_ns: schedule.major_frame_ns, windows }
+    [schedule.major_frame_ns].into_iter().chain(windows).collect()
 }

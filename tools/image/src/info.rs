@@ -1,9 +1,9 @@
 //! The read-only pages that tell a partition about itself.
 
 use bulkhead_abi::address_space::{INFO_ADDRESS, PAGE_SIZE};
-use bulkhead_abi::board::Device;
 use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, ScheduleInfo};
 use bulkhead_abi::tables::{CACHE_LINE, PortKind};
+use bulkhead_boards::Device;
 use bulkhead_config::{Port, System, interrupt_lines};
 
 use crate::arena::{Arena, whole_pages};

@@ -1,7 +1,7 @@
 //! The kernel's part of an image.
 
-use bulkhead_abi::board::Board;
 use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use bulkhead_boards::Board;
 use zerocopy::FromBytes;
 
 use crate::{Error, elf};

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
-use bulkhead_abi::board::Board;
 use bulkhead_abi::limits::MAX_INTERRUPTS;
 use bulkhead_abi::tables::{self, BootTable, CYCLE_COUNTER_ACCESS, ImageHeader, List};
+use bulkhead_boards::Board;
 use bulkhead_config::units::Size;
 use bulkhead_config::{Diagnostic, Port, System};
 
@@ -111,11 +111,18 @@ impl Inputs<'_> {
         let partitions = file.reserve::<tables::Partition>(system.partitions.len());
         let ports = boot_tables::push_ports(&mut file, system, &self.ports, state);
         let schedules: Vec<_> = (system.schedules.iter())
-            .map(|schedule| {
-                boot_tables::push_schedule(&mut file, schedule, margin_ns, partitions, state)
+            .flat_map(|schedule| {
+                boot_tables::push_schedule(
+                    &mut file,
+                    schedule,
+                    board.cores.len(),
+                    margin_ns,
+                    partitions,
+                    state,
+                )
             })
             .collect();
-        let schedules = file.push(&schedules);
+        let schedules = List { length: system.schedules.len() as u64, ..file.push(&schedules) };
         let pristine: Vec<_> =
             self.programs.iter().map(|program| file.push(&program.data)).collect();
         let boot_tables_end = file.align(PAGE_SIZE);

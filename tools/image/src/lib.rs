@@ -18,7 +18,7 @@ mod page_tables;
 mod program;
 mod state;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 
 pub use error::{Error, ProgramFault};
@@ -54,7 +54,7 @@ pub fn build(
         return Err(Error::in_system(system, faults));
     }
     let header = kernel::header(&bytes)?;
-    let layout = lay_out(system, board, &header, &loaded, board.memory_end)?;
+    let layout = lay_out(system, board, &header, &loaded, board.memory[0].end)?;
     bytes.extend(layout.bytes);
     Ok(Image { bytes, regions: layout.regions })
 }

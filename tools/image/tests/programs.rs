@@ -1,8 +1,8 @@
 //! Each way in which a program's ELF file is refused.
 
 use bulkhead_abi::address_space::PROGRAM_BASE;
-use bulkhead_abi::board::VIRT;
 use bulkhead_abi::tables::ImageHeader;
+use bulkhead_boards::VIRT;
 use bulkhead_config::System;
 use bulkhead_image::{Program, ProgramFault, lay_out};
 

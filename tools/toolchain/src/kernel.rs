@@ -1,6 +1,6 @@
 //! Building the kernel for a board.
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 
 use crate::cargo::{self, Cargo};
 use crate::rust::KERNEL_TARGET;
@@ -13,7 +13,7 @@ impl Toolchain {
     /// The kernel's ELF, with these Cargo features, such as `trace`.
     pub fn kernel(&self, board: &'static Board, features: &[&str]) -> Result<Product> {
         let rust = self.rust()?;
-        let workspace = self.sources.unpack(&self.cache, &["abi", "boot", "kernel"])?;
+        let workspace = self.sources.unpack(&self.cache, &["abi", "boards", "boot", "kernel"])?;
         let features = features.join(",");
         let arguments = ["--package=bulkhead-boot", "--bin=kernel", "--features", &features];
         let (how, sources) = (cargo::recipe(rust), workspace.to_string_lossy());

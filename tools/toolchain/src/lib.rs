@@ -81,7 +81,7 @@ impl Toolchain {
 
     /// The unpacked workspace that holds `sdk/` and `abi/`.
     pub fn sdk(&self) -> Result<&Path> {
-        let unpack = || self.sources.unpack(&self.cache, &["abi", "sdk"]);
+        let unpack = || self.sources.unpack(&self.cache, &["abi", "boards", "sdk"]);
         self.sdk.get_or_init(unpack).as_deref().map_err(Error::clone)
     }
 

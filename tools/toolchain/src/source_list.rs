@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::{fs, io};
 
-pub const ROOTS: [&str; 6] = ["Cargo.toml", "Cargo.lock", "abi", "boot", "kernel", "sdk"];
+pub const ROOTS: [&str; 7] = ["Cargo.toml", "Cargo.lock", "abi", "boards", "boot", "kernel", "sdk"];
 const LEFT_OUT: [&str; 3] = ["benches", "target", "tests"];
 
 /// The files' names, relative to `checkout` and sorted.

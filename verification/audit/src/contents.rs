@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use bulkhead_abi::address_space::PAGE_SIZE;
-use bulkhead_abi::board::Board;
 use bulkhead_abi::tables::{self, BootTable, ImageHeader, List};
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 use zerocopy::FromBytes;
 
@@ -38,7 +38,7 @@ pub struct Partition<'a> {
 
 pub struct Schedule {
     pub major_frame_ns: u64,
-    /// For each core that a board can have.
+    /// For each of the board's cores.
     pub windows: Vec<Vec<tables::Window>>,
 }
 
@@ -82,17 +82,18 @@ impl<'a> Contents<'a> {
             partitions.push(Partition { wanted, wanted_ports, name, entry, ports, space });
         }
 
-        let entries =
-            reader.list::<tables::Schedule>("the schedule table".into(), boot.schedules)?;
+        // Each is a `tables::Schedule` with a list for each of the board's cores.
+        let size = 1 + 2 * file.board().cores.len();
+        let words = List { length: boot.schedules.length * size as u64, ..boot.schedules };
+        let words = reader.list::<u64>("the schedule table".into(), words)?;
         let mut schedules = Vec::new();
-        for (tables::Schedule { major_frame_ns, windows }, wanted) in
-            entries.into_iter().zip(&system.schedules)
-        {
-            let windows = windows.into_iter().enumerate().map(|(core, list)| {
-                reader.list(format!("the window table of `{}` on core {core}", wanted.name), list)
+        for (words, wanted) in words.chunks(size).zip(&system.schedules) {
+            let windows = words[1..].chunks(2).enumerate().map(|(core, list)| {
+                let name = format!("the window table of `{}` on core {core}", wanted.name);
+                reader.list(name, List { address: list[0], length: list[1] })
             });
-            schedules
-                .push(Schedule { major_frame_ns, windows: windows.collect::<Result<_, _>>()? });
+            let windows = windows.collect::<Result<_, _>>()?;
+            schedules.push(Schedule { major_frame_ns: words[0], windows });
         }
 
         let page_tables = walker.tables.iter().map(|&table| table..table + TABLE_SIZE).collect();
@@ -114,8 +115,8 @@ impl<'a> Contents<'a> {
         span(self.boot.state.address, self.boot.state.length, 1)
     }
 
-    pub fn ram(&self) -> Range<u64> {
-        self.board.load_address..self.board.memory_end
+    pub fn is_ram(&self, range: &Range<u64>) -> bool {
+        self.board.memory.iter().any(|bank| is_within(range, bank))
     }
 
     pub fn summary(&self) -> Summary {
@@ -137,7 +138,7 @@ fn check_header(file: &ImageFile<'_>) -> Result<(), Finding> {
     let edges = [load_address, code_end, constants_end, boot_table];
     if !edges.is_sorted() || edges.iter().any(|edge| !edge.is_multiple_of(PAGE_SIZE)) {
         Err(Finding::new(Rule::Format, "the kernel's sections are not whole pages, in order"))
-    } else if !is_within(&file.extent(), &(load_address..file.board().memory_end)) {
+    } else if !is_within(&file.extent(), &file.board().memory[0]) {
         Err(Finding::new(Rule::Format, "it is larger than the board's memory"))
     } else {
         Ok(())

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::ops::Range;
 
-use bulkhead_abi::board::{BOARDS, Board};
 use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use bulkhead_boards::{BOARDS, Board};
 use zerocopy::FromBytes;
 
 pub struct ImageFile<'a> {

@@ -12,7 +12,7 @@ mod finding;
 mod rules;
 mod walker;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 
 pub use file::{ImageFile, NotAnImage};

@@ -1,9 +1,9 @@
 //! A system as values for the sorts and constants that the kernel's model leaves open.
 
 use bulkhead_abi::address_space::PAGE_SIZE;
-use bulkhead_abi::board::Board;
 use bulkhead_abi::service::cause;
 use bulkhead_abi::tables::PortKind;
+use bulkhead_boards::Board;
 use bulkhead_config::{Channel, ChannelMode, Port, Schedule, System, WhenFull};
 use picore::semantics::Value::Element;
 use picore::semantics::{Instance, Value};

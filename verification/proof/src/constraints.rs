@@ -1,6 +1,6 @@
 //! What the proof asks of one system: the model's axioms, and the policy's own `isolate` rules.
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 use picore::semantics::{Binding, Value};
 

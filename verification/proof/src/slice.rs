@@ -1,6 +1,6 @@
 //! The smallest part of a system that still has a given leak, for the solver to refute.
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::{Channel, Endpoint, Flow, Partition, Policy, Schedule, System, Window};
 use picore::model::{Expr, ExprKind, Instance, Type};
 use picore::semantics::Value;

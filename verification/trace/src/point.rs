@@ -3,8 +3,8 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::rc::Rc;
 
-use bulkhead_abi::limits::MAX_CORES;
 use bulkhead_abi::service::Service;
+use bulkhead_config::limits::MAX_CORES;
 use picore::semantics::Configuration;
 
 use crate::claim::{self, Claim};

@@ -1,7 +1,7 @@
 //! The kernel's model, set up for one image.
 
 use bulkhead_abi::address_space::PAGE_SIZE;
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::{Port, System, interrupt_lines};
 use bulkhead_proof::Configuration;
 use picore::semantics::Instance;

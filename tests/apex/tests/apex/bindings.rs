@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 use bulkhead_toolchain::Toolchain;
 
 use super::suite::{alone, queuing, sampling, scenario, side_by_side};

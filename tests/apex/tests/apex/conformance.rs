@@ -1,6 +1,6 @@
 //! The rows of `docs/services.md`, a group of services to a boot.
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 
 use super::suite::{
     alone, assert_passed, conforms, faults, queuing, sampling, scenario, shortcomings,

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use bulkhead_abi::board::{BOARDS, Board, VIRT};
+use bulkhead_boards::{BOARDS, Board, VIRT};
 use bulkhead_config::System;
 
 use bulkhead_test_kit::Built;

@@ -1,6 +1,6 @@
 //! Queuing channels between partitions.
 
-use bulkhead_abi::board::{BOARDS, Board, VIRT};
+use bulkhead_boards::{BOARDS, Board, VIRT};
 
 use super::suite::{conforms, conforms_in_the_end, partition, queuing, scenario, side_by_side};
 

@@ -1,6 +1,6 @@
 //! The runtime beyond the tables: several virtual CPUs, the C library, sleep and devices.
 
-use bulkhead_abi::board::{BOARDS, VIRT};
+use bulkhead_boards::{BOARDS, VIRT};
 
 use super::suite::{
     alone, assert_passed, conforms, conforms_in_the_end, partition, queuing, scenario, side_by_side,

@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use bulkhead_abi::board::{BOARDS, Board, RPI4, VIRT};
+use bulkhead_boards::{BOARDS, Board, RPI4, VIRT};
 use bulkhead_qemu::Ending;
 use tempfile::NamedTempFile;
 

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use bulkhead_abi::board::{Board, RPI4, VIRT};
+use bulkhead_boards::{Board, RPI4, VIRT};
 use bulkhead_config::System;
 
 use crate::board::register_writes;

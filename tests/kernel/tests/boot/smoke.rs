@@ -1,6 +1,6 @@
 //! The whole way from source text to a console line.
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 use bulkhead_qemu::{Fault, Symbols};
 
 use bulkhead_test_kit::Scenario;

@@ -3,7 +3,7 @@
 use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 use bulkhead_kernel::Kernel;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::tables::BootTable;

@@ -7,8 +7,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bulkhead_abi::codes::ErrorCode;
-use bulkhead_abi::limits::MAX_CORES;
 use bulkhead_abi::service::{DIRECT_SERVICES, Frame};
+use bulkhead_config::limits::MAX_CORES;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::events::Caller;
 use bulkhead_kernel::hardware::{FloatRegisters, Trap};

@@ -12,7 +12,7 @@ mod snapshot;
 mod tampering;
 mod uart;
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 use bulkhead_config::System;
 use bulkhead_trace::{Replay, Twin};
 

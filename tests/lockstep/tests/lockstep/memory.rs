@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
-use bulkhead_abi::board::VIRT;
 use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use bulkhead_boards::VIRT;
 use bulkhead_config::System;
 use bulkhead_image::{Program, Purpose, lay_out};
 use bulkhead_kernel::tables::BootTable;

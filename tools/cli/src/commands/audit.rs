@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use bulkhead_abi::board::Board;
 use bulkhead_abi::tables::ImageHeader;
 use bulkhead_audit::{Findings, ImageFile, Rule, Summary};
+use bulkhead_boards::Board;
 use bulkhead_config::printable;
 
 use crate::failure::{Failure, Outcome, Status};
@@ -76,7 +76,9 @@ fn read_image(path: &Path, board: Option<&'static Board>) -> Outcome<Vec<u8>> {
     let (file, mut bytes) = (File::open(path).map_err(unreadable)?, Vec::new());
     (&file).take(size_of::<ImageHeader>() as u64).read_to_end(&mut bytes).map_err(unreadable)?;
     let board = ImageFile::open(&bytes, board).map_err(|reason| bad_image(path, reason))?.board();
-    file.take(board.memory_end - board.load_address).read_to_end(&mut bytes).map_err(unreadable)?;
+    file.take(board.memory[0].end - board.load_address)
+        .read_to_end(&mut bytes)
+        .map_err(unreadable)?;
     Ok(bytes)
 }
 

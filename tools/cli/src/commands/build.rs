@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::printable;
 
 use crate::failure::Outcome;

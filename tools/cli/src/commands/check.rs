@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 
 use crate::failure::Outcome;

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use bulkhead_abi::board::BOARDS;
+use bulkhead_boards::BOARDS;
 use bulkhead_config::printable;
 use bulkhead_qemu::Machine;
 use bulkhead_toolchain::{Error, Result, SETUP_SCRIPT, Tool, Toolchain, cache_folder, version_of};

@@ -4,7 +4,7 @@ use std::io::{self, BufRead};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use bulkhead_abi::board::RPI4;
+use bulkhead_boards::RPI4;
 use bulkhead_card::{Card, Disk, Error, Firmware, PINNED_RELEASE, Release, boot_stubs_in};
 use bulkhead_config::printable;
 use bulkhead_toolchain::{Tool, cache_folder};

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
-use bulkhead_abi::board::Board;
 use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use bulkhead_boards::Board;
 use bulkhead_config::{Partition, System, printable};
 use bulkhead_image::{Error, Program, Purpose, lay_out};
 use bulkhead_proof::Verification;
@@ -98,7 +98,7 @@ fn estimate(system: &System, board: &Board) -> Result<Vec<bulkhead_image::Region
         heap: PROGRAM_BASE..PROGRAM_BASE + partition.memory,
     };
     let programs: Vec<_> = system.partitions.iter().map(program).collect();
-    Ok(lay_out(system, board, &kernel, &programs, board.memory_end)?.regions)
+    Ok(lay_out(system, board, &kernel, &programs, board.memory[0].end)?.regions)
 }
 
 fn describe(region: &bulkhead_image::Region) -> Region {

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::{System, printable};
 use bulkhead_qemu::{Ending, Fault, Machine, Symbols};
 use bulkhead_toolchain::cache_folder;

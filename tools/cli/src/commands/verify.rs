@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::{Rejection, System};
 use bulkhead_proof::Verification;
 use bulkhead_toolchain::Tool;

@@ -7,7 +7,7 @@
 use std::path::PathBuf;
 use std::{fs, io};
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::units::counted;
 use bulkhead_config::{System, printable};
 use bulkhead_proof::{Constraints, KERNEL_SOURCE, PROVER_DIGEST, Status, kernel_model};

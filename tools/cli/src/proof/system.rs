@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::units::counted;
 use bulkhead_config::{System, printable};
 use bulkhead_proof::{ASSUMPTIONS, Check, Leak, Status, Verification};

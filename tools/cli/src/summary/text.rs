@@ -1,6 +1,6 @@
 //! A system, for a person at a terminal.
 
-use bulkhead_abi::board::BOARDS;
+use bulkhead_boards::BOARDS;
 use bulkhead_config::units::{Size, counted};
 use bulkhead_config::{Channel, ChannelMode, Partition, System};
 

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-use bulkhead_abi::board::RPI4;
+use bulkhead_boards::RPI4;
 use bulkhead_qemu::Machine;
 
 use crate::{Ran, bulkhead, new_system, scratch};

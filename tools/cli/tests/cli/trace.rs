@@ -8,8 +8,8 @@ use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use bulkhead_abi::board::{BOARDS, VIRT};
 use bulkhead_abi::service::Service;
+use bulkhead_boards::{BOARDS, VIRT};
 use bulkhead_config::System;
 use bulkhead_qemu::{Ending, Machine};
 use bulkhead_toolchain::Toolchain;

@@ -1,4 +1,4 @@
-use bulkhead_abi::board::{BOARDS, VIRT};
+use bulkhead_boards::{BOARDS, VIRT};
 use bulkhead_toolchain::{Sources, Toolchain};
 
 use crate::loaded;

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use bulkhead_abi::board::{Board, Device};
+use bulkhead_boards::{Board, Device};
 
 use super::{Contents, Extents, Findings};
 use crate::contents::Partition;
-use crate::extents::{is_within, pages_touched};
+use crate::extents::pages_touched;
 
 /// The GIC's lower ids are each core's own, such as the timer's.
 const FIRST_DEVICE_INTERRUPT: u32 = 32;
@@ -37,7 +37,7 @@ pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
         let own = pages_of(granted.iter().copied());
         for mapping in &partition.space.mappings {
             let (frames, is) = (&mapping.frames, mapping.attributes);
-            if !is.is_device && is_within(frames, &image.ram()) {
+            if !is.is_device && image.is_ram(frames) {
                 continue;
             }
             forbid!(

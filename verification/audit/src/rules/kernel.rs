@@ -4,11 +4,11 @@ use std::iter::once;
 use std::ops::Range;
 
 use bulkhead_abi::address_space::USER_BASE;
-use bulkhead_abi::board::CoreStart;
 use bulkhead_abi::tables::ImageHeader;
+use bulkhead_boards::CoreStart;
 
 use super::{Contents, Extents, Findings};
-use crate::extents::{is_within, pages_touched};
+use crate::extents::pages_touched;
 
 fn device_pages(image: &Contents<'_>) -> Extents {
     let spin_table = match image.board.core_start {
@@ -70,7 +70,7 @@ pub fn maps_only_its_own(image: &Contents<'_>, findings: &mut Findings) {
             forbid!(findings, Devices, executable, "one of the kernel's devices is executable");
             continue;
         }
-        let stray = (!is_within(frames, &image.ram())).then_some(frames.start);
+        let stray = (!image.is_ram(frames)).then_some(frames.start);
         forbid!(
             findings,
             KernelMap,

@@ -13,7 +13,7 @@ use crate::extents::{for_each_overlap, is_within, span};
 pub fn objects_are_disjoint(image: &Contents<'_>, findings: &mut Findings) {
     let state = image.state();
     let is_whole_pages = (state.start | state.end).is_multiple_of(PAGE_SIZE);
-    let fits = is_whole_pages && is_within(&state, &image.ram());
+    let fits = is_whole_pages && image.is_ram(&state);
     require!(
         findings,
         State,

@@ -9,6 +9,8 @@ const IDLE: Window = Window { start_ns: 0, preempt_ns: 0, partition: 0, vcpu_sta
 pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
     let margin_ns = image.system.switch_margin_ns(image.board);
     expect!(findings, Windows, image.boot.cores, image.system.cores as u64, "the number of cores");
+    let has_cores = image.system.cores <= image.board.cores.len();
+    require!(findings, Windows, has_cores, "{} has too few cores", image.board.name);
     expect!(findings, Windows, image.boot.switch_margin_ns, margin_ns, "the switch margin in ns");
     for (schedule, wanted) in image.schedules.iter().zip(&image.system.schedules) {
         let (name, frame_ns) = (&wanted.name, wanted.major_frame_ns);

@@ -4,16 +4,16 @@ mod mangled;
 mod sample;
 mod tampered;
 
-use bulkhead_abi::board::{BOARDS, RPI4, VIRT};
 use bulkhead_audit::{Rule, audit};
+use bulkhead_boards::{BOARDS, RPI4, VIRT};
 use bulkhead_random::Shape;
 
 use sample::Sample;
 
 #[test]
-fn random_systems_pass_on_both_boards() {
+fn random_systems_pass_on_every_board() {
     for seed in 0..40 {
-        let board = BOARDS[seed as usize % 2];
+        let board = BOARDS[seed as usize % BOARDS.len()];
         let mut shape = Shape::small(seed);
         shape.devices.retain(|name| board.device(name).is_some());
         // From no room for any stack view, to more than a zone.

@@ -1,9 +1,9 @@
 //! An image with stand-ins for the kernel and the programs, and ways to change it.
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
-use bulkhead_abi::board::{Board, VIRT};
 use bulkhead_abi::tables::*;
 use bulkhead_audit::{Findings, Summary};
+use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::System;
 use bulkhead_image::{Program, lay_out};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
@@ -75,7 +75,9 @@ impl Sample {
         let programs: Vec<_> = system.partitions.iter().map(program).collect();
         let mut bytes = header.as_bytes().to_vec();
         bytes.resize(3 * PAGE_SIZE as usize, 0);
-        bytes.extend(lay_out(&system, board, &header, &programs, board.memory_end).unwrap().bytes);
+        bytes.extend(
+            lay_out(&system, board, &header, &programs, board.memory[0].end).unwrap().bytes,
+        );
         Self { system, header, bytes, board }
     }
 

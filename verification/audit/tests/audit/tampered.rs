@@ -1,10 +1,10 @@
 //! Each case makes one change to an image that passes, and names the finding that must follow.
 
 use bulkhead_abi::address_space::{DEVICE_BASE, INFO_ADDRESS, PAGE_SIZE, USER_BASE};
-use bulkhead_abi::board::VIRT;
 use bulkhead_abi::info::{PartitionInfo, PortInfo};
 use bulkhead_abi::tables::{BootTable, ImageHeader, PortKind, Schedule};
 use bulkhead_audit::Rule;
+use bulkhead_boards::VIRT;
 
 use crate::sample::*;
 
@@ -81,7 +81,7 @@ fn hidden_kernel() {
         ("the kernel's state", usual.port(RED, 0).channel),
         ("a page table", usual.descriptors(RED, DATA)[2]),
         ("one of the kernel's devices", VIRT.uart.address),
-        ("one of the kernel's devices", VIRT.gic_distributor),
+        ("one of the kernel's devices", VIRT.kernel_devices()[1].0),
     ] {
         let words = format!("`red` can reach {what}");
         breaks(Rule::HiddenKernel, &words, |it| it.remap(RED, CONSTANTS, address));
@@ -160,7 +160,7 @@ fn partition_map() {
     let breaks = |words, tamper: fn(&mut Sample)| breaks(Rule::PartitionMap, words, tamper);
     breaks("a cold start leaves", |it| it.flip(RED, CONSTANTS, READ_ONLY));
     breaks("not writable memory", |it| it.flip(RED, DATA, READ_ONLY));
-    breaks("does not fill", |it| it.remap(RED, CONSTANTS, VIRT.memory_end - PAGE_SIZE));
+    breaks("does not fill", |it| it.remap(RED, CONSTANTS, VIRT.memory[0].end - PAGE_SIZE));
     breaks("`memory` of `red`", |it| it.edit_partition(RED, |it| it.writable.length -= PAGE_SIZE));
     breaks("whole pages", |it| it.edit_partition(RED, |red| red.pristine.length -= 8));
     breaks("starts outside its code", |it| it.edit_partition(RED, |red| red.entry = DATA));

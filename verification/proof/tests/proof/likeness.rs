@@ -1,10 +1,10 @@
 //! The model agrees with the ABI, and valid systems are instances of it.
 
-use bulkhead_abi::board::VIRT;
 use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
 use bulkhead_abi::limits::MAX_LINE_LENGTH;
 use bulkhead_abi::service::{Frame, Service, cause};
 use bulkhead_abi::tables::{PortKind, SPARE_SLOTS};
+use bulkhead_boards::VIRT;
 use bulkhead_proof::{Configuration, kernel_model};
 use bulkhead_random::Shape;
 use picore::semantics::{Instance, Value};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 use bulkhead_config::{ChannelMode, Flow, Isolation, System, WhenFull};
 use bulkhead_proof::{Constraints, Means, Status, verify};
 use bulkhead_random::Shape;

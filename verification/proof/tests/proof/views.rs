@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use bulkhead_abi::board::VIRT;
+use bulkhead_boards::VIRT;
 use bulkhead_proof::{Configuration, kernel_model};
 use bulkhead_random::Shape;
 use fastrand::Rng;

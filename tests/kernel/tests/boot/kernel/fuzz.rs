@@ -1,7 +1,7 @@
 //! Random service calls from two cores.
 
-use bulkhead_abi::board::{RPI4, VIRT};
 use bulkhead_abi::service::Service::{self, *};
+use bulkhead_boards::{RPI4, VIRT};
 
 use super::plan::Plan;
 use super::{MS, numbers, reports, witness};

@@ -6,8 +6,8 @@ use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Instant;
 
-use bulkhead_abi::board::BOARDS;
 use bulkhead_abi::tables::{BootTable, ImageHeader, Partition, Port};
+use bulkhead_boards::BOARDS;
 use bulkhead_qemu::{Ending, Symbols};
 
 use super::MS;

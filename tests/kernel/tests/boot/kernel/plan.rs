@@ -1,6 +1,6 @@
 //! Writes a `system.toml` for the programs in this folder.
 
-use bulkhead_abi::board::Board;
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 
 use super::programs;
@@ -96,7 +96,7 @@ impl Plan {
 
     /// For each board, deterministic.
     pub fn builds(&self) -> impl Iterator<Item = Built> {
-        bulkhead_abi::board::BOARDS.into_iter().map(|board| self.build(board))
+        bulkhead_boards::BOARDS.into_iter().map(|board| self.build(board))
     }
 
     /// For each board, with the cores truly in parallel.

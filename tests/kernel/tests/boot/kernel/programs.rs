@@ -9,10 +9,10 @@ use std::sync::Mutex;
 use bulkhead_abi::address_space::{
     DEVICE_BASE, INFO_ADDRESS, PAGE_SIZE, PROGRAM_BASE, STACK_VIEWS, USER_BASE, ZONE_SIZE,
 };
-use bulkhead_abi::board::{BOARDS, Board};
 use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
 use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_MESSAGE_SIZE};
 use bulkhead_abi::service::{DIRECT_SERVICES, Service, cause};
+use bulkhead_boards::{BOARDS, Board};
 
 use bulkhead_test_kit::TOOLCHAIN;
 

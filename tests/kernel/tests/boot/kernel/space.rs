@@ -1,7 +1,7 @@
 //! A partition reaches nothing but its own memory, registers and ports.
 
 use bulkhead_abi::address_space::{INFO_ADDRESS, PROGRAM_BASE};
-use bulkhead_abi::board::BOARDS;
+use bulkhead_boards::BOARDS;
 use bulkhead_image::Program;
 use object::{Object, ObjectSection};
 

@@ -4,7 +4,7 @@ use std::process::Command;
 use std::thread;
 use std::time::Duration;
 
-use bulkhead_abi::board::{BOARDS, RPI4, VIRT};
+use bulkhead_boards::{BOARDS, RPI4, VIRT};
 
 use super::plan::Plan;
 use super::{MS, US, all_finish, numbers, reports};

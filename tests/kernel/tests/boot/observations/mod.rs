@@ -4,7 +4,7 @@
 mod role;
 mod twins;
 
-use bulkhead_abi::board::{BOARDS, Board};
+use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::System;
 use bulkhead_random::Shape;
 

@@ -1,10 +1,10 @@
 //! What one partition of a twin boot does. It is written into a copy of the one compiled program.
 
 use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE};
-use bulkhead_abi::board::{Board, VIRT};
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::service::{DIRECT_SERVICES, Service};
 use bulkhead_abi::tables::PortKind;
+use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::{ChannelMode, System};
 
 const MAGIC: u64 = 0x656C_6F52_6F74_6341;

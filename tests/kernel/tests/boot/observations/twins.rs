@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::sync::LazyLock;
 
-use bulkhead_abi::board::{Board, VIRT};
+use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::System;
 use fastrand::Rng;
 

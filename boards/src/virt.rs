@@ -1,15 +1,15 @@
 //! QEMU's `virt` machine with Cortex-A72 cores and a GICv2.
 
-use super::{Board, CoreStart, Device, Uart};
+use crate::{Board, CoreStart, Device, InterruptController, Uart};
 
 pub const VIRT: Board = Board {
     name: "virt",
     load_address: 0x4008_0000,
-    memory_end: 0xC000_0000,
+    memory: &[0x4008_0000..0xC000_0000],
+    cores: &[0, 1, 2, 3],
     core_start: CoreStart::Psci,
     uart: Uart { address: 0x0900_0000, interrupt: 33, clock_hz: 24_000_000, bcm2711_gpio: None },
-    gic_distributor: 0x0800_0000,
-    gic_cpu_interface: 0x0801_0000,
+    interrupt_controller: InterruptController::GicV2 { distributor: 0x0800_0000, cpu_interface: 0x0801_0000 },
     needs_a72_workarounds: false,
     switch_margin_ns: 10_000,
     devices: &[
@@ -21,16 +21,4 @@ pub const VIRT: Board = Board {
         Device::new("pcie", "PCIe host bridge", 0x1000_0000, 0x2EFF_0000, &[35, 36, 37, 38])
             .with_dma(),
     ],
-    qemu_arguments: &[
-        "-machine",
-        "virt,gic-version=2",
-        "-cpu",
-        "cortex-a72",
-        "-m",
-        "2G",
-        "-nic",
-        "none",
-    ],
-    qemu_cores: None,
-    qemu_memory: (0x4000_0000, 2 << 30),
 };

@@ -1,11 +1,13 @@
-//! Everything that differs between boards. The kernel, the image builder, the audit and the
-//! emulator's command line all follow from one [`Board`].
+//! The `virt` and `rpi4` boards, in the shape that programs written against release 0.1 expect.
+//!
+//! This is a fixed view of the crate `bulkhead-boards`, which has every board and all that is known
+//! about it. Bulkhead's own code uses that crate, and the kernel is built without this module.
 
-mod rpi4;
-mod virt;
+pub use bulkhead_boards::FRAME_LIMIT_MAGIC;
+use bulkhead_boards::qemu::Emulation;
 
-pub use rpi4::RPI4;
-pub use virt::VIRT;
+pub const VIRT: Board = view(&bulkhead_boards::VIRT, &first::<6>(bulkhead_boards::VIRT.devices));
+pub const RPI4: Board = view(&bulkhead_boards::RPI4, &first::<18>(bulkhead_boards::RPI4.devices));
 
 /// The first is the default.
 pub const BOARDS: [&Board; 2] = [&VIRT, &RPI4];
@@ -111,21 +113,39 @@ impl Board {
     }
 }
 
-pub const FRAME_LIMIT_MAGIC: u64 = u64::from_le_bytes(*b"BHFRAMES");
-
-impl Device {
-    const fn new(
-        name: &'static str,
-        description: &'static str,
-        address: u64,
-        size: u64,
-        interrupts: &'static [u32],
-    ) -> Self {
-        Self { name, description, address, size, interrupts, dma: false }
+const fn view(board: &bulkhead_boards::Board, devices: &'static [Device]) -> Board {
+    let bulkhead_boards::Uart { address, interrupt, clock_hz, bcm2711_gpio, .. } = board.uart;
+    let [_, (gic_distributor, _), (gic_cpu_interface, _)] = board.kernel_devices();
+    let qemu = Emulation::of(board).expect("QEMU has both boards");
+    Board {
+        name: board.name,
+        load_address: board.load_address,
+        memory_end: board.memory[0].end,
+        core_start: match board.core_start {
+            bulkhead_boards::CoreStart::Psci => CoreStart::Psci,
+            bulkhead_boards::CoreStart::SpinTable { table } => CoreStart::SpinTable { table },
+        },
+        uart: Uart { address, interrupt, clock_hz, bcm2711_gpio },
+        gic_distributor,
+        gic_cpu_interface,
+        needs_a72_workarounds: board.needs_a72_workarounds,
+        switch_margin_ns: board.switch_margin_ns,
+        devices,
+        qemu_arguments: qemu.arguments,
+        qemu_cores: qemu.cores,
+        qemu_memory: qemu.memory,
     }
+}
 
-    const fn with_dma(mut self) -> Self {
-        self.dma = true;
-        self
+const fn first<const COUNT: usize>(devices: &[bulkhead_boards::Device]) -> [Device; COUNT] {
+    const BLANK: Device =
+        Device { name: "", description: "", address: 0, size: 0, interrupts: &[], dma: false };
+    let (mut first, mut index) = ([BLANK; COUNT], 0);
+    while index < COUNT {
+        let bulkhead_boards::Device { name, description, address, size, interrupts, dma, .. } =
+            devices[index];
+        first[index] = Device { name, description, address, size, interrupts, dma };
+        index += 1;
     }
+    first
 }

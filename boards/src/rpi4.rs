@@ -1,14 +1,15 @@
 //! The Raspberry Pi 4 (BCM2711) with its stock firmware, in low-peripheral mode.
 
-use super::{Board, CoreStart, Device, Uart};
+use crate::{Board, CoreStart, Device, InterruptController, Uart};
 
 const GPIO: u64 = 0xFE20_0000;
 
 pub const RPI4: Board = Board {
     name: "rpi4",
     load_address: 0x8_0000,
-    // The GPU's memory starts here. The device tree lies lower, but the kernel never reads it.
-    memory_end: 0x3B40_0000,
+    // The GPU's memory follows. The device tree lies lower, but the kernel never reads it.
+    memory: &[0x8_0000..0x3B40_0000],
+    cores: &[0, 1, 2, 3],
     core_start: CoreStart::SpinTable { table: 0xD8 },
     uart: Uart {
         address: 0xFE20_1000,
@@ -16,8 +17,7 @@ pub const RPI4: Board = Board {
         clock_hz: 48_000_000,
         bcm2711_gpio: Some(GPIO),
     },
-    gic_distributor: 0xFF84_1000,
-    gic_cpu_interface: 0xFF84_2000,
+    interrupt_controller: InterruptController::GicV2 { distributor: 0xFF84_1000, cpu_interface: 0xFF84_2000 },
     needs_a72_workarounds: true,
     switch_margin_ns: 40_000,
     devices: &[
@@ -48,7 +48,4 @@ pub const RPI4: Board = Board {
         Device::new("ethernet", "GENET Ethernet", 0xFD58_0000, 0x1_0000, &[189, 190]).with_dma(),
         Device::new("pcie", "PCIe host bridge and USB", 0xFD50_0000, 0x9310, &[]).with_dma(),
     ],
-    qemu_arguments: &["-machine", "raspi4b"],
-    qemu_cores: Some(4),
-    qemu_memory: (0, 2 << 30),
 };

@@ -1,0 +1,145 @@
+//! What there is to say about a board. Addresses are physical, and interrupts are GIC ids.
+
+use core::ops::Range;
+
+use crate::BOARDS;
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Board {
+    pub name: &'static str,
+    /// Where the loader puts a raw image and enters it.
+    pub load_address: u64,
+    /// The banks of RAM that a system may use, in order and in whole pages. The first starts at
+    /// `load_address` and lies below 4 GiB, since the kernel maps itself there one to one.
+    pub memory: &'static [Range<u64>],
+    /// The affinity of each core: the bits of its `MPIDR_EL1` that [`AFFINITY_BITS`] selects. A
+    /// core's position here is its number in `system.toml`. The loader enters the first.
+    pub cores: &'static [u64],
+    pub core_start: CoreStart,
+    pub interrupt_controller: InterruptController,
+    pub uart: Uart,
+    /// The firmware leaves the Cortex-A72's erratum and Spectre settings to the kernel.
+    pub needs_a72_workarounds: bool,
+    /// How long before a window's end its partition is preempted, unless the system says otherwise.
+    pub switch_margin_ns: u64,
+    /// Add new devices at the end: `bulkhead_abi::board` shows users the first few.
+    pub devices: &'static [Device],
+}
+
+/// `Aff3` to `Aff0`.
+pub const AFFINITY_BITS: u64 = 0xFF_00FF_FFFF;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum CoreStart {
+    Psci,
+    /// Core number `n` waits for an entry address at `table + 8 * n`.
+    SpinTable {
+        table: u64,
+    },
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum InterruptController {
+    /// Its CPU interfaces must be numbered in the order of [`Board::cores`].
+    GicV2 { distributor: u64, cpu_interface: u64 },
+}
+
+/// The console, a PL011.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Uart {
+    pub address: u64,
+    pub interrupt: u32,
+    pub clock_hz: u32,
+    /// The BCM2711 GPIO block that must route the UART to its pins.
+    pub bcm2711_gpio: Option<u64>,
+}
+
+/// Something that `devices = [...]` can name.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Device {
+    pub name: &'static str,
+    pub description: &'static str,
+    pub address: u64,
+    pub size: u64,
+    /// All are level-triggered.
+    pub interrupts: &'static [u32],
+    /// It can read or write memory by itself, which only an IOMMU would confine.
+    pub dma: bool,
+}
+
+/// Marks the number of major frames that follows it at [`Board::frame_limit_address`].
+pub const FRAME_LIMIT_MAGIC: u64 = u64::from_le_bytes(*b"BHFRAMES");
+
+impl Board {
+    pub const fn named(name: &str) -> Option<&'static Board> {
+        let mut index = 0;
+        while index < BOARDS.len() {
+            if BOARDS[index].name.eq_ignore_ascii_case(name) {
+                return Some(BOARDS[index]);
+            }
+            index += 1;
+        }
+        None
+    }
+
+    /// The board that a kernel is compiled for, given the value of `BULKHEAD_BOARD`.
+    pub const fn for_build(name: Option<&str>) -> &'static Board {
+        match name {
+            Some(name) => Self::named(name).expect("BULKHEAD_BOARD names no board"),
+            None => BOARDS[0],
+        }
+    }
+
+    /// What the kernel allows for one of the console's turns, whatever margin a system sets.
+    pub const fn console_turn_ns(&self) -> u64 {
+        self.switch_margin_ns / 2
+    }
+
+    pub fn device(&self, name: &str) -> Option<&'static Device> {
+        self.devices.iter().find(|device| device.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The address and size of each device that the kernel keeps mapped for itself.
+    pub const fn kernel_devices(&self) -> [(u64, u64); 3] {
+        let InterruptController::GicV2 { distributor, cpu_interface } = self.interrupt_controller;
+        [(self.uart.address, 0x1000), (distributor, 0x1000), (cpu_interface, 0x1000)]
+    }
+
+    /// The value of `TCR_EL1.IPS` that covers all of the board's memory and devices.
+    pub const fn physical_address_size(&self) -> u64 {
+        const BITS: [u32; 6] = [32, 36, 40, 42, 44, 48];
+        let (mut highest, mut index) = (self.memory[self.memory.len() - 1].end - 1, 0);
+        while index < self.devices.len() {
+            highest |= self.devices[index].address + self.devices[index].size - 1;
+            index += 1;
+        }
+        let mut size = 0;
+        while highest >> BITS[size] != 0 {
+            size += 1;
+        }
+        size as u64
+    }
+
+    /// Where an emulator may leave [`FRAME_LIMIT_MAGIC`] and then a number of major frames after
+    /// which to halt. It is outside the image, so a limited run boots the same bytes as any other.
+    pub const fn frame_limit_address(&self) -> u64 {
+        self.load_address - 16
+    }
+}
+
+impl Device {
+    pub const fn new(
+        name: &'static str,
+        description: &'static str,
+        address: u64,
+        size: u64,
+        interrupts: &'static [u32],
+    ) -> Self {
+        Self { name, description, address, size, interrupts, dma: false }
+    }
+
+    pub const fn with_dma(mut self) -> Self {
+        self.dma = true;
+        self
+    }
+}
