@@ -28,4 +28,28 @@ pub const FAULTS: &[Fault] = &[
         edits: &[(MODEL, "floats[k] := context[v].saved_floats;", "")],
         caught_by: &[PROOF],
     },
+    Fault {
+        name: "model-writes-receiver",
+        summary: "in the model, a store also lands in each partition that the writer may influence",
+        edits: &[(
+            MODEL,
+            "memory[me(k)][page], context[cur[k]].registers, floats[k] := data,",
+            "memory, context[cur[k]].registers, floats[k] := [q: Partition =>
+                IF may_flow(me(k), q) THEN memory[q][page := data] ELSE memory[q]],",
+        )],
+        caught_by: &[PROOF],
+    },
+    Fault {
+        name: "model-forwards-input",
+        summary: "in the model, waking a guard passes its input on without its program's act",
+        edits: &[(
+            MODEL,
+            "  context[cur[k]], told[cur[k]] :=\n    context[cur[k]] { activity := Running,",
+            "  slots[channel(k, 1)][0], context[cur[k]], told[cur[k]] :=
+                IF port_count[me(k)] > 1 AND is_source(kind_of(k, 1))
+                THEN slots[channel(k, 0)][0] ELSE slots[channel(k, 1)][0],
+                context[cur[k]] { activity := Running,",
+        )],
+        caught_by: &[PROOF],
+    },
 ];

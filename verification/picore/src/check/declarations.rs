@@ -65,6 +65,7 @@ impl Checker {
                 self.model.relies.push(CoreRely { core, claim });
             }
             Declared::Event(event) => self.event(event)?,
+            Declared::Guarantee(guarantee) => self.common_guarantee(guarantee)?,
             Declared::System(core, first, set) => self.system(core, first, set, place)?,
             Declared::Specification(specification) => {
                 let added = self.specification(specification)?;
@@ -155,14 +156,17 @@ impl Checker {
         if earlier.contains(&&checked) || self.covers(&earlier, &self.model.cores, place)? {
             return fail(place, "an earlier `SYSTEM` already takes every core that this one names");
         }
+        let (first, set) = (self.events_named(first)?, self.events_named(set)?);
+        self.model.systems.push(EventSystem { place, core: checked, first, set });
+        Ok(())
+    }
+
+    pub fn events_named<C: FromIterator<usize>>(&self, names: &[Name]) -> Result<C> {
         let event = |name: &Name| match self.events.get(&name.it) {
             Some(index) => Ok(*index),
             None => unknown("event", &name.it, name.place, self.events.keys()),
         };
-        let first = first.iter().map(event).collect::<Result<_>>()?;
-        let set = set.iter().map(event).collect::<Result<_>>()?;
-        self.model.systems.push(EventSystem { place, core: checked, first, set });
-        Ok(())
+        names.iter().map(event).collect()
     }
 
     /// Refuses what would leave part of the model unchecked without a word.

@@ -18,6 +18,9 @@ impl Checker {
         if self.events.insert(name.clone(), self.model.events.len()).is_some() {
             return fail(place, format!("the event `{name}` is already declared"));
         }
+        if self.events_fixed {
+            return fail(place, "events come before any `GUARANTEE` that is outside an event");
+        }
         self.cores_fixed = true;
         self.statements = 0;
         let mut parameters = Vec::new();

@@ -3,6 +3,7 @@
 mod declarations;
 mod events;
 mod expressions;
+mod guarantees;
 mod instance;
 mod names;
 mod patterns;

@@ -74,6 +74,8 @@ pub struct Checker {
     pub work: Cell<usize>,
     /// Whether `CORES` has been declared, or something has depended on its absence.
     pub cores_fixed: bool,
+    /// Whether a guarantee has been declared for several events, which a later one would escape.
+    pub events_fixed: bool,
 }
 
 impl Checker {

@@ -3,8 +3,8 @@
 use super::lexer::Kind;
 use super::parser::Parser;
 use super::tree::{
-    At, Choice, Declaration, DeclarationKind as Declared, Event, Expr, Pattern, PatternKind, Sight,
-    Specification,
+    At, Choice, CommonGuarantee, Declaration, DeclarationKind as Declared, Event, Expr, Pattern,
+    PatternKind, Selection, Sight, Specification,
 };
 use crate::error::{Result, fail};
 
@@ -53,6 +53,7 @@ impl Parser<'_> {
             "CORES" => Declared::Cores(self.ty()?),
             "RELY" => Declared::Rely(self.cores()?, self.claim()?),
             "EVENT" => Declared::Event(self.event()?.into()),
+            "GUARANTEE" => Declared::Guarantee(self.common_guarantee()?),
             "SYSTEM" => self.system()?,
             "SPEC" => {
                 let mut specification = Specification::default();
@@ -128,6 +129,23 @@ impl Parser<'_> {
         let guard = guard.map_or_else(|| self.condition_after("WHERE"), Ok)?;
         let body = self.body("THEN")?;
         Ok(Event { name, parameters, core, locals, domain, specification, guard, body })
+    }
+
+    fn common_guarantee(&mut self) -> Result<CommonGuarantee> {
+        let core = if self.eat("@") { Some(self.name()?) } else { None };
+        let is_negated = self.peek(1) == Kind::Fixed("IN") && self.eat("NOT");
+        let has_list = self.eat("IN");
+        let mut names = Vec::new();
+        if has_list {
+            self.expect("{")?;
+            names = self.until("}", Self::name)?;
+        }
+        if has_list || core.is_some() {
+            self.expect(":")?;
+        }
+        let events =
+            if has_list && !is_negated { Selection::Only(names) } else { Selection::AllBut(names) };
+        Ok(CommonGuarantee { core, events, claim: self.claim()? })
     }
 
     fn system(&mut self) -> Result<Declared> {

@@ -95,6 +95,18 @@ pub struct Event {
     pub body: Vec<Statement>,
 }
 
+/// A guarantee that is declared once for several events.
+pub struct CommonGuarantee {
+    pub core: Option<Name>,
+    pub events: Selection,
+    pub claim: Claim,
+}
+
+pub enum Selection {
+    Only(Vec<Name>),
+    AllBut(Vec<Name>),
+}
+
 pub enum Sight {
     /// An expression and its text.
     Value(Expr, String),
@@ -120,6 +132,7 @@ pub enum DeclarationKind {
     Cores(Type),
     Rely(Pattern, Claim),
     Event(Box<Event>),
+    Guarantee(CommonGuarantee),
     System(Pattern, Vec<Name>, Vec<Name>),
     Specification(Specification),
     Domains(Type),

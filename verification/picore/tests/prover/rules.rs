@@ -255,3 +255,32 @@ fn an_instance_is_only_a_witness() {
     let contradicted = with(model, "VAR", "AXIOM a != a VAR");
     assert_eq!(prove(&contradicted).verdict, Verdict::Vacuous);
 }
+
+#[test]
+fn a_guarantee_outside_the_events_binds_each_that_it_selects() {
+    let model = "VAR own: 0..1 -> int  VAR log: int  CORES 0..1
+        EVENT Work @ j THEN own[j] := 1 END
+        EVENT Note(n: int) THEN log := n END
+        SYSTEM { Work, Note }
+        GUARANTEE @ k: own'[1 - k] = own[1 - k]
+        GUARANTEE NOT IN { Note }: log' = log
+        GUARANTEE IN { Note }: as_asked: log' = log OR log' = n
+        GUARANTEE NOT own'[0] = 7 OR own[0] = 7";
+    let changes = [
+        ("own[j]", "own[0]", Rule::Basic),
+        ("own[j] := 1", "own[j] := 7", Rule::Basic),
+        ("own[j] := 1", "log := 1", Rule::Basic),
+        ("log := n", "log := n + 1", Rule::Basic),
+        ("SYSTEM { Work,", "EVENT New THEN log := 0 END SYSTEM { New, Work,", Rule::Basic),
+    ];
+    assert_needs(model, &changes);
+    for (old, new, complaint) in [
+        ("OR own[0] = 7", "EVENT Late THEN SKIP END", "events come before any `GUARANTEE`"),
+        ("NOT IN { Note }", "NOT IN { Note, Work }", "applies to no event"),
+        ("NOT IN { Note }", "NOT IN { Notes }", "did you mean `Note`"),
+        ("GUARANTEE IN { Note }", "GUARANTEE NOT IN { Work }", "`n`"),
+    ] {
+        let error = picore::parse(&with(model, old, new)).unwrap_err().to_string();
+        assert!(error.contains(complaint), "{error}");
+    }
+}

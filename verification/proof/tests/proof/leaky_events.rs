@@ -55,7 +55,7 @@ const SLIPS: [(&str, &str, &str); 4] = [
 
 const SECURITY: [Rule; 3] = [Rule::Lre, Rule::SceStepwise, Rule::Enabledness];
 
-fn changed((event, old, new): (&str, &str, &str)) -> Model {
+pub fn changed((event, old, new): (&str, &str, &str)) -> Model {
     let heading =
         ["(", " @"].iter().find_map(|end| KERNEL_SOURCE.find(&format!("EVENT {event}{end}")));
     let (before, rest) = KERNEL_SOURCE.split_at(heading.unwrap());

@@ -2,6 +2,7 @@
 
 use bulkhead_config::System;
 
+mod integrity;
 mod kernel;
 mod leaky_events;
 mod likeness;
