@@ -93,6 +93,7 @@ set_up_packages() {
         have cvc5 || want cvc5 "a second solver, to check the first"
         have git || want git "tests installing from a repository"
         have mcopy || want mtools "reads SD card images back"
+        have xz || want xz-utils "unpacks the files kept from the release"
         [ -x /sbin/fsck.fat ] || want dosfstools "checks their file systems"
         have aarch64-linux-gnu-g++ || want g++-aarch64-linux-gnu "checks ARINC653.h as C++"
         have gdb-multiarch || want gdb-multiarch "tests 'run --gdb'"
