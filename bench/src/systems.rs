@@ -3,6 +3,7 @@
 use bulkhead_abi::limits::{MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS};
 use bulkhead_boards::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
+use bulkhead_test_kit::{Plan, US};
 use toml::{Table, Value};
 
 use crate::Result;
@@ -10,9 +11,9 @@ use crate::Result;
 pub const MANY_CHANNELS: usize = 1024;
 pub const METER_CHANNELS: usize = 4;
 const METER: &str = include_str!("../system/system.toml");
-const METER_WINDOWS_END_US: u64 = 5000;
+const METER_WINDOWS_END: u64 = 5000 * US;
 /// Longer than either board's margin and the start of a program.
-const SHORT_WINDOW_US: u64 = 60;
+const SHORT_WINDOW: u64 = 60 * US;
 
 /// As in `loads/load.c`.
 #[derive(Clone, Copy)]
@@ -44,16 +45,17 @@ pub fn meters(board: &Board, only_channel: Option<usize>) -> Result<String> {
 /// meters too, and come first in their tables.
 pub fn meters_in_a_crowd(board: &Board) -> Result<String> {
     let mut system: Table = meters(board, None)?.parse()?;
-    let mut crowd = Draft { time_us: METER_WINDOWS_END_US, ..Draft::default() };
-    for _ in 2..MAX_PARTITIONS {
-        let name = crowd.partition(Role::Spin, "");
-        crowd.window(&name, 0, SHORT_WINDOW_US);
+    let mut crowd = Plan::new(1, METER_WINDOWS_END);
+    let others = MAX_PARTITIONS - 2;
+    for index in 0..others {
+        crowd =
+            with_load(crowd, index, Role::Spin, "").then(&name(index, Role::Spin), 0, SHORT_WINDOW);
     }
     for index in METER_CHANNELS..MANY_CHANNELS {
         let meter = ["rust", "c"][index % 2];
-        crowd.sampling(index, &crowd.names[index % crowd.names.len()].clone(), meter);
+        crowd = with_channel(crowd, index, &name(index % others, Role::Spin), meter);
     }
-    let crowd: Table = crowd.finish(0).parse()?;
+    let crowd: Table = crowd.to_string().parse()?;
     let join = |first: &Value, second: &Value| -> Value {
         [first, second]
             .into_iter()
@@ -72,19 +74,19 @@ pub fn meters_in_a_crowd(board: &Board) -> Result<String> {
 
 /// Partitions that do nothing but add floating-point numbers, in windows that follow one another.
 pub fn spinners(partitions: usize, channels: usize) -> String {
-    let mut draft = Draft::default();
-    let names: Vec<_> = (0..partitions).map(|_| draft.partition(Role::Spin, "")).collect();
-    names.iter().for_each(|name| draft.window(name, 0, SHORT_WINDOW_US));
-    for index in 0..channels {
-        draft.sampling(index, &names[index % partitions], &names[(index + 1) % partitions]);
+    let spinner = |index: usize| name(index % partitions, Role::Spin);
+    let mut plan = Plan::new(1, 0);
+    for index in 0..partitions {
+        plan = with_load(plan, index, Role::Spin, "").then(&spinner(index), 0, SHORT_WINDOW);
     }
-    draft.finish(0)
+    for index in 0..channels {
+        plan = with_channel(plan, index, &spinner(index), &spinner(index + 1));
+    }
+    plan.to_string()
 }
 
 /// Each service and fault at its longest, under the least margin that a system may set.
 pub fn longest_services(board: &Board) -> String {
-    const WINDOW_US: u64 = 400;
-    let mut draft = Draft::with_least_margin();
     let devices = match board.device("aux") {
         Some(_) => "devices = ['gpio', 'system_timer', 'spi0', 'i2c1', 'aux']",
         None => "devices = ['rtc', 'gpio']",
@@ -94,91 +96,51 @@ pub fn longest_services(board: &Board) -> String {
         (Role::Evict, "console_buffer = '4KiB'"),
         (Role::Devices, devices),
         (Role::Processes, "may_set_schedule = true"),
-        (Role::Fault, "console_buffer = '4KiB'\non_fault = 'cold_start'"),
+        (Role::Fault, "console_buffer = '4KiB'; on_fault = 'cold_start'"),
     ];
-    let names = roles.map(|(role, keys)| draft.partition(role, keys));
-    names.iter().for_each(|name| draft.window(name, 0, WINDOW_US));
-    let [copier, .., faulter] = &names;
-    (1..MAX_VCPUS).for_each(|vcpu| draft.window(faulter, vcpu, SHORT_WINDOW_US));
-    let queuing = "mode = 'queuing'\nmax_messages = 1\nwhen_full = 'block'";
-    for (mode, from, to) in [("mode = 'sampling'", "write", "read"), (queuing, "send", "receive")] {
-        draft.channel(
-            mode,
-            &format!("{copier}.{from}"),
-            &format!("{copier}.{to}"),
-            MAX_MESSAGE_SIZE,
-        );
+    let mut plan = Plan::new(1, 0).margin(MIN_SWITCH_MARGIN_NS);
+    for (index, (role, keys)) in roles.into_iter().enumerate() {
+        plan = with_load(plan, index, role, keys).then(&name(index, role), 0, 400 * US);
     }
-    draft.finish(0)
+    let faulter = name(roles.len() - 1, Role::Fault);
+    plan = (1..MAX_VCPUS).fold(plan, |plan, vcpu| plan.then(&faulter, vcpu, SHORT_WINDOW));
+    let port = |port: &str| format!("{}.{port}", name(0, Role::Copy));
+    plan.sampling(&port("write"), &[&port("read")], MAX_MESSAGE_SIZE)
+        .queue_of(1, &port("send"), &port("receive"), MAX_MESSAGE_SIZE, "block")
+        .to_string()
 }
 
 /// The console meets the longest lines, and a loss, while all 64 partitions have some waiting.
 pub fn busiest_console() -> String {
-    let mut draft = Draft::with_least_margin();
-    let short: Vec<_> = (2..MAX_PARTITIONS).map(|_| draft.partition(Role::ShortLine, "")).collect();
-    for keys in ["", "console_buffer = '4KiB'"] {
-        let name = draft.partition(Role::LongLines, keys);
-        draft.window(&name, 0, 1500);
+    let short = 0..MAX_PARTITIONS - 2;
+    let mut plan = Plan::new(1, 0).margin(MIN_SWITCH_MARGIN_NS);
+    plan = short.clone().fold(plan, |plan, index| with_load(plan, index, Role::ShortLine, ""));
+    for (index, keys) in (short.end..).zip(["", "console_buffer = '4KiB'"]) {
+        plan = with_load(plan, index, Role::LongLines, keys);
+        plan = plan.then(&name(index, Role::LongLines), 0, 1500 * US);
     }
     // Backwards, so that each line that the console looks at is the oldest so far.
-    short.iter().rev().for_each(|name| draft.window(name, 0, SHORT_WINDOW_US));
-    draft.finish(2000)
+    for index in short.rev() {
+        plan = plan.then(&name(index, Role::ShortLine), 0, SHORT_WINDOW);
+    }
+    plan.then_idle(2000 * US).to_string()
 }
 
-#[derive(Default)]
-struct Draft {
-    settings: String,
-    tables: String,
-    windows: String,
-    names: Vec<String>,
-    time_us: u64,
+fn identifier(index: usize, role: Role) -> usize {
+    // The meters are 1 and 2.
+    role as usize * 100 + index + 3
 }
 
-impl Draft {
-    fn with_least_margin() -> Self {
-        Self { settings: format!("switch_margin = '{MIN_SWITCH_MARGIN_NS}ns'"), ..Self::default() }
-    }
+/// It is as long as a name can be.
+fn name(index: usize, role: Role) -> String {
+    format!("{:x<MAX_NAME_LENGTH$}", format!("p{}", identifier(index, role)))
+}
 
-    /// Returns its name, which is as long as a name can be.
-    fn partition(&mut self, role: Role, keys: &str) -> String {
-        // The meters are 1 and 2.
-        let identifier = role as usize * 100 + self.names.len() + 3;
-        let name = format!("{:x<MAX_NAME_LENGTH$}", format!("p{identifier}"));
-        self.tables += &format!(
-            "[[partition]]\nname = '{name}'\nidentifier = {identifier}\n\
-             program = '../loads/load.c'\nmemory = '256KiB'\n{keys}\n"
-        );
-        self.names.push(name.clone());
-        name
-    }
+fn with_load(plan: Plan, index: usize, role: Role, keys: &str) -> Plan {
+    let keys = format!("identifier = {}; {keys}", identifier(index, role));
+    plan.partition(&name(index, role), "../loads/load.c", &keys)
+}
 
-    fn window(&mut self, partition: &str, vcpu: usize, duration_us: u64) {
-        self.windows += &format!(
-            "{{ core = 0, partition = '{partition}', vcpu = {vcpu}, start = '{}us', \
-             duration = '{duration_us}us' }},\n",
-            self.time_us
-        );
-        self.time_us += duration_us;
-    }
-
-    fn sampling(&mut self, index: usize, from: &str, to: &str) {
-        let (source, destination) = (format!("{from}.a{index}"), format!("{to}.b{index}"));
-        self.channel("mode = 'sampling'", &source, &destination, 64);
-    }
-
-    fn channel(&mut self, mode: &str, source: &str, destination: &str, size: usize) {
-        self.tables += &format!(
-            "[[channel]]\n{mode}\nsource = '{source}'\ndestinations = ['{destination}']\n\
-             max_message_size = {size}\n"
-        );
-    }
-
-    fn finish(self, idle_us: u64) -> String {
-        let Self { settings, tables, windows, time_us, .. } = self;
-        format!(
-            "name = 'load'\ncores = 1\n{settings}\n{tables}[[schedule]]\nname = 'only'\n\
-             major_frame = '{}us'\nwindows = [\n{windows}]\n",
-            time_us + idle_us
-        )
-    }
+fn with_channel(plan: Plan, index: usize, from: &str, to: &str) -> Plan {
+    plan.sampling(&format!("{from}.a{index}"), &[&format!("{to}.b{index}")], 64)
 }

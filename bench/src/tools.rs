@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::SystemTime;
 
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 
 use crate::page::{Table, number};
 use crate::rig::checkout;

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use bulkhead_boards::VIRT;
+use bulkhead_test_kit::{MS, Plan};
 use bulkhead_toolchain::Toolchain;
 
-use super::suite::{alone, queuing, sampling, scenario, side_by_side};
+use super::suite::{alone, scenario};
 
 fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
@@ -16,10 +17,13 @@ fn in_project(path: &str) -> PathBuf {
 
 #[test]
 fn every_a653rs_trait_works() {
-    let toml = side_by_side("100ms", [("p", 0), ("p", 1)]).replace("program.c", "traits")
-        + &sampling("p.s_out", &["p.s_in"], 8)
-        + &queuing("p.q_out", "p.q_in", 1, "overwrite");
-    let scenario = scenario(&toml, "").rust("traits", include_str!("programs/traits.rs"));
+    let plan = Plan::new(2, 100 * MS)
+        .partition("p", "traits", "memory = '1MiB'")
+        .window(0, "p", 0, 100 * MS)
+        .vcpu_window(1, "p", 1, 0, 100 * MS)
+        .sampling("p.s_out", &["p.s_in"], 8)
+        .queue_of(1, "p.q_out", "p.q_in", 8, "overwrite");
+    let scenario = scenario(&plan, "").rust("traits", include_str!("programs/traits.rs"));
     scenario.on_each_board(4, |run| {
         let [report, raised, panicked, handled, done] = run.of("p")[..] else { panic!() };
         assert_eq!([report, raised], ["a report", "ApplicationError on core 1: raised"]);

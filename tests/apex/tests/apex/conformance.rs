@@ -1,15 +1,16 @@
 //! The rows of `docs/services.md`, a group of services to a boot.
 
 use bulkhead_boards::VIRT;
+use bulkhead_test_kit::{MS, Plan};
 
 use super::suite::{
-    alone, assert_passed, conforms, faults, queuing, sampling, scenario, shortcomings,
+    alone, assert_passed, conforms, faults, scenario, shortcomings, with_partitions,
 };
 
 #[test]
 fn partition_management() {
-    let toml = alone(2, "identifier = 42") + &sampling("p.out", &["p.in"], 1);
-    conforms(&toml, include_str!("programs/partition.c"), 5);
+    let plan = alone(2, "identifier = 42").sampling("p.out", &["p.in"], 1);
+    conforms(&plan, include_str!("programs/partition.c"), 5);
 }
 
 #[test]
@@ -24,18 +25,18 @@ fn time_management() {
 
 #[test]
 fn sampling_ports() {
-    let toml = alone(0, "") + &sampling("p.out", &["p.fast", "p.slow", "p.unused"], 8);
-    conforms(&toml, include_str!("programs/sampling.c"), 2);
+    let plan = alone(0, "").sampling("p.out", &["p.fast", "p.slow", "p.unused"], 8);
+    conforms(&plan, include_str!("programs/sampling.c"), 2);
 }
 
 #[test]
 fn queuing_ports() {
     let channels =
         [("fifo", "block"), ("ranked", "block"), ("lossy", "overwrite"), ("unused", "block")];
-    let channels = channels.map(|(name, when_full)| {
-        queuing(&format!("p.{name}_out"), &format!("p.{name}_in"), 2, when_full)
+    let plan = channels.into_iter().fold(alone(0, ""), |plan, (name, when_full)| {
+        plan.queue_of(2, &format!("p.{name}_out"), &format!("p.{name}_in"), 8, when_full)
     });
-    conforms(&(alone(0, "") + &channels.concat()), include_str!("programs/queuing.c"), 2);
+    conforms(&plan, include_str!("programs/queuing.c"), 2);
 }
 
 #[test]
@@ -95,28 +96,15 @@ fn a_process_goes_on_from_an_ignored_error_if_it_can() {
 
 #[test]
 fn module_schedules_switch_on_all_cores_at_the_end_of_a_frame() {
-    let toml = r#"
-        cores = 2
-        partition = [
-          { name = "switcher", program = "program.c", may_set_schedule = true },
-          { name = "follower", program = "program.c" },
-        ]
-        [[schedule]]
-        name = "first"
-        major_frame = "10ms"
-        windows = [
-          { core = 0, partition = "switcher", start = "0ms", duration = "4ms" },
-          { core = 1, partition = "follower", start = "5ms", duration = "4ms" },
-        ]
-        [[schedule]]
-        name = "second"
-        major_frame = "25ms"
-        windows = [
-          { core = 1, partition = "switcher", start = "12ms", duration = "3ms" },
-          { core = 0, partition = "follower", start = "1ms", duration = "3ms" },
-        ]
-    "#;
-    conforms(toml, include_str!("programs/schedules.c"), 8);
+    let plan = with_partitions(Plan::unscheduled(2), &["switcher", "follower"])
+        .partition_keys("switcher", "may_set_schedule = true")
+        .schedule("first", 10 * MS)
+        .window(0, "switcher", 0, 4 * MS)
+        .window(1, "follower", 5 * MS, 4 * MS)
+        .schedule("second", 25 * MS)
+        .window(1, "switcher", 12 * MS, 3 * MS)
+        .window(0, "follower", MS, 3 * MS);
+    conforms(&plan, include_str!("programs/schedules.c"), 8);
 }
 
 #[test]

@@ -1,28 +1,19 @@
 //! The runtime beyond the tables: several virtual CPUs, the C library, sleep and devices.
 
 use bulkhead_boards::{BOARDS, VIRT};
+use bulkhead_test_kit::{MS, Plan, Run, US};
 
 use super::suite::{
-    alone, assert_passed, conforms, conforms_in_the_end, partition, queuing, scenario, side_by_side,
+    alone, assert_passed, conforms, conforms_in_the_end, scenario, side_by_side, with_partitions,
 };
-use bulkhead_test_kit::Run;
 
-fn two_virtual_cpus(frame: &str) -> String {
-    side_by_side(frame, [("p", 0), ("p", 1)])
+fn two_virtual_cpus(frame_ns: u64) -> Plan {
+    side_by_side(frame_ns, [("p", 0), ("p", 1)])
 }
 
 /// Two virtual CPUs that share a core in short windows, and so are stopped anywhere.
-fn taking_turns() -> String {
-    let schedule = "
-        cores = 1
-        [[schedule]]
-        name = 'only'
-        major_frame = '200us'
-        windows = [
-          { core = 0, partition = 'p', start = '0us', duration = '100us' },
-          { core = 0, partition = 'p', start = '100us', duration = '100us', vcpu = 1 },
-        ]\n";
-    schedule.to_owned() + &partition("p")
+fn taking_turns() -> Plan {
+    with_partitions(Plan::new(1, 0), &["p"]).then("p", 0, 100 * US).then("p", 1, 100 * US)
 }
 
 #[test]
@@ -40,7 +31,7 @@ fn a_window_does_not_end_with_the_runtime_locked() {
 #[test]
 fn processes_cooperate_across_virtual_cpus() {
     let source = include_str!("programs/cores.c");
-    let scenario = scenario(&two_virtual_cpus("100ms"), source);
+    let scenario = scenario(&two_virtual_cpus(100 * MS), source);
     for board in BOARDS {
         conforms_in_the_end(&scenario.build(board), source, 1);
     }
@@ -50,7 +41,7 @@ fn processes_cooperate_across_virtual_cpus() {
 #[test]
 fn printf_and_malloc_stay_correct_under_preemption_on_two_virtual_cpus() {
     let source = include_str!("programs/library.c");
-    let scenario = scenario(&two_virtual_cpus("100ms"), source);
+    let scenario = scenario(&two_virtual_cpus(100 * MS), source);
     let assert_whole_lines = |run: &Run| {
         for process in 0..4 {
             let prefix = format!("{process} ");
@@ -82,24 +73,18 @@ fn the_habits_of_ported_programs_do_no_harm() {
 /// At an instruction to the nanosecond, a core that stayed awake would take days over this.
 #[test]
 fn an_idle_partition_lets_its_cores_sleep() {
-    let toml = "
-        cores = 2
-        [[schedule]]
-        name = 'only'
-        major_frame = '3600s'
-        windows = [
-          { core = 0, partition = 'waiting', start = '0s', duration = '3000s' },
-          { core = 1, partition = 'waiting', start = '0s', duration = '3000s', vcpu = 1 },
-          { core = 1, partition = 'stopped', start = '3000s', duration = '600s' },
-        ]\n";
-    let channel = queuing("stopped.port", "waiting.port", 1, "overwrite");
-    let toml = [toml, &partition("waiting"), &partition("stopped"), &channel].concat();
-    conforms(&toml, include_str!("programs/idle.c"), 10);
+    const SECOND: u64 = 1000 * MS;
+    let plan = with_partitions(Plan::new(2, 3600 * SECOND), &["waiting", "stopped"])
+        .window(0, "waiting", 0, 3000 * SECOND)
+        .vcpu_window(1, "waiting", 1, 0, 3000 * SECOND)
+        .window(1, "stopped", 3000 * SECOND, 600 * SECOND)
+        .queue_of(1, "stopped.port", "waiting.port", 8, "overwrite");
+    conforms(&plan, include_str!("programs/idle.c"), 10);
 }
 
 #[test]
 fn main_and_processes_wait_for_a_devices_interrupt() {
     let source = include_str!("programs/device.c");
-    let toml = two_virtual_cpus("1s") + "devices = ['rtc']";
-    assert_passed(source, &scenario(&toml, source).build(&VIRT).run(8));
+    let plan = two_virtual_cpus(1000 * MS).partition_keys("p", "devices = ['rtc']");
+    assert_passed(source, &scenario(&plan, source).build(&VIRT).run(8));
 }

@@ -2,45 +2,33 @@
 
 use std::collections::BTreeSet;
 
-use bulkhead_test_kit::{Built, Run, Scenario};
+use bulkhead_test_kit::{Built, MS, Plan, Run, Scenario};
 
 const CHECK_MACROS: [&str; 6] = ["CHECK(", "EQUAL(", "EXPECT(", "OK(", "ORDER(", "TIMES_OUT("];
 
 /// A system whose partitions run `source` as `program.c`.
-pub fn scenario(toml: &str, source: &str) -> Scenario {
-    let toml = format!("name = 'apex'\n{toml}");
-    Scenario::new(&toml).file("check.h", include_str!("programs/check.h")).file("program.c", source)
+pub fn scenario(plan: &Plan, source: &str) -> Scenario {
+    Scenario::new(plan).file("check.h", include_str!("programs/check.h")).file("program.c", source)
 }
 
-/// The TOML for one partition, `p`, with the rest of each 10 ms from `start_ms`.
-pub fn alone(start_ms: u32, keys: &str) -> String {
-    let duration_ms = 10 - start_ms;
-    format!(
-        "cores = 1
-         [[schedule]]
-         name = 'only'
-         major_frame = '10ms'
-         windows = [{{ core = 0, partition = 'p', start = '{start_ms}ms', duration = '{duration_ms}ms' }}]
-         [[partition]]
-         name = 'p'
-         program = 'program.c'
-         {keys}\n"
-    )
+/// Adds partitions that run `program.c`.
+pub fn with_partitions(plan: Plan, names: &[&str]) -> Plan {
+    names.iter().fold(plan, |plan, name| plan.partition(name, "program.c", "memory = '1MiB'"))
 }
 
-pub fn sampling(source: &str, destinations: &[&str], size: u32) -> String {
-    format!(
-        "[[channel]]\nmode = 'sampling'\nsource = {source:?}\ndestinations = {destinations:?}\n\
-         max_message_size = {size}\n"
-    )
+/// One partition, `p`, with the rest of each 10 ms from `start_ms`.
+pub fn alone(start_ms: u64, keys: &str) -> Plan {
+    let plan = with_partitions(Plan::new(1, 10 * MS), &["p"]).partition_keys("p", keys);
+    plan.window(0, "p", start_ms * MS, (10 - start_ms) * MS)
 }
 
-/// Its messages are up to 8 bytes long.
-pub fn queuing(source: &str, destination: &str, messages: u32, when_full: &str) -> String {
-    format!(
-        "[[channel]]\nmode = 'queuing'\nsource = {source:?}\ndestinations = [{destination:?}]\n\
-         max_message_size = 8\nmax_messages = {messages}\nwhen_full = {when_full:?}\n"
-    )
+/// Two cores, which two virtual CPUs have to themselves.
+pub fn side_by_side(frame_ns: u64, [first, second]: [(&str, usize); 2]) -> Plan {
+    let mut names = vec![first.0, second.0];
+    names.dedup();
+    with_partitions(Plan::new(2, frame_ns), &names)
+        .vcpu_window(0, first.0, first.1, 0, frame_ns)
+        .vcpu_window(1, second.0, second.1, 0, frame_ns)
 }
 
 /// The checks that failed, and those that never ran.
@@ -67,8 +55,8 @@ pub fn faults(run: &Run) -> Vec<&str> {
 }
 
 /// On each board every check holds, and nothing reaches the health monitor.
-pub fn conforms(toml: &str, source: &str, frames: u64) {
-    scenario(toml, source).on_each_board(frames, |run| {
+pub fn conforms(plan: &Plan, source: &str, frames: u64) {
+    scenario(plan, source).on_each_board(frames, |run| {
         assert_passed(source, run);
         assert_eq!(faults(run), [""; 0]);
     });
@@ -82,25 +70,4 @@ pub fn conforms_in_the_end(built: &Built, source: &str, mut count: usize) -> Run
     });
     assert_passed(source, &run);
     run
-}
-
-/// The TOML for two cores, which two virtual CPUs have to themselves.
-pub fn side_by_side(frame: &str, [first, second]: [(&str, u32); 2]) -> String {
-    let window = |core: u32, (name, vcpu): (&str, u32)| {
-        format!(
-            "{{ core = {core}, partition = '{name}', vcpu = {vcpu}, start = 0, duration = '{frame}' }}"
-        )
-    };
-    let (windows, mut names) = ([window(0, first), window(1, second)], vec![first.0, second.0]);
-    names.dedup();
-    let partitions = names.iter().map(|name| partition(name));
-    format!(
-        "cores = 2\n[[schedule]]\nname = 'only'\nmajor_frame = '{frame}'\nwindows = [{}]\n{}",
-        windows.join(", "),
-        partitions.collect::<String>()
-    )
-}
-
-pub fn partition(name: &str) -> String {
-    format!("[[partition]]\nname = '{name}'\nprogram = 'program.c'\n")
 }

@@ -6,31 +6,19 @@ use bulkhead_boards::{Board, RPI4, VIRT};
 use bulkhead_config::System;
 
 use crate::board::register_writes;
-use bulkhead_test_kit::{Built, Run, Scenario};
+use bulkhead_test_kit::{Built, Plan, Run, US};
 
 const STORM_SOURCES: [(&Board, &str); 2] = [(&VIRT, "'rtc'"), (&RPI4, "'aux'")];
 
 /// The owner has the first quarter of each millisecond on core 0, and the third on `second_core`.
 fn storm(board: &'static Board, device: &str, second_core: usize) -> Run {
-    let system = format!(
-        r#"name = "storm"
-        cores = {}
-        partition = [
-          {{ name = "owner", program = "owner.c", devices = [{device}] }},
-          {{ name = "bystander", program = "bystander.c" }},
-        ]
-        [[schedule]]
-        name = "only"
-        major_frame = "1ms"
-        windows = [
-          {{ core = 0, partition = "owner", start = "0us", duration = "250us" }},
-          {{ core = 0, partition = "bystander", start = "250us", duration = "250us" }},
-          {{ core = {second_core}, partition = "owner", start = "500us", duration = "250us" }},
-        ]"#,
-        second_core + 1
-    );
-    let scenario = Scenario::new(&system).file("owner.c", include_str!("devices/owner.c"));
-    scenario.file("bystander.c", include_str!("devices/bystander.c")).build(board).run(10)
+    let plan = Plan::new(second_core + 1, 1000 * US)
+        .partition("owner", "with_sdk/owner.c", &format!("devices = [{device}]"))
+        .partition("bystander", "with_sdk/bystander.c", "")
+        .window(0, "owner", 0, 250 * US)
+        .window(0, "bystander", 250 * US, 250 * US)
+        .window(second_core, "owner", 500 * US, 250 * US);
+    plan.build(board).run(10)
 }
 
 fn example(name: &str, board: &'static Board) -> Built {
@@ -52,23 +40,12 @@ fn an_interrupt_storm_moves_nothing_in_another_partition_s_window() {
 #[test]
 fn an_interrupt_raised_in_another_s_window_waits_for_its_owner_s() {
     let times = |device: &str| {
-        let system = format!(
-            r#"name = "late"
-            cores = 1
-            partition = [
-              {{ name = "owner", program = "late_alarm.c", devices = [{device}] }},
-              {{ name = "bystander", program = "late_alarm.c" }},
-            ]
-            [[schedule]]
-            name = "only"
-            major_frame = "3ms"
-            windows = [
-              {{ core = 0, partition = "owner", start = "0us", duration = "500us" }},
-              {{ core = 0, partition = "bystander", start = "500us", duration = "2500us" }},
-            ]"#
-        );
-        let program = include_str!("devices/late_alarm.c");
-        let run = Scenario::new(&system).file("late_alarm.c", program).build(&VIRT).run(335);
+        let plan = Plan::new(1, 0)
+            .partition("owner", "with_sdk/late_alarm.c", &format!("devices = [{device}]"))
+            .partition("bystander", "with_sdk/late_alarm.c", "")
+            .then("owner", 0, 500 * US)
+            .then("bystander", 0, 2500 * US);
+        let run = plan.build(&VIRT).run(335);
         ["owner", "bystander"].map(|name| run.of(name)[0].parse::<u64>().unwrap())
     };
     let [heard_at, work_done_at] = times("'rtc'");

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use bulkhead_config::System;
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 use bulkhead_trace::{Replay, Twin};
 use fastrand::Rng;
 

@@ -2,7 +2,7 @@
 
 use bulkhead_abi::codes::ReturnCode::{self, Again, NoError, NotAvailable};
 use bulkhead_abi::service::Service::{self, *};
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 use bulkhead_trace::{Event, Kind, Record, Replay};
 use fastrand::Rng;
 

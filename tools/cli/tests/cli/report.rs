@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 
 use crate::{Ran, TWO_PARTITIONS, bulkhead, command, new_system, scratch, system};
 

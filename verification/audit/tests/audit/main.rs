@@ -6,7 +6,7 @@ mod tampered;
 
 use bulkhead_audit::{Rule, audit};
 use bulkhead_boards::{BOARDS, RPI4, VIRT};
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 
 use sample::Sample;
 

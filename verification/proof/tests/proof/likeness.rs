@@ -6,7 +6,7 @@ use bulkhead_abi::service::{Frame, Service, cause};
 use bulkhead_abi::tables::{PortKind, SPARE_SLOTS};
 use bulkhead_boards::VIRT;
 use bulkhead_proof::{Configuration, kernel_model};
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 use picore::semantics::{Instance, Value};
 
 use crate::system;

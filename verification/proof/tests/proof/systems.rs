@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use bulkhead_boards::VIRT;
 use bulkhead_config::{ChannelMode, Flow, Isolation, System, WhenFull};
 use bulkhead_proof::{Constraints, Means, Status, verify};
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 use fastrand::Rng;
 use picore::prove::Options;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bulkhead_boards::VIRT;
 use bulkhead_proof::{Configuration, kernel_model};
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 use fastrand::Rng;
 use picore::model::Type;
 use picore::semantics::{Instance, Machine, Progress, Seen, Value};

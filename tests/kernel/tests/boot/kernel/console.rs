@@ -1,8 +1,8 @@
 //! Lines come out whole and labelled, and none goes missing unannounced.
 
-use super::plan::Plan;
+use bulkhead_test_kit::{Plan, Run};
+
 use super::{MS, US, all_finish, numbers};
-use bulkhead_test_kit::Run;
 
 #[test]
 fn no_text_can_pass_for_another_s_line_or_drive_the_terminal() {

@@ -2,8 +2,8 @@
 
 use bulkhead_abi::service::Service::{self, *};
 use bulkhead_boards::{RPI4, VIRT};
+use bulkhead_test_kit::Plan;
 
-use super::plan::Plan;
 use super::{MS, numbers, reports, witness};
 
 /// The program's set of services, with a bit for each but these.

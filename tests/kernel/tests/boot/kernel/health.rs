@@ -3,8 +3,8 @@
 use bulkhead_abi::codes::StartCondition::{HmPartitionRestart, NormalStart, PartitionRestart};
 use bulkhead_abi::codes::{ErrorCode, Recovery};
 use bulkhead_qemu::{Fault, Symbols};
+use bulkhead_test_kit::Plan;
 
-use super::plan::Plan;
 use super::{MS, US, numbers, reports, witness};
 
 #[test]

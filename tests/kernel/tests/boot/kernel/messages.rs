@@ -1,6 +1,7 @@
 //! Channels between cores.
 
-use super::plan::Plan;
+use bulkhead_test_kit::Plan;
+
 use super::{MS, US, all_finish, assert_passed, numbers};
 
 #[test]

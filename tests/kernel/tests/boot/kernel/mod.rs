@@ -1,22 +1,17 @@
-//! The kernel under programs that misbehave. Those in `bare/` call it directly, so that no check in
-//! the SDK stands in for one of its own; those in `with_sdk/` are ordinary C programs.
+//! The kernel under programs that misbehave. Those in `programs/bare` call it directly, so that no check in
+//! the SDK stands in for one of its own; those in `with_sdk` are ordinary C programs.
 
 mod console;
 mod fuzz;
 mod health;
 mod messages;
 mod panic;
-mod plan;
-mod programs;
 mod schedule;
 mod space;
 mod time;
 mod witness;
 
-use bulkhead_test_kit::Run;
-
-const US: u64 = 1_000;
-const MS: u64 = 1_000_000;
+use bulkhead_test_kit::{MS, Run, US};
 
 /// The whole numbers among a line's words.
 #[track_caller]

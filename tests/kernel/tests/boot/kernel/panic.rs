@@ -9,10 +9,9 @@ use std::time::Instant;
 use bulkhead_abi::tables::{BootTable, ImageHeader, Partition, Port};
 use bulkhead_boards::BOARDS;
 use bulkhead_qemu::{Ending, Symbols};
+use bulkhead_test_kit::{Built, Plan, TIMEOUT, TOOLCHAIN};
 
 use super::MS;
-use super::plan::Plan;
-use bulkhead_test_kit::{Built, TIMEOUT, TOOLCHAIN};
 
 /// Core 2 fails. Of the others, one computes, one waits and one has nothing to do.
 fn plan() -> Plan {

@@ -1,10 +1,9 @@
 //! Windows come in the order and at the times that the system gives, on any number of cores.
 
 use bulkhead_config::System;
+use bulkhead_test_kit::{Plan, Run};
 
-use super::plan::Plan;
 use super::{MS, US, all_finish, numbers, reports};
-use bulkhead_test_kit::Run;
 
 const FRAMES: u64 = 3;
 

@@ -3,11 +3,10 @@
 use bulkhead_abi::address_space::{INFO_ADDRESS, PROGRAM_BASE};
 use bulkhead_boards::BOARDS;
 use bulkhead_image::Program;
+use bulkhead_test_kit::{Plan, TOOLCHAIN};
 use object::{Object, ObjectSection};
 
-use super::plan::Plan;
 use super::{MS, US, all_finish, assert_passed, numbers, reports, witness};
-use bulkhead_test_kit::TOOLCHAIN;
 
 /// `attacker` and the witness take turns on one core.
 fn beside_the_witness(program: &str, settings: &str) -> Plan {

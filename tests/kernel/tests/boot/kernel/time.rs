@@ -5,10 +5,9 @@ use std::thread;
 use std::time::Duration;
 
 use bulkhead_boards::{BOARDS, RPI4, VIRT};
+use bulkhead_test_kit::{Built, Plan, Run};
 
-use super::plan::Plan;
 use super::{MS, US, all_finish, numbers, reports};
-use bulkhead_test_kit::{Built, Run};
 
 const OVERRUNS: &str = "switch margin overruns so far: ";
 const SLOT: u64 = 100 * US;

@@ -1,8 +1,8 @@
 //! The neighbour whose results must stay exact, and the same sums done on the host.
 
-use super::plan::Plan;
+use bulkhead_test_kit::{Built, Plan, Run};
+
 use super::{numbers, reports};
-use bulkhead_test_kit::{Built, Run};
 
 const WORDS: usize = 1024;
 const ROUNDS_A_LINE: usize = 8;

@@ -6,7 +6,7 @@ mod twins;
 
 use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::System;
-use bulkhead_random::Shape;
+use bulkhead_test_kit::Shape;
 
 use role::Conduct;
 use twins::{Records, Twins, may_reach};

@@ -1,13 +1,15 @@
-//! Seeded random systems, as the text of a valid `system.toml`, for tests and benchmarks.
+//! Seeded random systems.
 //!
 //! Partition `i` is named `p{i}` and its program is `p{i}.c`. Channel `i` runs from a port `out{i}`
 //! to ports `in{i}`. The policy allows exactly the flows that the system needs.
-#![forbid(unsafe_code)]
 
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
+use crate::{Plan, US};
+
+/// The size of a random system.
 #[derive(Clone, Debug)]
 pub struct Shape {
     pub cores: usize,
@@ -24,6 +26,8 @@ pub struct Shape {
     pub memory_kib: u64,
     /// Windows start and end at multiples of this.
     pub slot_us: u64,
+    /// If this is a switch margin, windows start and end at awkward instants near those multiples.
+    pub awkward_margin_ns: Option<u64>,
 }
 
 impl Default for Shape {
@@ -37,6 +41,7 @@ impl Default for Shape {
             devices: Vec::new(),
             memory_kib: 1024,
             slot_us: 1000,
+            awkward_margin_ns: None,
         }
     }
 }
@@ -59,42 +64,49 @@ impl Shape {
         }
     }
 
+    /// The text of a valid `system.toml`.
     pub fn system(&self, seed: u64) -> String {
         let random = &mut Rng::with_seed(seed);
         let mut flows = Flows::new();
         if self.schedules > 1 {
             flows.extend((1..self.partitions).map(|to| (0, to)));
         }
-        let mut parts = vec![format!("name = \"random-{seed}\"\ncores = {}\n", self.cores)];
+        let mut plan = Plan::unscheduled(self.cores).keys(&format!("name = 'random-{seed}'"));
         let owners: Vec<_> = self.devices.iter().map(|_| random.usize(..self.partitions)).collect();
-        parts.extend((0..self.partitions).map(|index| self.partition(random, index, &owners)));
-        parts.extend((0..self.schedules).map(|index| self.schedule(random, index)));
-        parts.extend((0..self.channels).map(|index| self.channel(random, index, &mut flows)));
-        let allow: String =
-            flows.iter().map(|(from, to)| format!("  \"p{from} -> p{to}\",\n")).collect();
-        parts.push(format!("[policy]\nallow = [\n{allow}]\n"));
-        parts.join("\n")
+        for index in 0..self.partitions {
+            let keys = self.partition_keys(random, index, &owners);
+            plan = plan.partition(&format!("p{index}"), &format!("p{index}.c"), &keys);
+        }
+        for index in 0..self.schedules {
+            plan = self.add_schedule(plan, random, index);
+        }
+        for index in 0..self.channels {
+            plan = self.add_channel(plan, random, index, &mut flows);
+        }
+        let flows: Vec<_> = flows.iter().map(|(from, to)| format!("p{from} -> p{to}")).collect();
+        plan.allow(&flows).to_string()
     }
 
-    fn partition(&self, random: &mut Rng, index: usize, device_owners: &[usize]) -> String {
+    fn partition_keys(&self, random: &mut Rng, index: usize, device_owners: &[usize]) -> String {
         let on_fault = ["stop", "cold_start", "warm_start", "warm_start"][random.usize(..4)];
         let granted = self.devices.iter().zip(device_owners).filter(|(_, owner)| **owner == index);
         let devices: Vec<_> = granted.map(|(name, _)| name).collect();
         format!(
-            "[[partition]]\nname = \"p{index}\"\nprogram = \"p{index}.c\"\nmemory = \"{}KiB\"\n\
-             on_fault = \"{on_fault}\"\nmay_set_schedule = {}\ndevices = {devices:?}\n",
+            "memory = '{}KiB'; on_fault = '{on_fault}'; may_set_schedule = {}; devices = {devices:?}",
             self.memory_kib,
             index == 0 && self.schedules > 1,
         )
     }
 
     /// Every partition's virtual CPU 0 has a window, and some time is idle.
-    fn schedule(&self, random: &mut Rng, index: usize) -> String {
+    fn add_schedule(&self, plan: Plan, random: &mut Rng, index: usize) -> Plan {
         let slots = self.partitions.div_ceil(self.cores) + random.usize(1..=2);
         let mut places: Vec<_> =
             (0..slots).flat_map(|slot| (0..self.cores).map(move |core| (slot, core))).collect();
         random.shuffle(&mut places);
-        let (mut busy, mut windows) = (BTreeSet::new(), String::new());
+        let slot_ns = self.slot_us * US;
+        let frame_ns = slots as u64 * slot_ns + self.awkward_gap(random);
+        let (mut plan, mut busy) = (plan.schedule(&format!("s{index}"), frame_ns), BTreeSet::new());
         for (turn, (slot, core)) in places.into_iter().enumerate() {
             let (partition, first_choice) = match turn < self.partitions {
                 true => (turn, 0),
@@ -110,20 +122,27 @@ impl Shape {
                 continue;
             };
             busy.insert((slot, partition, vcpu));
-            windows += &format!(
-                "  {{ core = {core}, partition = \"p{partition}\", vcpu = {vcpu}, \
-                 start = \"{}us\", duration = \"{}us\" }},\n",
-                slot as u64 * self.slot_us,
-                self.slot_us,
-            );
+            let (before, after) = (self.awkward_gap(random), self.awkward_gap(random));
+            let (start_ns, duration_ns) =
+                (slot as u64 * slot_ns + before, slot_ns - before - after);
+            plan = plan.vcpu_window(core, &format!("p{partition}"), vcpu, start_ns, duration_ns);
         }
-        let frame = slots as u64 * self.slot_us;
-        format!(
-            "[[schedule]]\nname = \"s{index}\"\nmajor_frame = \"{frame}us\"\nwindows = [\n{windows}]\n"
-        )
+        plan
     }
 
-    fn channel(&self, random: &mut Rng, index: usize, flows: &mut Flows) -> String {
+    /// Idle time of no length, of less than a tick, of less than the margin, or of about the margin.
+    fn awkward_gap(&self, random: &mut Rng) -> u64 {
+        let Some(margin_ns) = self.awkward_margin_ns else { return 0 };
+        match random.u8(..5) {
+            0 => 0,
+            1 => random.u64(1..16),
+            2 => random.u64(16..500) | 1,
+            3 => random.u64(1..margin_ns) | 1,
+            _ => margin_ns - 20 + random.u64(..40),
+        }
+    }
+
+    fn add_channel(&self, plan: Plan, random: &mut Rng, index: usize, flows: &mut Flows) -> Plan {
         let source = random.usize(..self.partitions);
         let mut others: Vec<_> = (0..self.partitions).filter(|&other| other != source).collect();
         random.shuffle(&mut others);
@@ -131,15 +150,16 @@ impl Shape {
         others.truncate(if when_full.is_none() { random.usize(1..=3) } else { 1 });
         flows.extend(others.iter().map(|&to| (source, to)));
         flows.extend((when_full == Some("block")).then_some((others[0], source)));
-        let mode = when_full.map_or("mode = \"sampling\"".into(), |when_full| {
-            let capacity = random.usize(1..=3);
-            format!("mode = \"queuing\"\nmax_messages = {capacity}\nwhen_full = \"{when_full}\"")
-        });
+        let queue = when_full.map(|when_full| (when_full, random.usize(1..=3)));
+        let size = [1, 8, 13, 64, 500][random.usize(..5)];
+        let source = format!("p{source}.out{index}");
         let destinations: Vec<_> = others.iter().map(|to| format!("p{to}.in{index}")).collect();
-        format!(
-            "[[channel]]\n{mode}\nsource = \"p{source}.out{index}\"\n\
-             destinations = {destinations:?}\nmax_message_size = {}\n",
-            [1, 8, 13, 64, 500][random.usize(..5)],
-        )
+        let destinations: Vec<_> = destinations.iter().map(String::as_str).collect();
+        match queue {
+            Some((when_full, messages)) => {
+                plan.queue_of(messages, &source, destinations[0], size, when_full)
+            }
+            None => plan.sampling(&source, &destinations, size),
+        }
     }
 }

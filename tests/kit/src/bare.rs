@@ -1,4 +1,5 @@
-//! Compiles the programs in `bare/`, with a header made from the ABI's own constants.
+//! Compiles C programs that call the kernel without the SDK, so that no check in the SDK stands in
+//! for one of the kernel's. They include `bare.h`, which brings the ABI's own constants.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -14,34 +15,31 @@ use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_MESSAGE_SIZE};
 use bulkhead_abi::service::{DIRECT_SERVICES, Service, cause};
 use bulkhead_boards::{BOARDS, Board};
 
-use bulkhead_test_kit::TOOLCHAIN;
+use crate::TOOLCHAIN;
+use crate::boot::scratch_folder;
 
-const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/boot/kernel");
+const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/bare");
 const LINKER_SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../sdk/partition.ld");
 const FLAGS: &str = "--specs=picolibc.specs -O2 -g -Wall -Werror -mno-outline-atomics -fno-pie \
     -fno-stack-protector -U_FORTIFY_SOURCE -ffp-contract=off -static -no-pie -nostartfiles \
     -Wl,-z,max-page-size=4096";
 
-/// What `program` is to say for a file in this folder.
-pub fn path(program: &str) -> PathBuf {
+/// The ELF of one C file, compiled once for each test process.
+pub fn compiled(source: &Path) -> PathBuf {
     static COMPILED: Mutex<BTreeMap<PathBuf, PathBuf>> = Mutex::new(BTreeMap::new());
-    let source = Path::new(FOLDER).join(program);
-    if !program.starts_with("bare/") {
-        return source;
-    }
     let mut compiled = COMPILED.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-    compiled.entry(source).or_insert_with_key(|source| compile(source)).clone()
+    compiled.entry(source.into()).or_insert_with_key(|source| compile(source)).clone()
 }
 
 fn compile(source: &Path) -> PathBuf {
-    let shelf = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    let shelf = &scratch_folder();
     let draft = tempfile::tempdir_in(shelf).unwrap();
     fs::write(draft.path().join("abi.h"), abi_header()).unwrap();
     let output = Command::new(&TOOLCHAIN.c_compiler().unwrap().path)
         .current_dir(draft.path())
         .args(FLAGS.split(' '))
-        .args(["-I.", "-T", LINKER_SCRIPT, "-o", "program"])
-        .args([source, &source.with_file_name("bare.c")])
+        .args(["-I.", "-I", FOLDER, "-T", LINKER_SCRIPT, "-o", "program"])
+        .args([source, &Path::new(FOLDER).join("bare.c")])
         .output()
         .unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
