@@ -65,6 +65,16 @@ pub struct Device {
     pub interrupts: &'static [u32],
     /// It can read or write memory by itself, which only an IOMMU would confine.
     pub dma: bool,
+    /// What else its owner can reach through it. The proof assumes nothing is, so `verify` warns.
+    pub exposes: &'static [Exposure],
+}
+
+/// Something outside a device that the device's owner can read and drive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exposure {
+    Console,
+    /// Another device of the board, by name.
+    Device(&'static str),
 }
 
 /// Marks the number of major frames that follows it at [`Board::frame_limit_address`].
@@ -135,7 +145,12 @@ impl Device {
         size: u64,
         interrupts: &'static [u32],
     ) -> Self {
-        Self { name, description, address, size, interrupts, dma: false }
+        Self { name, description, address, size, interrupts, dma: false, exposes: &[] }
+    }
+
+    pub const fn exposing(mut self, exposes: &'static [Exposure]) -> Self {
+        self.exposes = exposes;
+        self
     }
 
     pub const fn with_dma(mut self) -> Self {

@@ -1,8 +1,18 @@
 //! The Raspberry Pi 4 (BCM2711) with its stock firmware, in low-peripheral mode.
 
-use crate::{Board, CoreStart, Device, InterruptController, Uart};
+use crate::{Board, CoreStart, Device, Exposure, InterruptController, Uart};
 
 const GPIO: u64 = 0xFE20_0000;
+/// The owner of the GPIO block can read and reroute every pin, and so whatever uses one.
+const ON_GPIO_PINS: &[Exposure] = &[
+    Exposure::Console,
+    Exposure::Device("spi0"),
+    Exposure::Device("i2c0"),
+    Exposure::Device("i2c1"),
+    Exposure::Device("pwm0"),
+    Exposure::Device("pwm1"),
+    Exposure::Device("aux"),
+];
 
 pub const RPI4: Board = Board {
     name: "rpi4",
@@ -21,7 +31,7 @@ pub const RPI4: Board = Board {
     needs_a72_workarounds: true,
     switch_margin_ns: 40_000,
     devices: &[
-        Device::new("gpio", "GPIO pins", GPIO, 0xF4, &[145, 146, 147, 148]),
+        Device::new("gpio", "GPIO pins", GPIO, 0xF4, &[145, 146, 147, 148]).exposing(ON_GPIO_PINS),
         // Channels 0 and 2 are the GPU's.
         Device::new(
             "system_timer",

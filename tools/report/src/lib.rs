@@ -25,7 +25,7 @@ pub fn page(system: &System, proof: &Verification, memory: &MemoryMap) -> String
         ("Schedule", schedule::section(system)),
         ("Flows", flows::section(system, proof)),
         ("Memory", memory::section(system, memory)),
-        ("Proof", proof::section(proof)),
+        ("Proof", proof::section(system, proof)),
         ("Partitions", tables::partitions(system)),
         ("Channels", tables::channels(system)),
     ];
@@ -42,7 +42,7 @@ pub fn page(system: &System, proof: &Verification, memory: &MemoryMap) -> String
             body {
                 header {
                     h1 { (system.name) }
-                    (proof::badge(proof.status))
+                    (proof::badges(proof))
                     nav { @for (title, _) in &sections { a href={ "#" (title) } { (title) } } }
                 }
                 p.quiet {

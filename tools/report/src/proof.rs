@@ -1,19 +1,25 @@
 //! The proof's results and assumptions.
 
 use bulkhead_config::System;
-use bulkhead_proof::{ASSUMPTIONS, Leak, Status, Verification};
+use bulkhead_config::units::counted;
+use bulkhead_proof::{ASSUMPTIONS, Leak, OpenRoute, Status, Verification};
 use maud::{Markup, html};
 
 /// Further leaks start folded, so that the charts stay in sight.
 const LEAKS_SHOWN: usize = 5;
 
-pub(crate) fn badge(status: Status) -> Markup {
-    let words = match status {
+pub(crate) fn badges(proof: &Verification) -> Markup {
+    let words = match proof.status {
         Status::Proved => "Flow policy proved",
         Status::Refuted => "Not secure",
         Status::Undecided => "Not proved",
     };
-    html! { span class={ "badge " (status) } { (words) } }
+    let routes = proof.open_routes.len();
+    html! {
+        span class={ "badge " (proof.status) } { (words) }
+        @if proof.integrity.status == Status::Proved { span.badge.proved { "Integrity proved" } }
+        @if routes > 0 { span.badge.undecided { (counted(routes, "route")) " outside the proof" } }
+    }
 }
 
 /// What a reviewer must see first.
@@ -26,8 +32,9 @@ pub(crate) fn findings(system: &System, proof: &Verification) -> Markup {
         html! {
             .finding.refuted {
                 b { (names.join(" → ")) } span.quiet { " line " (leak.place.line) }
-                p { (leak.explanation()) }
-                p.quiet { "To mend it, " (leak.cure) "." }
+                p { (leak.summary) "." }
+                p { "To mend it, " (leak.cure) "." }
+                @if !leak.events.is_empty() { p.quiet { (leak.explanation()) "." } }
             }
         }
     };
@@ -36,7 +43,8 @@ pub(crate) fn findings(system: &System, proof: &Verification) -> Markup {
         @if !rest.is_empty() {
             details { summary { (rest.len()) " more" } @for leak in rest { (finding(leak)) } }
         }
-        @if proof.status == Status::Undecided { .finding.undecided { (proof.headline()) } }
+        @if proof.status == Status::Undecided { .finding.undecided { (proof.headline(system)) } }
+        @for route in &proof.open_routes { (open_route(system, route)) }
         @for warning in &system.warnings {
             .finding.undecided {
                 (warning.message) span.quiet { " line " (warning.place.unwrap_or_default().line) }
@@ -45,7 +53,21 @@ pub(crate) fn findings(system: &System, proof: &Verification) -> Markup {
     }
 }
 
-pub(crate) fn section(proof: &Verification) -> Markup {
+fn open_route(system: &System, route: &OpenRoute) -> Markup {
+    html! {
+        .finding.undecided {
+            b { "Outside the proof: " (route.summary(system)) }
+            @if let Some(place) = route.place { span.quiet { " line " (place.line) } }
+            p {
+                (route.explanation) "."
+                @if !route.forbidden_flows(system).is_empty() { " The policy does not allow that." }
+            }
+            p { "To close it, " (route.cure) "." }
+        }
+    }
+}
+
+pub(crate) fn section(system: &System, proof: &Verification) -> Markup {
     let checks = proof.checks();
     let mut subjects: Vec<&str> = Vec::new();
     for check in &checks {
@@ -54,7 +76,9 @@ pub(crate) fn section(proof: &Verification) -> Markup {
         }
     }
     html! {
-        p { (proof.headline()) }
+        p { (proof.plain_headline(system)) }
+        p { (proof.integrity.headline()) }
+        @if proof.status == Status::Proved { p.quiet { "The theorem is " (proof.conclusion) "." } }
         table {
             @for subject in subjects {
                 tr {
@@ -69,5 +93,9 @@ pub(crate) fn section(proof: &Verification) -> Markup {
         }
         h3 { "Assumptions" }
         ul { @for assumption in ASSUMPTIONS { li { (assumption) } } }
+        @if !proof.open_routes.is_empty() {
+            p { "This system's configuration breaks them by opening these routes:" }
+            ul { @for route in &proof.open_routes { li { (route.summary(system)) } } }
+        }
     }
 }

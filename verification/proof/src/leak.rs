@@ -60,6 +60,8 @@ pub struct Leak {
     pub place: Place,
     /// The events for which the solver refuted LRE.
     pub events: Vec<String>,
+    /// What can happen, in an integrator's words.
+    pub summary: String,
     pub cure: String,
     route: String,
 }
@@ -72,6 +74,19 @@ impl Leak {
         let mut route = format!(
             "information flows from `{from}` to `{to}` through {through}, against the policy"
         );
+        let summary = match means {
+            Means::Messages { .. } => {
+                format!("`{from}` can send data to `{to}` through {through}, against the policy")
+            }
+            Means::BackPressure { .. } => format!(
+                "`{from}` can signal to `{to}` through {through}, against the policy: the sender \
+                 can tell whether the receiver has made room in the queue"
+            ),
+            Means::ScheduleSwitch | Means::Chain => format!(
+                "`{from}` can signal to `{to}` by switching the schedule, against the policy: \
+                 every partition can tell when the schedule changes"
+            ),
+        };
         let (mend, wanted) = match means {
             Means::BackPressure { .. } => {
                 route += ". This is the queue-full covert channel: Send_Queuing_Message tells the \
@@ -100,7 +115,7 @@ impl Leak {
             let (line, rule) = (rule.place.line, system.describe_isolation(rule));
             cure += &format!("; but that flow would break the rule at line {line}, that {rule}");
         }
-        Self { means, path: ends.into(), place, events: Vec::new(), cure, route }
+        Self { means, path: ends.into(), place, events: Vec::new(), summary, cure, route }
     }
 
     pub(crate) fn of_chain(system: &System, rule: &Isolation, path: Vec<usize>) -> Self {
@@ -123,19 +138,26 @@ impl Leak {
         if path.len() > 2 {
             cure += "; or, if a partition on the way is trusted, add it to `except_through`";
         }
-        Self { means: Means::Chain, path, place: rule.place, events: Vec::new(), cure, route }
+        let (place, summary) = (rule.place, route.clone());
+        Self { means: Means::Chain, path, place, events: Vec::new(), summary, cure, route }
     }
 
+    /// The leak in the proof's terms.
     pub fn explanation(&self) -> String {
+        self.broken_rule().map_or(self.route.clone(), |rule| format!("{rule}: {}", self.route))
+    }
+
+    /// Such as "Send_Queuing_Message breaks LRE", if the solver has named the events.
+    pub fn broken_rule(&self) -> Option<String> {
         match &self.events[..] {
-            [] => self.route.clone(),
-            [event] => format!("{event} breaks LRE: {}", self.route),
-            events => format!("{} break LRE: {}", events.join(" and "), self.route),
+            [] => None,
+            [event] => Some(format!("{event} breaks LRE")),
+            events => Some(format!("{} break LRE", events.join(" and "))),
         }
     }
 
     pub fn diagnostic(&self) -> Diagnostic {
-        Diagnostic::error(self.explanation()).at(self.place).with_hint(&self.cure)
+        Diagnostic::error(&self.summary).at(self.place).with_hint(&self.cure)
     }
 }
 

@@ -6,8 +6,10 @@
 
 mod configuration;
 mod constraints;
+mod integrity;
 mod isolation;
 mod leak;
+mod open_route;
 mod slice;
 mod verification;
 
@@ -17,7 +19,9 @@ use picore::Model;
 
 pub use configuration::Configuration;
 pub use constraints::Constraints;
+pub use integrity::{INTEGRITY, Integrity};
 pub use leak::{Leak, Means};
+pub use open_route::{Carrier, OpenRoute, caveat};
 pub use picore::prove::Status;
 pub use verification::{ASSUMPTIONS, Check, Verification, verify};
 

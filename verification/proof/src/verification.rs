@@ -10,7 +10,7 @@ use picore::prove::{
     self, Line, Obligation, Options, Outcome, Proof, Rule, SolverMissing, Status, Verdict,
 };
 
-use crate::{Constraints, Leak, kernel_model, slice};
+use crate::{Constraints, Integrity, Leak, OpenRoute, caveat, kernel_model, slice};
 
 /// What a proved system still rests on.
 pub const ASSUMPTIONS: [&str; 6] = [
@@ -34,6 +34,16 @@ pub struct Check {
     pub status: Status,
 }
 
+impl Check {
+    /// Adds a result to `checks`. Of two with the same subject and condition, the worse stands.
+    pub(crate) fn merge(checks: &mut Vec<Self>, subject: &str, condition: String, status: Status) {
+        match checks.iter_mut().find(|it| it.subject == subject && it.condition == condition) {
+            Some(check) => check.status = check.status.max(status),
+            None => checks.push(Self { subject: subject.into(), condition, status }),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub struct Verification {
     pub status: Status,
@@ -42,6 +52,9 @@ pub struct Verification {
     /// The proof of the kernel's model or, for a system with leaks, their refutations.
     pub proof: Proof,
     pub constraints: Constraints,
+    pub integrity: Integrity,
+    /// What the configuration puts outside the proof. These do not change the status.
+    pub open_routes: Vec<OpenRoute>,
 }
 
 /// Proves the kernel's model if the system meets its constraints. Otherwise the solver refutes the
@@ -52,21 +65,31 @@ pub fn verify(
     options: &Options,
 ) -> Result<Verification, SolverMissing> {
     let mut constraints = Constraints::of(system, board);
-    let proof = if constraints.are_met() {
-        prove::prove(kernel_model(), options)?
+    let (integrity, proof) = if constraints.are_met() {
+        let proof = prove::prove(kernel_model(), options)?;
+        (Integrity::of(&proof), proof)
     } else {
         let obligations = refute(system, board, options, &mut constraints.leaks)?;
-        Proof { verdict: Verdict::Refuted, obligations }
+        (Integrity::not_attempted(), Proof { verdict: Verdict::Refuted, obligations })
     };
     let why = proof.failures().next().map(describe_failure).unwrap_or_default();
-    Ok(Verification::new(proof, constraints, why))
+    let verification = Verification::new(proof, constraints, why).also_on(system, board);
+    Ok(Verification { integrity, ..verification })
 }
 
 impl Verification {
     /// For when the solver cannot be run. The constraints can still show a leak.
     pub fn without_solver(system: &System, board: &Board, why: String) -> Self {
         let proof = Proof { verdict: Verdict::Undecided, obligations: Vec::new() };
-        Self::new(proof, Constraints::of(system, board), why)
+        Self::new(proof, Constraints::of(system, board), why).also_on(system, board)
+    }
+
+    /// Adds the routes that are open on a board which the system fits.
+    pub fn also_on(mut self, system: &System, board: &Board) -> Self {
+        let mut routes = OpenRoute::all(system, board);
+        routes.retain(|route| !self.open_routes.contains(route));
+        self.open_routes.extend(routes);
+        self
     }
 
     fn new(proof: Proof, constraints: Constraints, why_unproved: String) -> Self {
@@ -81,11 +104,12 @@ impl Verification {
                     format!("the system breaks its policy in {}", counted(leaks, "place")),
                 ),
             };
-        Self { status, conclusion, proof, constraints }
+        let (integrity, open_routes) = (Integrity::not_attempted(), Vec::new());
+        Self { status, conclusion, proof, constraints, integrity, open_routes }
     }
 
-    /// One for each event and condition, then for each constraint on the system. The rules of a
-    /// rely-guarantee derivation count as one condition.
+    /// One for each event and condition, each clause of integrity, and each constraint on the
+    /// system. The rules of a rely-guarantee derivation count as one condition.
     pub fn checks(&self) -> Vec<Check> {
         let mut checks: Vec<Check> = Vec::new();
         for Line { event, rule, status, .. } in self.proof.lines() {
@@ -94,22 +118,31 @@ impl Verification {
                 true => rule.to_string(),
                 false => "rely-guarantee".into(),
             };
-            match checks.iter_mut().find(|it| it.subject == subject && it.condition == condition) {
-                Some(check) => check.status = check.status.max(status),
-                None => checks.push(Check { subject: subject.into(), condition, status }),
-            }
+            Check::merge(&mut checks, subject, condition, status);
         }
-        [checks, self.constraints.checks.clone()].concat()
+        [checks, self.integrity.checks.clone(), self.constraints.checks.clone()].concat()
     }
 
-    /// The last word, as a sentence.
-    pub fn headline(&self) -> String {
+    /// The verdict as a sentence that names the theorem.
+    pub fn headline(&self, system: &System) -> String {
+        self.verdict(system, &self.conclusion)
+    }
+
+    /// The same in an integrator's words.
+    pub fn plain_headline(&self, system: &System) -> String {
+        let proved = "in the kernel's model, information flows only as the policy allows";
+        self.verdict(system, if self.status == Status::Proved { proved } else { &self.conclusion })
+    }
+
+    fn verdict(&self, system: &System, conclusion: &str) -> String {
         let start = match self.status {
             Status::Proved => "Proved",
             Status::Undecided => "Not proved",
             Status::Refuted => "Not secure",
         };
-        format!("{start}: {}.", self.conclusion.trim_end_matches('.'))
+        let caveat = caveat(system, &self.open_routes).filter(|_| self.status == Status::Proved);
+        let caveat = caveat.map(|sentence| format!(" {sentence}")).unwrap_or_default();
+        format!("{start}: {}.{caveat}", conclusion.trim_end_matches('.'))
     }
 }
 

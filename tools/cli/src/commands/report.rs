@@ -12,7 +12,7 @@ use bulkhead_report::{MemoryMap, Region};
 
 use super::verify::Solving;
 use crate::failure::Outcome;
-use crate::proof::system::fitting_board;
+use crate::proof::system::{fitting_board, on_any_board};
 use crate::{input, output, pipeline};
 
 const EXAMPLES: &str = "\
@@ -47,10 +47,11 @@ pub fn run(args: Args) -> Outcome {
     let proof = Solving::default().verify(&system, board).unwrap_or_else(|failure| {
         Verification::without_solver(&system, board, failure.message.unwrap_or_default())
     });
+    let proof = if args.board.is_none() { on_any_board(&system, proof) } else { proof };
     let page = bulkhead_report::page(&system, &proof, &memory_map(&system, board));
     output::write_file(&args.output, page.as_bytes())?;
     println!("Wrote {}", printable(&args.output.to_string_lossy()));
-    println!("{}", printable(&proof.headline()));
+    println!("{}", printable(&proof.headline(&system)));
     Ok(())
 }
 

@@ -15,7 +15,6 @@ use crate::failure::{Failure, Outcome, Status};
 use crate::input::{load_model, reject, warn};
 use crate::proof::{json, scripts, system, text};
 use crate::summary;
-use crate::terminal::has_colour;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,7 +23,7 @@ Examples:
   bulkhead verify model.pic                    Any π-Core model
   bulkhead verify model.pic --emit-smt queries";
 
-/// Prove a flow policy, or show a leak; needs no programs
+/// Prove a system's flow policy and integrity, or show a leak (needs no programs)
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -36,6 +35,9 @@ pub struct Args {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
+    /// List every condition of a system's proof [default when the output is not a terminal]
+    #[arg(short, long)]
+    verbose: bool,
 }
 
 #[derive(clap::Args)]
@@ -43,7 +45,7 @@ pub struct Solving {
     /// The SMT solver to use
     #[arg(long, default_value = "z3", ignore_case = true, value_parser = solver_parser())]
     pub solver: Solver,
-    /// How long the solver may take over one query
+    /// Time limit for each solver query
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = parse_timeout)]
     pub timeout: Duration,
     /// Write each query to this folder, as an SMT-LIB file that any solver can recheck
@@ -104,11 +106,11 @@ impl Solving {
     }
 }
 
-pub fn run(Args { input, solving, json }: Args) -> Outcome {
+pub fn run(Args { input, solving, json, verbose }: Args) -> Outcome {
     let is_model = input.extension().is_some_and(|it| it.eq_ignore_ascii_case("pic"));
     match is_model && !input.is_dir() {
         true => verify_model(&input, &solving, json),
-        false => verify_system(&input, &solving, json),
+        false => verify_system(&input, &solving, json, verbose),
     }
 }
 
@@ -119,13 +121,15 @@ fn refuse(rejection: Rejection, as_json: bool) -> Failure {
     reject(rejection)
 }
 
-fn verify_system(path: &Path, solving: &Solving, as_json: bool) -> Outcome {
+fn verify_system(path: &Path, solving: &Solving, as_json: bool, is_verbose: bool) -> Outcome {
     let loaded = System::load(path).map_err(|it| refuse(it, as_json)).inspect(warn)?;
     let verification = solving.verify(&loaded, system::fitting_board(&loaded))?;
+    let verification = system::on_any_board(&loaded, verification);
     if as_json {
         println!("{:#}", system::json(&loaded, &verification, solving.solver));
     } else {
-        print!("{}", system::text(&loaded, &verification, has_colour(io::stdout())));
+        let style = system::Style::of(io::stdout(), is_verbose);
+        print!("{}", system::text(&loaded, &verification, style));
     }
     system::outcome(&verification)
 }

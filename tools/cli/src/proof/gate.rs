@@ -10,14 +10,15 @@ use std::{fs, io};
 use bulkhead_boards::Board;
 use bulkhead_config::units::counted;
 use bulkhead_config::{System, printable};
-use bulkhead_proof::{Constraints, KERNEL_SOURCE, PROVER_DIGEST, Status, kernel_model};
+use bulkhead_proof::{
+    Constraints, KERNEL_SOURCE, OpenRoute, PROVER_DIGEST, Status, caveat, kernel_model,
+};
 use bulkhead_toolchain::{cache_folder, digest, version_of, write_whole};
 use picore::prove::Options;
 
-use super::system::{findings, outcome};
+use super::system::{Style, findings, outcome};
 use crate::commands::verify::Solving;
 use crate::failure::Outcome;
-use crate::terminal::has_colour;
 
 /// All that a record holds. Anything else in the file counts as no record.
 const RECORD: &[u8] = b"bulkhead proof record 1: proved\n";
@@ -30,7 +31,7 @@ pub fn require_proof(system: &System, board: &Board) -> Outcome {
         eprintln!("Proving {}", printable(&system.name));
         let verification = solving.verify(system, board)?;
         if verification.status != Status::Proved {
-            eprint!("{}", findings(system, &verification, has_colour(io::stderr())));
+            eprint!("{}", findings(system, &verification, Style::of(io::stderr(), false)));
             return outcome(&verification);
         }
         // Without the record, the next build only takes longer.
@@ -42,6 +43,9 @@ pub fn require_proof(system: &System, board: &Board) -> Outcome {
         if system.policy.derived { "derived " } else { "" },
         printable(&system.name),
     );
+    if let Some(caveat) = caveat(system, &OpenRoute::all(system, board)) {
+        eprintln!("{}", printable(&caveat));
+    }
     Ok(())
 }
 

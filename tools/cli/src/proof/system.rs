@@ -1,23 +1,48 @@
 //! A system's proof, for a reader and for a program.
 
 use std::fmt::Write;
+use std::io::IsTerminal;
 
 use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::units::counted;
 use bulkhead_config::{System, printable};
-use bulkhead_proof::{ASSUMPTIONS, Check, Leak, Status, Verification};
+use bulkhead_proof::{
+    ASSUMPTIONS, Carrier, Check, INTEGRITY, Leak, OpenRoute, Status, Verification,
+};
 use picore::prove::Solver;
 use serde_json::{Value, json};
 
 use crate::failure::{self, Outcome};
+use crate::terminal::has_colour;
 
-/// The leaks that are told in full.
-const LEAKS: usize = 20;
+/// How many leaks, and how many open routes, are told in full.
+const FINDINGS: usize = 20;
+const SCOPE: &str = "The proof holds whatever the programs do, but does not cover timing.\n\
+    `--verbose` lists each condition, and `bulkhead report` lists the assumptions.";
+
+#[derive(Clone, Copy)]
+pub struct Style {
+    colour: bool,
+    /// Names each condition and the theorem. A script that reads a pipe may rely on those.
+    is_verbose: bool,
+}
+
+impl Style {
+    pub fn of(stream: impl IsTerminal, is_verbose: bool) -> Self {
+        Self { is_verbose: is_verbose || !stream.is_terminal(), colour: has_colour(stream) }
+    }
+}
 
 /// The system's own board, or else the first that has its devices.
 pub fn fitting_board(system: &System) -> &'static Board {
     let fitting = || BOARDS.into_iter().find(|board| system.check_board(board).is_ok());
     system.board_or_default(system.board.or_else(fitting))
+}
+
+/// A system that names no board may be built for any that it fits, so the verdict covers them all.
+pub fn on_any_board(system: &System, verification: Verification) -> Verification {
+    let is_open = |board: &&Board| system.board.is_none() && system.check_board(board).is_ok();
+    BOARDS.iter().copied().filter(is_open).fold(verification, |it, board| it.also_on(system, board))
 }
 
 pub fn outcome(verification: &Verification) -> Outcome {
@@ -28,7 +53,24 @@ pub fn outcome(verification: &Verification) -> Outcome {
     }
 }
 
-pub fn text(system: &System, verification: &Verification, colour: bool) -> String {
+pub fn text(system: &System, verification: &Verification, style: Style) -> String {
+    let findings = findings(system, verification, style);
+    let policy = policy(system);
+    let (is_proved, integrity) = (verification.status == Status::Proved, &verification.integrity);
+    if style.is_verbose {
+        let integrity = if is_proved { integrity.headline() + "\n" } else { String::new() };
+        return format!("{}\n{integrity}{policy}\n{findings}", table(verification));
+    }
+    if !is_proved {
+        return format!("{policy}\n{findings}");
+    }
+    let rule = |rule| format!("It keeps the rule that {}.\n", system.describe_isolation(rule));
+    let rules: String = system.policy.isolate.iter().map(rule).collect();
+    format!("{policy}\n{rules}{}\n{findings}{SCOPE}\n", integrity.headline())
+}
+
+/// A line for each condition.
+fn table(verification: &Verification) -> String {
     let checks = verification.checks();
     let widest = |length: fn(&Check) -> usize| checks.iter().map(length).max().unwrap_or(0).min(60);
     let (left, middle) = (widest(|it| it.subject.len()), widest(|it| it.condition.len()));
@@ -36,8 +78,7 @@ pub fn text(system: &System, verification: &Verification, colour: bool) -> Strin
     for Check { subject, condition, status } in checks {
         let _ = writeln!(text, "{subject:<left$}  {condition:<middle$}  {status}");
     }
-    let _ = writeln!(text, "\n{}", policy(system));
-    text + &findings(system, verification, colour)
+    text
 }
 
 fn policy(system: &System) -> String {
@@ -50,18 +91,33 @@ fn policy(system: &System) -> String {
     format!("The policy of {name} allows {flows} among {partitions}.{origin}")
 }
 
-/// Each leak at its line of the file, and then the verdict.
-pub fn findings(system: &System, verification: &Verification, colour: bool) -> String {
-    let (leaks, mut text) = (&verification.constraints.leaks, String::new());
-    for leak in leaks.iter().take(LEAKS) {
-        let _ = writeln!(text, "\n{}", leak.diagnostic().render(&system.source, colour));
-    }
-    if leaks.len() > LEAKS {
-        let _ = writeln!(text, "\n… and {} more, which `verify --json` lists", leaks.len() - LEAKS);
-    }
-    let gap = if leaks.is_empty() { "" } else { "\n" };
-    let headline: Vec<_> = verification.headline().lines().map(printable).collect();
+/// Each leak and open route at its line of the file, and then the verdict.
+pub fn findings(system: &System, verification: &Verification, style: Style) -> String {
+    let leak = |leak: &Leak| {
+        let note = leak.broken_rule().map(|rule| match style.is_verbose {
+            true => leak.explanation(),
+            false => format!("in the proof's terms, {rule} (local respect)"),
+        });
+        let note = note.map(|note| format!("\n     = note: {}", printable(&note)));
+        leak.diagnostic().render(&system.source, style.colour) + &note.unwrap_or_default()
+    };
+    let route = |route: &OpenRoute| route.diagnostic().render(&system.source, style.colour);
+    let text = first_few(&verification.open_routes, route)
+        + &first_few(&verification.constraints.leaks, leak);
+    let gap = if text.is_empty() { "" } else { "\n" };
+    let headline = match style.is_verbose {
+        true => verification.headline(system),
+        false => verification.plain_headline(system),
+    };
+    let headline: Vec<_> = headline.lines().map(printable).collect();
     format!("{text}{gap}{}\n", headline.join("\n"))
+}
+
+fn first_few<T>(findings: &[T], tell: impl Fn(&T) -> String) -> String {
+    let mut told: Vec<_> = findings.iter().take(FINDINGS).map(tell).collect();
+    let more = findings.len() - told.len();
+    told.extend((more > 0).then(|| format!("… and {more} more, which `verify --json` lists")));
+    told.iter().map(|it| format!("\n{it}\n")).collect()
 }
 
 /// A model's keys, and more. Keys are only ever added.
@@ -79,7 +135,34 @@ pub fn json(system: &System, verification: &Verification, solver: Solver) -> Val
     all["constraints"] = constraints.checks.iter().map(constraint).collect();
     all["leaks"] = constraints.leaks.iter().map(|leak| of_leak(system, leak)).collect();
     all["assumptions"] = ASSUMPTIONS.as_slice().into();
+    let (integrity, routes) = (&verification.integrity, &verification.open_routes);
+    let clause = |it: &Check| json!({ "name": it.condition, "status": it.status.to_string() });
+    all["integrity"] = json!({
+        "status": integrity.status.to_string(),
+        "statement": INTEGRITY,
+        "clauses": integrity.checks.iter().map(clause).collect::<Value>(),
+    });
+    all["open_routes"] = routes.iter().map(|route| of_route(system, route)).collect();
     all
+}
+
+fn of_route(system: &System, route: &OpenRoute) -> Value {
+    let names = |all: &[usize]| -> Value {
+        all.iter().map(|&one| system.partitions[one].name.as_str()).collect()
+    };
+    json!({
+        "means": route.carrier.name(),
+        "device": if let Carrier::Device(name) = route.carrier { Some(name) } else { None },
+        "board": route.board,
+        "from": names(&route.from),
+        "to": names(&route.to),
+        "against_policy": !route.forbidden_flows(system).is_empty(),
+        "file": system.path.to_string_lossy(),
+        "line": route.place.map(|place| place.line),
+        "column": route.place.map(|place| place.column),
+        "message": route.explanation,
+        "hint": route.cure,
+    })
 }
 
 fn of_leak(system: &System, leak: &Leak) -> Value {
@@ -95,6 +178,7 @@ fn of_leak(system: &System, leak: &Leak) -> Value {
         "line": leak.place.line,
         "column": leak.place.column,
         "message": leak.explanation(),
+        "summary": leak.summary,
         "hint": leak.cure,
     })
 }

@@ -42,6 +42,7 @@ fn a_proof_has_a_line_for_each_event_and_condition_and_can_be_rechecked() {
         }
     }
     assert_says(&text, &[" OC ", "derived from the channels", "\nProved: noninterference_r"]);
+    assert_says(&text, &["(integrity)", "own_memory_only", "\nIntegrity is proved: no event"]);
 
     let mut files = fs::read_dir(&queries).unwrap().map(|entry| entry.unwrap().path());
     let query = files.find(|it| it.to_string_lossy().contains("Write_Sampling_Message-SCE"));
@@ -152,4 +153,51 @@ fn a_mistake_in_the_file_exits_2_and_is_json_when_asked() {
     let ran = bulkhead(&["verify", &system("mistake", "cores = 9"), "--json"]);
     let result: Value = serde_json::from_str(&ran.stdout).unwrap();
     assert_eq!((ran.status, &result["valid"]), (2, &json!(false)));
+}
+
+/// What `verify` prints on a terminal, which `script` provides.
+fn on_a_terminal(folder: &str, flags: &str) -> Ran {
+    let mut script = crate::time_limited("script");
+    script.args(["-qec", &format!("\"$PROGRAM\" verify . {flags}"), "/dev/null"]);
+    script.env("PROGRAM", env!("CARGO_BIN_EXE_bulkhead")).env("NO_COLOR", "1");
+    Ran::of(script.current_dir(folder))
+}
+
+#[test]
+fn a_terminal_gets_a_few_plain_lines_unless_it_asks_for_more() {
+    let proved = on_a_terminal(&system("terminal", TWO_PARTITIONS), "").succeeded();
+    assert_says(&proved, &["flows only as the policy allows", "another partition's memory"]);
+    assert!(proved.lines().count() < 8 && !proved.contains("LRE"), "{proved}");
+
+    let refused = on_a_terminal(BYPASS, "");
+    assert_says(&refused.stdout, &["error: `red` can send data to `black`", "Not secure"]);
+    assert!(refused.status == 1 && refused.stdout.lines().count() < 12, "{}", refused.stdout);
+    let verbose = on_a_terminal(BYPASS, "--verbose").stdout;
+    assert_says(&verbose, &["(constraint)", "breaks LRE: information flows from `red`"]);
+}
+
+#[test]
+fn routes_that_the_configuration_opens_on_any_board_that_it_fits_are_named() {
+    let text = TWO_PARTITIONS
+        .replace("core = 1", "core = 0")
+        .replace("program = \"sensor\"", "devices = [\"gpio\"]\ncycle_counter = true");
+    let folder = system("open routes", &text);
+    let result = bulkhead(&["verify", &folder, "--json"]).succeeded();
+    let result: Value = serde_json::from_str(&result).unwrap();
+    assert_eq!([&result["verdict"], &result["integrity"]["status"]], ["proved"; 2]);
+    let [counter, gpio] = &result["open_routes"].as_array().unwrap()[..] else {
+        panic!("{result}")
+    };
+    assert_eq!([&counter["means"], &gpio["device"]], ["cycle_counter", "gpio"]);
+    for route in [counter, gpio] {
+        assert_eq!([&route["from"], &route["to"]], [&json!(["control"]), &json!(["sensor"])]);
+        assert_eq!(route["against_policy"], true);
+    }
+
+    let routes = ["from `control` to `sensor` through the device `gpio` on rpi4", "cycle counter"];
+    assert_says(&bulkhead(&["build", &folder, "--board", "rpi4"]).stderr, &routes);
+    let page = format!("{folder}/page.html");
+    assert_says(&bulkhead(&["report", &folder, "-o", &page]).succeeded(), &routes);
+    let page = fs::read_to_string(page).unwrap();
+    assert_says(&page, &[routes[0], "2 routes outside the proof", "Integrity proved"]);
 }

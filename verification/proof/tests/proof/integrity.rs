@@ -59,7 +59,7 @@ const ABUSES: [(&str, &str, &str, &str); 21] = [
         "told[cur[k]] :=",
         "cur[k], told[cur[k]] := vcpus[@][0],",
     ),
-    ("schedule_changes_need_the_right", "Set_Module_Schedule", "may_set_schedule[me(k)] AND ", ""),
+    ("new_schedules_need_the_right", "Set_Module_Schedule", "may_set_schedule[me(k)] AND ", ""),
 ];
 
 /// The labels of the guarantees that the solver refutes for one event.

@@ -6,6 +6,7 @@ mod integrity;
 mod kernel;
 mod leaky_events;
 mod likeness;
+mod open_routes;
 mod systems;
 mod views;
 

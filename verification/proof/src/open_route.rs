@@ -1,0 +1,197 @@
+//! Where a system's own configuration breaks an assumption of the proof.
+//!
+//! The model has no pins and no timing, so these routes are not leaks that it could refute. The
+//! verdict names them, and the integrator decides.
+
+use std::collections::BTreeSet;
+
+use bulkhead_boards::{Board, Exposure};
+use bulkhead_config::units::Time;
+use bulkhead_config::{Diagnostic, Place, System};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Carrier {
+    Device(&'static str),
+    CycleCounter,
+    SwitchMargin,
+}
+
+impl Carrier {
+    /// For programs.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Device(_) => "device",
+            Self::CycleCounter => "cycle_counter",
+            Self::SwitchMargin => "switch_margin",
+        }
+    }
+}
+
+/// A way for information to pass between partitions that the proof does not cover.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct OpenRoute {
+    pub carrier: Carrier,
+    /// The board on which it exists, unless it exists on all.
+    pub board: Option<&'static str>,
+    /// Each of these partitions can reach each of `to`.
+    pub from: Vec<usize>,
+    pub to: Vec<usize>,
+    pub place: Option<Place>,
+    pub explanation: String,
+    pub cure: String,
+}
+
+impl OpenRoute {
+    pub fn all(system: &System, board: &Board) -> Vec<Self> {
+        let owners = 0..system.partitions.len();
+        let own = |owner| devices(system, board, owner).chain(cycle_counter(system, owner));
+        owners.flat_map(own).chain(short_margin(system, board)).collect()
+    }
+
+    /// The flows that it can carry and the policy does not allow.
+    pub fn forbidden_flows(&self, system: &System) -> Vec<[usize; 2]> {
+        let allowed: BTreeSet<_> = system.policy.allow.iter().map(|it| [it.from, it.to]).collect();
+        let all = self.from.iter().flat_map(|&from| self.to.iter().map(move |&to| [from, to]));
+        all.filter(|flow| flow[0] != flow[1] && !allowed.contains(flow)).collect()
+    }
+
+    /// Such as "from `a` to `b` through the device `gpio` on rpi4".
+    pub fn summary(&self, system: &System) -> String {
+        let (from, to) = (names(system, &self.from), names(system, &self.to));
+        let ends = match self.from == self.to {
+            true => format!("between {from}"),
+            false => format!("from {from} to {to}"),
+        };
+        let carrier = match self.carrier {
+            Carrier::Device(name) => format!("the device `{name}`"),
+            Carrier::CycleCounter => "the cycle counter (`cycle_counter`)".into(),
+            Carrier::SwitchMargin => "a short `switch_margin`".into(),
+        };
+        let board = self.board.map(|name| format!(" on {name}")).unwrap_or_default();
+        format!("{ends} through {carrier}{board}")
+    }
+
+    pub fn diagnostic(&self) -> Diagnostic {
+        let message = format!("outside the proof, {}", self.explanation);
+        Diagnostic { place: self.place, ..Diagnostic::warning(message).with_hint(&self.cure) }
+    }
+}
+
+/// What the board's data says that each of a partition's devices exposes.
+fn devices<'a>(
+    system: &'a System,
+    board: &'a Board,
+    owner: usize,
+) -> impl Iterator<Item = OpenRoute> + 'a {
+    let others = move || (0..system.partitions.len()).filter(move |&other| other != owner);
+    let owns = move |partition: usize, name: &str| {
+        system.partitions[partition].devices.iter().any(|it| it.name.eq_ignore_ascii_case(name))
+    };
+    let grants = system.partitions[owner].devices.iter();
+    let grants = grants.filter_map(|grant| Some((grant.place, board.device(&grant.name)?)));
+    grants.flat_map(move |(place, device)| {
+        device.exposes.iter().filter_map(move |exposure| {
+            let (who, name) = (names(system, &[owner]), device.name);
+            let (from, to, power, cure) = match *exposure {
+                Exposure::Console => {
+                    let from: Vec<_> = others().collect();
+                    let power = format!("the console output of {}", names(system, &from));
+                    let cure = format!("give `{name}` to a partition that may hear all the others");
+                    (from, vec![owner], format!("read or forge {power}"), cure)
+                }
+                Exposure::Device(exposed) => {
+                    let victim = others().find(|&other| owns(other, exposed))?;
+                    let whose = names(system, &[victim]);
+                    let power = format!("read and drive `{exposed}`, which belongs to {whose}");
+                    let both = vec![owner.min(victim), owner.max(victim)];
+                    let cure = format!("give `{name}` and `{exposed}` to one partition");
+                    (both.clone(), both, power, cure)
+                }
+            };
+            (!from.is_empty()).then(|| OpenRoute {
+                carrier: Carrier::Device(name),
+                board: Some(board.name),
+                from,
+                to,
+                place: Some(place),
+                explanation: format!("{who} can use `{name}` on {} to {power}", board.name),
+                cure,
+            })
+        })
+    })
+}
+
+/// The counter belongs to a core and is not switched.
+fn cycle_counter(system: &System, owner: usize) -> Option<OpenRoute> {
+    let shared = tenants(system).filter(|core| core.contains(&owner)).flatten();
+    let from: BTreeSet<_> = shared.filter(|&other| other != owner).collect();
+    let (from, partition) = (Vec::from_iter(from), &system.partitions[owner]);
+    (partition.cycle_counter && !from.is_empty()).then(|| OpenRoute {
+        carrier: Carrier::CycleCounter,
+        board: None,
+        explanation: format!(
+            "`{}` can read from the cycle counter how long {} kept their shared core busy",
+            partition.name,
+            names(system, &from),
+        ),
+        cure: format!("remove `cycle_counter`, or give `{}` a core to itself", partition.name),
+        from,
+        to: vec![owner],
+        place: Some(partition.place),
+    })
+}
+
+/// The board's own margin is the one that is meant to cover the kernel's longest work there.
+fn short_margin(system: &System, board: &Board) -> Vec<OpenRoute> {
+    let (margin, wanted) = (system.switch_margin_ns(board), board.switch_margin_ns);
+    let groups: BTreeSet<_> =
+        tenants(system).filter(|it| margin < wanted && it.len() > 1).collect();
+    let route = |group: BTreeSet<usize>| {
+        let group = Vec::from_iter(group);
+        OpenRoute {
+            carrier: Carrier::SwitchMargin,
+            board: Some(board.name),
+            explanation: format!(
+                "{} share a core and may be able to delay each other's windows, because a \
+                 `switch_margin` of {} is less than the {} that {} is meant to have",
+                names(system, &group),
+                Time(margin),
+                Time(wanted),
+                board.name,
+            ),
+            cure: "remove `switch_margin`, or measure that the shorter one is enough".into(),
+            from: group.clone(),
+            to: group,
+            place: None,
+        }
+    };
+    groups.into_iter().map(route).collect()
+}
+
+/// For each core, the partitions that have a window on it in any schedule.
+fn tenants(system: &System) -> impl Iterator<Item = BTreeSet<usize>> {
+    let mut cores = vec![BTreeSet::new(); system.cores];
+    for window in system.schedules.iter().flat_map(|schedule| &schedule.windows) {
+        cores[window.core].insert(window.partition);
+    }
+    cores.into_iter()
+}
+
+/// "`a`, `b` and `c`"
+fn names(system: &System, partitions: &[usize]) -> String {
+    let name = |&index: &usize| format!("`{}`", system.partitions[index].name);
+    let mut names: Vec<_> = partitions.iter().map(name).collect();
+    let last = names.pop().unwrap_or_default();
+    if names.is_empty() { last } else { format!("{} and {last}", names.join(", ")) }
+}
+
+/// The sentence that a verdict ends with, if there is any route.
+pub fn caveat(system: &System, routes: &[OpenRoute]) -> Option<String> {
+    const NAMED: usize = 5;
+    let mut named: Vec<_> = routes.iter().take(NAMED).map(|route| route.summary(system)).collect();
+    named.extend(
+        (routes.len() > NAMED).then(|| format!("and in {} more ways", routes.len() - NAMED)),
+    );
+    let named = named.join("; ");
+    (!routes.is_empty()).then(|| format!("Outside the proof, information can also pass {named}."))
+}

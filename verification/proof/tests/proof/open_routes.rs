@@ -1,0 +1,57 @@
+//! A configuration that breaks an assumption of the proof has its routes named.
+
+use bulkhead_boards::{BOARDS, Board, Exposure, RPI4, VIRT};
+use bulkhead_proof::OpenRoute;
+
+use crate::system;
+
+/// `a` and `b` share a core, and `c` has its own. Each route, with the flows that are forbidden.
+fn routes(board: &Board, top: &str, [a, b, c]: [&str; 3]) -> Vec<(String, Vec<[usize; 2]>)> {
+    let system = system(&format!(
+        "name = 'routes'\ncores = 2\n{top}\n\
+         [[partition]]\nname = 'a'\n{a}\n[[partition]]\nname = 'b'\n{b}\n\
+         [[partition]]\nname = 'c'\n{c}\n\
+         [[schedule]]\nname = 's'\nmajor_frame = '2ms'\nwindows = [\n\
+         {{ core = 0, partition = 'a', start = '0ms', duration = '1ms' }},\n\
+         {{ core = 0, partition = 'b', start = '1ms', duration = '1ms' }},\n\
+         {{ core = 1, partition = 'c', start = '0ms', duration = '2ms' }}]\n\
+         [policy]\nallow = ['c -> a']"
+    ));
+    let describe = |route: &OpenRoute| (route.summary(&system), route.forbidden_flows(&system));
+    OpenRoute::all(&system, board).iter().map(describe).collect()
+}
+
+#[test]
+fn a_device_exposes_what_its_board_says() {
+    let gpio = "devices = ['gpio']";
+    let console =
+        ("from `b` and `c` to `a` through the device `gpio` on rpi4".into(), vec![[1, 0]]);
+    let bus = ("between `a` and `c` through the device `gpio` on rpi4".into(), vec![[0, 2]]);
+    assert_eq!(routes(&RPI4, "", [gpio, "", "devices = ['spi0']"]), [console.clone(), bus]);
+    let own_bus = ["devices = ['gpio', 'spi0']", "", "devices = ['system_timer']"];
+    assert_eq!(routes(&RPI4, "", own_bus), [console]);
+    assert_eq!(routes(&VIRT, "", [gpio, "devices = ['rtc']", ""]), []);
+}
+
+#[test]
+fn the_cycle_counter_and_a_short_margin_join_the_partitions_of_one_core() {
+    let counter = "cycle_counter = true";
+    let route = "from `a` to `b` through the cycle counter (`cycle_counter`)";
+    assert_eq!(routes(&VIRT, "", ["", counter, counter]), [(route.into(), vec![[0, 1]])]);
+
+    let route = "between `a` and `b` through a short `switch_margin` on rpi4";
+    let margin = "switch_margin = '10us'";
+    assert_eq!(routes(&RPI4, margin, [""; 3]), [(route.into(), vec![[0, 1], [1, 0]])]);
+    assert_eq!(routes(&VIRT, margin, [""; 3]), []);
+}
+
+#[test]
+fn every_exposed_device_is_on_its_board() {
+    for board in BOARDS.iter() {
+        for exposure in board.devices.iter().flat_map(|device| device.exposes) {
+            if let Exposure::Device(name) = exposure {
+                assert!(board.device(name).is_some(), "{} has no {name}", board.name);
+            }
+        }
+    }
+}
