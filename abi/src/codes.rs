@@ -1,12 +1,12 @@
 //! ARINC 653's enumerations, with the standard's values.
 
 macro_rules! codes {
-    ($(#[$meta:meta])* $name:ident { $($variant:ident = $value:literal $text:literal),+ $(,)? }) => {
+    ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $value:literal $text:literal),+ $(,)? }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[repr(u8)]
         pub enum $name {
-            $($variant = $value),+
+            $($(#[$doc])* $variant = $value),+
         }
 
         impl $name {
@@ -39,8 +39,8 @@ codes! {
         InvalidConfig = 4 "INVALID_CONFIG",
         InvalidMode = 5 "INVALID_MODE",
         TimedOut = 6 "TIMED_OUT",
-        // Not ARINC 653's: the call lost a race and took no effect. Repeating it is left to the
-        // caller, where the end of the window can interrupt, and the SDK never passes it on.
+        /// Not ARINC 653's: the call lost a race, and is to be repeated. It has changed nothing in the
+        /// kernel, but can leave torn bytes in a buffer that it was to fill. The SDK never passes it on.
         Again = 7 "AGAIN",
     }
 }

@@ -9,6 +9,8 @@ pub mod codes;
 pub mod info;
 pub mod limits;
 pub mod service;
+mod system_call_macro;
+pub mod system_calls;
 pub mod tables;
 
 /// Declares structures that the host writes and the board reads in place.

@@ -1,6 +1,6 @@
 //! What is counted in the list of instructions: the switch, boot, and the longest paths.
 
-use bulkhead_abi::service::{DIRECT_SERVICES, Service};
+use bulkhead_abi::service::{Service, is_direct};
 
 use crate::figures::Figures;
 use crate::rig::Rig;
@@ -43,7 +43,8 @@ pub fn switch_and_boot(rig: &Rig, partitions: usize, channels: usize) -> Result<
 /// The longest stretch of each kind, by the name of its figure.
 pub fn longest(rig: &Rig) -> Result<Vec<(&'static str, Vec<u64>)>> {
     let text = Text::of(&rig.kernel.bytes)?;
-    let cutter = Cutter { turn: text.function("turn")?, scrub: text.function("scrub_page")?, text };
+    let cutter =
+        Cutter { turn: text.function("drain_console")?, scrub: text.function("scrub_page")?, text };
     let mut longest = [GET_TIME, COPY, PRINT, FAULT, RESTART, OTHER, CONSOLE_TURN, WAY_OUT]
         .map(|name| (name, Vec::new()));
     let mut note = |kind: &str, stretch: &[u64]| {
@@ -99,7 +100,7 @@ impl Cutter<'_> {
     fn kind(&self, cause: Option<Cause>, stretch: &[u64]) -> &'static str {
         match cause {
             Some(Cause::Service(number)) if number == Service::GetTime as u64 => GET_TIME,
-            Some(Cause::Service(number)) if number < DIRECT_SERVICES => COPY,
+            Some(Cause::Service(number)) if is_direct(number) => COPY,
             Some(Cause::Service(number)) if number == Service::Print as u64 => PRINT,
             Some(Cause::Fault) => FAULT,
             _ if stretch.contains(&self.turn) => CONSOLE_TURN,

@@ -19,7 +19,7 @@ pub fn print(rig: &Rig) -> Result {
         addresses.iter().for_each(|&address| *times.entry(address).or_default() += 1);
         for address in addresses {
             let Some(times) = times.remove(&address) else { continue };
-            let place = symbols.describe(address, |file| file.contains("kernel/src/"));
+            let place = symbols.describe(address, |file| file.contains("kernel/"));
             println!("{address:#x} {times:5} {}", place.unwrap_or_default());
         }
     }

@@ -20,7 +20,7 @@ pub const LINES: &str = "lines";
 pub const MEMORY: &str = "memory for 2 partitions and 1 channel";
 pub const MEMORY_PER_PARTITION: &str = "memory for each partition";
 pub const MEMORY_PER_CHANNEL: &str = "memory for each channel";
-pub const OWN_FOLDERS: [&str; 4] = ["kernel", "boot", "abi", "boards"];
+pub const OWN_FOLDERS: [&str; 5] = ["kernel", "kernel/aarch64", "boot", "abi", "boards"];
 
 pub fn measure(rig: &Rig) -> Result<Figures> {
     let least = kernel_memory(rig, 2, 1)?;

@@ -4,9 +4,9 @@ use core::arch::asm;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use bulkhead_aarch64::{self as port, Aarch64, BOARD};
 use bulkhead_boards::CoreStart;
 use bulkhead_kernel::Hardware;
-use bulkhead_kernel::arch::{self, BOARD, Machine};
 use bulkhead_kernel::clock::Clock;
 
 const PSCI_CPU_ON: u64 = 0xC400_0003;
@@ -20,7 +20,7 @@ static ARRIVED: [AtomicBool; BOARD.cores.len()] =
 pub static ENTERED_AT_EL2: AtomicBool = AtomicBool::new(false);
 
 /// Returns when all the cores that the system uses have arrived.
-pub fn start(hardware: Machine, clock: &Clock, used: usize) {
+pub fn start(hardware: Aarch64, clock: &Clock, used: usize) {
     // A core left in a spin table would go on polling, and any partition's `sev` would wake it.
     let count = if BOARD.core_start == CoreStart::Psci { used } else { BOARD.cores.len() };
     for (core, arrived) in ARRIVED.iter().enumerate().take(count).skip(1) {
@@ -28,7 +28,7 @@ pub fn start(hardware: Machine, clock: &Clock, used: usize) {
         let deadline = hardware.now().after(clock.ticks_in(PATIENCE_NS));
         while !arrived.load(Acquire) {
             if !was_released || hardware.now() > deadline {
-                arch::stop(|line| line.text(b"core ").decimal(core as u64).text(b" did not start"));
+                port::stop(|line| line.text(b"core ").decimal(core as u64).text(b" did not start"));
             }
             hardware.relax();
         }

@@ -9,10 +9,9 @@ use core::panic::{Location, PanicInfo};
 use core::sync::atomic::Ordering::Relaxed;
 
 use aarch64_cpu::registers::{CNTFRQ_EL0, Readable};
-use bulkhead_kernel::arch::{self, BOARD, KERNEL, Machine};
+use bulkhead_aarch64::{self as port, Aarch64, BOARD, KERNEL, gic};
 use bulkhead_kernel::clock::Clock;
 use bulkhead_kernel::console::Line;
-use bulkhead_kernel::drivers::gic;
 use bulkhead_kernel::tables::BootTable;
 use bulkhead_kernel::{Hardware, Kernel};
 
@@ -22,7 +21,7 @@ const HEAD_START_NS: u64 = 1_000_000;
 /// Every core arrives here at EL1 with its MMU on.
 extern "C" fn main(core: usize, frame_limit: u64, entered_at_el2: bool) -> ! {
     // SAFETY: the events check each buffer against the partition that they entered.
-    let hardware = unsafe { Machine::new() };
+    let hardware = unsafe { Aarch64::new() };
     if core == 0 {
         cores::ENTERED_AT_EL2.store(entered_at_el2, Relaxed);
         start_system(hardware, frame_limit);
@@ -30,7 +29,7 @@ extern "C" fn main(core: usize, frame_limit: u64, entered_at_el2: bool) -> ! {
         gic::init_core();
         cores::report_arrival(core);
         if core as u64 >= reset::raw_boot_table().cores {
-            arch::park();
+            port::park();
         }
     }
     let kernel = loop {
@@ -43,15 +42,15 @@ extern "C" fn main(core: usize, frame_limit: u64, entered_at_el2: bool) -> ! {
     if kernel.core_init(hardware, core).run() {
         cores::power_off();
     }
-    arch::park()
+    port::park()
 }
 
 #[inline(never)]
-fn start_system(hardware: Machine, frame_limit: u64) {
+fn start_system(hardware: Aarch64, frame_limit: u64) {
     let raw_table = reset::raw_boot_table();
     // SAFETY: the image builder laid out the tables and mapped their state, and no other core runs.
     let tables = unsafe {
-        arch::zero_pages(raw_table.state.address, raw_table.state.length);
+        port::zero_pages(raw_table.state.address, raw_table.state.length);
         BootTable::at(core::ptr::from_ref(raw_table) as u64)
     };
     gic::init_distributor();
@@ -83,5 +82,5 @@ fn panic(info: &PanicInfo) -> ! {
 #[inline(never)]
 fn report_panic(location: Option<&Location<'_>>) -> ! {
     let (file, number) = location.map_or(("", 0), |place| (place.file(), place.line()));
-    arch::stop(|line| line.text(file.as_bytes()).text(b":").decimal(number.into()))
+    port::stop(|line| line.text(file.as_bytes()).text(b":").decimal(number.into()))
 }

@@ -6,11 +6,10 @@
 use core::arch::{asm, global_asm};
 
 use aarch64_cpu::registers::*;
+use bulkhead_aarch64::{self as port, Aarch64, BOARD, uart};
 use bulkhead_abi::tables::{self, IMAGE_MAGIC, IMAGE_VERSION, VIRTUAL_ADDRESS_BITS};
 use bulkhead_boards::{AFFINITY_BITS, FRAME_LIMIT_MAGIC};
-use bulkhead_kernel::arch::{self, BOARD, Machine};
 use bulkhead_kernel::console::Line;
-use bulkhead_kernel::drivers::uart;
 
 const STACK_SIZE_LOG2: u32 = 13;
 const SCTLR_RESERVED_ONES: u64 = 0x30D0_0800;
@@ -137,7 +136,7 @@ fn greet(level: u64, entered_at: u64) {
     // SAFETY: the MMU is off, and the machine is given no buffer.
     let hardware = unsafe {
         uart::init();
-        Machine::new()
+        Aarch64::new()
     };
     let mut line = Line::EMPTY;
     line.by_kernel()
@@ -146,7 +145,7 @@ fn greet(level: u64, entered_at: u64) {
         .text(b", entered at ");
     line.hex(entered_at).text(b" in EL").decimal(level).end().send_all(hardware);
     if entered_at != BOARD.load_address || level > 2 {
-        arch::stop(|line| line.text(b"needs EL1 or EL2 at ").hex(BOARD.load_address));
+        port::stop(|line| line.text(b"needs EL1 or EL2 at ").hex(BOARD.load_address));
     }
 }
 

@@ -3,7 +3,7 @@
 use core::sync::atomic::AtomicU64;
 
 use bulkhead_abi::codes::ErrorCode;
-use bulkhead_abi::service::Frame;
+use bulkhead_abi::service::Registers;
 
 use crate::clock::{Clock, Ticks};
 use crate::tables::Partition;
@@ -46,7 +46,7 @@ pub trait Hardware: Copy {
     fn load_floats(self, registers: &FloatRegisters);
     fn save_floats(self, registers: &mut FloatRegisters);
     /// Runs the entered partition, serving its direct services, until it traps.
-    fn run(self, frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap;
+    fn run(self, registers: &mut Registers, partition: &Partition, clock: &Clock) -> Trap;
 
     /// The item that a partition's number names. Not even speculation reaches past the list.
     fn pick<T>(self, items: &[T], number: u64) -> Option<&T>;
@@ -54,8 +54,8 @@ pub trait Hardware: Copy {
     fn copy_in(self, from: Readable, to: &[AtomicU64]);
     /// The reverse of [`Self::copy_in`].
     fn copy_out(self, from: &[AtomicU64], to: Writable);
-    fn load_frame(self, from: Readable, to: &mut Frame);
-    fn store_frame(self, from: &Frame, to: Writable);
+    fn load_registers(self, from: Readable, to: &mut Registers);
+    fn store_registers(self, from: &Registers, to: Writable);
     /// The buffer is whole pages.
     fn zero(self, pages: Writable);
 

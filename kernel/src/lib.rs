@@ -13,15 +13,9 @@ pub mod trace;
 #[cfg(not(feature = "trace"))]
 macro_rules! trace(($record:expr) => {});
 
-#[cfg(target_os = "none")]
-#[allow(unsafe_code)]
-pub mod arch;
 pub mod clock;
 #[forbid(unsafe_code)]
 pub mod console;
-#[cfg(target_os = "none")]
-#[allow(unsafe_code)]
-pub mod drivers;
 #[forbid(unsafe_code)]
 pub mod events;
 pub mod hardware;
@@ -30,7 +24,6 @@ mod state;
 #[allow(unsafe_code)]
 pub mod tables;
 pub mod user_memory;
-mod window;
 
 // The lock-free protocols take their atomics from here, so that a test can give them a model checker's.
 use core::sync::atomic;
@@ -39,8 +32,8 @@ use bulkhead_boards::Board;
 
 pub use events::core_init::Kernel;
 pub use events::schedule::Core;
+use events::window::OpenWindow;
 pub use hardware::Hardware;
-pub use window::OpenWindow;
 
 /// The board that this kernel is compiled for.
 pub const BOARD: &Board = Board::for_build(option_env!("BULKHEAD_BOARD"));

@@ -7,7 +7,7 @@
 use core::sync::atomic::{AtomicU32, AtomicU64};
 
 use bulkhead_abi::codes::{Recovery, StartCondition};
-use bulkhead_abi::service::Frame;
+use bulkhead_abi::service::Registers;
 use spin::mutex::SpinMutex;
 
 use crate::clock::Ticks;
@@ -67,12 +67,12 @@ pub const RESTARTED: u32 = 1 << 1;
 
 #[repr(C)]
 pub struct Context {
-    pub frame: Frame,
+    pub registers: Registers,
     pub timer: Ticks,
     /// Reasons for an upcall that it has not heard yet.
     pub causes: u64,
     pub upcall_handler: u64,
-    pub upcall_frame: u64,
+    pub upcall_registers: u64,
     /// A bit for each of the partition's interrupts.
     pub enabled_interrupts: u32,
     pub activity: Activity,
@@ -97,11 +97,11 @@ pub enum Activity {
 impl Context {
     pub fn off() -> Self {
         Self {
-            frame: Frame::default(),
+            registers: Registers::default(),
             timer: Ticks::NEVER,
             causes: 0,
             upcall_handler: 0,
-            upcall_frame: 0,
+            upcall_registers: 0,
             enabled_interrupts: 0,
             activity: Activity::Off,
             upcalls_on: false,

@@ -66,7 +66,7 @@ impl Console {
         loop {
             let now = Some(hardware.now()).filter(|now| now.after(self.longest_turn) < deadline)?;
             let Some(mut sender) = self.sender.try_lock() else { return Some(now) };
-            if !self.turn(hardware, &mut sender) {
+            if !self.drain_console(hardware, &mut sender) {
                 return None;
             }
         }
@@ -79,7 +79,7 @@ impl Console {
         let (backlog, index) = (Backlog::of(partition), partition.index as usize);
         while backlog.is_half_full(sender.cursors[index % MAX_PARTITIONS])
             && hardware.now().after(self.longest_turn) < deadline
-            && self.turn(hardware, &mut sender)
+            && self.drain_console(hardware, &mut sender)
         {}
     }
 
@@ -90,7 +90,7 @@ impl Console {
         self.announced.fetch_or(1, Relaxed);
         for _ in 0..TURNS_WHEN_LATE {
             let Some(mut sender) = self.sender.try_lock() else { continue };
-            self.turn(hardware, &mut sender);
+            self.drain_console(hardware, &mut sender);
         }
     }
 
@@ -101,7 +101,7 @@ impl Console {
         loop {
             if let Some(mut sender) = self.sender.try_lock() {
                 self.partitions.iter().for_each(|partition| self.announce(partition));
-                while self.turn(hardware, &mut sender) {}
+                while self.drain_console(hardware, &mut sender) {}
                 if self.overruns.load(Relaxed) != sender.overruns_reported {
                     self.fetch_overruns(&mut sender);
                     sender.line.send_all(hardware);
@@ -122,7 +122,7 @@ impl Console {
     /// Sends part of a line, or fetches the next: both would not fit the time that a board allows
     /// for a turn. False if there was nothing to do.
     #[inline(never)]
-    fn turn(&self, hardware: impl Hardware, sender: &mut Sender) -> bool {
+    fn drain_console(&self, hardware: impl Hardware, sender: &mut Sender) -> bool {
         if !sender.line.is_sent() {
             sender.line.send_some(hardware);
         } else if self.overruns.load(Relaxed) >= (10 * sender.overruns_reported).max(1) {

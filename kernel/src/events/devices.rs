@@ -5,6 +5,7 @@
 
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::service::{Reply, cause};
+use bulkhead_abi::system_calls::EnableInterrupt;
 
 use super::Outcome;
 use crate::OpenWindow;
@@ -12,20 +13,20 @@ use crate::hardware::Hardware;
 use crate::tables::Partition;
 
 impl<H: Hardware> OpenWindow<'_, H> {
-    pub(super) fn enable_interrupt(&mut self, number: u64) -> Outcome {
+    pub(super) fn enable_interrupt(&mut self, call: EnableInterrupt) -> Outcome {
         let own = &self.partition.interrupts[..self.partition.interrupt_count as usize];
-        let &id = self.hardware.pick(own, number).ok_or(ReturnCode::InvalidParam)?;
+        let &id = self.hardware.pick(own, call.interrupt).ok_or(ReturnCode::InvalidParam)?;
         if self.window.vcpu != 0 {
             return Err(ReturnCode::InvalidMode);
         }
-        self.context.enabled_interrupts |= 1 << number;
+        self.context.enabled_interrupts |= 1 << call.interrupt;
         self.hardware.enable_interrupt(id, self.core.number);
         Ok(Reply::DONE)
     }
 
     /// The timer and other cores need no more than this: they only make the core look again.
     #[inline(never)]
-    pub(crate) fn take_interrupt(&mut self) {
+    pub(crate) fn interrupt(&mut self) {
         let taken = self.hardware.take_interrupt();
         trace!(self.mark_with(Interrupt, taken as u16));
         let mut enabled = interrupts(self.partition, self.context.enabled_interrupts);

@@ -8,6 +8,7 @@ use core::sync::atomic::Ordering::SeqCst;
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
 use bulkhead_abi::service::{Reply, cause};
+use bulkhead_abi::system_calls::{RaiseError, SetPartitionMode};
 use spin::mutex::SpinMutexGuard;
 
 use super::Outcome;
@@ -25,23 +26,20 @@ impl<H: Hardware> OpenWindow<'_, H> {
         if self.context.catches_faults && self.context.upcalls_on {
             self.context.causes |= cause::FAULT;
             self.upcall();
-            (self.context.frame.x[1], self.context.frame.x[2]) = (code as u64, address);
+            (self.context.registers.x[1], self.context.registers.x[2]) = (code as u64, address);
         } else {
             // If the lock is busy, the same instruction will fault again.
-            let _ = self.health_monitor(code, address, self.context.frame.pc);
+            let _ = self.health_monitor(code, address, self.context.registers.pc);
         }
     }
 
-    pub(super) fn raise_error(&mut self, code: u64, address: u64, pc: u64) -> Outcome {
-        self.health_monitor(
-            ErrorCode::from_number(code).ok_or(ReturnCode::InvalidParam)?,
-            address,
-            pc,
-        )
+    pub(super) fn raise_error(&mut self, call: RaiseError) -> Outcome {
+        let code = ErrorCode::from_number(call.error).ok_or(ReturnCode::InvalidParam)?;
+        self.health_monitor(code, call.address, call.pc)
     }
 
-    pub(super) fn set_partition_mode(&mut self, mode: u64) -> Outcome {
-        let recovery = Recovery::from_number(mode).ok_or(ReturnCode::InvalidParam)?;
+    pub(super) fn set_partition_mode(&mut self, call: SetPartitionMode) -> Outcome {
+        let recovery = Recovery::from_number(call.mode).ok_or(ReturnCode::InvalidParam)?;
         self.order_restart(&mut *self.lock_life()?, recovery, StartCondition::PartitionRestart);
         Ok(Reply::DONE)
     }
@@ -81,7 +79,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
 
     /// One step towards running, for a virtual CPU that is off. False if the partition has stopped.
     pub(crate) fn try_to_start(&mut self) -> bool {
-        trace!(self.mark(Start));
+        trace!(self.mark(TryToStart));
         let Ok(mut life) = self.lock_life() else {
             self.hardware.relax();
             return true;
@@ -106,17 +104,17 @@ impl<H: Hardware> OpenWindow<'_, H> {
                 trace!(self.mark_life(&life));
             }
             Phase::Started if self.window.vcpu == 0 || self.take_signal() => {
-                let frame = &mut self.context.frame;
-                frame.pc = self.partition.entry;
-                (frame.x[0], frame.x[1]) = (self.window.vcpu, life.recovery as u64);
-                frame.x[2] = life.condition as u64;
+                let registers = &mut self.context.registers;
+                registers.pc = self.partition.entry;
+                (registers.x[0], registers.x[1]) = (self.window.vcpu, life.recovery as u64);
+                registers.x[2] = life.condition as u64;
                 self.context.activity = Activity::Running;
             }
             Phase::Started => {
                 drop(life);
                 trace!(self.mark(Sleep));
                 self.hardware.sleep();
-                self.take_interrupt();
+                self.interrupt();
             }
         }
         true

@@ -9,6 +9,7 @@ use core::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::limits::MAX_SCHEDULES;
 use bulkhead_abi::service::Reply;
+use bulkhead_abi::system_calls::{GetModuleScheduleStatus, SetModuleSchedule};
 
 use super::Outcome;
 use crate::OpenWindow;
@@ -54,25 +55,25 @@ impl Plans {
 }
 
 impl<H: Hardware> OpenWindow<'_, H> {
-    pub(super) fn set_module_schedule(&self, schedule: u64) -> Outcome {
+    pub(super) fn set_module_schedule(&self, call: SetModuleSchedule) -> Outcome {
         if self.partition.may_set_schedule == 0 {
             return Err(ReturnCode::InvalidConfig);
         }
-        if schedule >= self.core.kernel.tables.schedules.length {
+        if call.schedule >= self.core.kernel.tables.schedules.length {
             return Err(ReturnCode::InvalidParam);
         }
         let frame_end_ns = self.core.frame_start_ns + self.core.major_frame_ns;
         self.core.kernel.plans.previous.fetch_max(self.core.plan.0, AcqRel);
-        self.core.kernel.plans.requested.store(Plan::new(frame_end_ns, schedule).0, Release);
+        self.core.kernel.plans.requested.store(Plan::new(frame_end_ns, call.schedule).0, Release);
         Ok(Reply::DONE)
     }
 
-    pub(super) fn get_module_schedule_status(&self) -> Reply {
+    pub(super) fn get_module_schedule_status(&self, _: GetModuleScheduleStatus) -> Outcome {
         let (current, requested) =
             (self.core.plan, Plan(self.core.kernel.plans.requested.load(Acquire)));
         let next =
             if requested.start_ns() > self.core.frame_start_ns { requested } else { current };
         let schedules = (current.schedule() | next.schedule() << 16) as u32;
-        Reply::new(ReturnCode::NoError, schedules, self.core.switched_at_ns)
+        Ok(Reply::new(ReturnCode::NoError, schedules, self.core.switched_at_ns))
     }
 }

@@ -4,6 +4,7 @@
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::limits::MAX_LINE_LENGTH;
 use bulkhead_abi::service::Reply;
+use bulkhead_abi::system_calls::Print;
 
 use super::Outcome;
 use crate::OpenWindow;
@@ -22,11 +23,11 @@ const PAUSES_IN_A_BURST: u64 = 16;
 
 impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(never)]
-    pub(super) fn print(&mut self, address: u64, length: u64) -> Outcome {
+    pub(super) fn print(&mut self, Print { buffer, length }: Print) -> Outcome {
         let text = match length {
             0 => None,
             _ if length > MAX_LINE_LENGTH as u64 => return Err(ReturnCode::InvalidParam),
-            _ => Some(Readable::check(self.partition, address, length)?),
+            _ => Some(Readable::check(self.partition, buffer, length)?),
         };
         Backlog::of(self.partition).append(self.hardware, &mut *self.lock_life()?, text);
         self.context.printed = true;

@@ -4,6 +4,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::service::Reply;
+use bulkhead_abi::system_calls::{ReadSamplingMessage, WriteSamplingMessage};
 use bulkhead_abi::tables::PortKind;
 
 use super::ports::Mode;
@@ -12,12 +13,12 @@ use crate::hardware::Hardware;
 
 impl<H: Hardware> Caller<'_, H> {
     #[inline(always)]
-    pub(super) fn write_sampling_message(self, port: u64, address: u64, length: u64) -> Outcome {
-        let port = self.port(port)?;
+    pub(super) fn write_sampling_message(self, call: WriteSamplingMessage) -> Outcome {
+        let port = self.port(call.port)?;
         if !port.is(PortKind::SamplingSource) {
             return Err(port.misuse(Mode::Sampling));
         }
-        let buffer = self.outgoing(&port, address, length)?;
+        let buffer = self.outgoing(&port, call.buffer, call.length)?;
         let _writer = port.state().lock.try_lock().ok_or(ReturnCode::Again)?;
         port.ring().write(
             #[inline(always)]
@@ -31,8 +32,8 @@ impl<H: Hardware> Caller<'_, H> {
     }
 
     #[inline(always)]
-    pub(super) fn read_sampling_message(self, port: u64, address: u64, room: u64) -> Outcome {
-        let port = self.port(port)?;
+    pub(super) fn read_sampling_message(self, call: ReadSamplingMessage) -> Outcome {
+        let port = self.port(call.port)?;
         if !port.is(PortKind::SamplingDestination) {
             return Err(port.misuse(Mode::Sampling));
         }
@@ -40,7 +41,8 @@ impl<H: Hardware> Caller<'_, H> {
             #[inline(always)]
             |slot| {
                 let message = port.message(slot);
-                Ok((self.deliver(&port, &message, address, room)?, message.stamp.load(Relaxed)))
+                let length = self.deliver(&port, &message, call.buffer, call.room)?;
+                Ok((length, message.stamp.load(Relaxed)))
             },
         )?;
         let age = self.clock.ns_in(self.hardware.now().0.saturating_sub(stamp));

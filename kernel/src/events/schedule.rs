@@ -7,11 +7,11 @@ use core::slice;
 use core::sync::atomic::Ordering::AcqRel;
 
 use super::module_schedule::Plan;
+use crate::Kernel;
 use crate::clock::{Clock, Ticks};
 use crate::console::Line;
 use crate::hardware::Hardware;
 use crate::tables::Window;
-use crate::{Kernel, OpenWindow};
 
 /// Closer than this to a window's start, the core might not fall asleep before the timer fires.
 const TICKS_TO_FALL_ASLEEP: u64 = 2;
@@ -64,7 +64,7 @@ impl<'a, H: Hardware> Core<'a, H> {
     /// Runs this core's event system up to the frame limit. True for the last core to get there.
     pub fn run(mut self) -> bool {
         while let Some(window) = self.schedule() {
-            if let Some(open) = &mut OpenWindow::open(&self, window) {
+            if let Some(open) = &mut self.open_window(window) {
                 open.run();
             }
         }

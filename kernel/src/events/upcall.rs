@@ -3,7 +3,8 @@
 use core::mem;
 
 use bulkhead_abi::codes::ReturnCode;
-use bulkhead_abi::service::{Frame, Reply, cause};
+use bulkhead_abi::service::{Registers, Reply, cause};
+use bulkhead_abi::system_calls::{Resume, SetTimer, SetUpcall, SignalVcpu, Wait};
 
 use super::Outcome;
 use crate::OpenWindow;
@@ -11,44 +12,46 @@ use crate::hardware::Hardware;
 use crate::state::{Activity, SIGNALLED};
 use crate::user_memory::{Readable, Writable};
 
-const FRAME_SIZE: u64 = size_of::<Frame>() as u64;
+const REGISTERS_SIZE: u64 = size_of::<Registers>() as u64;
 const STACK_ALIGNMENT: u64 = 16;
 
 impl<H: Hardware> OpenWindow<'_, H> {
-    pub(super) fn set_upcall(&mut self, handler: u64, frame: u64, catches_faults: bool) -> Outcome {
-        Writable::check(self.partition, frame, FRAME_SIZE)?;
-        if !frame.is_multiple_of(STACK_ALIGNMENT) {
+    pub(super) fn set_upcall(&mut self, call: SetUpcall) -> Outcome {
+        Writable::check(self.partition, call.registers, REGISTERS_SIZE)?;
+        if !call.registers.is_multiple_of(STACK_ALIGNMENT) {
             return Err(ReturnCode::InvalidParam);
         }
-        (self.context.upcall_handler, self.context.upcall_frame) = (handler, frame);
-        (self.context.catches_faults, self.context.upcalls_on) = (catches_faults, false);
+        self.context.upcall_handler = call.handler;
+        self.context.upcall_registers = call.registers;
+        self.context.catches_faults = call.catches_faults != 0;
+        self.context.upcalls_on = false;
         Ok(Reply::DONE)
     }
 
-    pub(super) fn set_timer(&mut self, time_ns: u64) -> Reply {
+    pub(super) fn set_timer(&mut self, call: SetTimer) -> Outcome {
         // Three centuries will do for "never", and leave room to add the epoch.
-        self.context.timer = self.core.clock.tick_at(time_ns.min(u64::MAX / 2));
+        self.context.timer = self.core.clock.tick_at(call.time.min(u64::MAX / 2));
         self.context.causes &= !cause::TIMER;
-        Reply::DONE
+        Ok(Reply::DONE)
     }
 
-    pub(super) fn resume(&mut self, frame: u64, time_ns: u64) -> Outcome {
-        let frame = Readable::check(self.partition, frame, FRAME_SIZE)?;
-        self.hardware.load_frame(frame, &mut self.context.frame);
-        self.set_timer(time_ns);
-        self.context.upcalls_on = self.context.upcall_frame != 0;
-        // The reply goes where the frame's first two registers belong.
-        let [status, value, ..] = self.context.frame.x;
+    pub(super) fn resume(&mut self, call: Resume) -> Outcome {
+        let saved = Readable::check(self.partition, call.registers, REGISTERS_SIZE)?;
+        self.hardware.load_registers(saved, &mut self.context.registers);
+        self.set_timer(SetTimer { time: call.time })?;
+        self.context.upcalls_on = self.context.upcall_registers != 0;
+        // The reply goes into `x0` and `x1`, so it must be what was just loaded there.
+        let [status, value, ..] = self.context.registers.x;
         Ok(Reply { status, value })
     }
 
-    pub(super) fn wait(&mut self, time_ns: u64) -> Reply {
+    pub(super) fn wait(&mut self, call: Wait) -> Outcome {
         self.context.activity = Activity::Waiting;
-        self.set_timer(time_ns)
+        self.set_timer(SetTimer { time: call.time })
     }
 
-    pub(super) fn signal_vcpu(&self, number: u64) -> Outcome {
-        let vcpu = self.hardware.pick(self.partition.vcpus(), number);
+    pub(super) fn signal_vcpu(&self, call: SignalVcpu) -> Outcome {
+        let vcpu = self.hardware.pick(self.partition.vcpus(), call.vcpu);
         self.notify(vcpu.ok_or(ReturnCode::InvalidParam)?, SIGNALLED);
         Ok(Reply::DONE)
     }
@@ -57,16 +60,18 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(never)]
     pub(crate) fn upcall(&mut self) {
         let context = &mut *self.context;
-        if let Ok(saved) = Writable::check(self.partition, context.upcall_frame, FRAME_SIZE) {
-            self.hardware.store_frame(&context.frame, saved);
-            (context.frame.pc, context.frame.sp) = (context.upcall_handler, context.upcall_frame);
-            context.frame.x[0] = mem::take(&mut context.causes);
+        if let Ok(saved) = Writable::check(self.partition, context.upcall_registers, REGISTERS_SIZE)
+        {
+            self.hardware.store_registers(&context.registers, saved);
+            (context.registers.pc, context.registers.sp) =
+                (context.upcall_handler, context.upcall_registers);
+            context.registers.x[0] = mem::take(&mut context.causes);
             context.upcalls_on = false;
         }
     }
 
     /// One step of `Wait`. False if nothing can end it in this window.
-    pub(crate) fn keep_waiting(&mut self) -> bool {
+    pub(crate) fn wake(&mut self) -> bool {
         if self.context.causes != 0 {
             trace!(self.mark(Wake));
             self.context.activity = Activity::Running;
@@ -84,7 +89,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
             self.core.kernel.console.drain_until(self.hardware, self.context.timer);
         }
         self.hardware.sleep();
-        self.take_interrupt();
+        self.interrupt();
         true
     }
 }

@@ -47,9 +47,9 @@ kinds! {
     Schedule,
     /// Takes a window's virtual CPU. `detail`: the schedule. `words`: the start of the frame, the
     /// window's offset in it, and the start of the plan.
-    Open,
+    OpenWindow,
     /// Gives the virtual CPU up.
-    Leave,
+    CloseWindow,
     /// Finds, in leaving, that the bus refused one of its stores.
     BusError,
     /// Enters the partition.
@@ -65,13 +65,13 @@ kinds! {
     /// `detail`: the interrupt's id.
     Interrupt,
     /// Reads what other virtual CPUs have left for this one.
-    Notices,
-    Timer,
+    ReadNotices,
+    TimerExpiry,
     Upcall,
     /// Ends a `Wait`.
     Wake,
     /// Takes a step towards starting a virtual CPU that is off.
-    Start,
+    TryToStart,
     /// Has moved a restart on; the step goes on. `words`: the phase, and the bytes still dirty.
     Life,
     Sleep,
@@ -136,7 +136,7 @@ impl<H: Hardware> Core<'_, H> {
 
     pub(crate) fn mark_window(&self, window: &Window) {
         let record = Record {
-            kind: Kind::Open,
+            kind: Kind::OpenWindow,
             owner: window.owner().map(|(partition, _)| (partition.index as u8, window.vcpu as u8)),
             detail: self.plan.schedule() as u16,
             words: [self.frame_start_ns, window.start_ns, self.plan.start_ns()],
@@ -175,7 +175,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
         let has_timer = ![Ticks(0), Ticks::NEVER].contains(&context.timer);
         let vcpu = Vcpu {
             activity: context.activity as u8,
-            has_handler: context.upcall_frame != 0,
+            has_handler: context.upcall_registers != 0,
             upcalls_on: context.upcalls_on,
             catches_faults: context.catches_faults,
             causes: context.causes as u32,
@@ -186,7 +186,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
             kind,
             detail,
             owner: Some((self.partition.index as u8, self.window.vcpu as u8)),
-            words: [context.frame.x[0], context.frame.x[1], context.frame.x[2]],
+            words: [context.registers.x[0], context.registers.x[1], context.registers.x[2]],
             vcpu: Some(vcpu),
             ..Record::default()
         };

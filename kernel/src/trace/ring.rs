@@ -22,15 +22,14 @@ pub struct Ring {
     count: AtomicU64,
 }
 
-/// Lies in the kernel's own data, so a traced image has no mapping of a new kind.
-#[cfg(target_os = "none")]
-#[allow(unsafe_code)]
-#[unsafe(no_mangle)]
-pub static TRACE_RING: Ring =
-    Ring { slots: [const { [const { AtomicU64::new(0) }; 8] }; SLOTS], count: AtomicU64::new(0) };
-
 impl Ring {
     pub const COUNT_OFFSET: usize = core::mem::offset_of!(Self, count);
+
+    #[expect(clippy::new_without_default, reason = "it is too large for anything but a static")]
+    pub const fn new() -> Self {
+        let slots = [const { [const { AtomicU64::new(0) }; 8] }; SLOTS];
+        Self { slots, count: AtomicU64::new(0) }
+    }
 
     pub fn push(&self, record: Record) {
         // No access of an event may move to the other side of a record that bounds it.

@@ -7,7 +7,7 @@
 use core::arch::asm;
 
 use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode};
-use bulkhead_abi::service::{DIRECT_SERVICES, Reply, Service};
+use bulkhead_abi::service::{Reply, Service, is_direct};
 
 /// Calls service number `SERVICE` once.
 ///
@@ -18,7 +18,7 @@ pub unsafe fn call<const SERVICE: u16>(first: u64, second: u64, third: u64) -> R
     let (status, value);
     // SAFETY: these are the registers that the ABI lets a service change; memory is the caller's.
     unsafe {
-        if u64::from(SERVICE) < DIRECT_SERVICES {
+        if const { is_direct(SERVICE as u64) } {
             asm!(
                 "svc #{}", const SERVICE,
                 inout("x0") first => status, inout("x1") second => value, inout("x2") third => _,
@@ -49,7 +49,7 @@ pub(crate) unsafe fn attempt<const SERVICE: u16>(
     second: u64,
     third: u64,
 ) -> (Reply, [u64; 2]) {
-    const { assert!((SERVICE as u64) < DIRECT_SERVICES) };
+    const { assert!(is_direct(SERVICE as u64)) };
     let (status, value, kept_first, kept_second);
     // SAFETY: as in `call`.
     unsafe {

@@ -91,14 +91,14 @@ impl Drafter<'_> {
             Kind::CoreInit => self.occurs(None, []),
             Kind::Schedule => self.schedule(),
             // Idle time, or a window that was over before a late core let go of its virtual CPU.
-            Kind::Open if end.vcpu.is_none() => {}
-            Kind::Open => {
+            Kind::OpenWindow if end.vcpu.is_none() => {}
+            Kind::OpenWindow => {
                 self.occurs(self.own_partition(), []);
                 self.core_fact("is_open", true);
                 self.core_fact("cur", self.vcpu.clone());
             }
-            Kind::Leave if end.kind == Kind::BusError => {}
-            Kind::Leave => self.occurs(self.own_partition(), []),
+            Kind::CloseWindow if end.kind == Kind::BusError => {}
+            Kind::CloseWindow => self.occurs(self.own_partition(), []),
             Kind::BusError => {
                 self.fault();
                 self.claim.occurrences.push(("Close_Window", Vec::new()));
@@ -109,8 +109,8 @@ impl Drafter<'_> {
             },
             Kind::Fault => self.fault(),
             Kind::Interrupt => self.interrupt(),
-            Kind::Notices => self.occurs(self.own_partition(), []),
-            Kind::Timer => self.occurs(None, [int(begin.time_ns)]),
+            Kind::ReadNotices => self.occurs(self.own_partition(), []),
+            Kind::TimerExpiry => self.occurs(None, [int(begin.time_ns)]),
             Kind::Upcall => {
                 self.occurs(None, []);
                 self.told("Upcalled", [int(end.words[0])]);
@@ -119,7 +119,7 @@ impl Drafter<'_> {
                 self.occurs(None, []);
                 self.replied();
             }
-            Kind::Start => self.try_to_start(),
+            Kind::TryToStart => self.try_to_start(),
             Kind::Pad | Kind::Run | Kind::Return | Kind::Sleep | Kind::Halt => {}
             Kind::Message | Kind::Life => {}
         }
@@ -131,7 +131,7 @@ impl Drafter<'_> {
     fn schedule(&mut self) {
         self.occurs(Some(Shared::Plans), []);
         let open = self.event.end;
-        if open.kind != Kind::Open {
+        if open.kind != Kind::OpenWindow {
             return;
         }
         let [frame_start, offset, plan_start] = open.words;

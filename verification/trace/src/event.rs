@@ -42,12 +42,13 @@ impl Event {
 
     /// For a step that leaves a virtual CPU running which was off.
     pub fn enters(&self) -> bool {
-        self.begin.kind == Kind::Start && self.end.vcpu.is_some_and(|vcpu| vcpu.activity == RUNNING)
+        self.begin.kind == Kind::TryToStart
+            && self.end.vcpu.is_some_and(|vcpu| vcpu.activity == RUNNING)
     }
 
     /// A `Try_To_Start` that changed nothing, as it waits for another core or its partition has stopped.
     pub fn is_futile(&self) -> bool {
-        self.begin.kind == Kind::Start
+        self.begin.kind == Kind::TryToStart
             && !(self.enters() || self.life.is_some() || self.end.kind == Kind::Sleep)
     }
 
@@ -77,17 +78,17 @@ impl Event {
             Kind::CoreInit => "Core_Init",
             Kind::Pad => "Pad",
             Kind::Schedule => "Schedule",
-            Kind::Open => "Open_Window",
-            Kind::Leave => "Close_Window",
+            Kind::OpenWindow => "Open_Window",
+            Kind::CloseWindow => "Close_Window",
             Kind::Run | Kind::Return => "Run",
             Kind::Message | Kind::Life => "Note",
             Kind::Fault | Kind::BusError => "Fault",
             Kind::Interrupt => "Interrupt",
-            Kind::Notices => "Read_Notices",
-            Kind::Timer => "Timer_Expiry",
+            Kind::ReadNotices => "Read_Notices",
+            Kind::TimerExpiry => "Timer_Expiry",
             Kind::Upcall => "Upcall",
             Kind::Wake => "Wake",
-            Kind::Start => "Try_To_Start",
+            Kind::TryToStart => "Try_To_Start",
             Kind::Sleep => "Sleep",
             Kind::Halt => "Halt",
         }

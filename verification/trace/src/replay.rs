@@ -132,8 +132,11 @@ impl<'a> Replay<'a> {
         }
         if claim::begins_event(record.kind) {
             let Some(event) = Event::at_start_of(&records[index..]) else { return Ok(false) };
-            let owner =
-                if record.kind == Kind::Open { record.owner } else { self.at.cores[core].owner };
+            let owner = if record.kind == Kind::OpenWindow {
+                record.owner
+            } else {
+                self.at.cores[core].owner
+            };
             let mut own = (index + 1..).filter(|&later| records[later].core == record.core);
             let note = own.next().filter(|&next| records[next].kind.is_note());
             let in_flight = Some(Rc::new(InFlight::new(self.twin, index, note, event, owner)));

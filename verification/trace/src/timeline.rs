@@ -56,18 +56,19 @@ impl Timeline<'_> {
             let owner = &mut owners[usize::from(record.core)];
             match record.kind {
                 Kind::CoreInit | Kind::Pad | Kind::Schedule | Kind::Halt => *owner = None,
-                Kind::Open => *owner = record.owner,
+                Kind::OpenWindow => *owner = record.owner,
                 _ => *owner = record.owner.or(*owner),
             }
             let track = (record.core, *owner);
-            if record.kind == Kind::Open && owner.is_some() {
+            if record.kind == Kind::OpenWindow && owner.is_some() {
                 self.window(track, &records[index..]);
             }
             let is_drawn =
                 !record.kind.is_note() && !matches!(record.kind, Kind::Run | Kind::Return);
             let event = is_drawn.then(|| Event::at_start_of(&records[index..])).flatten();
             // A core that spins would fill the file with these.
-            if let Some(event) = event.filter(|it| !(it.is_futile() && it.end.kind == Kind::Start))
+            if let Some(event) =
+                event.filter(|it| !(it.is_futile() && it.end.kind == Kind::TryToStart))
             {
                 let mut details = format!("\"record\":{}", first + index);
                 for (name, detail) in event.details() {

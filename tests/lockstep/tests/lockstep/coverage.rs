@@ -34,12 +34,12 @@ type Path = (&'static str, fn(&Event) -> bool);
 const PATHS: [Path; 10] = [
     ("a torn read", |it| it.service() == Some(ReadSamplingMessage) && is_torn(it)),
     ("a torn receive", |it| it.service() == Some(ReceiveQueuingMessage) && is_torn(it)),
-    ("a schedule switch", |it| it.begin.kind == Kind::Open && it.begin.detail != 0),
+    ("a schedule switch", |it| it.begin.kind == Kind::OpenWindow && it.begin.detail != 0),
     ("a window that a late core misses", |it| {
-        it.begin.kind == Kind::Open && it.end.kind == Kind::Leave
+        it.begin.kind == Kind::OpenWindow && it.end.kind == Kind::CloseWindow
     }),
     ("a virtual CPU that another core still holds", |it| {
-        it.begin.kind == Kind::Open && it.begin.owner.is_some() && it.end.kind == Kind::Pad
+        it.begin.kind == Kind::OpenWindow && it.begin.owner.is_some() && it.end.kind == Kind::Pad
     }),
     ("a fault that a handler catches", |it| {
         it.error().is_some() && it.begin.vcpu.is_some_and(|it| it.upcalls_on && it.catches_faults)

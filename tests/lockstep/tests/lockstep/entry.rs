@@ -33,7 +33,7 @@ impl HostCore<'_> {
 
         let mut latest = chip.records.iter().rev().filter(|it| usize::from(it.core) == self.number);
         let (run, before) = (latest.next().unwrap(), latest.next().unwrap());
-        if before.kind == Kind::Start && run.words[..2] == [0, Recovery::ColdStart as u64] {
+        if before.kind == Kind::TryToStart && run.words[..2] == [0, Recovery::ColdStart as u64] {
             let mut pristine = vec![0; partition.writable.length as usize];
             pristine[..PAGE_SIZE as usize].fill(DATA_BYTE);
             let found = self.memory.read(core.root, DATA, pristine.len());

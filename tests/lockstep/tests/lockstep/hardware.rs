@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bulkhead_abi::codes::ErrorCode;
-use bulkhead_abi::service::{DIRECT_SERVICES, Frame};
+use bulkhead_abi::service::{Registers, is_direct};
 use bulkhead_config::limits::MAX_CORES;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::events::Caller;
@@ -137,14 +137,14 @@ impl HostCore<'_> {
         chip.floats.insert((partition.index as u8, core.vcpu as u8), value);
     }
 
-    fn call_directly(self, caller: Caller<'_, Self>, number: u64, frame: &mut Frame) {
-        let [port, buffer, length, ..] = frame.x;
+    fn call_directly(self, caller: Caller<'_, Self>, number: u64, registers: &mut Registers) {
+        let [port, buffer, length, ..] = registers.x;
         self.own(|core| core.copied = None);
         let reply = caller.serve(number, [port, buffer, length]);
         if let Some((address, _)) = self.own(|core| core.copied.take()) {
             assert_eq!(address, buffer, "the kernel used another buffer than its caller's");
         }
-        (frame.x[0], frame.x[1]) = (reply.status, reply.value);
+        (registers.x[0], registers.x[1]) = (reply.status, reply.value);
     }
 }
 
@@ -211,18 +211,22 @@ impl Hardware for HostCore<'_> {
         *registers = self.own(|core| core.floats);
     }
 
-    fn run(self, frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
+    fn run(self, registers: &mut Registers, partition: &Partition, clock: &Clock) -> Trap {
         self.check_entry(partition, clock);
         self.change_floats(partition);
         let vcpu = self.own(|core| core.vcpu) as usize;
         while self.chip.borrow().pending(self.number).is_none() {
             match self.pause(Pause::InPartition { partition: partition.index as usize, vcpu }) {
                 Move::Call(number, arguments) => {
-                    frame.x[..3].copy_from_slice(&arguments);
-                    if number >= DIRECT_SERVICES {
+                    registers.x[..3].copy_from_slice(&arguments);
+                    if !is_direct(number) {
                         return Trap::Service(number);
                     }
-                    self.call_directly(Caller { hardware: self, partition, clock }, number, frame);
+                    self.call_directly(
+                        Caller { hardware: self, partition, clock },
+                        number,
+                        registers,
+                    );
                 }
                 Move::Fault(code) => return Trap::Fault { code, address: 0 },
                 Move::BadStore => self.own(|core| core.has_bus_error = true),
@@ -261,14 +265,14 @@ impl Hardware for HostCore<'_> {
         self.own(|core| core.copied = Some((to.address(), copied)));
     }
 
-    fn load_frame(self, from: Readable, to: &mut Frame) {
-        let bytes = self.load(from.address(), size_of::<Frame>());
-        let Frame { x, sp, pc, flags, thread_pointer } = to;
+    fn load_registers(self, from: Readable, to: &mut Registers) {
+        let bytes = self.load(from.address(), size_of::<Registers>());
+        let Registers { x, sp, pc, flags, thread_pointer } = to;
         let registers = x.iter_mut().chain([sp, pc, flags, thread_pointer]);
         registers.zip(words_of(&bytes)).for_each(|(register, word)| *register = word);
     }
 
-    fn store_frame(self, from: &Frame, to: Writable) {
+    fn store_registers(self, from: &Registers, to: Writable) {
         let registers =
             from.x.iter().chain([&from.sp, &from.pc, &from.flags, &from.thread_pointer]);
         self.store(to.address(), &registers.flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>());
@@ -294,8 +298,8 @@ impl Hardware for HostCore<'_> {
             (Kind::Message, _, Some((_, bytes))) => {
                 record.words[0] = digest(words_of(bytes), bytes.len() as u64);
             }
-            (Kind::Open, ..) => chip.cores[self.number].window = record,
-            (Kind::Start, Some(vcpu), _) => drop(chip.floats.remove(&vcpu)),
+            (Kind::OpenWindow, ..) => chip.cores[self.number].window = record,
+            (Kind::TryToStart, Some(vcpu), _) => drop(chip.floats.remove(&vcpu)),
             _ => {}
         }
         // A bus error is found half way through the closing of a window.

@@ -4,14 +4,14 @@ use crate::check::{CONTAINMENT, TWINS};
 use crate::fault::Fault;
 
 const SCHEDULE: &str = "kernel/src/events/schedule.rs";
-const VECTORS: &str = "kernel/src/arch/vectors.s";
+const VECTORS: &str = "kernel/aarch64/src/vectors.s";
 
 pub const FAULTS: &[Fault] = &[
     Fault {
         name: "fp-not-restored",
         summary: "v28 to v31 keep the last partition's values",
         edits: &[(
-            "kernel/src/arch/mod.rs",
+            "kernel/aarch64/src/hardware.rs",
             "ld1 {{v28.2d-v31.2d}}, [{at}], #64",
             "add {at}, {at}, #64",
         )],
@@ -21,9 +21,9 @@ pub const FAULTS: &[Fault] = &[
         name: "fp-on-one-core",
         summary: "only core 0 restores floating-point registers",
         edits: &[(
-            "kernel/src/window.rs",
+            "kernel/src/events/window.rs",
             "hardware.load_floats(&context.floats);",
-            "if core.number == 0 { hardware.load_floats(&context.floats); }",
+            "if self.number == 0 { hardware.load_floats(&context.floats); }",
         )],
         caught_by: &[TWINS],
     },
@@ -37,8 +37,8 @@ pub const FAULTS: &[Fault] = &[
         name: "stale-fault-address",
         summary: "an illegal instruction is reported with the address of the last abort",
         edits: &[(
-            "kernel/src/arch/exceptions.rs",
-            "(ErrorCode::IllegalRequest, frame.pc)",
+            "kernel/aarch64/src/exceptions.rs",
+            "(ErrorCode::IllegalRequest, registers.pc)",
             "(ErrorCode::IllegalRequest, FAR_EL1.get())",
         )],
         caught_by: &[TWINS],
@@ -65,7 +65,7 @@ pub const FAULTS: &[Fault] = &[
         name: "interrupt-left-on",
         summary: "a device can interrupt the next partition's window",
         edits: &[(
-            "kernel/src/window.rs",
+            "kernel/src/events/window.rs",
             "self.route_interrupts(None);\n        if self.hardware.take_bus_error()",
             "if self.hardware.take_bus_error()",
         )],

@@ -7,7 +7,7 @@ use tock_registers::interfaces::{Readable, Writeable};
 use tock_registers::register_structs;
 use tock_registers::registers::{ReadOnly, ReadWrite, WriteOnly};
 
-use crate::arch::BOARD;
+use crate::BOARD;
 
 const CORE_TO_CORE: u32 = 0;
 const PHYSICAL_TIMER: u32 = 30;

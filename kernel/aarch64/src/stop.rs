@@ -7,10 +7,10 @@ use aarch64_cpu::asm::wfi;
 use aarch64_cpu::registers::{CNTP_CTL_EL0, CurrentEL, Readable, SCTLR_EL1, Writeable};
 use spin::Once;
 
-use super::{Machine, this_core};
-use crate::Kernel;
-use crate::console::Line;
-use crate::drivers::gic;
+use bulkhead_kernel::Kernel;
+use bulkhead_kernel::console::Line;
+
+use crate::{Aarch64, gic, this_core};
 
 pub static KERNEL: Once<Kernel> = Once::new();
 
@@ -32,7 +32,7 @@ fn begin(line: &mut Line) -> &mut Line {
 #[cold]
 fn stop_with(line: &mut Line) -> ! {
     // SAFETY: it is given no buffer.
-    let hardware = unsafe { Machine::new() };
+    let hardware = unsafe { Aarch64::new() };
     // Without the MMU the exclusives below would never succeed, and no partition has run.
     if CurrentEL.read(CurrentEL::EL) == 1 && SCTLR_EL1.is_set(SCTLR_EL1::M) {
         let first_failure =
@@ -49,7 +49,7 @@ fn stop_with(line: &mut Line) -> ! {
     park()
 }
 
-pub(super) fn park_if_stopping() {
+pub(crate) fn park_if_stopping() {
     let failed = FAILED_CORE.load(SeqCst);
     if failed != 0 && failed != this_core() + 1 {
         park();

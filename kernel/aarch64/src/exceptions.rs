@@ -5,43 +5,46 @@ use core::arch::{asm, global_asm};
 use aarch64_cpu::registers::{ELR_EL1, ESR_EL1, FAR_EL1, Readable};
 use bulkhead_abi::address_space::STACK_VIEWS;
 use bulkhead_abi::codes::ErrorCode;
-use bulkhead_abi::service::{DIRECT_SERVICES, Frame, Reply, Service};
+use bulkhead_abi::service::{Registers, Reply};
 
-use super::{Machine, stop};
-use crate::clock::Clock;
-use crate::events::Caller;
-use crate::hardware::Trap;
-use crate::tables::Partition;
+use bulkhead_kernel::clock::Clock;
+use bulkhead_kernel::events::Caller;
+use bulkhead_kernel::hardware::Trap;
+use bulkhead_kernel::tables::Partition;
+
+use crate::{Aarch64, stop};
 
 const INTERRUPT: u64 = 0;
 const SYNCHRONOUS: u64 = 1;
 const BUS_ERROR: u64 = 2;
 
-global_asm!(
-    include_str!("vectors.s"),
-    interrupt = const INTERRUPT,
-    synchronous = const SYNCHRONOUS,
-    bus_error = const BUS_ERROR,
-    direct_services = const DIRECT_SERVICES,
-    get_time = sym direct_service::<{ Service::GetTime as u64 }>,
-    write = sym direct_service::<{ Service::WriteSamplingMessage as u64 }>,
-    read = sym direct_service::<{ Service::ReadSamplingMessage as u64 }>,
-    send = sym direct_service::<{ Service::SendQueuingMessage as u64 }>,
-    receive = sym direct_service::<{ Service::ReceiveQueuingMessage as u64 }>,
-    queue_status = sym direct_service::<{ Service::GetQueuingPortStatus as u64 }>,
-    clear = sym direct_service::<{ Service::ClearQueuingPort as u64 }>,
-    kernel_exception = sym kernel_exception,
-);
+/// Assembles `vectors.s`, with one `try_direct_service` in it for each direct system call.
+macro_rules! vectors {
+    ($($name:ident $number:tt $method:ident)+) => {
+        global_asm!(
+            ".macro try_each_direct_service",
+            $(concat!("try_direct_service ", $number, ", {}"),)+
+            ".endm",
+            include_str!("vectors.s"),
+            $(sym direct_service::<$number>,)+
+            interrupt = const INTERRUPT,
+            synchronous = const SYNCHRONOUS,
+            bus_error = const BUS_ERROR,
+            kernel_exception = sym kernel_exception,
+        );
+    };
+}
+bulkhead_abi::for_direct_services!(vectors);
 
 #[inline(always)]
-pub fn run(frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
+pub fn run(registers: &mut Registers, partition: &Partition, clock: &Clock) -> Trap {
     let reason: u64;
-    // SAFETY: whatever the frame holds, it runs at EL0, where nothing of the kernel's is mapped. Every
+    // SAFETY: whatever the registers hold, they run at EL0, where nothing of the kernel's is mapped. Every
     // register that the assembly does not preserve is given up here.
     unsafe {
         asm!(
-            "bl enter_partition",
-            inout("x0") core::ptr::from_mut(frame) => reason,
+            "bl run_partition",
+            inout("x0") core::ptr::from_mut(registers) => reason,
             in("x20") partition,
             in("x21") clock,
             lateout("x22") _, lateout("x23") _, lateout("x24") _,
@@ -51,12 +54,12 @@ pub fn run(frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
     }
     match reason {
         INTERRUPT => Trap::Interrupt,
-        SYNCHRONOUS => classify(ESR_EL1.get(), frame),
-        _ => Trap::Fault { code: ErrorCode::HardwareFault, address: frame.pc },
+        SYNCHRONOUS => classify(ESR_EL1.get(), registers),
+        _ => Trap::Fault { code: ErrorCode::HardwareFault, address: registers.pc },
     }
 }
 
-fn classify(syndrome: u64, frame: &Frame) -> Trap {
+fn classify(syndrome: u64, registers: &Registers) -> Trap {
     const SERVICE_CALL: u64 = 0x15;
     const INSTRUCTION_ABORT: u64 = 0x20;
     const MISALIGNED_PC: u64 = 0x22;
@@ -77,26 +80,25 @@ fn classify(syndrome: u64, frame: &Frame) -> Trap {
             (ErrorCode::StackOverflow, aborted_at())
         }
         (INSTRUCTION_ABORT | DATA_ABORT, _) => (ErrorCode::MemoryViolation, aborted_at()),
-        (MISALIGNED_PC, _) => (ErrorCode::MemoryViolation, frame.pc),
-        (MISALIGNED_SP, _) => (ErrorCode::MemoryViolation, frame.sp),
-        (FLOATING_POINT, _) => (ErrorCode::NumericError, frame.pc),
-        _ => (ErrorCode::IllegalRequest, frame.pc),
+        (MISALIGNED_PC, _) => (ErrorCode::MemoryViolation, registers.pc),
+        (MISALIGNED_SP, _) => (ErrorCode::MemoryViolation, registers.sp),
+        (FLOATING_POINT, _) => (ErrorCode::NumericError, registers.pc),
+        _ => (ErrorCode::IllegalRequest, registers.pc),
     };
     Trap::Fault { code, address }
 }
 
-/// One function for each, so that none saves the registers that another needs.
+/// Each direct system call gets its own copy of this, which saves only the registers that it uses.
 extern "C" fn direct_service<const NUMBER: u64>(
-    first: u64,
-    second: u64,
-    third: u64,
-    _number: u64,
+    x0: u64,
+    x1: u64,
+    x2: u64,
     partition: &Partition,
     clock: &Clock,
 ) -> Reply {
     // SAFETY: `partition` is the one that made the call.
-    let hardware = unsafe { Machine::new() };
-    Caller { hardware, partition, clock }.serve(NUMBER, [first, second, third])
+    let hardware = unsafe { Aarch64::new() };
+    Caller { hardware, partition, clock }.serve(NUMBER, [x0, x1, x2])
 }
 
 /// An error from a store arrives late. Taking it here keeps the blame from the next partition.
@@ -108,7 +110,7 @@ pub fn take_bus_error() -> bool {
     unsafe { asm!("dsb sy", "isb", "mrs {}, isr_el1", out(reg) pending, options(nostack)) }
     let is_pending = pending & SERROR_PENDING != 0;
     if is_pending {
-        // SAFETY: the vector for this returns at once, and the partition's frame is already saved.
+        // SAFETY: the vector for this returns at once, and the partition's registers are already saved.
         unsafe { asm!("msr daifclr, #4", "isb", "msr daifset, #4", options(nostack)) }
     }
     is_pending

@@ -1,40 +1,32 @@
 //! [`Hardware`] on an ARMv8.0 core.
 
-mod copy;
-mod exceptions;
-mod stop;
-
 use core::arch::asm;
 use core::sync::atomic::AtomicU64;
 
 use aarch64_cpu::asm::{barrier, wfi};
 use aarch64_cpu::registers::{
-    CNTP_CVAL_EL0, CNTPCT_EL0, MPIDR_EL1, Readable as _, TPIDRRO_EL0, TTBR0_EL1, Writeable as _,
+    CNTP_CVAL_EL0, CNTPCT_EL0, Readable as _, TPIDRRO_EL0, TTBR0_EL1, Writeable as _,
 };
-use bulkhead_abi::service::Frame;
-use bulkhead_boards::AFFINITY_BITS;
+use bulkhead_abi::service::Registers;
+use bulkhead_kernel::clock::{Clock, Ticks};
+use bulkhead_kernel::hardware::{FloatRegisters, Hardware, Trap};
+use bulkhead_kernel::tables::Partition;
+#[cfg(feature = "trace")]
+use bulkhead_kernel::trace;
+use bulkhead_kernel::user_memory::{Readable, Writable};
 
-pub use crate::BOARD;
-pub use copy::zero_pages;
-pub use stop::{KERNEL, park, stop};
+use crate::{BOARD, copy, exceptions, gic, stop, uart};
 
-use crate::clock::{Clock, Ticks};
-use crate::drivers::{gic, uart};
-use crate::hardware::{FloatRegisters, Hardware, Trap};
-use crate::tables::Partition;
-use crate::user_memory::{Readable, Writable};
-
-/// Only the board's own cores get past reset.
-pub fn this_core() -> usize {
-    let affinity = MPIDR_EL1.get() & AFFINITY_BITS;
-    BOARD.cores.iter().position(|&core| core == affinity).unwrap_or(0)
-}
+/// This lies in the kernel's own data, so a traced image has no mapping of a new kind.
+#[cfg(feature = "trace")]
+#[unsafe(no_mangle)]
+static TRACE_RING: trace::ring::Ring = trace::ring::Ring::new();
 
 /// Whichever core is running.
 #[derive(Clone, Copy)]
-pub struct Machine(());
+pub struct Aarch64(());
 
-impl Machine {
+impl Aarch64 {
     /// # Safety
     /// Each buffer given to it was checked against the partition last entered on this core.
     pub const unsafe fn new() -> Self {
@@ -42,7 +34,7 @@ impl Machine {
     }
 }
 
-impl Hardware for Machine {
+impl Hardware for Aarch64 {
     #[inline(always)]
     fn now(self) -> Ticks {
         // Or the counter could be read early.
@@ -158,8 +150,8 @@ impl Hardware for Machine {
     }
 
     #[inline(always)]
-    fn run(self, frame: &mut Frame, partition: &Partition, clock: &Clock) -> Trap {
-        exceptions::run(frame, partition, clock)
+    fn run(self, registers: &mut Registers, partition: &Partition, clock: &Clock) -> Trap {
+        exceptions::run(registers, partition, clock)
     }
 
     #[inline(always)]
@@ -195,21 +187,21 @@ impl Hardware for Machine {
         unsafe { copy::bytes(from.as_ptr() as u64, to.address(), to.length()) }
     }
 
-    fn load_frame(self, from: Readable, to: &mut Frame) {
-        assert!(from.length() == size_of::<Frame>() as u64);
-        // SAFETY: both are mapped for this length, and any bytes are a valid `Frame`.
+    fn load_registers(self, from: Readable, to: &mut Registers) {
+        assert!(from.length() == size_of::<Registers>() as u64);
+        // SAFETY: both are mapped for this length, and any bytes are a valid `Registers`.
         unsafe { copy::bytes(from.address(), core::ptr::from_mut(to) as u64, from.length()) }
     }
 
-    fn store_frame(self, from: &Frame, to: Writable) {
-        assert!(to.length() == size_of::<Frame>() as u64);
-        // SAFETY: as for `copy_out`. A `Frame` has no padding to give away.
+    fn store_registers(self, from: &Registers, to: Writable) {
+        assert!(to.length() == size_of::<Registers>() as u64);
+        // SAFETY: as for `copy_out`. A `Registers` has no padding to give away.
         unsafe { copy::bytes(core::ptr::from_ref(from) as u64, to.address(), to.length()) }
     }
 
     fn zero(self, pages: Writable) {
         // SAFETY: they are mapped, and the kernel has no reference into a partition.
-        unsafe { zero_pages(pages.address(), pages.length()) }
+        unsafe { copy::zero_pages(pages.address(), pages.length()) }
     }
 
     fn try_send(self, byte: u8) -> bool {
@@ -217,9 +209,8 @@ impl Hardware for Machine {
     }
 
     #[cfg(feature = "trace")]
-    fn record(self, record: crate::trace::Record) {
-        crate::trace::ring::TRACE_RING
-            .push(crate::trace::Record { core: this_core() as u8, ..record });
+    fn record(self, record: trace::Record) {
+        TRACE_RING.push(trace::Record { core: crate::this_core() as u8, ..record });
     }
 }
 

@@ -3,7 +3,7 @@
 use core::sync::atomic::Ordering::{Release, SeqCst};
 
 use bulkhead_abi::codes::ErrorCode;
-use bulkhead_abi::service::{Frame, Reply, cause};
+use bulkhead_abi::service::{Reply, cause};
 use spin::mutex::SpinMutexGuard;
 
 use crate::Core;
@@ -22,15 +22,14 @@ pub struct OpenWindow<'a, H: Hardware> {
     pub(crate) preempt_at: Ticks,
 }
 
-impl<'a, H: Hardware> OpenWindow<'a, H> {
+impl<H: Hardware> Core<'_, H> {
     /// `None` if the window is idle time, or ends before a late core lets go of its virtual CPU.
     #[inline(always)]
-    pub fn open(core: &'a Core<'a, H>, window: &'static Window) -> Option<Self> {
-        trace!(core.mark_window(window));
-        let hardware = core.hardware;
-        let (preempt_ns, number) = (window.preempt_ns, window.vcpu);
+    pub(super) fn open_window(&self, window: &'static Window) -> Option<OpenWindow<'_, H>> {
+        trace!(self.mark_window(window));
+        let hardware = self.hardware;
         let (partition, vcpu) = window.owner()?;
-        let preempt_at = core.tick_in_frame(preempt_ns);
+        let preempt_at = self.tick_in_frame(window.preempt_ns);
         let context = loop {
             match vcpu.context.try_lock() {
                 Some(context) => break context,
@@ -39,31 +38,34 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
             }
         };
         // Either this core will see a notice, or its sender will see this core and interrupt it.
-        vcpu.core.store(core.bit, SeqCst);
-        hardware.enter_partition(partition, number);
+        vcpu.core.store(self.bit, SeqCst);
+        hardware.enter_partition(partition, window.vcpu);
         hardware.load_floats(&context.floats);
-        let open = Self { hardware, core, window, partition, vcpu, context, preempt_at };
-        open.route_interrupts(Some(core.number));
+        let open =
+            OpenWindow { hardware, core: self, window, partition, vcpu, context, preempt_at };
+        open.route_interrupts(Some(self.number));
         Some(open)
     }
+}
 
+impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(always)]
     pub(crate) fn run(&mut self) {
         while self.make_ready() {
             trace!(self.mark(Run));
-            match self.hardware.run(&mut self.context.frame, self.partition, &self.core.clock) {
+            match self.hardware.run(&mut self.context.registers, self.partition, &self.core.clock) {
                 Trap::Interrupt if self.hardware.now() >= self.preempt_at => break,
                 trap => self.handle(trap),
             }
         }
-        self.leave();
+        self.close_window();
     }
 
     #[inline(always)]
     pub fn handle(&mut self, trap: Trap) {
         trace!(self.mark_trap(trap));
         match trap {
-            Trap::Interrupt => self.take_interrupt(),
+            Trap::Interrupt => self.interrupt(),
             Trap::Service(number) => self.serve(number),
             Trap::Fault { code, address } => self.fault(code, address),
         }
@@ -82,7 +84,7 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
                 self.read_notices();
             }
             if self.context.timer < self.preempt_at {
-                self.watch_timer(now);
+                self.timer_expiry(now);
             } else {
                 self.hardware.set_timer(self.preempt_at);
             }
@@ -101,9 +103,9 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
 
     /// The virtual CPU's own timer is due before the window ends.
     #[inline(never)]
-    fn watch_timer(&mut self, now: Ticks) {
+    fn timer_expiry(&mut self, now: Ticks) {
         if now >= self.context.timer {
-            trace!(self.mark(Timer));
+            trace!(self.mark(TimerExpiry));
             self.context.timer = Ticks::NEVER;
             self.context.causes |= cause::TIMER;
         }
@@ -113,16 +115,12 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
     /// False if nothing more can happen in this window.
     #[inline(never)]
     fn step_towards_running(&mut self) -> bool {
-        if self.context.activity == Activity::Waiting {
-            self.keep_waiting()
-        } else {
-            self.try_to_start()
-        }
+        if self.context.activity == Activity::Waiting { self.wake() } else { self.try_to_start() }
     }
 
     #[cold]
     fn read_notices(&mut self) {
-        trace!(self.mark(Notices));
+        trace!(self.mark(ReadNotices));
         if self.vcpu.notices.load(SeqCst) & RESTARTED != 0 {
             self.route_interrupts(None);
             self.announce_lines();
@@ -146,18 +144,14 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
         }
     }
 
-    pub fn close(mut self) {
-        self.leave();
-    }
-
     /// Dropping the window then lets another core have the virtual CPU.
     #[inline(always)]
-    fn leave(&mut self) {
-        trace!(self.mark(Leave));
+    fn close_window(&mut self) {
+        trace!(self.mark(CloseWindow));
         self.route_interrupts(None);
         if self.hardware.take_bus_error() {
             trace!(self.mark(BusError));
-            let pc = self.context.frame.pc;
+            let pc = self.context.registers.pc;
             let _ = self.health_monitor(ErrorCode::HardwareFault, pc, pc);
         }
         self.hardware.save_floats(&mut self.context.floats);
@@ -166,14 +160,6 @@ impl<'a, H: Hardware> OpenWindow<'a, H> {
     }
 
     pub(crate) fn reply(&mut self, reply: Reply) {
-        (self.context.frame.x[0], self.context.frame.x[1]) = (reply.status, reply.value);
-    }
-
-    pub fn partition(&self) -> &'static Partition {
-        self.partition
-    }
-
-    pub fn frame(&mut self) -> &mut Frame {
-        &mut self.context.frame
+        (self.context.registers.x[0], self.context.registers.x[1]) = (reply.status, reply.value);
     }
 }

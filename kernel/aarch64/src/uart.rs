@@ -4,7 +4,7 @@ use tock_registers::interfaces::{Readable, Writeable};
 use tock_registers::register_structs;
 use tock_registers::registers::{ReadOnly, ReadWrite, WriteOnly};
 
-use crate::arch::BOARD;
+use crate::BOARD;
 
 const BAUD: u32 = 115_200;
 const BUSY: u32 = 1 << 3;

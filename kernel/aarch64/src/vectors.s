@@ -1,15 +1,15 @@
 // The ways into and out of a partition.
 //
-// While one runs, the kernel's stack ends in the block that `enter_partition` pushed:
+// While one runs, the kernel's stack ends in the block that `run_partition` pushed:
 .equ PARTITION, 16      // after x29 and x30; then the clock. Both are a direct service's arguments
-.equ FRAME, 32          // then the kernel's x19
+.equ REGISTERS, 32          // then the kernel's x19
 .equ TRAPPED_X30, 48
 .equ ZEROS, 56
 .equ SCRATCH, 72        // the partition's x30 and x3, which free two registers for a call
 .equ BLOCK, 96
 
-// The top byte of the syndrome of an `svc`, whose number is in the low bytes.
-.equ SERVICE_CALL, 0x56
+// The syndrome of `svc #0`. That of another `svc` is greater by its number.
+.equ SERVICE_CALL, 0x56000000
 
 // Nothing after an `eret` may run, even speculatively.
 .macro leave
@@ -18,9 +18,12 @@
     isb
 .endm
 
-// The caller gives up x2 to x18, and the compiler preserves the rest.
-.macro serve_directly function
-    ldp x4, x5, [sp, #PARTITION]
+// Serves the call if w3 is this number. The caller gives up x2 to x18, and the compiler preserves
+// the rest. A table of branches would be shorter, but it would be an indirect branch.
+.macro try_direct_service number, function
+    cmp w3, #\number
+    b.ne 1f
+    ldp x3, x4, [sp, #PARTITION]
     bl \function
     ldp x2, x3, [sp, #ZEROS]
     ldp x4, x5, [sp, #ZEROS]
@@ -32,12 +35,13 @@
     ldp x16, x17, [sp, #ZEROS]
     ldp x18, x30, [sp, #ZEROS + 8]
     leave
+1:
 .endm
 
-// Leads up to `save_frame`, which returns from `enter_partition` with this reason.
+// Leads up to `save_registers`, which returns from `run_partition` with this reason.
 .macro trap reason
     str x30, [sp, #TRAPPED_X30]
-    ldr x30, [sp, #FRAME]
+    ldr x30, [sp, #REGISTERS]
     stp x0, x1, [x30]
     mov x0, #\reason
 .endm
@@ -68,26 +72,11 @@ entry 0x380
 
     // From a partition.
 entry 0x400
-    stp x30, x3, [sp, #SCRATCH]
-    mrs x3, esr_el1
-    // Turned like this, the syndrome fits an immediate. The commonest services come first.
-    ror w3, w3, #24
-    cmp w3, #2 << 8 | SERVICE_CALL
-    b.eq read_sampling_message
-    cmp w3, #1 << 8 | SERVICE_CALL
-    b.eq write_sampling_message
-    sub w3, w3, #SERVICE_CALL
-    ror w3, w3, #8
-    cmp w3, #{direct_services}
-    b.hs 1f
-    serve_directly other_direct_service
-1:  ldp x30, x3, [sp, #SCRATCH]
-    trap {synchronous}
-    b save_frame
+    b synchronous_exception
 
 entry 0x480
     trap {interrupt}
-save_frame:
+save_registers:
     stp x2, x3, [x30, #16]
     stp x4, x5, [x30, #32]
     stp x6, x7, [x30, #48]
@@ -102,7 +91,7 @@ save_frame:
     stp x24, x25, [x30, #192]
     stp x26, x27, [x30, #208]
     stp x28, x29, [x30, #224]
-    ldp x19, x1, [sp, #FRAME + 8]
+    ldp x19, x1, [sp, #REGISTERS + 8]
     mrs x2, sp_el0
     mrs x3, elr_el1
     mrs x4, spsr_el1
@@ -118,31 +107,26 @@ save_frame:
 
 entry 0x580
     trap {bus_error}
-    b save_frame
+    b save_registers
 
 // The last four entries are for AArch32, which no partition can enter. Their space holds code.
 
-read_sampling_message:
-    serve_directly {read}
-write_sampling_message:
-    serve_directly {write}
+synchronous_exception:
+    stp x30, x3, [sp, #SCRATCH]
+    mrs x3, esr_el1
+    mov w30, #SERVICE_CALL
+    sub w3, w3, w30
+    try_each_direct_service
+    ldp x30, x3, [sp, #SCRATCH]
+    trap {synchronous}
+    b save_registers
 
-// w3: the service's number. A table of branches would be an indirect branch.
-other_direct_service:
-    cbz w3, {get_time}
-    cmp w3, #4
-    b.lo {send}
-    b.eq {receive}
-    cmp w3, #6
-    b.lo {queue_status}
-    b {clear}
-
-// x0: the frame; x20: the partition; x21: the clock. Preserves only x19 to x21, x29 and sp.
-.global enter_partition
-enter_partition:
+// x0: the registers; x20: the partition; x21: the clock. Preserves only x19 to x21, x29 and sp.
+.global run_partition
+run_partition:
     stp x29, x30, [sp, #-BLOCK]!
     stp x20, x21, [sp, #PARTITION]
-    stp x0, x19, [sp, #FRAME]
+    stp x0, x19, [sp, #REGISTERS]
     stp xzr, xzr, [sp, #ZEROS]
     ldp x30, x2, [x0, #240]
     ldp x3, x4, [x0, #256]
