@@ -7,12 +7,6 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Mutex;
 
-use bulkhead_abi::address_space::{
-    DEVICE_BASE, INFO_ADDRESS, PAGE_SIZE, PROGRAM_BASE, STACK_VIEWS, USER_BASE, ZONE_SIZE,
-};
-use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
-use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_MESSAGE_SIZE};
-use bulkhead_abi::service::{DIRECT_SERVICES, Service, cause};
 use bulkhead_boards::{BOARDS, Board};
 
 use crate::TOOLCHAIN;
@@ -49,22 +43,10 @@ fn compile(source: &Path) -> PathBuf {
 }
 
 fn abi_header() -> String {
-    let mut header = String::new();
+    let mut header = String::from(include_str!("../../../abi/include/abi.h"));
     let mut define = |name: &str, value: String| {
-        header += &format!("#define {} {value}\n", name.to_uppercase());
+        header += &format!("#define {name} {value}\n");
     };
-    macro_rules! define {
-        (codes $($codes:ident),+) => {$(
-            $codes::ALL.iter().for_each(|&code| define(code.name(), (code as u8).to_string()));
-        )+};
-        ($($name:ident),+) => {$( define(stringify!($name), format!("{:#x}ul", $name)); )+};
-    }
-    define!(codes Service, ReturnCode, ErrorCode, Recovery, StartCondition);
-    define!(PAGE_SIZE, USER_BASE, INFO_ADDRESS, PROGRAM_BASE, DEVICE_BASE, ZONE_SIZE);
-    define!(MAX_LINE_LENGTH, MAX_MESSAGE_SIZE, DIRECT_SERVICES);
-    define("SERVICES", Service::ALL.len().to_string());
-    define("STACK_VIEWS", format!("{:#x}ul", STACK_VIEWS.start));
-    define("SIGNAL_CAUSE", cause::SIGNAL.to_string());
 
     // Of every board, so that one program serves for all.
     let list = |addresses: fn(&Board) -> Vec<u64>| {

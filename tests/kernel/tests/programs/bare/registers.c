@@ -94,7 +94,7 @@ static void across(unsigned service, uint64_t first, uint64_t second, uint64_t t
     services[service]();
     before.x[0] = status;
     before.x[1] = gives_value ? found->x[1] : 0;
-    if (service < DIRECT_SERVICES) memset(&before.x[2], 0, 17 * sizeof(uint64_t));
+    if (IS_DIRECT(service)) memset(&before.x[2], 0, 17 * sizeof(uint64_t));
     check(memcmp(found, &before, sizeof before) == 0);
 }
 
