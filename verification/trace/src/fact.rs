@@ -5,7 +5,7 @@ use picore::semantics::{Halt, Instance, Value};
 
 /// `name[keys].field` is `value`, where `name` is a variable or a definition of the model.
 #[derive(Clone, Debug)]
-pub struct Fact {
+pub(crate) struct Fact {
     name: &'static str,
     keys: Vec<Value>,
     field: Option<&'static str>,

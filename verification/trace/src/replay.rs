@@ -12,8 +12,9 @@ use bulkhead_kernel::trace::{Kind, Record};
 use picore::semantics::{Halt, Machine, Progress, Value};
 
 use crate::claim::{self, Claim};
+use crate::fact::Fact;
 use crate::point::{Core, InFlight, Point};
-use crate::{Event, Fact, Refusal, Shared, Twin};
+use crate::{Event, KernelState, Refusal, Shared, Twin, Variable};
 
 /// Bounds memory. Older choices are taken as settled.
 const CHOICES_KEPT: usize = 1 << 15;
@@ -22,7 +23,7 @@ const PATIENCE: usize = 200_000;
 const PATIENCE_PER_RECORD: usize = 10;
 
 /// What is known of the kernel's shared state as it made the record with an index.
-pub type Observer<'a> = &'a dyn Fn(usize, &dyn Fn(Shared) -> bool) -> Vec<Fact>;
+pub type Observer<'a> = &'a dyn Fn(usize, &dyn Fn(Shared) -> bool) -> Option<KernelState>;
 
 /// A record, and how many steps each of the cores that could go next has taken.
 type Fork = (usize, Vec<(usize, usize)>);
@@ -85,9 +86,13 @@ impl<'a> Replay<'a> {
         &self.at.model.state
     }
 
+    pub fn value(&self, variable: Variable) -> &Value {
+        &self.state()[variable.index()]
+    }
+
     /// Gives the number of records allowed. That stops short of any event that they do not finish.
     pub fn run(&mut self, records: &[Record]) -> Result<usize, Box<Refusal>> {
-        self.run_observing(records, &|_, _| Vec::new())
+        self.run_observing(records, &|_, _| None)
     }
 
     /// After each event, also compares what `observe` knows of the state that no core is using.
@@ -128,7 +133,9 @@ impl<'a> Replay<'a> {
         {
             let in_use = self.at.cores.iter().filter_map(|it| it.in_flight.as_ref()?.claim.shared);
             let in_use: Vec<_> = in_use.collect();
-            self.check(&ended, &observe(index, &|shared| !in_use.contains(&shared)))?;
+            if let Some(state) = observe(index, &|shared| !in_use.contains(&shared)) {
+                self.check(&ended, &state.facts(self.twin))?;
+            }
         }
         if claim::begins_event(record.kind) {
             let Some(event) = Event::at_start_of(&records[index..]) else { return Ok(false) };
@@ -266,9 +273,9 @@ impl<'a> Replay<'a> {
     /// Stores in a partition's memory, as its own `Compute` could.
     fn fill(&mut self, partition: usize, page: i64, data: i64) -> Result<(), Halt> {
         let (instance, partition) = (&self.twin.instance, Value::Element(partition));
-        let memory = self.machine.variable(&self.at.model, "memory")?;
+        let memory = self.value(Variable::Memory);
         let own = with(&instance.entry(memory, &partition)?, page.into(), data.into());
-        *self.variable("memory") = with(&memory.clone(), partition, own);
+        self.at.model.state[Variable::Memory.index()] = with(&memory.clone(), partition, own);
         Ok(())
     }
 
@@ -279,14 +286,10 @@ impl<'a> Replay<'a> {
         }
         if let Some(Shared::Partition(_)) = claim.shared {
             let blank = Value::variant(self.twin.instance.model, "Blank", [])?;
-            *self.variable("backlog") = Value::constant_map(Value::constant_map(blank));
+            let backlog = Value::constant_map(Value::constant_map(blank));
+            self.at.model.state[Variable::Backlog.index()] = backlog;
         }
         Ok(())
-    }
-
-    fn variable(&mut self, name: &str) -> &mut Value {
-        let index = self.twin.instance.model.variables.iter().position(|it| it.name == name);
-        &mut self.at.model.state[index.expect("the model has this variable")]
     }
 
     fn check(&self, in_flight: &InFlight, facts: &[Fact]) -> Result<(), DeadEnd> {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use bulkhead_abi::codes::ReturnCode::{self, *};
 use bulkhead_abi::service::Service::{self, *};
 use bulkhead_proof::kernel_model;
-use bulkhead_trace::{Event, Kind, Record, Replay};
+use bulkhead_trace::{Event, Kind, Record, Replay, Variable};
 
 /// The model's events that are a partition's own instructions, or the console's output.
 const UNRECORDED: [&str; 3] = ["Compute", "Access_Device", "Drain_Console"];
@@ -102,4 +102,11 @@ fn the_model_has_an_event_for_each_service() {
         let has_it = kernel_model().events.iter().any(|event| event.name == service.name());
         assert!(has_it, "the model has no event {}", service.name());
     }
+}
+
+#[test]
+fn the_abstraction_function_has_each_variable_of_the_model() {
+    let mapped: BTreeSet<_> = Variable::ALL.iter().map(|variable| variable.name()).collect();
+    let declared = kernel_model().variables.iter().map(|variable| variable.name.as_str());
+    assert_eq!(mapped, declared.collect(), "see verification/trace/src/abstraction.rs");
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use bulkhead_abi::codes::{ErrorCode, ReturnCode};
 use bulkhead_abi::service::NEVER;
 use bulkhead_abi::service::Service::{self, *};
-use bulkhead_trace::{Replay, Twin};
+use bulkhead_trace::{Replay, Twin, Variable};
 use picore::semantics::Value;
 
 use crate::board::Board;
@@ -107,7 +107,7 @@ impl<'a> Bench<'a> {
     /// `within` the bounds is checked, but not explored further.
     fn explore(&mut self, inputs: &[Input], within: impl Fn(&Replay<'_>) -> bool) -> usize {
         let (twin, start) = (self.twin, self.start(&[]));
-        let mut known = BTreeSet::from([key(twin, &start)]);
+        let mut known = BTreeSet::from([key(&start)]);
         let mut queue = VecDeque::from([(Vec::new(), start)]);
         while let Some((path, here)) = queue.pop_front() {
             // While inputs change nothing, the same board can take the next.
@@ -120,8 +120,8 @@ impl<'a> Bench<'a> {
                 let board = self.board.as_mut().unwrap();
                 give(board, input, None);
                 agree(&mut replay, twin, board, || format!("after {path:x?}, at {input:x?}"));
-                let reached = key(twin, &replay);
-                if reached == key(twin, &here) && matches!(input, Input::On(..)) {
+                let reached = key(&replay);
+                if reached == key(&here) && matches!(input, Input::On(..)) {
                     unchanged = Some(replay);
                 } else if within(&replay) && known.insert(reached) {
                     let path = [&path[..], &[input]].concat();
@@ -182,23 +182,19 @@ fn give(board: &mut Board, input: Input, stalled: Option<usize>) {
     board.chip().asserted.clear();
 }
 
-fn variable<'r>(twin: &Twin<'_>, replay: &'r Replay<'_>, name: &str) -> &'r Value {
-    &replay.state()[twin.instance.model.variables.iter().position(|it| it.name == name).unwrap()]
-}
-
 /// The model's state, which is also the kernel's, without what no event depends on.
-fn key(twin: &Twin<'_>, replay: &Replay<'_>) -> Vec<Value> {
-    let all = twin.instance.model.variables.iter().zip(replay.state());
-    let kept = all.filter(|(it, _)| !["told", "memory", "printed"].contains(&&*it.name));
-    kept.map(|(_, value)| value.clone()).collect()
+fn key(replay: &Replay<'_>) -> Vec<Value> {
+    let unread = [Variable::Told, Variable::Memory, Variable::Printed];
+    let kept = Variable::ALL.iter().filter(|it| !unread.contains(it));
+    kept.map(|&it| replay.value(it).clone()).collect()
 }
 
-fn entry(twin: &Twin<'_>, replay: &Replay<'_>, name: &str, index: usize) -> Value {
-    twin.instance.entry(variable(twin, replay, name), &Value::Element(index)).unwrap()
+fn entry(twin: &Twin<'_>, replay: &Replay<'_>, variable: Variable, index: usize) -> Value {
+    twin.instance.entry(replay.value(variable), &Value::Element(index)).unwrap()
 }
 
 fn frame_start(twin: &Twin<'_>, replay: &Replay<'_>) -> i64 {
-    let position = entry(twin, replay, "position", A0);
+    let position = entry(twin, replay, Variable::Position, A0);
     position.field(twin.instance.model, "Position", "frame_start").unwrap().as_int().unwrap()
 }
 
@@ -209,7 +205,8 @@ fn every_sequence_of_calls_on_a_channel_until_its_ring_has_wrapped() {
         let buffers = [(DATA, 16), (DATA, 5), (DATA, 17), (DATA, 0), (UNMAPPED, 16)];
         for port in CHANNELS {
             let inputs = port_calls(port, &[A0, B], &buffers);
-            let written = |replay: &Replay<'_>| entry(twin, replay, "written", port as usize);
+            let written =
+                |replay: &Replay<'_>| entry(twin, replay, Variable::Written, port as usize);
             let states = bench.explore(&inputs, |replay| written(replay) <= Value::Int(4));
             println!("port {port}: {states} states, {} inputs", inputs.len());
             assert!(states > 20);
@@ -249,7 +246,7 @@ fn every_sequence_of_upcalls_timers_and_interrupts_in_a_window() {
             Input::TimePasses,
         ];
         let is_first_life =
-            |replay: &Replay<'_>| entry(twin, replay, "printed", 0) == Value::Int(0);
+            |replay: &Replay<'_>| entry(twin, replay, Variable::Printed, 0) == Value::Int(0);
         let states = bench.explore(&inputs, |it| frame_start(twin, it) == 0 && is_first_life(it));
         println!("upcalls: {states} states, {} inputs", inputs.len());
         assert!(states > 50);

@@ -34,7 +34,7 @@ fn agree(replay: &mut Replay<'_>, twin: &Twin<'_>, board: &Board, context: impl 
     let chip = board.chip();
     let outcome = replay.run_observing(&chip.records, &|index, is_at_rest| {
         let snapshot = chip.snapshots[index].as_ref();
-        snapshot.map_or(Vec::new(), |snapshot| snapshot.facts(twin, &board.clock, is_at_rest))
+        snapshot.map(|snapshot| snapshot.at_rest(twin, &board.clock, is_at_rest))
     });
     match outcome {
         Ok(allowed) => assert_eq!(allowed, chip.records.len(), "{}", context()),

@@ -1,20 +1,17 @@
-//! The state that cores share, as it was at one record, and what that is in the model's terms.
+//! The state that cores share, as the kernel's memory held it at one record.
 
 use std::collections::BTreeMap;
 
-use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::tables::{CACHE_LINE, MESSAGE_HEADER_SIZE, PortKind, SPARE_SLOTS};
 use bulkhead_kernel::Kernel;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::tables::Port;
 use bulkhead_kernel::trace::digest;
 use bulkhead_kernel::trace::inspect::{self, Life, Notices, PortState};
-use bulkhead_trace::{Fact, Shared, Twin};
-use picore::semantics::Value::{self, Element};
+use bulkhead_trace::{ChannelEnd, KernelState, Message, Shared, Twin, VcpuId};
 
 use crate::memory::Memory;
 
-#[derive(PartialEq, Eq, Hash)]
 pub struct Snapshot {
     /// The core that made the record.
     core: usize,
@@ -23,17 +20,14 @@ pub struct Snapshot {
     routes: BTreeMap<u16, usize>,
 }
 
-#[derive(PartialEq, Eq, Hash)]
 struct PartitionState {
     life: Option<Life>,
     vcpus: Vec<Notices>,
     ports: Vec<End>,
 }
 
-/// A channel as one port sees it.
-#[derive(PartialEq, Eq, Hash)]
 struct End {
-    kind: u32,
+    is_source: bool,
     state: PortState,
     written: u64,
     /// At the source: the slot, length, stamp and digest of each message that can still be read.
@@ -57,64 +51,32 @@ impl Snapshot {
     }
 
     /// Leaves out what an event in progress may have half changed.
-    pub fn facts(
+    pub fn at_rest(
         &self,
         twin: &Twin<'_>,
         clock: &Clock,
         is_at_rest: &dyn Fn(Shared) -> bool,
-    ) -> Vec<Fact> {
-        let mut facts = Vec::new();
-        if is_at_rest(Shared::Plans) {
-            let [requested, previous] =
-                self.plans.map(|(start, schedule)| record([start, schedule]));
-            facts.extend([
-                Fact::new("requested", &[], requested),
-                Fact::new("previous", &[], previous),
-            ]);
-        }
-        for (index, partition) in self.partitions.iter().enumerate() {
-            if is_at_rest(Shared::Partition(index)) {
-                partition.life_facts(twin, index, &mut facts);
-                self.interrupt_facts(twin, index, &mut facts);
+    ) -> KernelState {
+        let plans = is_at_rest(Shared::Plans).then_some(self.plans);
+        let mut state = KernelState { plans, ..KernelState::default() };
+        for (partition, own) in self.partitions.iter().enumerate() {
+            let ends = own.ports.iter().zip(&twin.ports[partition]);
+            let ends = ends.filter(|(_, port)| is_at_rest(Shared::Channel(port.channel)));
+            state.ends.extend(ends.map(|(end, port)| end.on(port.channel, clock)));
+            if !is_at_rest(Shared::Partition(partition)) {
+                continue;
             }
-            for (end, port) in partition.ports.iter().zip(&twin.ports[index]) {
-                if is_at_rest(Shared::Channel(port.channel)) {
-                    end.facts(Element(port.channel), clock, &mut facts);
-                }
+            state.lives.push((partition, own.life));
+            let vcpus = own.vcpus.iter().enumerate();
+            state.notices.extend(vcpus.map(|(number, it)| (VcpuId { partition, number }, *it)));
+            if own.vcpus[0].core.is_none_or(|core| core == self.core) {
+                let route = |irq: usize| self.routes.get(&(twin.configuration.irqs[irq] as u16));
+                state
+                    .routes
+                    .extend(twin.irqs[partition].iter().map(|&it| (it, route(it).copied())));
             }
         }
-        facts
-    }
-
-    fn interrupt_facts(&self, twin: &Twin<'_>, partition: usize, facts: &mut Vec<Fact>) {
-        if self.partitions[partition].vcpus[0].core.is_none_or(|core| core == self.core) {
-            facts.extend(twin.irqs[partition].iter().map(|&irq| {
-                let route = self.routes.get(&(twin.configuration.irqs[irq] as u16));
-                Fact::new("target", &[Element(irq)], route.copied().map(Element))
-            }));
-        }
-    }
-}
-
-impl PartitionState {
-    fn life_facts(&self, twin: &Twin<'_>, index: usize, facts: &mut Vec<Fact>) {
-        let key = [Element(index)];
-        facts.push(Fact::new("life_locked", &key, self.life.is_none()));
-        if let Some(life) = self.life {
-            let [phase, recovery, condition] =
-                [life.phase, life.recovery as u8, life.condition as u8]
-                    .map(|number| Value::Variant(number.into(), [].into()));
-            let dirty_pages = int(life.dirty_bytes / PAGE_SIZE);
-            let whole = Value::Record([phase, recovery, condition, dirty_pages].into());
-            facts.push(Fact::new("life", &key, whole));
-            facts.push(Fact::new("printed", &key, int(life.lines_printed.into())));
-        }
-        for (number, notices) in self.vcpus.iter().enumerate() {
-            let key = [twin.configuration.vcpu(index, number)];
-            facts.push(Fact::new("signalled", &key, notices.signalled));
-            facts.push(Fact::new("restarted", &key, notices.restarted));
-            facts.push(Fact::new("held", &key, notices.core.is_some()));
-        }
+        state
     }
 }
 
@@ -127,38 +89,20 @@ impl End {
             let words = (at + MESSAGE_HEADER_SIZE..).step_by(8).map(|at| memory.word(at));
             [slot, memory.word(at), memory.word(at + 8), digest(words, memory.word(at))]
         };
-        let live = if is_source(port.kind) { port.slots - SPARE_SLOTS } else { 0 };
+        let destinations = [PortKind::SamplingDestination, PortKind::QueuingDestination];
+        let is_source = destinations.iter().all(|&kind| port.kind != kind as u32);
+        let live = if is_source { port.slots - SPARE_SLOTS } else { 0 };
         let messages = (written.saturating_sub(live.into())..written).map(message).collect();
-        Self { kind: port.kind, state: inspect::port(port), written, messages }
+        Self { is_source, state: inspect::port(port), written, messages }
     }
 
-    fn facts(&self, channel: Value, clock: &Clock, facts: &mut Vec<Fact>) {
-        let key = [channel.clone()];
-        // At rest nobody holds a lock, so any holder differs from the model's.
-        let holder = self.state.is_locked.then_some(Element(0));
-        facts.push(Fact::new("written", &key, int(self.written)));
-        if is_source(self.kind) {
-            facts.push(Fact::new("writer_lock", &key, holder));
-        } else {
-            facts.push(Fact::new("receiver_lock", &key, holder));
-            facts.push(Fact::new("received", &key, int(self.state.received)));
-        }
-        for &[slot, length, stamp, digest] in &self.messages {
-            let stamp = clock.time_at(Ticks(stamp).max(clock.epoch));
-            let message = record([length, stamp, digest]);
-            facts.push(Fact::new("slots", &[channel.clone(), int(slot)], message));
-        }
+    fn on(&self, channel: usize, clock: &Clock) -> ChannelEnd {
+        let message = |&[slot, length, stamp, digest]: &[u64; 4]| {
+            let stamp_ns = clock.time_at(Ticks(stamp).max(clock.epoch));
+            (slot, Message { digest, length, stamp_ns })
+        };
+        let Self { is_source, state, written, .. } = *self;
+        let messages = self.messages.iter().map(message).collect();
+        ChannelEnd { channel, is_source, state, written, messages }
     }
-}
-
-fn is_source(kind: u32) -> bool {
-    kind != PortKind::SamplingDestination as u32 && kind != PortKind::QueuingDestination as u32
-}
-
-fn int(number: u64) -> Value {
-    Value::Int(number.cast_signed())
-}
-
-fn record<const FIELDS: usize>(fields: [u64; FIELDS]) -> Value {
-    Value::Record(fields.map(int).into())
 }

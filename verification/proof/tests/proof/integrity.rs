@@ -30,7 +30,7 @@ const ABUSES: [(&str, &str, &str, &str); 21] = [
     ("switches_keep_registers", "Close_Window", ":= floats[k]", ":= 0"),
     ("own_life_only", "Raise_Error", "life[p], next", "life[@], next"),
     ("own_life_only", "Set_Partition_Mode", "vcpus[me(k)][next]", "vcpus[@][next]"),
-    ("own_life_only", "Signal_Vcpu", "vcpus[me(k)][number]", "vcpus[@][0]"),
+    ("own_life_only", "Signal_Vcpu", "vcpus[me(k)][vcpu]", "vcpus[@][0]"),
     ("restarts_have_a_cause", "Close_Window", "ATOM", "ATOM life[me(k)].phase := Stopped;"),
     ("own_devices_only", "Access_Device", "mapped[me(k)][d]", "mapped[@][d]"),
     ("own_console_lines_only", "Print", "LET p = me(k)", "LET p = @"),
