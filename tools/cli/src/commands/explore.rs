@@ -29,13 +29,13 @@ Exit status:
   2  bad input, or the model is not finite
   3  a limit was reached before any failure";
 
-/// Decide the security properties of a finite π-Core model by their definitions
+/// Check a finite π-Core model by visiting all its states, and show a run that fails
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A .pic file; one with open sorts or constants needs an INSTANCE
+    /// The model's .pic file. A model with open sorts or constants needs an INSTANCE
     model: PathBuf,
-    /// Decide only these [default: all that the model gives a meaning]
+    /// Check only these properties [default: all that apply to the model]
     #[arg(long, value_name = "NAME", value_delimiter = ',', ignore_case = true)]
     #[arg(value_parser = property_parser())]
     property: Vec<Property>,
@@ -43,10 +43,10 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = Options::default().max_states)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     max_states: u32,
-    /// Stop when they take this much memory
+    /// Stop when the search has used this much memory
     #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = memory)]
     max_memory: usize,
-    /// Print the verdicts and their runs, or the model's mistake, as JSON
+    /// Print the result as JSON
     #[arg(long)]
     json: bool,
 }
@@ -76,7 +76,7 @@ pub fn run(args: Args) -> Outcome {
         let wanted = if property.is_security() { "`DOMAINS`" } else { property.name() };
         return Err(refuse_at(
             None,
-            format!("{property} was asked for, but there are no {wanted}"),
+            format!("cannot check {property}, because there are no {wanted} in the model"),
         ));
     }
     let properties = if args.property.is_empty() { &Property::ALL[..] } else { &args.property };
@@ -139,6 +139,11 @@ fn print_report(report: &Report, source: &Source) {
     for (property, verdict) in &report.verdicts {
         match verdict {
             Verdict::Undecided(halt) => println!("  {property:<22} undecided: {halt}"),
+            Verdict::Holds if *property == Property::ProgramNoninfluence => {
+                println!(
+                    "  {property:<22} holds, so the policy is kept whatever programs the domains run"
+                );
+            }
             _ => println!("  {property:<22} {}", word(verdict)),
         }
     }
@@ -148,7 +153,9 @@ fn print_report(report: &Report, source: &Source) {
     for (property, verdict) in &report.verdicts {
         // The weakest property that fails has the plainest runs, and they break the others too.
         let mut weaker = Property::STRONGEST_FIRST.iter().skip_while(|it| *it != property).skip(1);
-        let Some(counterexample) = verdict.counterexample().filter(|_| !weaker.any(fails)) else {
+        let is_told = weaker.any(fails)
+            || *property == Property::ProgramNoninfluence && fails(&Property::Noninterference);
+        let Some(counterexample) = verdict.counterexample().filter(|_| !is_told) else {
             continue;
         };
         let place = counterexample.place.map(|it| format!("{path}:{it}: ")).unwrap_or_default();

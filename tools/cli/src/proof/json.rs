@@ -15,6 +15,10 @@ pub fn of_proof(proof: &Proof, solver: Solver) -> Json {
     json!({
         "verdict": verdict,
         "theorem": theorem,
+        "properties": match proof.verdict {
+            Verdict::Proved(theorem) => theorem.properties(),
+            _ => &[],
+        },
         "solver": solver.name(),
         "conditions": proof.lines().iter().map(of_line).collect::<Vec<_>>(),
         "failures": proof.failures().map(of_failure).collect::<Vec<_>>(),

@@ -5,7 +5,7 @@ use std::io;
 
 use bulkhead_config::units::counted;
 use bulkhead_config::{Diagnostic, Place, Source, printable};
-use picore::prove::{Line, Obligation, Outcome, Proof, Status, Verdict};
+use picore::prove::{Line, Obligation, Outcome, Proof, Status, Theorem, Verdict};
 
 use crate::terminal::has_colour;
 
@@ -68,7 +68,10 @@ pub fn verdict(proof: &Proof) -> String {
     let count = |status| proof.failures().filter(|it| it.outcome.status() == status).count();
     let all = counted(proof.obligations.len(), "obligation");
     match proof.verdict {
-        Verdict::Proved(theorem) => format!("Proved: {theorem}."),
+        Verdict::Proved(theorem @ Theorem::Specification) => format!("Proved: {theorem}."),
+        Verdict::Proved(theorem) => {
+            format!("Proved: {}.\nProved: {theorem}.", Theorem::FOR_ANY_PROGRAMS)
+        }
         Verdict::Partial => "Not proved: only a part of the model was checked.".into(),
         Verdict::Refuted => format!("Not proved: {} of {all} refuted.", count(Status::Refuted)),
         Verdict::Vacuous => {

@@ -38,6 +38,7 @@ fn a_proof_has_a_line_for_each_condition_and_names_its_theorem() {
             let is_it = |line: &str| line.starts_with("Schedule ") && line.contains(rule);
             assert!(ran.stdout.lines().any(|it| is_it(it) && it.contains("proved")), "{rule}");
         }
+        assert!(ran.stdout.contains("\nProved: whatever programs"), "{}", ran.stdout);
         assert!(ran.stdout.contains("\nProved: noninfluence"), "{}", ran.stdout);
     }
 }
@@ -62,6 +63,7 @@ fn json_has_the_verdict_and_the_values() {
     };
     let proved = json(CASE_STUDY);
     assert_eq!([&proved["verdict"], &proved["theorem"]], ["proved", "noninfluence"]);
+    assert_eq!(proved["properties"][0], "program_noninfluence");
     let refuted = json(&model("verify as json", LEAK));
     let failure = &refuted["failures"][0];
     assert_eq!(

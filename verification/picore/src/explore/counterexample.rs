@@ -66,6 +66,8 @@ pub enum Fate {
     Taken,
     Purged,
     Blocked,
+    /// The state puts the event in another domain than the one that asked for it.
+    Refused,
     /// The event has no step left to take.
     Ended,
     Faults,
@@ -77,6 +79,7 @@ impl Fate {
             Fate::Taken => "taken",
             Fate::Purged => "purged",
             Fate::Blocked => "blocked",
+            Fate::Refused => "refused",
             Fate::Ended => "ended",
             Fate::Faults => "faults",
         }
@@ -130,6 +133,25 @@ impl Space<'_> {
     ) -> Result<Counterexample> {
         let Divergence { observer, start, steps } = divergence;
         let (mut runs, at) = (self.runs_of(divergence), steps.last().map_or(*start, |it| it.to));
+        self.observe(observer, at, &mut runs)?;
+        let name = &observer.name;
+        let message = match property {
+            _ if steps.is_empty() => format!("{name} observes more than its view"),
+            Property::Noninterference | Property::NoninterferenceR => {
+                format!("{name} can tell a run from the same run purged")
+            }
+            _ => format!("{name} can tell apart runs whose starts look alike to all their sources"),
+        };
+        Ok(Counterexample { message, place: None, observer: Some(name.clone()), runs: runs.into() })
+    }
+
+    /// Gives each run what the observer sees at its end and does not see at the other's.
+    pub(super) fn observe(
+        &self,
+        observer: &Domain,
+        at: [Id; 2],
+        runs: &mut [Run; 2],
+    ) -> Result<()> {
         let instance = self.machine.instance;
         let security = instance.model.security.iter();
         let mut sights = security.map(|it| it.observations.as_deref().unwrap_or(&it.views));
@@ -142,16 +164,7 @@ impl Space<'_> {
             ours.map(|seen| self.show_seen(&sights[seen.sight], seen)).collect()
         };
         (runs[0].observed, runs[1].observed) = (only(&first, &second), only(&second, &first));
-
-        let name = &observer.name;
-        let message = match property {
-            _ if steps.is_empty() => format!("{name} observes more than its view"),
-            Property::Noninterference | Property::NoninterferenceR => {
-                format!("{name} can tell a run from the same run purged")
-            }
-            _ => format!("{name} can tell apart runs whose starts look alike to all their sources"),
-        };
-        Ok(Counterexample { message, place: None, observer: Some(name.clone()), runs: runs.into() })
+        Ok(())
     }
 
     /// `ends` has what each run makes of one more action.
@@ -194,7 +207,7 @@ impl Space<'_> {
         instance.show(&instance.model.cores, self.machine.core(core))
     }
 
-    fn run_to(&self, mut node: Id) -> Run {
+    pub(super) fn run_to(&self, mut node: Id) -> Run {
         let mut approach = Vec::new();
         while let Some(origin) = self.origins[node as usize] {
             approach.push(self.step(origin, Ok(node)));
@@ -211,7 +224,7 @@ impl Space<'_> {
         Run { initial, approach, steps: Vec::new(), observed: Vec::new() }
     }
 
-    fn step(&self, departure: Departure, to: Landing) -> Step {
+    pub(super) fn step(&self, departure: Departure, to: Landing) -> Step {
         let model = self.machine.instance.model;
         let action = (departure.action != ENVIRONMENT).then(|| self.label(departure));
         let to = match to {
@@ -229,15 +242,20 @@ impl Space<'_> {
         Step { action, fate: Fate::Taken, changes }
     }
 
-    fn label(&self, Departure { from, action }: Departure) -> Label {
-        let (instance, action) = (self.machine.instance, &self.actions[action]);
-        let declared = &instance.model.events[action.event];
-        let arguments = declared.parameters.iter().zip(&action.arguments);
+    pub(super) fn event_name(&self, event: usize, arguments: &[Value]) -> String {
+        let instance = self.machine.instance;
+        let declared = &instance.model.events[event];
+        let arguments = declared.parameters.iter().zip(arguments);
         let arguments: Vec<String> = arguments.map(|(p, v)| instance.show(&p.ty, v)).collect();
-        let event = match &arguments[..] {
+        match &arguments[..] {
             [] => declared.name.clone(),
             _ => format!("{}({})", declared.name, arguments.join(", ")),
-        };
+        }
+    }
+
+    fn label(&self, Departure { from, action }: Departure) -> Label {
+        let (instance, action) = (self.machine.instance, &self.actions[action]);
+        let event = self.event_name(action.event, &action.arguments);
         let domain = instance.model.security.as_ref().zip(action.domain.as_ref());
         let running = self.core(from, action.core).running.as_ref();
         Label {

@@ -29,7 +29,9 @@ pub struct Domain {
     pub value: Value,
     pub name: String,
     pub influences: Set,
-    /// The view, with the locals of the domain's events.
+    /// The view of the state.
+    pub state_views: Vec<Id>,
+    /// That, with the locals of the domain's events.
     pub views: Vec<Id>,
     /// That, with the event and the program point of each core that the domain runs on.
     pub stepwise_views: Vec<Id>,
@@ -55,7 +57,7 @@ impl Domains {
         budget.spend(space.len() * space.machine.core_count() * size_of::<Option<u8>>())?;
         let owners = owners(space, &values);
         for value in &values {
-            budget.spend(3 * space.len() * size_of::<Id>())?;
+            budget.spend(4 * space.len() * size_of::<Id>())?;
             let mut domain = domains.survey(space, security, value, &owners, budget)?;
             for (other, to) in values.iter().enumerate() {
                 domain.influences |= Set::from(instance.may_influence(value, to)?) << other;
@@ -68,6 +70,13 @@ impl Domains {
     /// The domain of an action that is taken or blocked.
     pub fn of(&self, action: Id) -> usize {
         self.of_action[action as usize].unwrap_or_default()
+    }
+
+    /// The domains below this one: whatever may influence one of them may influence it.
+    pub fn below(&self, domain: usize) -> Set {
+        let strangers = self.all.iter().filter(|it| it.influences & 1 << domain == 0);
+        let everyone = Set::MAX >> (Set::BITS as usize - self.all.len());
+        strangers.fold(everyone, |below, stranger| below & !stranger.influences)
     }
 
     pub fn acting(&self) -> Set {
@@ -95,6 +104,7 @@ impl Domains {
             value: domain.clone(),
             name: space.machine.instance.show(&security.domains, domain),
             influences: 0,
+            state_views: views,
             views: Vec::with_capacity(space.len()),
             stepwise_views: Vec::with_capacity(space.len()),
             observations,
@@ -103,7 +113,7 @@ impl Domains {
         let scratch = &mut budget.clone();
         let (mut with_locals, mut with_points) = (Table::default(), Table::default());
         for node in space.nodes() {
-            let view = views[node as usize];
+            let view = surveyed.state_views[node as usize];
             let own = (0..cores).filter(|core| owners[node as usize * cores + core] == Some(index));
             let events: Vec<(usize, &Running)> = own
                 .filter_map(|core| Some((core, space.core(node, core).running.as_ref()?)))

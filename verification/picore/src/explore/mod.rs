@@ -8,9 +8,12 @@ mod deadlock;
 mod domains;
 mod enabledness;
 mod pairs;
+mod programs;
 mod property;
 mod reach;
 mod render;
+mod requests;
+mod sources;
 mod space;
 mod store;
 
@@ -179,6 +182,10 @@ fn decide_security(
     if wanted.contains(&Property::Enabledness) {
         let found = enabledness::find(space, domains, budget.clone());
         verdicts.insert(Property::Enabledness, Verdict::of(found, space));
+    }
+    if wanted.contains(&Property::ProgramNoninfluence) {
+        let found = programs::search(space, domains, budget.clone(), progress);
+        verdicts.insert(Property::ProgramNoninfluence, Verdict::of(found, space));
     }
     verdicts
 }

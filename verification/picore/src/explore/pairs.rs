@@ -1,18 +1,17 @@
 //! Decides noninterference, nonleakage and noninfluence, for runs of any length.
 //!
 //! Each compares a run with a second one, which has the same actions or those that `ipurge` keeps.
-//! What `ipurge` keeps depends on `sources` of the actions still to come, so the search guesses
-//! that set at the start, and lets each action update it in every way that the definition allows.
-//! Only a right guess ends as `sources([], d)`, the set of the observer alone.
+//! The search is over triples: where each run is, and a guess at `sources` of what remains.
 
 use std::cmp::Ordering;
 
 use super::counterexample::{Divergence, Joint};
 use super::domains::{Domains, Set, members};
+use super::sources::Guesses;
 use super::space::Space;
 use super::store::{Budget, Id, Table};
-use super::{Counterexample, Progress, Property, SOURCE_SETS};
-use crate::semantics::{Cause, Result};
+use super::{Counterexample, Progress, Property};
+use crate::semantics::Result;
 
 /// Where each of the two runs is, and `sources` of the rest of the first.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -43,8 +42,7 @@ struct Search<'s> {
     space: &'s Space<'s>,
     domains: &'s Domains,
     property: Property,
-    /// Every value that `sources` can have, the smaller first.
-    guesses: Table<Set>,
+    guesses: Guesses,
     /// The triples that are not themselves starts. The starts are too many to store: they are
     /// all the pairs that look alike.
     triples: Table<Triple>,
@@ -65,33 +63,12 @@ pub fn search(
     // The starts, and the steps from one class of them.
     budget
         .spend(space.len() * size_of::<Id>() + space.transitions() * size_of::<(Id, Reached)>())?;
-    let guesses = guesses(domains, &mut budget)?;
+    let guesses = Guesses::new(domains, &mut budget)?;
     let (triples, arrivals, visited) = (Table::default(), Vec::new(), 0);
     let mut search =
         Search { space, domains, property, guesses, triples, arrivals, budget, visited, progress };
     let divergence = search.run()?;
     divergence.map(|divergence| space.explain_divergence(property, &divergence)).transpose()
-}
-
-/// A set grows from an observer by any acting domain that may influence one of its members.
-fn guesses(domains: &Domains, budget: &mut Budget) -> Result<Table<Set>> {
-    let (mut sets, acting) = (Table::default(), domains.acting());
-    for observer in 0..domains.all.len() {
-        sets.intern(1 << observer, budget, |_| 0)?;
-    }
-    let mut next = 0;
-    while next < sets.len() {
-        let set: Set = sets[next as Id];
-        for domain in members(acting & !set).filter(|&it| domains.all[it].influences & set != 0) {
-            sets.intern(set | 1 << domain, budget, |_| 0)?;
-        }
-        if sets.len() > SOURCE_SETS {
-            let message = format!("the policy gives `sources` over {SOURCE_SETS} values");
-            return Err(Cause::Limit.because(message));
-        }
-        next += 1;
-    }
-    Ok(sets)
 }
 
 impl<'s> Search<'s> {
@@ -103,8 +80,7 @@ impl<'s> Search<'s> {
                 return Ok(Some(Divergence { observer, start, steps: Vec::new() }));
             }
         }
-        for guess in 0..self.guesses.len() as Id {
-            let sources = self.guesses[guess];
+        for sources in self.guesses.all() {
             let starts = self.starts(sources);
             let mut rest = &starts[..];
             while let [first, ..] = rest {
@@ -165,20 +141,11 @@ impl<'s> Search<'s> {
         }
     }
 
-    /// The definition of `sources`, read backwards: given `sources(action # rest)`, each value that
-    /// `sources(rest)` can have, and whether the second run takes the action.
+    /// Each value that `sources` can have after the action, and whether the second run takes it.
     fn continuations(&self, sources: Set, action: Id) -> impl Iterator<Item = (Set, bool)> + use<> {
-        let domain = self.domains.of(action);
-        let others = sources & !(1 << domain);
-        let influences_others = self.domains.all[domain].influences & others != 0;
-        let ways = if others == sources {
-            let kept = self.property == Property::Nonleakage;
-            [(!influences_others).then_some((sources, kept)), None]
-        } else {
-            let is_last = influences_others && self.guesses.find(&others).is_some();
-            [is_last.then_some((others, true)), Some((sources, true))]
-        };
-        ways.into_iter().flatten()
+        let keeps_all = self.property == Property::Nonleakage;
+        let ways = self.guesses.after(self.domains, sources, self.domains.of(action));
+        ways.map(move |(sources, kept)| (sources, kept || keeps_all))
     }
 
     /// Takes each action from all the pairs of one class together.

@@ -24,10 +24,12 @@ pub enum Property {
     Nonleakage,
     /// Whether an event blocks, and when it ends, depends only on the view of its domain.
     Enabledness,
+    /// Noninfluence where an action that the state refuses does nothing, and so blocks no run.
+    ProgramNoninfluence,
 }
 
 impl Property {
-    pub const ALL: [Property; 11] = [
+    pub const ALL: [Property; 12] = [
         Self::Invariants,
         Self::Assertions,
         Self::Specifications,
@@ -39,6 +41,7 @@ impl Property {
         Self::Noninfluence,
         Self::Nonleakage,
         Self::Enabledness,
+        Self::ProgramNoninfluence,
     ];
 
     /// Each implies the next: it compares the same runs, from more pairs of configurations.
@@ -62,6 +65,7 @@ impl Property {
             Self::Noninfluence => "noninfluence",
             Self::Nonleakage => "nonleakage",
             Self::Enabledness => "enabledness",
+            Self::ProgramNoninfluence => "program_noninfluence",
         }
     }
 

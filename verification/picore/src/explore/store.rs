@@ -44,6 +44,10 @@ impl Budget {
         self.spend(2 * count * size_of::<T>())
     }
 
+    pub fn has_room_for(&self, states: usize) -> bool {
+        states <= self.max_states
+    }
+
     /// Whether there is room for one more state beside those that are stored.
     pub fn admit(&self, stored: usize) -> Result<()> {
         let limit = self.max_states;

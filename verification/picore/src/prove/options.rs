@@ -81,10 +81,4 @@ pub enum Form {
     Either,
     Atomic,
     Stepwise,
-    /// The atomic form, without the steps that change nothing. It exists for tests to catch.
-    #[doc(hidden)]
-    UnsoundIgnoringIdleSteps,
-    /// The atomic form, for steps at one program point only. It exists for tests to catch.
-    #[doc(hidden)]
-    UnsoundEqualPointsOnly,
 }

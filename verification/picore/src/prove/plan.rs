@@ -16,17 +16,6 @@ struct EventProof {
     obligations: Vec<Obligation>,
 }
 
-impl EventProof {
-    fn is_stepwise(&self) -> bool {
-        self.obligations.iter().any(|it| it.rule == Rule::SceStepwise)
-    }
-
-    fn make_atomic(&mut self, atomic: Vec<Obligation>) {
-        self.obligations.retain(|it| it.rule != Rule::SceStepwise);
-        self.obligations.extend(atomic);
-    }
-}
-
 impl Worker<'_, '_> {
     pub fn prove_model(&mut self) -> Proof {
         let Shared { model, options, .. } = *self.shared;
@@ -121,25 +110,43 @@ impl Worker<'_, '_> {
         let lasting = self.lasting(Some(event), known, &mut obligations);
         let mut proof = EventProof { event, lasting, obligations };
         let form = self.shared.options.form;
+        let keeps_pace = self.shared.layout.events[event].keeps_pace;
         // For an event of one step, the atomic form asks no more than the stepwise one.
-        let is_one_step = self.shared.model.events[event].point_count() == 1;
+        let is_one_step = keeps_pace && self.shared.model.events[event].point_count() == 1;
         if form == Form::Stepwise || form == Form::Either && !is_one_step {
             let stepwise = self.run(&proof.task(true, Comparison::Stepwise), Wanted::Everything);
-            let fails = |it: &&Obligation| it.outcome != Outcome::Proved;
-            // The atomic form says nothing of tests, so it would accept a busy wait on a secret.
-            let falls_back = form == Form::Either
-                && self.shared.layout.events[event].keeps_pace
-                && stepwise.iter().filter(fails).any(|it| it.rule == Rule::SceStepwise);
+            let falls_back =
+                form == Form::Either && keeps_pace && fails(&stepwise, Rule::SceStepwise);
             proof.obligations.extend(stepwise);
             if falls_back && let Some(atomic) = self.atomic_form(&proof) {
-                proof.make_atomic(atomic);
+                proof.obligations.retain(|it| it.rule != Rule::SceStepwise);
+                proof.obligations.extend(atomic);
+                self.pace_and_domain(&mut proof);
             }
         } else {
             let atomic = self.atomic(&proof, true, Wanted::Everything);
             proof.obligations.extend(atomic);
+            self.pace_and_domain(&mut proof);
         }
         self.note(&proof.obligations);
         proof
+    }
+
+    /// Completes the atomic form. An event that passes from one domain to another takes its
+    /// arguments with it, so it has to keep its domain unless its steps suit every domain.
+    fn pace_and_domain(&mut self, proof: &mut EventProof) {
+        if self.shared.model.security.is_none() {
+            return;
+        }
+        let mut kept = self.run(&proof.task(false, Comparison::PaceAndDomain), Wanted::Everything);
+        if fails(&kept, Rule::Domain) {
+            let any = self.run(&proof.task(false, Comparison::AnyDomain), Wanted::FirstFailure);
+            if worst(&any) == Status::Proved {
+                kept.retain(|it| it.rule != Rule::Domain);
+                kept.extend(any);
+            }
+        }
+        proof.obligations.extend(kept);
     }
 
     fn atomic(&mut self, proof: &EventProof, rules: bool, wanted: Wanted) -> Vec<Obligation> {
@@ -148,7 +155,7 @@ impl Worker<'_, '_> {
             if model.security.is_some() { model.events[proof.event].point_count() } else { 1 };
         let mut obligations = Vec::new();
         for point in 0..points {
-            let comparison = Comparison::Atomic { point, form: options.form };
+            let comparison = Comparison::Atomic { point };
             obligations.extend(self.run(&proof.task(rules && point == 0, comparison), wanted));
             let stops = wanted == Wanted::FirstFailure || options.stop_at_failure;
             if stops && worst(&obligations) != Status::Proved {
@@ -175,12 +182,20 @@ impl Worker<'_, '_> {
         let mut stepwise: Vec<_> = events.iter_mut().filter(|it| it.is_stepwise()).collect();
         let all: Option<Vec<_>> = stepwise.iter().map(|it| self.atomic_form(it)).collect();
         let Some(all) = all else { return Theorem::Stepwise };
-        stepwise.iter_mut().zip(all).for_each(|(proof, atomic)| proof.make_atomic(atomic));
+        stepwise.iter_mut().zip(all).for_each(|(proof, atomic)| proof.obligations.extend(atomic));
         Theorem::Noninfluence
     }
 }
 
+fn fails(obligations: &[Obligation], rule: Rule) -> bool {
+    obligations.iter().any(|it| it.rule == rule && it.outcome != Outcome::Proved)
+}
+
 impl EventProof {
+    fn is_stepwise(&self) -> bool {
+        self.obligations.iter().any(|it| it.rule == Rule::SceStepwise)
+    }
+
     fn task(&self, rules: bool, comparison: Comparison) -> Task {
         Task::Event { event: self.event, lasting: self.lasting.clone(), rules, comparison }
     }

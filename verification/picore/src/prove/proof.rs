@@ -83,6 +83,8 @@ pub enum Rule {
     SceAtomic,
     SceStepwise,
     Enabledness,
+    /// The state does not pick an event's domain, or change it, in a way that leaks.
+    Domain,
 }
 
 /// All the obligations of one event under one rule.
@@ -137,6 +139,30 @@ impl Outcome {
             Outcome::Proved => Status::Proved,
             Outcome::Refuted(_) => Status::Refuted,
             Outcome::Undecided(_) => Status::Undecided,
+        }
+    }
+}
+
+impl Theorem {
+    /// What each theorem of a model with domains includes. Unlike the paper's properties, it does
+    /// not pass over a run that blocks.
+    pub const FOR_ANY_PROGRAMS: &str = "whatever programs the domains run, information flows only \
+                                        as the policy allows (program_noninfluence)";
+
+    /// The security properties that the theorem includes, by the explorer's names for them.
+    pub fn properties(self) -> &'static [&'static str] {
+        const ALL: [&str; 6] = [
+            "program_noninfluence",
+            "noninterference",
+            "noninterference_r",
+            "noninfluence_stepwise",
+            "noninfluence",
+            "nonleakage",
+        ];
+        match self {
+            Theorem::Specification => &[],
+            Theorem::Stepwise => &ALL[..4],
+            Theorem::Noninfluence => &ALL,
         }
     }
 }

@@ -4,22 +4,22 @@ use std::collections::BTreeMap;
 
 use picore::Model;
 use picore::explore::{Options, Property, Report, Verdict};
-use picore::prove::{self, Form, Theorem};
+use picore::prove::{self, Rule, Theorem};
 use picore::semantics::Cause;
 
 use crate::generator::random_model;
 use crate::{explore_with, model, quickly, verify};
 
 /// `make compare` asks for more.
-fn model_count() -> u64 {
+pub fn model_count() -> u64 {
     std::env::var("PICORE_MODELS").map_or(500, |count| count.parse().expect("PICORE_MODELS"))
 }
 
 fn promises(theorem: Theorem) -> Vec<Property> {
     let is_promised = |property: &Property| match property {
         Property::DeadlockFreedom => false,
-        Property::Noninfluence | Property::Nonleakage => theorem == Theorem::Noninfluence,
-        _ => true,
+        Property::Enabledness => true,
+        _ => !property.is_security() || theorem.properties().contains(&property.name()),
     };
     Property::ALL.into_iter().filter(is_promised).collect()
 }
@@ -65,26 +65,38 @@ fn what_is_proved_is_true() {
     }
 }
 
-/// The explorer goes first here, since it is the quicker.
-#[test]
-fn each_unsound_repair_is_caught() {
-    let options = Options { properties: vec![Property::Noninterference], ..Options::default() };
-    let leaks = |model: &Model| match explore_with(model, &options) {
+/// Whether the explorer refutes the property. A model with no initial state has no runs.
+pub fn breaks(model: &Model, property: Property) -> bool {
+    match explore_with(model, &Options { properties: vec![property], ..Options::default() }) {
         Ok(report) => report.verdicts.values().any(|it| it.counterexample().is_some()),
         Err(halt) if halt.cause == Cause::Misuse => false,
         Err(halt) => panic!("{halt}"),
-    };
-    let mut uncaught = vec![Form::UnsoundIgnoringIdleSteps, Form::UnsoundEqualPointsOnly];
+    }
+}
+
+/// A prover that left out one of these obligations would prove a random model that leaks.
+#[test]
+fn the_comparison_catches_a_prover_that_leaves_out_a_condition() {
+    let mut uncaught = vec![
+        (Rule::SceAtomic, "what the step leaves"),
+        (Rule::SceStepwise, "the test"),
+        (Rule::Domain, "a domain can tell"),
+        (Rule::Domain, "other cores leave"),
+    ];
+    let options = prove::Options { stop_at_failure: false, ..quickly() };
     for seed in 0..model_count() {
         let model = model(&random_model(seed));
-        if model.security.is_none() || !leaks(&model) {
+        // The explorer goes first, since it is the quicker.
+        if !breaks(&model, Property::ProgramNoninfluence) {
             continue;
         }
-        uncaught.retain(|&form| {
-            let verdict = verify(&model, &prove::Options { form, ..quickly() }).verdict;
-            let is_caught = matches!(verdict, prove::Verdict::Proved(_));
+        let proof = verify(&model, &options);
+        assert!(proof.failures().next().is_some(), "seed {seed} is proved");
+        uncaught.retain(|&(rule, start)| {
+            let is_caught =
+                proof.failures().all(|it| it.rule == rule && it.statement.starts_with(start));
             if is_caught {
-                println!("{form:?} proves the model of seed {seed}, which breaks noninterference");
+                println!("only `{start}` of {rule} refutes the model of seed {seed}");
             }
             !is_caught
         });
@@ -92,5 +104,5 @@ fn each_unsound_repair_is_caught() {
             return;
         }
     }
-    panic!("{uncaught:?} got through");
+    panic!("no model needs {uncaught:?}");
 }

@@ -19,14 +19,16 @@ const PROPERTIES: [Property; 5] = [
 ];
 
 /// Configurations, actions and domains are numbered. A relation is a table of every pair.
-struct StateMachine {
+pub struct StateMachine {
+    pub configurations: Vec<Configuration>,
+    pub actions: Vec<Action>,
     initial: usize,
     /// `step[action][from]`
-    step: Vec<Vec<Vec<usize>>>,
-    domain: Vec<usize>,
-    interferes: Vec<Vec<bool>>,
+    pub step: Vec<Vec<Vec<usize>>>,
+    pub domain: Vec<usize>,
+    pub interferes: Vec<Vec<bool>>,
     /// `alike[domain][c1][c2]`
-    alike: Vec<Vec<Vec<bool>>>,
+    pub alike: Vec<Vec<Vec<bool>>>,
     alike_stepwise: Vec<Vec<Vec<bool>>>,
     same_output: Vec<Vec<Vec<bool>>>,
 }
@@ -44,7 +46,7 @@ fn equalities<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<Vec<bool>> {
 }
 
 impl StateMachine {
-    fn new(model: &Model) -> Self {
+    pub fn new(model: &Model) -> Self {
         let instance = Instance::declared(model).unwrap();
         let machine = Machine::new(&instance).unwrap();
         let canonical = |mut it: Configuration| {
@@ -109,6 +111,8 @@ impl StateMachine {
             same_output: each()
                 .map(|d| equalities(all.iter().map(|c| instance.seen(outputs, d, &c.state))))
                 .collect(),
+            configurations: all,
+            actions,
         }
     }
 

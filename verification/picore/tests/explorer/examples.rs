@@ -50,6 +50,10 @@ fn collect(folder: &Path, examples: &mut Vec<Example>) {
     }
 }
 
+pub fn named(name: &str) -> String {
+    all().into_iter().find(|example| example.name.ends_with(name)).unwrap().source
+}
+
 #[test]
 fn explore_gives_each_stated_verdict() {
     for example in all() {
@@ -96,20 +100,17 @@ fn verify_gives_each_stated_verdict() {
 
 #[test]
 fn each_form_of_step_consistency_accepts_what_it_should() {
-    let examples = all();
     for (name, form, is_proved) in [
         ("case_study.pic", Form::Atomic, true),
         ("case_study_locked.pic", Form::Atomic, false),
         ("two_steps.pic", Form::Atomic, false),
         ("branch_or_skip.pic", Form::Atomic, false),
         ("branch_or_skip.pic", Form::Stepwise, false),
-        ("branch_or_skip.pic", Form::UnsoundIgnoringIdleSteps, true),
         ("branch_both_ways.pic", Form::Atomic, false),
         ("branch_both_ways.pic", Form::Stepwise, false),
-        ("branch_both_ways.pic", Form::UnsoundEqualPointsOnly, true),
+        ("busy_wait.pic", Form::Atomic, false),
     ] {
-        let example = examples.iter().find(|example| example.name.ends_with(name)).unwrap();
-        let proof = verify(&model(&example.source), &prove::Options { form, ..quickly() });
+        let proof = verify(&model(&named(name)), &prove::Options { form, ..quickly() });
         let expected = match is_proved {
             true => prove::Verdict::Proved(Theorem::Noninfluence),
             false => prove::Verdict::Refuted,

@@ -9,9 +9,10 @@ pub fn random_model(seed: u64) -> String {
     let mut rng = Rng::with_seed(seed);
     let slip = [0.0, 0.05, 0.15, 0.4][rng.usize(..4)];
     let mut writer = Writer { rng, slip, text: String::new(), readable: vec![], cells: vec![] };
-    match writer.rng.u8(..10) {
+    match writer.rng.u8(..12) {
         0..5 => writer.fixed_domains(),
         5..8 => writer.scheduled_domains(),
+        8..10 => writer.chosen_domains(),
         _ => writer.specification_only(),
     }
     writer.text
@@ -165,6 +166,31 @@ impl Writer {
         }
         self.cells.retain(|cell| cell.name == "own[1]");
         self.system(&events, 0.04);
+    }
+
+    /// A secret chooses the domain of an event, which can then pass on which domain it is. The
+    /// policy may let the secret reach those domains directly, only through a guard, or not at all.
+    fn chosen_domains(&mut self) {
+        self.line("ENUM Level = High | Guard | Helper(0..1) | Low\nDOMAINS Level");
+        let influences = self.policy(&["High", "Guard", "Helper(_)", "Low"]);
+        self.variable("h", EVERYONE, 0);
+        self.variable("l", 0, EVERYONE);
+        self.line("VIEW High: h\nVIEW Low: l\nCORES 0..1");
+        for (bit, name) in [(2, "Guard"), (4, "Helper(_)")] {
+            if influences[0] & bit != 0 && self.chance(0.6) {
+                self.line(format!("VIEW {name}: h"));
+            }
+        }
+        let mut events = vec![self.event(0, "DOMAIN Helper(h)", self.scope(1), 0.0)];
+        if self.chance(0.7) {
+            self.line("EVENT Keep(v: 0..1) DOMAIN High THEN h := v END");
+            events.push("Keep".into());
+        }
+        // On one core, the secret cannot change while the helper's event runs.
+        match self.chance(0.7) {
+            true => self.line(format!("SYSTEM @ 0: {{ {} }}", events.join(", "))),
+            false => self.system(&events, 0.0),
+        }
     }
 
     /// No domains, and claims of every kind.

@@ -7,6 +7,8 @@ mod examples;
 mod exploring;
 mod generator;
 mod hostile;
+mod programs;
+mod repairs;
 mod soundness;
 mod stepping;
 

@@ -121,15 +121,11 @@ fn the_theorem_depends_on_the_form() {
 }
 
 #[test]
-fn each_unsound_repair_accepts_its_leak() {
-    for (body, form) in [
-        ("IF h = 1 THEN l := 1 END", Form::UnsoundIgnoringIdleSteps),
-        ("IF h = 1 THEN l := 1 ELSE l := 0 END", Form::UnsoundEqualPointsOnly),
-    ] {
+fn neither_form_accepts_what_the_unsound_repairs_do() {
+    for body in ["IF h = 1 THEN l := 1 END", "IF h = 1 THEN l := 1 ELSE l := 0 END"] {
         assert_breaks(&low(body), &[Rule::SceStepwise]);
         let verdict = |form| prove_with(&low(body), &Options { form, ..options() }).verdict;
         assert_eq!(verdict(Form::Atomic), Verdict::Refuted);
-        assert_eq!(verdict(form), Verdict::Proved(Theorem::Noninfluence));
     }
 }
 
@@ -176,6 +172,36 @@ fn blocking_is_a_channel() {
     assert_breaks(&guarded("h = 1"), &[Rule::Enabledness]);
     assert_earns(&low("AWAIT l = 0 THEN l := 1 END"), Theorem::Noninfluence);
     assert_breaks(&low("AWAIT h = 1 THEN l := 1 END"), &[Rule::Enabledness]);
+}
+
+#[test]
+fn a_secret_may_pick_a_domain_only_if_it_may_reach_that_domain_directly() {
+    let model = |policy: &str, view: &str| {
+        format!(
+            "ENUM Level = High | Guard | Helper(0..1) | Low  VAR h: 0..1  VAR l: 0..1 := 0
+             DOMAINS Level  POLICY Helper(_) ~> Low, {policy}  VIEW High: h  VIEW Low: l  {view}
+             EVENT Copy DOMAIN Helper(h) THEN l := h END  SYSTEM {{ Copy }}"
+        )
+    };
+    assert_earns(&model("High ~> Helper(_)", ""), Theorem::Noninfluence);
+    assert_earns(&model("High ~> Guard", "VIEW Helper(n): h = n"), Theorem::Noninfluence);
+    let values = assert_breaks(&model("High ~> Guard", ""), &[Rule::Domain]);
+    assert_ne!(values.get(Group::Before, "h"), values.get(Group::OtherBefore, "h"));
+    assert_breaks(&model("High ~> Guard, Guard ~> Helper(_)", "VIEW Guard: h"), &[Rule::Domain]);
+}
+
+#[test]
+fn an_event_that_changes_hands_has_to_suit_every_domain() {
+    let model = |body: &str| {
+        let events = format!(
+            "EVENT Switch(to: Level) DOMAIN Low THEN mode := to END
+             EVENT E(v: 0..1) DOMAIN mode THEN {body} END"
+        );
+        levels(&events, "Switch, E")
+    };
+    assert_earns(&model("h := v"), Theorem::Noninfluence);
+    assert_breaks(&model("l := IF mode = Low THEN v ELSE l"), &[Rule::Domain]);
+    assert_breaks(&model("AWAIT mode = Low OR h = 1 THEN SKIP END"), &[Rule::Domain]);
 }
 
 #[test]

@@ -45,6 +45,28 @@ impl<'m> Encoder<'m> {
         self.terms.and(&items)
     }
 
+    /// Whether two states look alike to each domain below this one. One domain is below another if
+    /// every domain that may influence it may influence the other, so each is below itself.
+    pub fn alike_below(
+        &mut self,
+        security: &'m Security,
+        domain: &Symbolic<'m>,
+        states: [&Scope<'m>; 2],
+    ) -> Term {
+        let to_all = self.forall(&security.domains, &mut |this, lower| {
+            let is_below = this.forall(&security.domains, &mut |this, source| {
+                let [first, then] =
+                    [&lower, domain].map(|to| this.may_influence(security, &source, to));
+                this.terms.implies(first, then)
+            });
+            let alike = this.alike(security, &lower, states);
+            this.terms.implies(is_below, alike)
+        });
+        // This follows from the rest, and is usually all that a solver needs.
+        let to_itself = self.alike(security, domain, states);
+        self.terms.and(&[to_itself, to_all])
+    }
+
     /// A formula that is valid exactly when one item of a view is the same in both `states`, given
     /// that it is in both `earlier` states. It is plainly true if neither state changed the item.
     pub fn item_alike(

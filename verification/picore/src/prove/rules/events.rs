@@ -102,8 +102,7 @@ impl<'m> Rules<'_, 'm> {
         let runs = [run, derivation.basic_evt(other)];
         derivation.rules.checks = true;
         if all_rules {
-            derivation.lre(security, &runs[0]);
-            derivation.enabledness(security, &runs);
+            derivation.common_flows(security, &runs);
         }
         derivation.sce(security, &runs, comparison);
     }
