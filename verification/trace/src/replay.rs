@@ -9,7 +9,7 @@ use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::rc::Rc;
 
 use bulkhead_kernel::trace::{Kind, Record};
-use picore::semantics::{Halt, Machine, Progress, Value};
+use picore::semantics::{Halt, Progress, StateMachine, Value};
 
 use crate::claim::{self, Claim};
 use crate::fact::Fact;
@@ -46,7 +46,7 @@ struct DeadEnd {
 #[derive(Clone)]
 pub struct Replay<'a> {
     twin: &'a Twin<'a>,
-    machine: Rc<Machine<'a>>,
+    machine: Rc<StateMachine<'a>>,
     at: Point,
     choices: VecDeque<Choice>,
     /// The core that last went first at each choice, so that going back undoes no other's solution.
@@ -65,7 +65,7 @@ pub struct Replay<'a> {
 
 impl<'a> Replay<'a> {
     pub fn new(twin: &'a Twin<'a>) -> Result<Self, Halt> {
-        let machine = Machine::new(&twin.instance)?;
+        let machine = StateMachine::new(&twin.instance)?;
         let at = Point { record: 0, model: machine.start()?, cores: Default::default() };
         Ok(Self {
             twin,

@@ -8,14 +8,14 @@ use super::space::{Departure, Space};
 use super::store::Id;
 use crate::model::Claim;
 use crate::semantics::{
-    Action, Binding, Configuration, Evaluator, Halt, Machine, Result, Running, Successor,
+    Action, Binding, Configuration, Evaluator, Halt, Result, Running, StateMachine, Successor,
 };
 
 /// For each property that does not hold, its first failure or else why it could not be checked.
 pub type Findings = BTreeMap<Property, Result<Finding>>;
 
 pub struct Claims<'m> {
-    machine: &'m Machine<'m>,
+    machine: &'m StateMachine<'m>,
     wanted: Vec<Property>,
     pub findings: Findings,
 }
@@ -38,7 +38,7 @@ struct Site {
 }
 
 impl<'m> Claims<'m> {
-    pub fn new(machine: &'m Machine<'m>, wanted: &[Property]) -> Self {
+    pub fn new(machine: &'m StateMachine<'m>, wanted: &[Property]) -> Self {
         Claims { machine, wanted: wanted.into(), findings: Findings::new() }
     }
 

@@ -22,7 +22,7 @@ use std::collections::BTreeMap;
 pub use counterexample::{Counterexample, Fate, Label, Run, Shown, Step};
 pub use property::Property;
 
-use crate::semantics::{Cause, Halt, Instance, Machine, Result};
+use crate::semantics::{Cause, Halt, Instance, Result, StateMachine};
 use crate::{Model, stack};
 use domains::Domains;
 use space::Space;
@@ -110,7 +110,7 @@ fn decide(model: &Model, options: &Options, progress: &mut dyn FnMut(Progress)) 
     if let Some(broken) = instance.broken_axioms()?.first() {
         return Err(Cause::Misuse.at(broken.axiom.place, broken.to_string()));
     }
-    let machine = Machine::new(&instance)?;
+    let machine = StateMachine::new(&instance)?;
     let wanted = options.properties.iter().copied().filter(|it| it.applies_to(model));
     let wanted: Vec<Property> = wanted.collect();
 

@@ -8,7 +8,7 @@ use super::space::{Departure, ENVIRONMENT, Edge, Space};
 use super::store::{Budget, Id};
 use super::{Progress, Property};
 use crate::model::Claim;
-use crate::semantics::{Attempt, Cause, Configuration, Machine, Result, Successor};
+use crate::semantics::{Attempt, Cause, Configuration, Result, StateMachine, Successor};
 
 struct Search<'m, 'p> {
     space: Space<'m>,
@@ -20,7 +20,7 @@ struct Search<'m, 'p> {
 
 /// A limit is no error: it leaves the space cut short.
 pub fn reach<'m>(
-    machine: &'m Machine<'m>,
+    machine: &'m StateMachine<'m>,
     wanted: &[Property],
     budget: Budget,
     progress: &mut dyn FnMut(Progress),

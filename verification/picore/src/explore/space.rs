@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::store::{Budget, Id, Table};
 use crate::Place;
 use crate::model::Claim;
-use crate::semantics::{Action, Configuration, Core, Halt, Machine, Result, Value};
+use crate::semantics::{Action, Configuration, Core, Halt, Result, StateMachine, Value};
 
 /// Stands for the action of a step by the environment. It sorts after every other.
 pub const ENVIRONMENT: Id = Id::MAX;
@@ -27,7 +27,7 @@ pub struct Departure {
 
 /// Nodes are numbered breadth first, so a lower number is never further from the start.
 pub struct Space<'m> {
-    pub machine: &'m Machine<'m>,
+    pub machine: &'m StateMachine<'m>,
     pub budget: Budget,
     values: Table<Value>,
     /// A value for each variable.
@@ -52,7 +52,7 @@ pub struct Space<'m> {
 }
 
 impl<'m> Space<'m> {
-    pub fn new(machine: &'m Machine<'m>, budget: Budget) -> Self {
+    pub fn new(machine: &'m StateMachine<'m>, budget: Budget) -> Self {
         Space {
             machine,
             budget,

@@ -25,7 +25,7 @@ pub struct Core {
 pub struct Running {
     pub event: usize,
     pub arguments: Vec<Value>,
-    /// The point of [`Machine::graph`] whose step comes next.
+    /// The point of [`StateMachine::graph`] whose step comes next.
     pub point: usize,
     pub locals: Vec<Value>,
 }
@@ -40,13 +40,13 @@ pub enum Progress {
 }
 
 /// The state machine of an instance. Cores are numbered in the order of their type's values.
-pub struct Machine<'i> {
+pub struct StateMachine<'i> {
     pub instance: &'i Instance<'i>,
     cores: Vec<(Value, Option<&'i EventSystem>)>,
     graphs: Vec<Graph>,
 }
 
-impl<'i> Machine<'i> {
+impl<'i> StateMachine<'i> {
     pub fn new(instance: &'i Instance<'i>) -> Result<Self> {
         let model = instance.model;
         let count = instance.finite(&model.cores, || "a core".into())?;
@@ -60,7 +60,7 @@ impl<'i> Machine<'i> {
             (core, system)
         };
         let graphs = model.events.iter().map(|event| event.graph()).collect();
-        Ok(Machine { instance, cores: (0..count).map(core).collect(), graphs })
+        Ok(StateMachine { instance, cores: (0..count).map(core).collect(), graphs })
     }
 
     pub fn core_count(&self) -> usize {

@@ -1,6 +1,6 @@
 //! What a model means: values, instances, evaluation and the small-step rules.
 //!
-//! An [`Instance`] fixes what a model leaves open, and a [`Machine`] runs it, either by one chosen
+//! An [`Instance`] fixes what a model leaves open, and a [`StateMachine`] runs it, either by one chosen
 //! action or by all that are possible. Nothing here is shared with the prover, so that each can
 //! check the other.
 
@@ -20,7 +20,7 @@ mod views;
 pub use axioms::{Binding, BrokenAxiom};
 pub use halt::{Cause, Halt};
 pub use instance::{Builder, Instance};
-pub use machine::{Configuration, Core, Machine, Progress, Running};
+pub use machine::{Configuration, Core, Progress, Running, StateMachine};
 pub use transitions::{Action, Attempt, Successor};
 pub use value::{Map, Value};
 pub use views::Seen;

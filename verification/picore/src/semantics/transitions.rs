@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::atomic::{Choices, too_many_choices};
 use super::{
-    BRANCHING, Binding, Cause, Configuration, EFFORT, Evaluator, Machine, Result, Running, Value,
+    BRANCHING, Binding, Cause, Configuration, EFFORT, Evaluator, Result, Running, StateMachine,
+    Value,
 };
 use crate::model::{Claim, Type};
 
@@ -39,7 +40,7 @@ pub struct Successor<'m> {
     pub broken: Option<(&'m Claim, Vec<Binding>)>,
 }
 
-impl Machine<'_> {
+impl StateMachine<'_> {
     /// Visits every configuration that the initial values and `SPEC PRE` allow.
     pub fn initial(&self, mut visit: impl FnMut(Configuration) -> Result<()>) -> Result<()> {
         let model = self.instance.model;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use picore::Model;
 use picore::explore::{Options, Property};
-use picore::semantics::{Action, Configuration, Instance, Machine, Running, Value};
+use picore::semantics::{Action, Configuration, Instance, Running, StateMachine, Value};
 
 use crate::generator::random_model;
 use crate::{examples, explore_with, model};
@@ -19,7 +19,7 @@ const PROPERTIES: [Property; 5] = [
 ];
 
 /// Configurations, actions and domains are numbered. A relation is a table of every pair.
-pub struct StateMachine {
+pub struct Tables {
     pub configurations: Vec<Configuration>,
     pub actions: Vec<Action>,
     initial: usize,
@@ -45,10 +45,10 @@ fn equalities<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<Vec<bool>> {
     items.iter().map(|one| items.iter().map(|other| one == other).collect()).collect()
 }
 
-impl StateMachine {
+impl Tables {
     pub fn new(model: &Model) -> Self {
         let instance = Instance::declared(model).unwrap();
-        let machine = Machine::new(&instance).unwrap();
+        let machine = StateMachine::new(&instance).unwrap();
         let canonical = |mut it: Configuration| {
             for (variable, value) in model.variables.iter().zip(&mut it.state) {
                 *value = instance.canonical(&variable.ty, value).unwrap();
@@ -97,7 +97,7 @@ impl StateMachine {
         let interferes =
             |w| domains.iter().map(|v| instance.may_influence(w, v).unwrap()).collect();
         let each = || domains.iter();
-        StateMachine {
+        Tables {
             initial,
             step,
             domain: actions.iter().map(|action| index(action).unwrap()).collect(),
@@ -223,7 +223,7 @@ fn the_search_finds_the_shortest_violation_of_each_definition() {
             continue;
         }
         let report = explore_with(&model, &Options { max_states: 1 << 20, ..options.clone() });
-        let literal = StateMachine::new(&model).shortest_violations();
+        let literal = Tables::new(&model).shortest_violations();
         for (property, verdict) in report.unwrap().verdicts {
             let length = verdict.counterexample().map(|found| found.runs[0].steps.len());
             assert!(length.is_some() || verdict.holds(), "{property} is undecided in\n{source}");

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use picore::Model;
 use picore::explore::{Fate, Options, Property, Verdict};
-use picore::semantics::{Action, Configuration, Instance, Machine, Seen, Value};
+use picore::semantics::{Action, Configuration, Instance, Seen, StateMachine, Value};
 
 use crate::generator::random_model;
 use crate::{examples, explore_with, model};
@@ -29,7 +29,7 @@ struct Run {
 }
 
 struct Definition<'m> {
-    machine: &'m Machine<'m>,
+    machine: &'m StateMachine<'m>,
     domains: Vec<Value>,
 }
 
@@ -138,7 +138,7 @@ fn the_search_agrees_with_the_definition_on_short_runs() {
         };
         let instance = Instance::declared(&model).unwrap();
         let domains = instance.values(&security.domains).unwrap().collect();
-        let holds = Definition { machine: &Machine::new(&instance).unwrap(), domains }.holds();
+        let holds = Definition { machine: &StateMachine::new(&instance).unwrap(), domains }.holds();
         match decide(&model, 1 << 20).unwrap().1 {
             Verdict::Fails(found) => {
                 let mut lengths = found

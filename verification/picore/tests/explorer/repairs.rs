@@ -5,7 +5,7 @@ use picore::Model;
 use picore::explore::{Options, Property};
 
 use crate::comparison::{breaks, model_count};
-use crate::definitions::StateMachine;
+use crate::definitions::Tables;
 use crate::generator::random_model;
 use crate::{examples, explore_with, model};
 
@@ -18,7 +18,7 @@ enum Repair {
 impl Repair {
     /// Whether LRE holds, and SCE for the pairs of steps that the repair compares.
     fn accepts(self, model: &Model) -> bool {
-        let machine = StateMachine::new(model);
+        let machine = Tables::new(model);
         let all = &machine.configurations;
         machine.actions.iter().enumerate().filter(|(_, it)| !it.occurs).all(|(index, action)| {
             let targets = machine.step[index].iter().enumerate();

@@ -1,4 +1,4 @@
-use picore::semantics::{Cause, Instance, Machine, Progress, Value};
+use picore::semantics::{Cause, Instance, Progress, StateMachine, Value};
 
 use crate::model;
 
@@ -20,7 +20,7 @@ const STORE: &str = "
 fn chosen_actions_run_a_model_with_unbounded_types() {
     let model = model(STORE);
     let instance = Instance::declared(&model).unwrap();
-    let machine = Machine::new(&instance).unwrap();
+    let machine = StateMachine::new(&instance).unwrap();
     let now = &mut machine.start().unwrap();
     let arguments = [Value::Int(1 << 40), Value::Int(7)];
     assert_eq!(machine.occur(now, 0, "Add", &arguments).unwrap_err().cause, Cause::Misuse);
@@ -53,7 +53,7 @@ fn outcomes(body: &str) -> Result<Vec<i64>, String> {
     let declarations = "VAR x: 0..9 := 0  VAR m: 0..1 -> 0..1 := [_: 0..1 => 0]";
     let model = model(&format!("{declarations} EVENT E THEN {body} END SYSTEM E"));
     let instance = Instance::declared(&model).unwrap();
-    let machine = Machine::new(&instance).unwrap();
+    let machine = StateMachine::new(&instance).unwrap();
     let mut now = machine.start().unwrap();
     machine.occur(&mut now, 0, "E", &[]).unwrap();
     let mut values = Vec::new();

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use picore::prove::{Options, Solver, Theorem, Verdict};
-use picore::semantics::{Instance, Machine};
+use picore::semantics::{Instance, StateMachine};
 
 use crate::{options, prove_with};
 
@@ -119,7 +119,7 @@ fn compare(conditions: &[String], is_known: bool, solver: Solver) {
     let definitions = numbered().map(|(index, it)| format!("DEF d{index}: bool = {it}\n"));
     let run = picore::parse(&model(true, definitions.collect())).unwrap();
     let instance = Instance::declared(&run).unwrap();
-    let state = Machine::new(&instance).unwrap().start().unwrap().state;
+    let state = StateMachine::new(&instance).unwrap().start().unwrap().state;
     let claim = |(index, condition)| {
         let value = instance.call(&format!("d{index}"), &[], &state).unwrap().as_bool().unwrap();
         format!("INVARIANT {condition} = {value}\n")

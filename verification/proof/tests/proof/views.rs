@@ -7,7 +7,7 @@ use bulkhead_proof::{Configuration, kernel_model};
 use bulkhead_test_kit::Shape;
 use fastrand::Rng;
 use picore::model::Type;
-use picore::semantics::{Instance, Machine, Progress, Seen, Value};
+use picore::semantics::{Instance, Progress, Seen, StateMachine, Value};
 
 use crate::system;
 
@@ -34,7 +34,7 @@ fn every_event_changes_something_and_no_step_goes_unseen_by_its_domain() {
     for seed in 0..16 {
         let (system, random) = (system(&shape.system(seed)), &mut Rng::with_seed(seed));
         let instance = Configuration::new(&system, &VIRT).instance();
-        let machine = Machine::new(&instance).unwrap();
+        let machine = StateMachine::new(&instance).unwrap();
         let mut now = machine.start().unwrap();
         for _ in 0..2000 {
             let core = random.usize(..system.cores);
@@ -67,7 +67,7 @@ fn every_event_changes_something_and_no_step_goes_unseen_by_its_domain() {
 fn a_secret_crosses_a_channel_and_nothing_comes_back() {
     let model = kernel_model();
     let instance = Instance::declared(model).unwrap();
-    let machine = Machine::new(&instance).unwrap();
+    let machine = StateMachine::new(&instance).unwrap();
     let buffer = Value::Record([7, 8, 8].map(Value::Int).into());
     let run = |secret: i64, receives: bool| {
         let mut now = machine.start().unwrap();
