@@ -48,6 +48,7 @@ fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     let mut misfits = device_misfits(system, board);
     misfits.extend(missing_cores(system, board));
     misfits.extend(short_windows(system, board).take(MAX_DIAGNOSTICS));
+    misfits.extend(crate::budget::shortfalls(system, system.switch_margin_ns(board)));
     misfits.extend(memory_overflow(system, board));
     misfits
 }

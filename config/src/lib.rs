@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod board_fit;
+mod budget;
 mod describe;
 mod diagnostic;
 mod encoding;
@@ -18,6 +19,7 @@ pub mod units;
 pub use board_fit::interrupt_lines;
 pub use describe::split_recoveries;
 pub use diagnostic::{Diagnostic, Rejection, Severity, is_unprintable, printable};
+pub use period::{Shortest, least_time};
 pub use read::FILE_NAME;
 pub use schema::schema;
 pub use source::{MAX_FILE_SIZE, Source};

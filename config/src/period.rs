@@ -9,10 +9,10 @@ impl Period {
         let mut windows = windows.to_vec();
         windows.sort_by_key(|window| (window.start_ns, window.vcpu));
         let period_ns = stated.unwrap_or_else(|| shortest_repeat(&windows, frame));
-        let of_vcpu = |vcpu| -> Vec<&Window> {
-            windows.iter().copied().filter(|window| window.vcpu == vcpu).collect()
-        };
-        let times = (0..MAX_VCPUS).map(|vcpu| least_in_a_period(&of_vcpu(vcpu), frame, period_ns));
+        let times = (0..MAX_VCPUS).map(|vcpu| {
+            let own = windows.iter().copied().filter(|window| window.vcpu == vcpu);
+            least_time(own, 0, frame, period_ns, 0).time_ns
+        });
         Self {
             period_ns,
             duration_ns: times.max().unwrap_or(0),
@@ -34,24 +34,43 @@ fn shortest_repeat(windows: &[&Window], frame: u64) -> u64 {
     frame / (1..=windows.len()).rev().find(repeats).unwrap_or(1) as u64
 }
 
-/// The time that one virtual CPU can count on in every period.
-fn least_in_a_period(windows: &[&Window], frame: u64, period: u64) -> u64 {
+/// The period in which a virtual CPU gets the least time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Shortest {
+    pub time_ns: u64,
+    pub start_ns: u64,
+}
+
+/// What one virtual CPU can count on in every period, if each of its `windows` loses `margin` and
+/// a period starts at `offset`. `period` divides `frame`.
+pub fn least_time<'a>(
+    windows: impl Iterator<Item = &'a Window>,
+    margin: u64,
+    frame: u64,
+    period: u64,
+    offset: u64,
+) -> Shortest {
+    let usable = |window: &Window| (window.start_ns, window.duration_ns.saturating_sub(margin));
+    let mut runs: Vec<_> = windows.map(usable).collect();
+    runs.sort_unstable();
     let mut totals = vec![0];
-    for (index, window) in windows.iter().enumerate() {
-        totals.push(totals[index] + window.duration_ns);
+    for (index, (_, length)) in runs.iter().enumerate() {
+        totals.push(totals[index] + length);
     }
     let run_before = |time: u64| {
-        let started = windows.partition_point(|window| window.start_ns < time);
-        let unfinished =
-            windows[..started].last().map_or(0, |last| last.end_ns().saturating_sub(time));
-        totals[started] - unfinished
+        let (frames, time) = (time / frame, time % frame);
+        let started = runs.partition_point(|&(start, _)| start < time);
+        let last_end = runs[..started].last().map_or(0, |(start, length)| start + length);
+        frames * totals[runs.len()] + totals[started] - last_end.saturating_sub(time)
     };
     // There can be very many periods, but the time can only change next to a window's edge.
-    let edges = windows.iter().flat_map(|window| [window.start_ns, window.end_ns()]);
-    let beside_edges = edges.flat_map(|edge| [edge / period, edge / period + 1]);
-    let starts = beside_edges.chain([0]).map(|index| index * period).filter(|&start| start < frame);
-    starts
-        .map(|start| run_before(start + period).saturating_sub(run_before(start)))
-        .min()
-        .unwrap_or(0)
+    let offset = offset % period;
+    let edges = runs.iter().flat_map(|&(start, length)| [start, start + length]);
+    let indices = edges.map(|edge| (edge + frame - offset) / period).flat_map(|at| [at, at + 1]);
+    let measure = |index: u64| {
+        let start_ns = (index * period + offset) % frame;
+        let time_ns = run_before(start_ns + period).saturating_sub(run_before(start_ns));
+        Shortest { time_ns, start_ns }
+    };
+    indices.map(measure).fold(measure(0), Shortest::min)
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 pub use bulkhead_abi::codes::{ErrorCode, Recovery};
 use bulkhead_boards::Board;
 
+use crate::units::Time;
 use crate::{Diagnostic, Source};
 
 #[derive(Clone, Debug)]
@@ -71,8 +72,18 @@ pub struct Partition {
     /// It may read the processor's cycle counter.
     pub cycle_counter: bool,
     pub devices: Vec<DeviceGrant>,
-    /// One more than the highest `vcpu` in its windows.
+    /// Its period in every schedule that states no other.
+    pub period_ns: Option<u64>,
+    pub budget: Option<Budget>,
+    /// As many as it asks for, or as its windows use if that is more.
     pub vcpus: usize,
+}
+
+/// The time that each of a partition's virtual CPUs must get in each period, after switch margins.
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    pub place: Place,
+    pub time_ns: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -104,6 +115,16 @@ pub struct Window {
 impl Window {
     pub fn end_ns(&self) -> u64 {
         self.start_ns + self.duration_ns
+    }
+
+    /// As `system.toml` has it, given its partition's name.
+    pub fn to_toml(&self, partition: &str) -> String {
+        let (core, start, duration) = (self.core, Time(self.start_ns), Time(self.duration_ns));
+        let vcpu = if self.vcpu > 0 { format!(", vcpu = {}", self.vcpu) } else { String::new() };
+        format!(
+            "{{ core = {core}, partition = \"{partition}\", start = \"{start}\", \
+             duration = \"{duration}\"{vcpu} }}"
+        )
     }
 }
 

@@ -140,6 +140,15 @@ impl fmt::Display for Size {
     }
 }
 
+/// Of two numbers that are not zero. It is `u64::MAX` if it would be more.
+pub fn least_common_multiple(one: u64, other: u64) -> u64 {
+    let (mut divisor, mut rest) = (one, other);
+    while rest != 0 {
+        (divisor, rest) = (rest, divisor % rest);
+    }
+    (one / divisor).saturating_mul(other)
+}
+
 /// `1 core`, `2 cores`
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

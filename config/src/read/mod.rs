@@ -23,7 +23,7 @@ use crate::limits::{
     MAX_CHANNELS, MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_PARTITIONS, MAX_SCHEDULES,
     MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS,
 };
-use crate::{Diagnostic, Rejection, Source, System, board_fit};
+use crate::{Diagnostic, Rejection, Source, System, board_fit, budget};
 use reader::Reader;
 
 /// What a system's folder holds.
@@ -101,6 +101,11 @@ impl System {
 
     /// As [`Self::load`], with `board` in place of the one that the file names.
     pub fn load_for(path: &Path, board: Option<&'static Board>) -> Result<Self, Rejection> {
+        Self::read(Self::source_at(path)?, board)
+    }
+
+    /// The text of a TOML file, or of the `system.toml` in a folder.
+    pub fn source_at(path: &Path) -> Result<Source, Rejection> {
         let file = if path.is_dir() { path.join(FILE_NAME) } else { path.to_owned() };
         if !file.exists() {
             let missing = Diagnostic::error("there is no such file").with_hint(
@@ -108,20 +113,41 @@ impl System {
             );
             return Err(Rejection::of_file(&file, missing));
         }
-        read(Source::read(&file)?, board)
+        Source::read(&file)
     }
 
     /// Reads `text` as if it were the file at `path`.
     pub fn parse(path: impl Into<PathBuf>, text: &str) -> Result<Self, Rejection> {
-        read(Source::new(path, text), None)
+        Self::read(Source::new(path, text), None)
+    }
+
+    pub fn read(source: Source, board: Option<&'static Board>) -> Result<Self, Rejection> {
+        read(source, board, None)
+    }
+
+    /// For making a schedule: the file's own may be missing or wrong. They are left out of the
+    /// result, which is fit for nothing else, and only their names are given.
+    pub fn read_unscheduled(
+        source: Source,
+        board: Option<&'static Board>,
+    ) -> Result<(Self, Vec<String>), Rejection> {
+        let mut names = Vec::new();
+        Ok((read(source, board, Some(&mut names))?, names))
     }
 }
 
-fn read(source: Source, board: Option<&'static Board>) -> Result<System, Rejection> {
+/// With `set_aside`, the schedules are not checked, and only their names are kept, there.
+fn read(
+    source: Source,
+    board: Option<&'static Board>,
+    set_aside: Option<&mut Vec<String>>,
+) -> Result<System, Rejection> {
     let source = Arc::new(source);
     let syntax::Document { root, errors: mut diagnostics } = syntax::parse(&source);
     let mut reader = Reader { source: &source, diagnostics: Vec::new(), unshown: 0 };
-    let system = root.as_ref().map(|root| read_system(&mut reader, root.get_ref(), &source, board));
+    let system = root
+        .as_ref()
+        .map(|root| read_system(&mut reader, root.get_ref(), &source, board, set_aside));
 
     let line = |diagnostic: &Diagnostic| diagnostic.place.map(|place| place.line);
     let unparsed: HashSet<_> = diagnostics.iter().map(line).collect();
@@ -132,6 +158,8 @@ fn read(source: Source, board: Option<&'static Board>) -> Result<System, Rejecti
     match system {
         Some(mut system) if !diagnostics.iter().any(Diagnostic::is_error) => {
             diagnostics.extend(schedule::never_started(&system));
+            let margin = system.switch_margin_ns(system.board_or_default(None));
+            diagnostics.extend(budget::late_releases(&system, margin));
             diagnostics.sort_by_key(|warning| warning.place);
             system.warnings = diagnostics;
             Ok(system)
@@ -145,8 +173,10 @@ fn read_system<'a>(
     root: &'a DeTable<'a>,
     source: &Arc<Source>,
     board: Option<&'static Board>,
+    set_aside: Option<&mut Vec<String>>,
 ) -> System {
-    let table = reader.check_keys(root, 0..0, &SYSTEM);
+    let excused: &[&str] = if set_aside.is_some() { &["schedule"] } else { &[] };
+    let table = reader.check_keys(root, 0..0, &SYSTEM, excused);
     let name = table.get("name").and_then(|field| {
         let name = reader.text(field)?;
         reader.check_name(field, "system", name, MAX_SYSTEM_NAME_LENGTH);
@@ -157,11 +187,17 @@ fn read_system<'a>(
     let named_board = table.get("board").and_then(|field| reader.word(field, &boards));
 
     let (mut partitions, directory) = partition::read_all(reader, table.get("partition"));
-    let schedules =
-        schedule::read_all(reader, table.get("schedule"), &directory, cores.unwrap_or(MAX_CORES));
+    let reported = (reader.diagnostics.len(), reader.unshown);
+    let (field, usable_cores) = (table.get("schedule"), cores.unwrap_or(MAX_CORES));
+    let mut schedules = schedule::read_all(reader, field, &directory, &partitions, usable_cores);
     for window in schedules.iter().flat_map(|schedule| &schedule.windows) {
         let vcpus = &mut partitions[window.partition].vcpus;
         *vcpus = (*vcpus).max(window.vcpu + 1);
+    }
+    if let Some(names) = set_aside {
+        names.extend(schedules.drain(..).map(|old| old.name).filter(|name| !name.is_empty()));
+        reader.diagnostics.truncate(reported.0);
+        reader.unshown = reported.1;
     }
     let channels = channel::read_all(reader, table.get("channel"), &directory);
     let system = System {

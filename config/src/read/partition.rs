@@ -7,10 +7,12 @@ use std::path::{Path, PathBuf};
 use super::health::read_on_fault;
 use super::reader::{Field, Reader, Table};
 use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
-use crate::limits::{MAX_MEMORY, MAX_NAME_LENGTH, MAX_PARTITIONS, PAGE_SIZE};
+use crate::limits::{
+    MAX_MAJOR_FRAME_NS, MAX_MEMORY, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS, PAGE_SIZE,
+};
 use crate::names::{partition_name_forms, partition_name_problem, suggestion};
 use crate::units::Size;
-use crate::{DeviceGrant, Partition, schema};
+use crate::{Budget, DeviceGrant, Partition, schema};
 
 pub(super) const PARTITION: Keys = Keys::new("partition", PARTITION_KEYS);
 const PARTITION_KEYS: &[Key] = &[
@@ -60,6 +62,29 @@ const PARTITION_KEYS: &[Key] = &[
         example: r#""64KiB""#,
         meaning: "How much of its output can wait to be sent. It is rounded up to a power of \
             two.",
+    },
+    Key {
+        name: "period",
+        value: Value::Time(1..=MAX_MAJOR_FRAME_NS),
+        absent: Absent::Derived("from its windows"),
+        example: r#""20ms""#,
+        meaning: "How often it must run. It must divide the major frame of each schedule that \
+            gives the partition a window. See [scheduling](scheduling.md).",
+    },
+    Key {
+        name: "budget",
+        value: Value::Time(1..=MAX_MAJOR_FRAME_NS),
+        absent: Absent::Nothing,
+        example: r#""5ms""#,
+        meaning: "The time that each of its virtual CPUs must get in every `period`, not \
+            counting switch margins.",
+    },
+    Key {
+        name: "vcpus",
+        value: Value::Integer(1..=MAX_VCPUS as u64),
+        absent: Absent::Derived("as many as its windows use"),
+        example: "2",
+        meaning: "How many virtual CPUs it has at least. `bulkhead schedule` makes windows for each.",
     },
     Key {
         name: "on_fault",
@@ -163,7 +188,9 @@ pub(super) fn read_all<'a>(
             may_set_schedule: reader.flag(table.get("may_set_schedule")),
             cycle_counter: reader.flag(table.get("cycle_counter")),
             devices: read_devices(reader, table.get("devices"), name, &mut taken),
-            vcpus: 1,
+            period_ns: reader.setting(&table, "period"),
+            budget: read_budget(reader, &table),
+            vcpus: reader.setting(&table, "vcpus").unwrap_or(1) as usize,
         });
     }
     (partitions, directory)
@@ -214,6 +241,16 @@ fn read_identifier<'a>(
         );
     }
     identifier as i32
+}
+
+fn read_budget(reader: &mut Reader, table: &Table) -> Option<Budget> {
+    let field = table.get("budget")?;
+    let time_ns = reader.number(field)?;
+    if table.get("period").is_none() {
+        let hint = "say how often it needs that time, such as: period = \"20ms\"";
+        return reader.refuse(field, "a `budget` needs a `period`", hint);
+    }
+    Some(Budget { time_ns, place: reader.place(field.span()) })
 }
 
 fn read_memory(reader: &mut Reader, table: &Table) -> (u64, Option<u64>) {

@@ -98,16 +98,18 @@ impl<'a> Reader<'a> {
 
     pub fn table(&mut self, field: Field<'a>, keys: &'static Keys) -> Option<Table<'a>> {
         match field.value.get_ref() {
-            DeValue::Table(entries) => Some(self.check_keys(entries, field.span(), keys)),
+            DeValue::Table(entries) => Some(self.check_keys(entries, field.span(), keys, &[])),
             _ => self.mistyped(field, "a table"),
         }
     }
 
+    /// The `excused` keys may be absent although they are required.
     pub fn check_keys(
         &mut self,
         entries: &'a DeTable<'a>,
         span: Range<usize>,
         keys: &'static Keys,
+        excused: &[&str],
     ) -> Table<'a> {
         let mut table = Table { span, keys, fields: Vec::new() };
         for (written, value) in entries {
@@ -120,7 +122,10 @@ impl<'a> Reader<'a> {
                 .fields
                 .extend(key.and_then(|key| Some(Field { declared: keys.find(key)?, key, value })));
         }
-        for key in keys.required().filter(|key| table.get(key.name).is_none()) {
+        for key in keys
+            .required()
+            .filter(|key| table.get(key.name).is_none() && !excused.contains(&key.name))
+        {
             let hint = format!("add one, such as: {}", key.example_line());
             self.error(
                 table.span.clone(),

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::partition::Directory;
-use super::reader::{Field, Reader};
+use super::reader::{Field, Reader, Table};
 use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::{
     MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_SCHEDULES, MAX_VCPUS,
@@ -12,7 +12,7 @@ use crate::limits::{
 };
 use crate::names::lookup_form;
 use crate::units::Time;
-use crate::{Diagnostic, Period, Schedule, System, Window};
+use crate::{Diagnostic, Partition, Period, Schedule, System, Window};
 
 pub(super) const SCHEDULE: Keys = Keys::new("schedule", SCHEDULE_KEYS);
 const SCHEDULE_KEYS: &[Key] = &[
@@ -42,7 +42,8 @@ const SCHEDULE_KEYS: &[Key] = &[
         value: Value::Map(&Value::Time(1..=MAX_MAJOR_FRAME_NS)),
         absent: Absent::Derived("derived"),
         example: r#"{ NAME = "10ms" }"#,
-        meaning: "The period of any partition, by its name. It must divide the major frame.",
+        meaning: "The period of any partition in this schedule, by its name, in place of its own \
+            `period`. It must divide the major frame.",
     },
 ];
 
@@ -99,6 +100,7 @@ pub(super) fn read_all<'a>(
     reader: &mut Reader<'a>,
     field: Option<Field<'a>>,
     directory: &Directory<'a>,
+    partitions: &[Partition],
     cores: usize,
 ) -> Vec<Schedule> {
     let mut schedules = Vec::new();
@@ -114,7 +116,7 @@ pub(super) fn read_all<'a>(
         drafts.sort_by_key(|draft| draft.time.start);
         check_cores(reader, &drafts);
         check_vcpus(reader, &drafts, directory);
-        let periods = read_periods(reader, table.get("periods"), directory, frame, &windows);
+        let periods = read_periods(reader, &table, directory, partitions, frame, &windows);
         schedules.push(Schedule {
             place: reader.place(item.span()),
             name: name.unwrap_or_default().into(),
@@ -251,12 +253,14 @@ fn keep_last_to_end<'a>(last: &mut Option<&'a Draft>, draft: &'a Draft) {
 
 fn read_periods<'a>(
     reader: &mut Reader<'a>,
-    field: Option<Field<'a>>,
+    table: &Table<'a>,
     directory: &Directory<'a>,
+    partitions: &[Partition],
     frame: Option<u64>,
     windows: &[Window],
 ) -> Vec<Period> {
     let mut stated = HashMap::new();
+    let field = table.get("periods");
     for (key_span, entry) in field.map(|field| reader.entries(field)).unwrap_or_default() {
         let partition = directory.find(reader, key_span, entry.key);
         let period = reader.number(entry);
@@ -279,7 +283,17 @@ fn read_periods<'a>(
     let of_partition = |partition| {
         let own: Vec<_> = windows.iter().filter(|window| window.partition == partition).collect();
         let stated = stated.get(&partition);
-        let period = Period::of(&own, frame, stated.map(|&(period, _)| period));
+        let usual = partitions[partition].period_ns.filter(|_| stated.is_none() && !own.is_empty());
+        if let Some(period) = usual.filter(|&period| !frame.is_multiple_of(period)) {
+            let (name, period) = (directory.names[partition], Time(period));
+            reader.error(
+                table.get("major_frame").map_or(table.span.clone(), |field| field.span()),
+                format!("the period of `{name}`, {period}, does not divide this major frame"),
+                "`bulkhead schedule` makes a schedule from the periods and budgets",
+            );
+        }
+        let usual = usual.filter(|&period| frame.is_multiple_of(period));
+        let period = Period::of(&own, frame, stated.map(|&(period, _)| period).or(usual));
         if let Some((_, span)) = stated.filter(|_| period.duration_ns == 0 && !own.is_empty()) {
             let name = directory.names[partition];
             let warning =

@@ -14,6 +14,7 @@ pub mod import;
 pub mod new;
 pub mod report;
 pub mod run;
+pub mod schedule;
 pub mod schema;
 pub mod verify;
 
@@ -39,6 +40,7 @@ macro_rules! commands {
 commands! {
     New => new,
     Check => check,
+    Schedule => schedule,
     Verify => verify,
     Explore => explore,
     Build => build,

@@ -15,6 +15,7 @@ mod import;
 mod newcomer;
 mod report;
 mod reproducible;
+mod schedule;
 mod trace;
 mod tutorial;
 mod verify_model;
