@@ -155,6 +155,16 @@ pub enum ChannelMode {
     Queuing { max_messages: u32, when_full: WhenFull },
 }
 
+impl ChannelMode {
+    /// `None` for a sampling channel.
+    pub fn max_messages(self) -> Option<u32> {
+        match self {
+            Self::Sampling => None,
+            Self::Queuing { max_messages, .. } => Some(max_messages),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WhenFull {
     Overwrite,
@@ -166,6 +176,9 @@ pub struct Endpoint {
     pub place: Place,
     pub partition: usize,
     pub port: String,
+    /// What its program creates the port with, if that is not the channel's value.
+    pub max_message_size: Option<u32>,
+    pub max_messages: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
@@ -198,6 +211,9 @@ pub struct Port<'a> {
     pub name: &'a str,
     pub channel: usize,
     pub is_source: bool,
+    /// The values with which its program creates it. A sampling port holds one message.
+    pub max_message_size: u32,
+    pub max_messages: u32,
 }
 
 impl System {
@@ -208,7 +224,13 @@ impl System {
         for (index, channel) in self.channels.iter().enumerate() {
             let destinations = channel.destinations.iter().map(|end| (end, false));
             for (end, is_source) in [(&channel.source, true)].into_iter().chain(destinations) {
-                ports[end.partition].push(Port { name: &end.port, channel: index, is_source });
+                ports[end.partition].push(Port {
+                    name: &end.port,
+                    channel: index,
+                    is_source,
+                    max_message_size: end.max_message_size.unwrap_or(channel.max_message_size),
+                    max_messages: end.max_messages.or(channel.mode.max_messages()).unwrap_or(1),
+                });
             }
         }
         for own in &mut ports {

@@ -1,6 +1,7 @@
 //! `[[channel]]`
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::partition::Directory;
 use super::reader::{Field, Reader, Table};
@@ -64,6 +65,33 @@ const CHANNEL_KEYS: &[Key] = &[
         meaning: "What a send to a full queue does. Overwriting loses the oldest message. \
             Blocking loses nothing, but is also a flow from the receiver to the sender.",
     },
+    Key {
+        name: "ports",
+        value: Value::Map(&Value::Table(&PORT_VALUES)),
+        absent: Absent::Nothing,
+        example: r#"{ "PARTITION.PORT" = { max_messages = 4 } }"#,
+        meaning: "For an end whose program creates its port with [other values](#port) than the \
+            channel's, those values.",
+    },
+];
+
+const PORT_VALUES: Keys = Keys::new("port", PORT_KEYS);
+const PORT_KEYS: &[Key] = &[
+    Key {
+        name: "max_message_size",
+        value: Value::Size(1..=MAX_MESSAGE_SIZE as u64),
+        absent: Absent::Derived("the channel's"),
+        example: "128",
+        meaning: "At least the channel's, which still limits each message.",
+    },
+    Key {
+        name: "max_messages",
+        value: Value::Integer(1..=MAX_MESSAGES),
+        absent: Absent::Derived("the channel's"),
+        example: "4",
+        meaning: "At most the channel's, which is still how many messages can wait. The port's \
+            status never counts more than this.",
+    },
 ];
 
 fn conditions() -> serde_json::Value {
@@ -96,13 +124,16 @@ pub(super) fn read_all<'a>(
         let mut read_end = |field| read_endpoint(reader, field, directory, index, &mut ports);
         let source = table.get("source").and_then(&mut read_end);
         let destinations = ends.into_iter().filter_map(read_end).collect();
-        Some(Channel {
+        let port_values = read_port_values(reader, table.get("ports"));
+        let mut channel = Channel {
             place: reader.place(item.span()),
             mode: mode?,
             source: source?,
             destinations,
             max_message_size: size? as u32,
-        })
+        };
+        apply_port_values(reader, port_values, directory, &mut channel);
+        Some(channel)
     };
     items.into_iter().enumerate().filter_map(read).collect()
 }
@@ -140,6 +171,50 @@ fn read_mode<'a>(
     Some(ChannelMode::Queuing { max_messages: max_messages? as u32, when_full: when_full? })
 }
 
+/// An entry of `ports`: its key's place, its key, and the size and depth that it gives.
+type PortValues<'a> = (Range<usize>, &'a str, [Option<u32>; 2]);
+
+fn read_port_values<'a>(reader: &mut Reader<'a>, field: Option<Field<'a>>) -> Vec<PortValues<'a>> {
+    let entries = field.map(|field| reader.entries(field)).unwrap_or_default();
+    let read = |(span, entry): (_, Field<'a>)| {
+        let table = reader.table(entry, &PORT_VALUES)?;
+        let value = |key| reader.setting(&table, key).map(|number| number as u32);
+        Some((span, entry.key.trim(), ["max_message_size", "max_messages"].map(value)))
+    };
+    entries.into_iter().filter_map(read).collect()
+}
+
+fn apply_port_values(
+    reader: &mut Reader,
+    values: Vec<PortValues>,
+    directory: &Directory,
+    channel: &mut Channel,
+) {
+    let (size, depth) = (channel.max_message_size, channel.mode.max_messages());
+    for (span, port, [own_size, own_depth]) in values {
+        let named = |end: &&mut Endpoint| {
+            let name = format!("{}.{}", directory.names[end.partition], end.port);
+            name == port
+        };
+        let mut ends = [&mut channel.source].into_iter().chain(&mut channel.destinations);
+        let (problem, hint) = match ends.find(named) {
+            None => ("is not an end of this channel", "name it as `source` or `destinations` does"),
+            Some(_) if own_size.is_some_and(|own| own < size) => {
+                ("has no room for the channel's messages", "lower the channel's `max_message_size`")
+            }
+            Some(_) if own_depth > depth => (
+                "holds more messages than its channel",
+                "only a queue has a depth; raise its `max_messages`",
+            ),
+            Some(end) => {
+                (end.max_message_size, end.max_messages) = (own_size, own_depth);
+                continue;
+            }
+        };
+        reader.error(span, format!("the port `{port}` {problem}"), hint);
+    }
+}
+
 fn read_endpoint<'a>(
     reader: &mut Reader<'a>,
     field: Field<'a>,
@@ -169,5 +244,11 @@ fn read_endpoint<'a>(
         };
         reader.error(field.span(), format!("the port `{owner}.{port}` is {problem}"), hint);
     }
-    Some(Endpoint { place, partition, port: port.into() })
+    Some(Endpoint {
+        place,
+        partition,
+        port: port.into(),
+        max_message_size: None,
+        max_messages: None,
+    })
 }

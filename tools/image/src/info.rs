@@ -6,9 +6,9 @@ use bulkhead_abi::tables::{CACHE_LINE, PortKind};
 use bulkhead_boards::Device;
 use bulkhead_config::{Port, System, interrupt_lines};
 
+use crate::Program;
 use crate::arena::{Arena, whole_pages};
 use crate::boot_tables::port_kind;
-use crate::{Program, state};
 
 /// Cuts what is too long, at a character's end.
 pub fn name(text: &str) -> Name {
@@ -89,8 +89,8 @@ impl Facts<'_> {
             PortInfo {
                 name: name(port.name),
                 kind: kind as u32,
-                max_message_size: channel.max_message_size,
-                max_messages: state::capacity(channel),
+                max_message_size: port.max_message_size,
+                max_messages: port.max_messages,
                 peer_runs_alongside: awaited.map_or(0, |peer| (self.neighbours >> peer & 1) as u32),
             }
         };

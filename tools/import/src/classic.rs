@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use bulkhead_config::limits::{MAX_CORES, MAX_SCHEDULES};
+use bulkhead_config::limits::MAX_CORES;
 
 use crate::health::{self, Errors};
 use crate::log::{BYTES, Log, SECONDS, WHOLE, identifier};
@@ -36,7 +36,7 @@ pub(crate) fn read(root: &Element, log: &mut Log) -> Module {
     for table in tables(root, "Partition_HM_Table") {
         let Some(index) = module.find(table, log) else { continue };
         let actions = table.descend(&["System_State_Entry", "Error_ID_Action"]);
-        health::apply(&mut module.partitions[index], table, &actions, &errors, log);
+        health::apply(&mut module.partitions[index], table, errors.actions(&actions), log);
     }
     connections::read(root, &mut module, log);
     module
@@ -64,9 +64,6 @@ fn read_schedules(root: &Element, module: &mut Module, log: &mut Log) {
     for element in root.all("Module_Schedule") {
         if element.children.is_empty() && element.attributes.is_empty() {
             continue;
-        } else if module.schedules.len() == MAX_SCHEDULES {
-            let message = format!("this schedule is over the limit of {MAX_SCHEDULES}");
-            return log.error(element.offset, message, "remove the schedules that are not needed");
         }
         let mut schedule = Schedule {
             offset: element.offset,
@@ -92,7 +89,9 @@ fn read_schedules(root: &Element, module: &mut Module, log: &mut Log) {
             }
             read_windows(slots, partition, &mut schedule.windows, log);
         }
-        module.schedules.push(schedule);
+        if module.add_schedule(schedule, log).is_none() {
+            return;
+        }
     }
     for (partition, refused) in module.partitions.iter().zip(refused_switch) {
         if let Some(offset) = refused.filter(|_| partition.may_set_schedule) {

@@ -21,10 +21,18 @@ pub(crate) struct Port {
     pub name: String,
     /// `SOURCE` or `DESTINATION`, if the XML says.
     direction: Option<String>,
-    size: u64,
+    pub size: u64,
     /// `None` for a sampling port.
-    depth: Option<u64>,
+    pub depth: Option<u64>,
     channel: Option<usize>,
+}
+
+pub(crate) struct PortDeclaration<'a> {
+    pub partition: usize,
+    pub direction: Option<&'a str>,
+    pub size: u64,
+    /// `None` for a sampling port.
+    pub depth: Option<u64>,
 }
 
 /// Its ends are indices into [`Ports::declared`].
@@ -48,30 +56,43 @@ impl Ports {
         for (element, queues) in
             sampling.map(|one| (one, false)).chain(queuing.map(|one| (one, true)))
         {
-            let offset = element.offset;
-            let Some(written) = element.value("Name") else {
-                log.error(offset, format!("<{}> has no Name", element.name), "add it");
-                continue;
-            };
-            let name = fitted(written, MAX_NAME_LENGTH, offset, log);
-            if self.by_name.insert((partition, lookup_form(written)), self.declared.len()).is_some()
-            {
-                let hint = "a partition's ports must differ by more than case";
-                log.error(offset, format!("duplicate port name `{written}`"), hint);
-            }
             // The two forms spell it differently.
             let spelling =
                 element.value("MaxNbMessage").map_or("MaxNbMessages", |_| "MaxNbMessage");
-            self.declared.push(Port {
-                offset,
+            let port = PortDeclaration {
                 partition,
-                name,
-                direction: element.value("Direction").map(str::to_uppercase),
+                direction: element.value("Direction"),
                 size: log.required(element, "MaxMessageSize", BYTES).unwrap_or(0),
                 depth: queues.then(|| log.required(element, spelling, WHOLE).unwrap_or(0)),
-                channel: None,
-            });
+            };
+            self.add(element, "Name", port, log);
         }
+    }
+
+    /// `naming` is the attribute of `element` that holds the port's name.
+    pub fn add(&mut self, element: &Element, naming: &str, port: PortDeclaration, log: &mut Log) {
+        let (offset, PortDeclaration { partition, direction, size, depth }) =
+            (element.offset, port);
+        let Some(written) = element.value(naming) else {
+            return log.error(offset, format!("<{}> has no {naming}", element.name), "add it");
+        };
+        let name = fitted(written, MAX_NAME_LENGTH, offset, log);
+        if self.by_name.insert((partition, lookup_form(written)), self.declared.len()).is_some() {
+            let hint = "a partition's ports must differ by more than case";
+            log.error(offset, format!("duplicate port name `{written}`"), hint);
+        }
+        let direction = direction.map(str::to_uppercase);
+        self.declared.push(Port { offset, partition, name, direction, size, depth, channel: None });
+    }
+
+    /// For a dialect in which the channel has the sizes. It fails if the port is of the other mode.
+    pub fn set_capacity(&mut self, index: usize, size: u64, depth: Option<u64>) -> bool {
+        let port = &mut self.declared[index];
+        let agrees = port.depth.is_some() == depth.is_some();
+        if agrees && port.channel.is_none() {
+            (port.size, port.depth) = (size, depth);
+        }
+        agrees
     }
 }
 
@@ -79,13 +100,18 @@ pub(crate) fn read(root: &Element, module: &mut Module, log: &mut Log) {
     for element in root.descend(&["Connection_Table", "Channel"]) {
         let id = element.value("ChannelIdentifier");
         let title = element.value("ChannelName").or(id);
-        let what = title.map_or("a channel".into(), |title| format!("channel `{title}`"));
-        let [sources, destinations] =
-            ["Source", "Destination"].map(|side| read_ends(element, side, &what, module, log));
-        if let Err(why) = connect(element, title, &sources, destinations, module, log) {
-            log.left_out(element.offset, what, why);
-        }
+        let [sources, destinations] = ["Source", "Destination"]
+            .map(|side| read_ends(element, side, &described(title), module, log));
+        connect(element, title, &sources, destinations, module, log);
     }
+    list_unconnected(module, log);
+}
+
+fn described(title: Option<&str>) -> String {
+    title.map_or("a channel".into(), |title| format!("channel `{title}`"))
+}
+
+pub(crate) fn list_unconnected(module: &Module, log: &mut Log) {
     for port in module.ports.declared.iter().filter(|port| port.channel.is_none()) {
         let kind =
             port.depth.map_or("sampling".into(), |depth| format!("queuing, {depth} messages"));
@@ -114,25 +140,50 @@ fn read_ends(
     }
     let read_end = |end: &Element| {
         let name = end.value("PortName").unwrap_or_default();
-        let partition = module.find(end, log)?;
-        let port = module.ports.by_name.get(&(partition, lookup_form(name))).copied();
-        let direction = port.map(|port| module.ports.declared[port].direction.as_deref());
-        let why = match direction {
-            None => "its partition declares no such port",
-            Some(Some(direction)) if !direction.eq_ignore_ascii_case(side) => {
-                "the port is declared with another direction"
-            }
-            Some(_) => return port,
-        };
-        let owner = &module.partitions[partition].name;
-        log.left_out(end.offset, format!("the end `{owner}.{name}` of {what}"), why);
-        None
+        find_end(end, module.find(end, log)?, name, side, what, module, log)
     };
     channel.descend(&[side, "Standard_Partition"]).into_iter().filter_map(read_end).collect()
 }
 
-/// Adds the channel to the module, or says why not.
-fn connect(
+/// The port that one `side` of the channel `what` names.
+pub(crate) fn find_end(
+    end: &Element,
+    partition: usize,
+    name: &str,
+    side: &str,
+    what: &str,
+    module: &Module,
+    log: &mut Log,
+) -> Option<usize> {
+    let port = module.ports.by_name.get(&(partition, lookup_form(name))).copied();
+    let direction = port.map(|port| module.ports.declared[port].direction.as_deref());
+    let why = match direction {
+        None => "its partition declares no such port",
+        Some(Some(direction)) if !direction.eq_ignore_ascii_case(side) => {
+            "the port is declared with another direction"
+        }
+        Some(_) => return port,
+    };
+    let owner = &module.partitions[partition].name;
+    log.left_out(end.offset, format!("the end `{owner}.{name}` of {what}"), why);
+    None
+}
+
+/// Adds the channel to the module, or notes why not.
+pub(crate) fn connect(
+    element: &Element,
+    title: Option<&str>,
+    sources: &[usize],
+    destinations: Vec<usize>,
+    module: &mut Module,
+    log: &mut Log,
+) {
+    if let Err(why) = try_to_connect(element, title, sources, destinations, module, log) {
+        log.left_out(element.offset, described(title), why);
+    }
+}
+
+fn try_to_connect(
     element: &Element,
     title: Option<&str>,
     sources: &[usize],
@@ -170,20 +221,25 @@ fn connect(
     }
 
     let ends = || destinations.iter().chain([&source]).map(|&end| &ports[end]);
-    let size = ends().map(|port| port.size).max().unwrap_or(0);
-    let depth = ends().filter_map(|port| port.depth).max();
-    if !(1..=MAX_MESSAGE_SIZE as u64).contains(&size) {
+    if let Some(Port { size, .. }) =
+        ends().find(|port| !(1..=MAX_MESSAGE_SIZE as u64).contains(&port.size))
+    {
         return Err(format!(
             "its messages have {size} bytes; the limits are 1 to {MAX_MESSAGE_SIZE}"
         ));
     }
-    if let Some(depth) = depth.filter(|depth| !(1..=MAX_MESSAGES).contains(depth)) {
+    let is_out_of_range = |depth: &u64| !(1..=MAX_MESSAGES).contains(depth);
+    if let Some(depth) = ends().filter_map(|port| port.depth).find(is_out_of_range) {
         return Err(format!("it holds {depth} messages; the limits are 1 to {MAX_MESSAGES}"));
     }
-    if ends().any(|port| (port.size, port.depth) != (size, depth)) {
-        let count = depth.map_or(String::new(), |depth| format!("{depth} messages of "));
-        let what =
-            format!("the channel's ends differ, so all take the largest: {count}{size} bytes");
+    let size = ends().map(|port| port.size).min().unwrap_or(0);
+    let depth = ends().filter_map(|port| port.depth).max();
+    if let Some(depth) = depth.filter(|_| ends().any(|port| port.depth != depth)) {
+        let what = format!("the ends share one queue, which holds the largest: {depth} messages");
+        log.changed(element.offset, what);
+    }
+    if size < ports[source].size {
+        let what = format!("a destination has room for only {size} bytes, so no more can be sent");
         log.changed(element.offset, what);
     }
 
@@ -197,7 +253,7 @@ fn connect(
             "this channel is merged with an earlier one from the same port",
         );
         channel.destinations.extend(destinations);
-        channel.size = channel.size.max(size);
+        channel.size = channel.size.min(size);
     } else {
         let (offset, title) = (element.offset, title.map(String::from));
         module.channels.push(Channel { offset, title, source, destinations, size, depth });

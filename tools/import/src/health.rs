@@ -44,6 +44,36 @@ impl<'a> Errors<'a> {
         }
         errors
     }
+
+    pub fn actions(&self, elements: &[&Element]) -> Vec<Action> {
+        let read = |element: &&Element| {
+            let number = error_number(element).unwrap_or_default();
+            let description =
+                element.value("Description").or(self.descriptions.get(&number).copied());
+            let stated = stated_code(element).or(self.codes.get(&number).copied());
+            let action =
+                element.value("Action").or_else(|| element.value("PartitionRecoveryAction"));
+            Action {
+                label: description
+                    .map_or(format!("error {number}"), |text| format!("`{text:.60}`")),
+                code: stated.or_else(|| described_code(description?)),
+                is_guessed: stated.is_none(),
+                action: action.unwrap_or("no action").to_uppercase(),
+            }
+        };
+        elements.iter().map(read).collect()
+    }
+}
+
+/// One row of a table.
+pub(crate) struct Action {
+    /// The vendor's error, for a note.
+    pub label: String,
+    pub code: Option<ErrorCode>,
+    /// The code comes from the error's description.
+    pub is_guessed: bool,
+    /// In the standard's words, if it has any for it.
+    pub action: String,
 }
 
 fn error_number(element: &Element) -> Option<String> {
@@ -73,25 +103,17 @@ fn recovery(action: &str) -> Option<Recovery> {
 pub(crate) fn apply(
     partition: &mut Partition,
     table: &Element,
-    actions: &[&Element],
-    errors: &Errors,
+    actions: Vec<Action>,
     log: &mut Log,
 ) {
     let mut chosen: BTreeMap<ErrorCode, BTreeSet<Recovery>> = BTreeMap::new();
     let mut unsupported: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
     let mut uncoded: BTreeMap<Recovery, BTreeSet<String>> = BTreeMap::new();
     let mut guessed = BTreeSet::new();
-    for element in actions {
-        let number = error_number(element).unwrap_or_default();
-        let description =
-            element.value("Description").or(errors.descriptions.get(&number).copied());
-        let label = description.map_or(format!("error {number}"), |text| format!("`{text:.60}`"));
-        let stated = stated_code(element).or(errors.codes.get(&number).copied());
-        let action = element.value("Action").or_else(|| element.value("PartitionRecoveryAction"));
-        let action = action.unwrap_or("no action").to_uppercase();
-        match (recovery(&action), stated.or_else(|| described_code(description?))) {
+    for Action { label, code, is_guessed, action } in actions {
+        match (recovery(&action), code) {
             (None, code) => {
-                let guess = code.filter(|code| stated.is_none() && IGNORABLE_ERRORS.contains(code));
+                let guess = code.filter(|code| is_guessed && IGNORABLE_ERRORS.contains(code));
                 guessed.extend(guess.map(|code| format!("{label} is {}", code.name())));
                 let label = code.map_or(label, |code| code.name().into());
                 unsupported.entry(action).or_default().insert(label);
@@ -99,7 +121,7 @@ pub(crate) fn apply(
             (Some(recovery), None) => _ = uncoded.entry(recovery).or_default().insert(label),
             (Some(recovery), Some(code)) => {
                 chosen.entry(code).or_default().insert(recovery);
-                guessed.extend(stated.is_none().then(|| format!("{label} is {}", code.name())));
+                guessed.extend(is_guessed.then(|| format!("{label} is {}", code.name())));
             }
         }
     }

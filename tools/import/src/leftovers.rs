@@ -75,11 +75,13 @@ impl<'a> Leftovers<'a> {
 fn reason(name: &str) -> &'static str {
     match name {
         "SharedMemory" | "Shared_Memory" => "partitions have no shared memory; use a channel",
-        "EntryPoint" => "a program starts at `main`; set `program`",
-        "RefreshRateSeconds" | "RefreshPeriod" => "the program gives it when it creates the port",
+        "EntryPoint" | "entryPoint" => "a program starts at `main`; set `program`",
+        "RefreshRateSeconds" | "RefreshPeriod" | "refreshPeriod" | "validPeriod" => {
+            "the program gives it when it creates the port"
+        }
         "Process" => "the program creates its processes",
         "SystemPartition" | "Permissions" => "see `may_set_schedule` and `devices` for privileges",
-        "Devices" => "name the board's own in `devices`",
+        "Devices" | "HwResources" => "name the board's own in `devices`",
         "Module_HM_Table" | "ModuleHM" | "MultiPartitionHM" | "ErrorLevel" => {
             "an error goes to the partition's handler, then to its `on_fault`, and never further"
         }
@@ -87,9 +89,11 @@ fn reason(name: &str) -> &'static str {
         "PartitionCallback" => "the program creates its error handler",
         "ScheduleIdentifier" => "ask GET_MODULE_SCHEDULE_ID for a schedule's number",
         "ScheduleChangeAction" => "a partition keeps running across a switch",
-        "PhysicalAddress" | "Access" | "AccessRights" | "RegionName" => {
+        "PhysicalAddress" | "Access" | "AccessRights" | "RegionName" | "loadPhysAddr" | "start" => {
             "the image builder lays memory out from the program's segments"
         }
+        "Hypervisor" | "XMHypervisor" => "the kernel needs no configuration of its own",
+        "irq" => "a port raises no interrupt; a process can wait on a queuing port",
         "TicksPerSecond" => "the kernel has no tick",
         "Personality" | "Libs" => "programs link with the SDK",
         _ if name.contains(':') => "it is a vendor's extension",

@@ -1,21 +1,31 @@
 //! What the user must be told, and the reading of values, which is where most errors arise.
 
 use std::fmt::Display;
+use std::path::PathBuf;
 
 use bulkhead_config::limits::MAX_DIAGNOSTICS;
 use bulkhead_config::units::{UnitError, parse_size, scaled};
-use bulkhead_config::{Diagnostic, Source};
+use bulkhead_config::{Diagnostic, Place, Source};
 
+use crate::files::Files;
 use crate::xml::{Attribute, Element};
 
 /// Enough for every port of the largest system. Any more are counted.
 const MAX_NOTES: usize = 50_000;
 
-pub(crate) struct Log<'a> {
-    source: &'a Source,
-    pub errors: Vec<Diagnostic>,
-    notes: Vec<Diagnostic>,
+pub(crate) struct Log {
+    pub files: Files,
+    /// Each with its offset, as the notes are.
+    pub errors: Vec<(usize, Diagnostic)>,
+    notes: Vec<(usize, String)>,
     unlisted: usize,
+}
+
+/// Something that was left out, changed or assumed.
+pub struct Note {
+    pub file: PathBuf,
+    pub place: Place,
+    pub message: String,
 }
 
 /// How an attribute's text becomes a number.
@@ -30,19 +40,14 @@ pub(crate) const WHOLE: Parse = |text| match text.starts_with("0x") || text.star
     false => scaled(text, 1, "write a whole number, in decimal or after 0x"),
 };
 
-impl<'a> Log<'a> {
-    pub fn new(source: &'a Source) -> Self {
-        Self { source, errors: Vec::new(), notes: Vec::new(), unlisted: 0 }
-    }
-
-    pub fn source(&self) -> &'a Source {
-        self.source
+impl Log {
+    pub fn new(source: Source) -> Self {
+        Self { files: Files::new(source), errors: Vec::new(), notes: Vec::new(), unlisted: 0 }
     }
 
     pub fn error(&mut self, offset: usize, message: impl Into<String>, hint: impl Into<String>) {
         if self.errors.len() < MAX_DIAGNOSTICS {
-            self.errors
-                .push(Diagnostic::error(message).at(self.source.place(offset)).with_hint(hint));
+            self.errors.push((offset, Diagnostic::error(message).with_hint(hint)));
         }
     }
 
@@ -60,18 +65,21 @@ impl<'a> Log<'a> {
 
     fn note(&mut self, offset: usize, message: String) {
         match self.notes.len() < MAX_NOTES {
-            true => self.notes.push(Diagnostic::warning(message).at(self.source.place(offset))),
+            true => self.notes.push((offset, Diagnostic::warning(message).message)),
             false => self.unlisted += 1,
         }
     }
 
-    pub fn into_notes(mut self) -> Vec<Diagnostic> {
-        self.notes.sort_by_key(|note| note.place);
+    pub fn into_notes(mut self) -> Vec<Note> {
+        self.notes.sort_by_key(|&(offset, _)| offset);
         if self.unlisted > 0 {
-            let more = Diagnostic::warning(format!("{} more notes are not listed", self.unlisted));
-            self.notes.push(more.at(self.source.place(0)));
+            self.notes.push((0, format!("{} more notes are not listed", self.unlisted)));
         }
-        self.notes
+        let locate = |(offset, message)| {
+            let (source, place) = self.files.locate(offset);
+            Note { file: source.path().into(), place, message }
+        };
+        self.notes.into_iter().map(locate).collect()
     }
 
     pub fn required(&mut self, element: &Element, name: &str, parse: Parse) -> Option<u64> {

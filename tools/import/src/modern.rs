@@ -1,7 +1,6 @@
 //! The `MODULE` form.
 
-use bulkhead_config::limits::MAX_SCHEDULES;
-use bulkhead_config::units::Time;
+use bulkhead_config::units::{Time, least_common_multiple};
 
 use crate::health::{self, Errors};
 use crate::log::{Log, WHOLE};
@@ -35,13 +34,10 @@ pub(crate) fn read(root: &Element, log: &mut Log) -> Module {
         log.assumed(module.partitions[first].offset, "Affinity is a core's number, from 0");
     }
     for element in root.all("Schedules").filter(|element| !element.children.is_empty()) {
-        if module.schedules.len() == MAX_SCHEDULES {
-            let message = format!("this schedule is over the limit of {MAX_SCHEDULES}");
-            log.error(element.offset, message, "remove the schedules that are not needed");
+        let schedule = read_schedule(element, &module, &cores, periods.clone(), log);
+        if module.add_schedule(schedule, log).is_none() {
             break;
         }
-        let schedule = read_schedule(element, &module, &cores, periods.clone(), log);
-        module.schedules.push(schedule);
     }
     read_health(root, &mut module, log);
     connections::read(root, &mut module, log);
@@ -82,17 +78,14 @@ fn read_schedule(
         initial: log.flag(element, "InitialModuleSchedule"),
         major_frame_ns,
         windows,
+        states_vcpus: false,
         periods,
     }
 }
 
 fn shortest_frame(windows: &[Window], periods: &[Period]) -> u64 {
-    fn gcd(one: u64, other: u64) -> u64 {
-        if other == 0 { one } else { gcd(other, one % other) }
-    }
     let lengths = periods.iter().map(|period| period.period_ns).filter(|&length| length > 0);
-    let common =
-        lengths.fold(1, |common, length| (common / gcd(common, length)).saturating_mul(length));
+    let common = lengths.fold(1, least_common_multiple);
     let ends = windows.iter().map(|window| window.start_ns.saturating_add(window.duration_ns));
     ends.max().unwrap_or(1).div_ceil(common).saturating_mul(common)
 }
@@ -109,7 +102,7 @@ fn read_health(root: &Element, module: &mut Module, log: &mut Log) {
             None => owner_by_title(table, module, log),
         };
         if let Some(index) = owner {
-            health::apply(&mut module.partitions[index], table, &actions, &errors, log);
+            health::apply(&mut module.partitions[index], table, errors.actions(&actions), log);
         }
     }
 }

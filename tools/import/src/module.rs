@@ -1,9 +1,9 @@
-//! What both forms of XML are read into. Each `offset` is where the XML says it.
+//! What every dialect is read into. Each `offset` is where the XML says it.
 
 use std::collections::HashSet;
 
 use bulkhead_config::limits::{
-    MAX_CORES, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_SYSTEM_NAME_LENGTH, MAX_VCPUS,
+    MAX_CORES, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_SCHEDULES, MAX_SYSTEM_NAME_LENGTH, MAX_VCPUS,
 };
 use bulkhead_config::names::{
     is_partition_character, lookup_form, partition_name_forms, partition_name_problem,
@@ -47,6 +47,8 @@ pub(crate) struct Schedule {
     pub initial: bool,
     pub major_frame_ns: u64,
     pub windows: Vec<Window>,
+    /// Otherwise the windows' virtual CPUs are chosen here.
+    pub states_vcpus: bool,
     pub periods: Vec<Period>,
 }
 
@@ -95,10 +97,32 @@ impl Module {
         Some(index)
     }
 
+    /// Gives the schedule's index, unless there are too many.
+    pub fn add_schedule(&mut self, schedule: Schedule, log: &mut Log) -> Option<usize> {
+        if self.schedules.len() == MAX_SCHEDULES {
+            let message = format!("this schedule is over the limit of {MAX_SCHEDULES}");
+            log.error(schedule.offset, message, "remove the schedules that are not needed");
+            return None;
+        }
+        self.schedules.push(schedule);
+        Some(self.schedules.len() - 1)
+    }
+
     /// The partition that an element refers to by identifier, by name or by both.
     pub fn find(&self, element: &Element, log: &mut Log) -> Option<usize> {
         let id = identifier(element, "PartitionIdentifier");
         let name = element.value("PartitionName").or_else(|| element.value("PartitionNameRef"));
+        self.find_by(element, id, name, log)
+    }
+
+    /// As [`Self::find`], for a dialect whose attributes have other names.
+    pub fn find_by(
+        &self,
+        element: &Element,
+        id: Option<String>,
+        name: Option<&str>,
+        log: &mut Log,
+    ) -> Option<usize> {
         let matching = |test: &dyn Fn(&Partition) -> bool| -> Vec<usize> {
             (0..self.partitions.len()).filter(|&index| test(&self.partitions[index])).collect()
         };
@@ -133,8 +157,15 @@ impl Module {
         if self.partitions.is_empty() {
             log.error(self.offset, "the module has no partition", "there is nothing to import");
         }
-        let stem = log.source().path().file_stem().unwrap_or("module".as_ref()).to_string_lossy();
-        let name = if self.name.is_empty() { stem.as_ref() } else { &self.name };
+        let stem = log
+            .files
+            .first()
+            .path()
+            .file_stem()
+            .unwrap_or("module".as_ref())
+            .to_string_lossy()
+            .into_owned();
+        let name = if self.name.is_empty() { &stem } else { &self.name };
         self.name = fitted(name, MAX_SYSTEM_NAME_LENGTH, self.offset, log);
         self.name_partitions(log);
         self.check_identifiers(log);
@@ -262,7 +293,9 @@ impl Schedule {
             log.left_out(empty.offset, "a window", "it has no duration");
         }
         self.windows.sort_by_key(|window| window.start_ns);
-        self.assign_vcpus(partitions.len());
+        if !self.states_vcpus {
+            self.assign_vcpus(partitions.len());
+        }
         for (index, partition) in partitions.iter().enumerate() {
             let mut own = self.windows.iter().filter(|window| window.partition == index);
             if own.next().is_some_and(|first| !first.starts_period)
@@ -319,7 +352,7 @@ pub(crate) fn fitted(name: &str, max_bytes: usize, offset: usize, log: &mut Log)
     if short != name {
         log.changed(offset, format!("the name `{name}` is now `{short}`"));
     }
-    if log.source().code_page_guessed() && !name.is_ascii() {
+    if log.files.locate(offset).0.code_page_guessed() && !name.is_ascii() {
         log.assumed(offset, format!("the file is not UTF-8, so `{name}` was read as Windows-1252"));
     }
     short.into()

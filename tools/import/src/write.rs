@@ -1,10 +1,13 @@
 //! Writes a module as TOML for a person to read and keep.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
 use bulkhead_config::units::{Size, Time};
-use bulkhead_config::{Diagnostic, Recovery, Source, printable, split_recoveries};
+use bulkhead_config::{Diagnostic, Place, Recovery, Window, printable, split_recoveries};
 
+use crate::files::Files;
+use crate::log::Note;
 use crate::module::{Module, Partition, Schedule};
 
 /// TOML that remembers where in the XML each of its lines came from.
@@ -17,9 +20,7 @@ pub(crate) struct Draft {
 
 pub(crate) fn system(module: &Module) -> Draft {
     let mut draft = Draft { origin: module.offset, ..Draft::default() };
-    draft.line(
-        "# Imported from ARINC 653 XML. Give each partition its `program`, and review the policy.",
-    );
+    draft.line("# Imported from XML. Give each partition its `program`, and review the policy.");
     draft.line(format!("name = {}", quoted(&module.name)));
     draft.line(format!("cores = {}", module.cores));
     for (index, partition) in module.partitions.iter().enumerate() {
@@ -33,14 +34,19 @@ pub(crate) fn system(module: &Module) -> Draft {
     draft
 }
 
-pub(crate) fn notes(notes: &[Diagnostic]) -> String {
+/// A note names its file only if that is not `module`, and then from the module's folder.
+pub(crate) fn notes(notes: &[Note], module: &Path) -> String {
     let mut text = String::new();
     if !notes.is_empty() {
         text += "\n# How this differs from the XML, by the XML's line:\n";
     }
-    for note in notes {
-        text +=
-            &format!("# {}: {}\n", note.place.unwrap_or_default().line, printable(&note.message));
+    for Note { file, place, message } in notes {
+        let short = module.parent().and_then(|folder| file.strip_prefix(folder).ok());
+        let file = match file == module {
+            true => String::new(),
+            false => format!("{}:", short.unwrap_or(file).display()),
+        };
+        text += &format!("# {}\n", printable(&format!("{file}{}: {message}", place.line)));
     }
     text
 }
@@ -107,15 +113,11 @@ impl Draft {
         self.line("windows = [");
         for window in &schedule.windows {
             self.origin = window.offset;
-            let vcpu =
-                if window.vcpu > 0 { format!(", vcpu = {}", window.vcpu) } else { String::new() };
-            self.line(format!(
-                "  {{ core = {}, partition = \"{}\", start = \"{}\", duration = \"{}\"{vcpu} }},",
-                window.core,
-                name(window.partition),
-                Time(window.start_ns),
-                Time(window.duration_ns),
-            ));
+            let &crate::module::Window { core, partition, vcpu, start_ns, duration_ns, .. } =
+                window;
+            let (place, core) = (Place::default(), core as usize);
+            let window = Window { place, core, partition, vcpu, start_ns, duration_ns };
+            self.line(format!("  {},", window.to_toml(name(partition))));
         }
         self.line("]");
         for period in &schedule.periods {
@@ -149,6 +151,15 @@ impl Draft {
             if let Some(depth) = channel.depth {
                 self.line(format!("max_messages = {depth}"));
                 self.line("when_full = \"block\"");
+            }
+            for index in [&channel.source].into_iter().chain(&channel.destinations) {
+                let port = &module.ports.declared[*index];
+                if port.size != channel.size {
+                    self.line(format!("ports.{}.max_message_size = {}", end(index), port.size));
+                }
+                if let Some(depth) = port.depth.filter(|_| port.depth != channel.depth) {
+                    self.line(format!("ports.{}.max_messages = {depth}", end(index)));
+                }
             }
         }
     }
@@ -207,8 +218,8 @@ impl Draft {
     }
 
     /// Moves an error in this TOML, which the user never sees, to the XML that caused it.
-    pub fn trace_to_xml(&self, error: Diagnostic, xml: &Source) -> Diagnostic {
-        let origin = |line: usize| Some(xml.place(*self.origins.get(line.checked_sub(1)?)?));
+    pub fn trace_to_xml(&self, error: Diagnostic, xml: &Files) -> (usize, Diagnostic) {
+        let origin = |line: usize| self.origins.get(line.checked_sub(1)?).copied();
         let renumber = |text: &str| {
             let mut pieces = text.split("line ");
             let mut renumbered = pieces.next().unwrap_or_default().to_owned();
@@ -216,18 +227,14 @@ impl Draft {
                 let rest = piece.trim_start_matches(|character: char| character.is_ascii_digit());
                 renumbered += &match piece[..piece.len() - rest.len()].parse().ok().and_then(origin)
                 {
-                    Some(place) => format!("line {}{rest}", place.line),
+                    Some(offset) => format!("line {}{rest}", xml.locate(offset).1.line),
                     None => format!("line {piece}"),
                 };
             }
             renumbered
         };
-        Diagnostic {
-            message: renumber(&error.message),
-            hint: error.hint.as_deref().map(renumber),
-            place: error.place.and_then(|place| origin(place.line)),
-            length: 1,
-            ..error
-        }
+        let offset = error.place.and_then(|place| origin(place.line)).unwrap_or(0);
+        let (message, hint) = (renumber(&error.message), error.hint.as_deref().map(renumber));
+        (offset, Diagnostic { message, hint, length: 1, ..error })
     }
 }

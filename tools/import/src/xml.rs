@@ -4,7 +4,7 @@
 
 use std::cell::Cell;
 
-use bulkhead_config::{Diagnostic, Source};
+use bulkhead_config::{Diagnostic, Rejection, Source};
 use quick_xml::Reader;
 use quick_xml::escape::{resolve_xml_entity, unescape};
 use quick_xml::events::{BytesStart, Event};
@@ -22,7 +22,7 @@ const NO_ENTITIES: &str = "entities are never loaded or expanded; write the text
 pub(crate) struct Element {
     /// As written, less the prefix if that is the root's own.
     pub name: String,
-    /// In the source's text.
+    /// Counted through all of the module's [`Files`](crate::files::Files).
     pub offset: usize,
     pub attributes: Vec<Attribute>,
     pub children: Vec<Element>,
@@ -78,6 +78,8 @@ type Parsed<T> = Result<T, Box<Diagnostic>>;
 
 struct Parser<'a> {
     source: &'a Source,
+    /// The offset of the source's first byte.
+    start: usize,
     /// Where the current piece of XML starts.
     offset: usize,
     open: Vec<Element>,
@@ -86,20 +88,25 @@ struct Parser<'a> {
     count: usize,
 }
 
-pub(crate) fn parse(source: &Source, log: &mut Log) -> Parsed<Element> {
+pub(crate) fn parse(source: &Source, start: usize, log: &mut Log) -> Result<Element, Rejection> {
+    read(source, start, log).map_err(|error| Rejection::new(source.clone(), vec![*error]))
+}
+
+fn read(source: &Source, start: usize, log: &mut Log) -> Parsed<Element> {
     let mut reader = Reader::from_str(source.text());
     reader.config_mut().expand_empty_elements = true;
     reader.config_mut().allow_dangling_amp = true;
     let mut parser = Parser {
         source,
-        offset: 0,
+        start,
+        offset: start,
         open: Vec::new(),
         root: None,
         root_prefix: String::new(),
         count: 0,
     };
     loop {
-        parser.offset = reader.buffer_position() as usize;
+        parser.offset = start + reader.buffer_position() as usize;
         let text = match reader.read_event().map_err(|error| parser.malformed(error))? {
             Event::Start(tag) => parser.start(&tag).map(|()| None)?,
             Event::End(_) => {
@@ -126,7 +133,10 @@ pub(crate) fn parse(source: &Source, log: &mut Log) -> Parsed<Element> {
 
 impl Parser<'_> {
     fn fail(&self, message: impl Into<String>, hint: &str) -> Box<Diagnostic> {
-        Diagnostic::error(message).at(self.source.place(self.offset)).with_hint(hint).into()
+        Diagnostic::error(message)
+            .at(self.source.place(self.offset - self.start))
+            .with_hint(hint)
+            .into()
     }
 
     fn malformed(&self, why: impl std::fmt::Display) -> Box<Diagnostic> {
@@ -210,7 +220,7 @@ impl Parser<'_> {
             self.offset = unclosed.offset;
             return Err(self.malformed(format!("the file ends before <{}> does", unclosed.name)));
         }
-        let hint = "name an ARINC 653 configuration, whose root is <ARINC_653_Module> or <MODULE>";
+        let hint = "name an ARINC 653 configuration or XtratuM's";
         self.root.ok_or_else(|| Diagnostic::error("this is not XML").with_hint(hint).into())
     }
 }

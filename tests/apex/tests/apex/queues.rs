@@ -56,3 +56,14 @@ fn the_sender_of_a_blocking_queue_does() {
     assert!(ignored[4].starts_with("code 6, 4 queued"));
     assert!(drained[4].starts_with("code 0, 2 queued"));
 }
+
+#[test]
+fn each_end_creates_its_port_with_its_own_values() {
+    let plan = two_partitions(10 * MS).table(
+        "channel",
+        "mode = 'queuing'; source = 'sender.port'; destinations = ['receiver.port']; \
+         max_message_size = 8; max_messages = 8; when_full = 'block'; \
+         ports.'sender.port' = { max_messages = 4, max_message_size = 16 }",
+    );
+    conforms(&plan, include_str!("programs/unequal_ends.c"), 2);
+}

@@ -14,11 +14,11 @@ Examples:
   bulkhead import module.xml -o system.toml
   bulkhead import module.xml              Print the TOML instead";
 
-/// Convert an ARINC 653 XML configuration to system.toml
+/// Convert an ARINC 653 or XtratuM XML configuration to system.toml
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A file whose root is ARINC_653_Module or MODULE
+    /// The module's XML file; for XNG, the one whose root is Module
     #[arg(value_name = "MODULE.xml")]
     module: PathBuf,
     /// The file to write, or a folder for system.toml [default: standard output]
@@ -39,16 +39,19 @@ pub fn run(args: Args) -> Outcome {
         }
     }
     let source = Source::read(&args.module).map_err(reject)?;
-    let import = bulkhead_import::import(&source).map_err(reject)?;
+    let import = bulkhead_import::import(&source).map_err(|files| {
+        files.into_iter().for_each(|file| drop(reject(file)));
+        Status::BadInput.already_reported()
+    })?;
     let shown = |path: &Path| printable(&path.to_string_lossy());
     for note in &import.notes {
-        let place = note.place.unwrap_or_default();
-        eprintln!("{}:{place}: {}", shown(&args.module), printable(&note.message));
+        eprintln!("{}:{}: {}", shown(&note.file), note.place, printable(&note.message));
     }
     let Some(output) = output else {
         print!("{}", import.toml);
         return Ok(());
     };
+    import.inputs.iter().try_for_each(|input| refuse_to_replace(&output, input))?;
     write_file(&output, import.toml.as_bytes())?;
     println!(
         "wrote {}: {}, {} and {}, with {} at its end",

@@ -4,12 +4,12 @@ use bulkhead_import::Import;
 use crate::{CLASSIC, MODERN, edited, imported};
 
 /// Core, partition, virtual CPU, start and duration.
-fn windows(schedule: &Schedule) -> Vec<(usize, usize, usize, u64, u64)> {
+pub fn windows(schedule: &Schedule) -> Vec<(usize, usize, usize, u64, u64)> {
     let each = schedule.windows.iter();
     each.map(|one| (one.core, one.partition, one.vcpu, one.start_ns, one.duration_ns)).collect()
 }
 
-fn assert_noted(import: &Import, words: &str) {
+pub fn assert_noted(import: &Import, words: &str) {
     assert!(
         import.notes.iter().any(|note| note.message.contains(words)),
         "{words}\n{}",
@@ -150,4 +150,16 @@ fn names_stay_text_in_the_toml() {
         (system.name.as_str(), system.partitions.len()),
         ("a\"\\_[[partition]]_name=\"x", 3)
     );
+}
+
+#[test]
+fn each_end_of_a_channel_keeps_the_values_of_its_own_xml() {
+    let xml = edited(
+        "\"LEVEL IN\" Direction=\"DESTINATION\" MaxMessageSize=\"32\"",
+        "'LEVEL IN' MaxMessageSize='48'",
+    );
+    let system = imported(&xml).system;
+    let [level, alarms] = &system.channels[..] else { panic!() };
+    assert_eq!((level.max_message_size, level.destinations[0].max_message_size), (32, Some(48)));
+    assert_eq!((alarms.source.max_messages, alarms.destinations[0].max_messages), (Some(8), None));
 }

@@ -3,16 +3,22 @@ use bulkhead_import::{Import, import};
 
 mod conversion;
 mod refusals;
+mod xtratum;
 
 const CLASSIC: &str = include_str!("classic.xml");
+const XTRATUM: &str = include_str!("xtratum.xml");
 const MODERN: &str = include_str!("modern.xml");
 
+fn attempt(source: &Source) -> Result<Import, String> {
+    import(source).map_err(|files| files.iter().map(|file| format!("{file}\n")).collect())
+}
+
 fn imported(xml: &str) -> Import {
-    import(&Source::new("module.xml", xml)).unwrap_or_else(|rejection| panic!("{rejection}"))
+    attempt(&Source::new("module.xml", xml)).unwrap_or_else(|refusal| panic!("{refusal}"))
 }
 
 fn refused(xml: &str) -> String {
-    import(&Source::new("module.xml", xml)).err().expect("it was imported").to_string()
+    attempt(&Source::new("module.xml", xml)).err().expect("it was imported")
 }
 
 /// `CLASSIC`, with each `from` replaced.

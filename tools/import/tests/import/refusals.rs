@@ -1,12 +1,15 @@
 use bulkhead_config::{Source, System};
 
-use crate::{CLASSIC, MODERN, edited, imported, refused};
+use crate::{CLASSIC, MODERN, XTRATUM, edited, imported, refused};
 
 #[test]
 fn another_dialect_is_named() {
     for (xml, name) in [
         ("<SystemDescription name='x'/>", "XtratuM"),
         ("<Module><CoreOS/></Module>", "Wind River"),
+        ("<Module xmlns='urn:acme'><Partitions><Partition/></Partitions></Module>", "unknown"),
+        ("<Module><Partitions><Partition name='a'/></Partitions></Module>", "unknown dialect"),
+        ("<Channels xmlns='http://www.fentiss.com/xngChannelsXml'/>", "only one of the files"),
         ("<html/>", "unknown dialect, with the root <html>"),
         ("name = 'flight'", "not XML"),
     ] {
@@ -70,7 +73,7 @@ fn mangled_xml_imports_as_a_valid_system_or_is_refused() {
     };
     let mut accepted = 0;
     for round in 0..600 {
-        let mut parts: Vec<_> = [CLASSIC, MODERN][round % 2].split('"').collect();
+        let mut parts: Vec<_> = [CLASSIC, MODERN, XTRATUM][round % 3].split('"').collect();
         for _ in 0..2 {
             let (value, other) = (below(parts.len() / 2) * 2 + 1, below(parts.len() / 2) * 2 + 1);
             parts[value] = [parts[other], pieces[below(pieces.len())]][below(2)];

@@ -63,12 +63,12 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
     let ports: Vec<PortInfo> = read(image, partition, info.ports, wanted_ports.len())?;
     for (number, (port, wanted)) in ports.iter().zip(wanted_ports).enumerate() {
         let channel = &image.system.channels[wanted.channel];
-        let (kind, capacity) = kind_and_capacity(channel, wanted.is_source);
+        let (kind, _) = kind_and_capacity(channel, wanted.is_source);
         expect!(
             findings,
             Ports,
             (name_in(&port.name).as_str(), port.kind, port.max_message_size, port.max_messages),
-            (wanted.name, kind as u32, channel.max_message_size, capacity),
+            (wanted.name, kind as u32, wanted.max_message_size, wanted.max_messages),
             "what `{name}` is told of its port {number}"
         );
     }
