@@ -78,9 +78,9 @@ impl Search<'_> {
     /// Either run by itself takes a step that `ipurge` drops, or lets the environment take one.
     fn purged_requests(&mut self, from: Id) -> Result<()> {
         let (at, sources) = self.triples[from];
-        for run in 0..2 {
-            for index in 0..self.requests.moves(at[run]).len() {
-                let it = self.requests.moves(at[run])[index];
+        for (run, at) in at.into_iter().enumerate() {
+            for index in 0..self.requests.moves(at).len() {
+                let it = self.requests.moves(at)[index];
                 let reaches =
                     |by: u8| self.requests.domains.all[usize::from(by)].influences & sources != 0;
                 if !it.by.is_some_and(reaches) {

@@ -14,6 +14,9 @@ use crate::semantics::{Action, Result, Running, Value};
 /// A node, and for each core the domain that started its event.
 type Situation = (Id, Box<[Option<u8>]>);
 
+/// A core, and the event that runs there with its arguments.
+type Call<'s> = (usize, usize, &'s [Value]);
+
 /// An action of the paper's state machine, as one domain's request.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Move {
@@ -111,7 +114,7 @@ impl<'s> Requests<'s> {
     }
 
     /// What a domain's program can find out: its observations, and which of its calls are running.
-    pub fn output(&self, domain: usize, at: Id) -> (Id, Vec<(usize, usize, &'s [Value])>) {
+    pub fn output(&self, domain: usize, at: Id) -> (Id, Vec<Call<'s>>) {
         let calls =
             self.events_of(domain, at).map(|(core, it)| (core, it.event, &it.arguments[..]));
         (self.domains.all[domain].observations[self.node(at) as usize], calls.collect())
