@@ -12,14 +12,14 @@ use crate::copy::WorkingCopy;
 
 const LONGEST_EVIDENCE: usize = 96;
 
-#[derive(PartialEq, Eq)]
 pub struct Check {
     pub name: &'static str,
     /// A package's folder, and one of its tests.
+    #[cfg_attr(not(test), expect(dead_code))]
     folder: &'static str,
     test: &'static str,
     /// Parts of names. They are tried in turn, until one fails.
-    filters: &'static [&'static str],
+    pub filters: &'static [&'static str],
     /// Words of the line that tells what it found. A failure without them is something else's.
     evidence: &'static str,
     /// The features of the kernel that it boots, if it boots one.
@@ -62,8 +62,8 @@ pub const AUDIT: Check = Check {
     kernel: None,
 };
 
-pub const TWINS: Check = Check {
-    name: "twin boots",
+pub const TWO_RUNS: Check = Check {
+    name: "two-run tests",
     folder: "tests/kernel",
     test: "boot",
     filters: &["no_one_conduct", "on_one_core_nothing_leaks", "on_several_cores_nothing_leaks"],
@@ -93,12 +93,17 @@ pub const CONTAINMENT: Check = Check {
 pub enum Verdict {
     Passed,
     Caught(String),
-    /// It says nothing about the fault.
+    /// It says nothing about the mutant.
     Invalid(&'static str),
 }
 
 impl Check {
-    pub const ALL: &[Self] = &[PROOF, LOCK_STEP, TRACE, AUDIT, TWINS, LOOM, CONTAINMENT];
+    pub const ALL: &[Self] = &[PROOF, LOCK_STEP, TRACE, AUDIT, TWO_RUNS, LOOM, CONTAINMENT];
+
+    /// The same check, narrowed to the tests that catch a mutant, so that no time goes on the others.
+    pub const fn only(self, filters: &'static [&'static str]) -> Self {
+        Self { filters, ..self }
+    }
 
     /// Leaves what the last test printed in `log`.
     pub fn run(&self, copy: &WorkingCopy, log: &Path) -> Result<Verdict> {
@@ -111,19 +116,30 @@ impl Check {
             }
         }
         for filter in self.filters {
-            let output = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
-                .current_dir(copy.sources().join(self.folder))
-                .env("CARGO_TARGET_DIR", copy.target())
-                .env("RUST_BACKTRACE", "0")
-                .args(["test", "--locked", "--color=never", "--test", self.test, filter])
-                .output()?;
-            fs::write(log, [&output.stderr[..], &output.stdout].concat())?;
-            match self.judge(output.status.success(), &String::from_utf8_lossy(&output.stdout)) {
+            match self.run_tests(&[filter], copy, log)? {
                 Verdict::Passed => (),
                 verdict => return Ok(verdict),
             }
         }
         Ok(Verdict::Passed)
+    }
+
+    /// Runs them all at once, in parallel.
+    pub fn run_tests(&self, filters: &[&str], copy: &WorkingCopy, log: &Path) -> Result<Verdict> {
+        // With the same packages as `make test`, Cargo picks the same features and reuses its builds.
+        let makefile = fs::read_to_string(copy.sources().join("Makefile"))?;
+        let packages = makefile.lines().find_map(|line| line.strip_prefix("HOST_PACKAGES := "));
+        let output = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
+            .current_dir(copy.sources())
+            .env("CARGO_TARGET_DIR", copy.target())
+            .env("RUST_BACKTRACE", "0")
+            .args(["test", "--locked", "--color=never", "--test", self.test])
+            .args(packages.ok_or("the Makefile has no HOST_PACKAGES")?.split(' '))
+            .arg("--")
+            .args(filters)
+            .output()?;
+        fs::write(log, [&output.stderr[..], &output.stdout].concat())?;
+        Ok(self.judge(output.status.success(), &String::from_utf8_lossy(&output.stdout)))
     }
 
     fn judge(&self, succeeded: bool, printed: &str) -> Verdict {
@@ -170,9 +186,9 @@ fn every_check_still_names_tests_that_exist() {
             Err(_) => fs::read_to_string(path).unwrap_or_default(),
         }
     }
-    for check in Check::ALL {
+    for check in Check::ALL.iter().chain(crate::catalogue::all().flat_map(|it| it.caught_by)) {
         let tests = text_in(&crate::checkout().join(check.folder).join("tests").join(check.test));
         let gone = check.filters.iter().find(|&filter| !tests.contains(filter));
-        assert_eq!(gone, None, "mend the check `{}` in verification/faults", check.name);
+        assert_eq!(gone, None, "mend the check `{}` in tests/mutants", check.name);
     }
 }

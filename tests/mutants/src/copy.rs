@@ -1,12 +1,13 @@
-//! The copy of the sources that faults are planted in. The checkout itself is only ever read.
+//! The copy of the sources that mutants are planted in. The checkout itself is only ever read.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use crate::Result;
-use crate::fault::Edited;
+use crate::mutant::Edited;
 
 /// It stays between runs with its build folder, and a file is written only if it differs, so Cargo
 /// rebuilds no more than it must.
@@ -17,10 +18,14 @@ pub struct WorkingCopy {
 
 impl WorkingCopy {
     pub fn of(original: &Path, folder: &Path) -> Result<Self> {
+        let is_new = !folder.join("sources").exists();
         ["sources", "logs"].iter().try_for_each(|name| fs::create_dir_all(folder.join(name)))?;
         let lock = File::create(folder.join("lock"))?;
         lock.try_lock().map_err(|_| format!("another run is using {}", folder.display()))?;
         let copy = Self { folder: folder.into(), _lock: lock };
+        if is_new {
+            borrow_builds(&original.join("target/debug"), &copy.target().join("debug"))?;
+        }
         mirror(original, &copy.sources())?;
         Ok(copy)
     }
@@ -33,8 +38,8 @@ impl WorkingCopy {
         self.folder.join("target")
     }
 
-    pub fn log(&self, fault: &str, check: &str) -> PathBuf {
-        self.folder.join("logs").join(format!("{fault}.{}.txt", check.replace(' ', "-")))
+    pub fn log(&self, mutant: &str, check: &str) -> PathBuf {
+        self.folder.join("logs").join(format!("{mutant}.{}.txt", check.replace(' ', "-")))
     }
 
     /// Returns the edit that undoes this one.
@@ -46,6 +51,19 @@ impl WorkingCopy {
         }
         Ok(edited)
     }
+}
+
+/// Saves compiling the dependencies again. The sources that are copied afterwards are newer than any
+/// of this, so Cargo does compile the project's own crates again.
+fn borrow_builds(from: &Path, to: &Path) -> io::Result<()> {
+    fs::create_dir_all(to)?;
+    for folder in [".fingerprint", "build", "deps"].map(|name| from.join(name)) {
+        if folder.exists() && !Command::new("cp").arg("-Rp").arg(folder).arg(to).status()?.success()
+        {
+            return Err(io::Error::other("cannot copy the checkout's build folder"));
+        }
+    }
+    Ok(())
 }
 
 fn mirror(from: &Path, to: &Path) -> io::Result<()> {
@@ -81,21 +99,21 @@ fn mirror(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 #[test]
-fn a_fault_stays_in_the_copy_and_even_an_interrupted_run_leaves_none() {
+fn a_mutant_stays_in_the_copy_and_even_an_interrupted_run_leaves_none() {
     let root = tempfile::tempdir().unwrap();
     fs::write(root.path().join("code"), "right").unwrap();
     let open = || WorkingCopy::of(root.path(), &root.path().join("target/faults"));
     let copy = open().unwrap();
     let sources = copy.sources();
     let texts = || [root.path(), &sources].map(|it| fs::read_to_string(it.join("code")).unwrap());
-    let fault = || [("code", "wrong".into())].into();
+    let mutant = || [("code", "wrong".into())].into();
 
-    let undo = copy.write(fault()).unwrap();
+    let undo = copy.write(mutant()).unwrap();
     assert_eq!(texts(), ["right", "wrong"]);
     copy.write(undo).unwrap();
     assert_eq!(texts(), ["right", "right"]);
 
-    copy.write(fault()).unwrap();
+    copy.write(mutant()).unwrap();
     fs::write(sources.join("stray"), "").unwrap();
     assert!(open().is_err());
     drop(copy);

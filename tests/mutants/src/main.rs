@@ -1,19 +1,20 @@
-//! Plants faults in a copy of the sources, one at a time, and shows which check catches each.
+//! Mutation testing. Puts known bugs into a copy of the sources, one at a time, and shows which check catches each.
 #![forbid(unsafe_code)]
 
 mod catalogue;
 mod check;
 mod copy;
-mod fault;
+mod mutant;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::ExitCode;
 
 use check::{Check, Verdict};
 use copy::WorkingCopy;
-use fault::Fault;
+use mutant::Mutant;
 
-const USAGE: &str = "usage: bulkhead-faults [--every-check] [FAULT...]";
+const USAGE: &str = "usage: bulkhead-faults [--every-check] [MUTANT...]";
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -32,37 +33,41 @@ fn main() -> ExitCode {
     }
 }
 
-/// True if each fault was caught by all the checks that should catch it.
+/// True if each mutant was caught by all the checks that should catch it.
 fn run() -> Result<bool> {
     let mut names: Vec<String> = std::env::args().skip(1).collect();
     let tries_every_check = names.extract_if(.., |name| name == "--every-check").count() > 0;
-    let faults = chosen(&names)?;
-    let checks_for = |fault: &Fault| if tries_every_check { Check::ALL } else { fault.caught_by };
+    let mutants = chosen(&names)?;
+    let checks_for = |mutant: &'static Mutant| {
+        let others = Check::ALL.iter().filter(move |it| tries_every_check && !mutant.needs(it));
+        mutant.caught_by.iter().chain(others)
+    };
 
     let copy = WorkingCopy::of(checkout(), &checkout().canonicalize()?.join("target/faults"))?;
-    println!("Without a fault");
-    for check in
-        Check::ALL.iter().filter(|it| faults.iter().any(|&one| checks_for(one).contains(it)))
-    {
-        let log = copy.log("unchanged", check.name);
-        match check.run(&copy, &log)? {
-            Verdict::Passed => println!("  {:<14}passes", check.name),
-            _ => {
-                return Err(
-                    format!("{} fails with no fault: see {}", check.name, log.display()).into()
-                );
-            }
+    println!("Without a mutant");
+    for check in Check::ALL {
+        let wanted = mutants.iter().flat_map(|mutant| checks_for(mutant));
+        let filters = wanted.filter(|it| it.name == check.name).flat_map(|it| it.filters);
+        let filters = Vec::from_iter(filters.copied().collect::<BTreeSet<_>>());
+        if filters.is_empty() {
+            continue;
         }
+        let log = copy.log("unchanged", check.name);
+        if check.run_tests(&filters, &copy, &log)? != Verdict::Passed {
+            return Err(
+                format!("{} fails with no mutant: see {}", check.name, log.display()).into()
+            );
+        }
+        println!("  {:<15}passes", check.name);
     }
 
     let mut caught = 0;
-    for fault in &faults {
-        println!("{}: {}", fault.name, fault.summary);
-        let undo = copy.write(fault.planted_in(&copy.sources())?)?;
+    for mutant in &mutants {
+        println!("{}: {}", mutant.name, mutant.summary);
+        let undo = copy.write(mutant.planted_in(&copy.sources())?)?;
         let mut is_caught = true;
-        for check in checks_for(fault) {
-            let (log, should_catch) =
-                (copy.log(fault.name, check.name), fault.caught_by.contains(check));
+        for check in checks_for(mutant) {
+            let (log, should_catch) = (copy.log(mutant.name, check.name), mutant.needs(check));
             let verdict = check.run(&copy, &log)?;
             is_caught &= !should_catch || matches!(verdict, Verdict::Caught(_));
             let outcome = match verdict {
@@ -71,20 +76,20 @@ fn run() -> Result<bool> {
                 Verdict::Passed => "passes".into(),
                 Verdict::Invalid(reason) => format!("NO VERDICT: {reason}; see {}", log.display()),
             };
-            println!("  {:<14}{outcome}", check.name);
+            println!("  {:<15}{outcome}", check.name);
         }
         copy.write(undo)?;
         caught += usize::from(is_caught);
     }
-    println!("Caught {caught} of {} faults", faults.len());
-    Ok(caught == faults.len())
+    println!("Caught {caught} of {} mutants", mutants.len());
+    Ok(caught == mutants.len())
 }
 
-fn chosen(names: &[String]) -> Result<Vec<&'static Fault>> {
+fn chosen(names: &[String]) -> Result<Vec<&'static Mutant>> {
     let find = |name: &String| {
-        catalogue::all().find(|fault| fault.name == name).ok_or_else(|| {
-            let known: Vec<_> = catalogue::all().map(|fault| fault.name).collect();
-            format!("there is no fault {name:?}\n{USAGE}\nfaults: {}", known.join(" ")).into()
+        catalogue::all().find(|mutant| mutant.name == name).ok_or_else(|| {
+            let known: Vec<_> = catalogue::all().map(|mutant| mutant.name).collect();
+            format!("there is no mutant {name:?}\n{USAGE}\nmutants: {}", known.join(" ")).into()
         })
     };
     if names.is_empty() { Ok(catalogue::all().collect()) } else { names.iter().map(find).collect() }

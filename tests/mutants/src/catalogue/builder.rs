@@ -1,10 +1,10 @@
-//! Faults in the image builder.
+//! Mutants in the image builder.
 
 use crate::check::AUDIT;
-use crate::fault::Fault;
+use crate::mutant::Mutant;
 
-pub const FAULTS: &[Fault] = &[
-    Fault {
+pub const MUTANTS: &[Mutant] = &[
+    Mutant {
         name: "shared-page",
         summary: "a partition's last page is the next one's first",
         edits: &[(
@@ -14,7 +14,7 @@ pub const FAULTS: &[Fault] = &[
         )],
         caught_by: &[AUDIT],
     },
-    Fault {
+    Mutant {
         name: "swapped-channels",
         summary: "destinations are joined to the wrong channels",
         edits: &[(
@@ -24,13 +24,13 @@ pub const FAULTS: &[Fault] = &[
         )],
         caught_by: &[AUDIT],
     },
-    Fault {
+    Mutant {
         name: "global-pages",
         summary: "partitions' pages stay in the TLB across a switch",
         edits: &[("tools/image/src/page_tables.rs", "EL0_ACCESS | NOT_GLOBAL |", "EL0_ACCESS |")],
         caught_by: &[AUDIT],
     },
-    Fault {
+    Mutant {
         name: "executable-device",
         summary: "devices lack execute-never",
         edits: &[(
@@ -40,13 +40,13 @@ pub const FAULTS: &[Fault] = &[
         )],
         caught_by: &[AUDIT],
     },
-    Fault {
+    Mutant {
         name: "short-console-buffer",
         summary: "a long line runs on into the next object in the kernel's state",
         edits: &[("tools/image/src/state.rs", "take(console + CONSOLE_OVERHANG)", "take(console)")],
         caught_by: &[AUDIT],
     },
-    Fault {
+    Mutant {
         name: "writable-zone",
         summary: "the kernel would write a message over a partition's code",
         edits: &[(

@@ -1,12 +1,12 @@
-//! Faults in the kernel's events.
+//! Mutants in the kernel's events.
 
-use crate::check::{CONTAINMENT, LOCK_STEP, LOOM, TRACE, TWINS};
-use crate::fault::Fault;
+use crate::check::{CONTAINMENT, LOCK_STEP, LOOM, TRACE, TWO_RUNS};
+use crate::mutant::Mutant;
 
 const QUEUING: &str = "kernel/src/events/queuing.rs";
 
-pub const FAULTS: &[Fault] = &[
-    Fault {
+pub const MUTANTS: &[Mutant] = &[
+    Mutant {
         name: "dropped-owner-check",
         summary: "the first partition's port numbers run on into the next one's ports",
         edits: &[(
@@ -14,9 +14,9 @@ pub const FAULTS: &[Fault] = &[
             "self.ports.length)",
             "self.ports.length + 2 * u64::from(self.index == 0))",
         )],
-        caught_by: &[LOCK_STEP, TWINS],
+        caught_by: &[LOCK_STEP, TWO_RUNS],
     },
-    Fault {
+    Mutant {
         name: "reader-can-write",
         summary: "a sampling channel's destination can write to it",
         edits: &[(
@@ -26,7 +26,7 @@ pub const FAULTS: &[Fault] = &[
         )],
         caught_by: &[LOCK_STEP],
     },
-    Fault {
+    Mutant {
         name: "queue-reveals-full",
         summary: "the sender of an overwriting queue learns that it is full",
         // As in a textbook's ring, the two counts lie side by side.
@@ -40,9 +40,9 @@ pub const FAULTS: &[Fault] = &[
             (QUEUING, "queued(&port.state()", "queued(&port.receiver_state().unwrap()"),
             (QUEUING, "clear(&port.state()", "clear(&port.receiver_state().unwrap()"),
         ],
-        caught_by: &[LOCK_STEP, TWINS],
+        caught_by: &[LOCK_STEP, TWO_RUNS],
     },
-    Fault {
+    Mutant {
         name: "anyone-switches",
         summary: "any partition may change the schedule",
         edits: &[(
@@ -50,21 +50,21 @@ pub const FAULTS: &[Fault] = &[
             "may_set_schedule == 0",
             "may_set_schedule > 1",
         )],
-        caught_by: &[LOCK_STEP, TWINS],
+        caught_by: &[LOCK_STEP, TWO_RUNS],
     },
-    Fault {
+    Mutant {
         name: "no-sequence-check",
         summary: "a reader keeps a copy that the writer has overtaken",
         edits: &[("kernel/src/ring.rs", "- number < self.slots", ">= number")],
         caught_by: &[LOCK_STEP, LOOM],
     },
-    Fault {
+    Mutant {
         name: "silent-overflow",
         summary: "a receiver is not told that messages were overwritten",
         edits: &[("kernel/src/ring.rs", "number != expected", "number < expected")],
         caught_by: &[LOCK_STEP, TRACE],
     },
-    Fault {
+    Mutant {
         name: "no-barrier",
         summary: "a message is published before its bytes",
         edits: &[(
@@ -74,7 +74,7 @@ pub const FAULTS: &[Fault] = &[
         )],
         caught_by: &[LOOM],
     },
-    Fault {
+    Mutant {
         name: "dirty-cold-start",
         summary: "a cold start leaves half of the memory as it was",
         edits: &[(
@@ -82,6 +82,6 @@ pub const FAULTS: &[Fault] = &[
             "life.dirty_bytes = self.partition.writable.length;",
             "life.dirty_bytes = self.partition.writable.length / 2 / PAGE_SIZE * PAGE_SIZE;",
         )],
-        caught_by: &[LOCK_STEP, CONTAINMENT],
+        caught_by: &[LOCK_STEP, CONTAINMENT.only(&["a_cold_start_covers"])],
     },
 ];

@@ -1,14 +1,14 @@
-//! The faults, by where they are planted.
+//! The mutants, by where they are planted.
 
 mod builder;
 mod events;
 mod model;
 mod switch;
 
-use crate::fault::Fault;
+use crate::mutant::Mutant;
 
-pub fn all() -> impl Iterator<Item = &'static Fault> {
-    [events::FAULTS, model::FAULTS, switch::FAULTS, builder::FAULTS].into_iter().flatten()
+pub fn all() -> impl Iterator<Item = &'static Mutant> {
+    [events::MUTANTS, model::MUTANTS, switch::MUTANTS, builder::MUTANTS].into_iter().flatten()
 }
 
 #[cfg(test)]
@@ -17,26 +17,33 @@ mod tests {
     use crate::checkout;
 
     #[test]
-    fn every_fault_still_applies_to_the_sources() {
-        let stale = super::all().filter_map(|fault| fault.planted_in(checkout()).err());
+    fn every_mutant_still_applies_to_the_sources() {
+        let stale = super::all().filter_map(|mutant| mutant.planted_in(checkout()).err());
         let stale: Vec<_> = stale.map(|error| error.to_string()).collect();
-        assert!(stale.is_empty(), "mend these in verification/faults:\n{}", stale.join("\n"));
+        assert!(stale.is_empty(), "mend these in tests/mutants:\n{}", stale.join("\n"));
     }
 
     #[test]
-    fn the_manual_lists_exactly_these_faults() {
-        let row = |fault: &super::Fault| {
-            let checks: Vec<_> = fault.caught_by.iter().map(|check| check.name).collect();
-            format!("| `{}` | {} | {} |\n", fault.name, fault.summary, checks.join(", "))
+    fn the_manual_lists_exactly_these_mutants() {
+        let row = |mutant: &super::Mutant| {
+            let checks: Vec<_> = mutant.caught_by.iter().map(|check| check.name).collect();
+            format!("| `{}` | {} | {} |\n", mutant.name, mutant.summary, checks.join(", "))
         };
         let rows: String = super::all().map(row).collect();
-        let page = std::fs::read_to_string(checkout().join("docs/assurance.md")).unwrap();
-        assert!(page.contains(&format!("---|\n{rows}\n")), "docs/assurance.md should list\n{rows}");
+        let path = checkout().join("docs/testing.md");
+        let page = std::fs::read_to_string(&path).unwrap();
+        let heading = "| Mutant | What goes wrong | Caught by |\n|---|---|---|\n";
+        let listed = page.split_once(heading).unwrap().1;
+        if std::env::var_os("UPDATE_DOCS").is_some() {
+            std::fs::write(path, page.replace(listed, &rows)).unwrap();
+        } else {
+            assert_eq!(listed, rows, "run this test with UPDATE_DOCS=1");
+        }
     }
 
     #[test]
-    fn every_fault_has_a_check_and_every_check_a_fault() {
-        assert!(super::all().all(|fault| !fault.caught_by.is_empty()));
-        assert!(Check::ALL.iter().all(|it| super::all().any(|fault| fault.caught_by.contains(it))));
+    fn every_mutant_has_a_check_and_every_check_a_mutant() {
+        assert!(super::all().all(|mutant| !mutant.caught_by.is_empty()));
+        assert!(Check::ALL.iter().all(|it| super::all().any(|mutant| mutant.needs(it))));
     }
 }

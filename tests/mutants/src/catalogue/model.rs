@@ -1,12 +1,12 @@
-//! Faults in the model, as if someone had changed it to agree with a faulty kernel.
+//! Mutants in the model, as if someone had changed it to agree with a faulty kernel.
 
 use crate::check::PROOF;
-use crate::fault::Fault;
+use crate::mutant::Mutant;
 
 const MODEL: &str = "verification/proof/kernel.pic";
 
-pub const FAULTS: &[Fault] = &[
-    Fault {
+pub const MUTANTS: &[Mutant] = &[
+    Mutant {
         name: "model-drops-owner",
         summary: "the model lets port numbers run on, too",
         edits: &[(
@@ -16,19 +16,19 @@ pub const FAULTS: &[Fault] = &[
         )],
         caught_by: &[PROOF],
     },
-    Fault {
+    Mutant {
         name: "model-reveals-full",
         summary: "the model tells an overwriting sender that its queue is full, too",
         edits: &[(MODEL, "kind_of(k, port) = BlockingSource AND written[c]", "written[c]")],
         caught_by: &[PROOF],
     },
-    Fault {
+    Mutant {
         name: "model-keeps-fp",
         summary: "the model does not restore floating-point registers, either",
         edits: &[(MODEL, "floats[k] := context[v].saved_floats;", "")],
         caught_by: &[PROOF],
     },
-    Fault {
+    Mutant {
         name: "model-writes-receiver",
         summary: "in the model, a store also lands in each partition that the writer may influence",
         edits: &[(
@@ -39,7 +39,7 @@ pub const FAULTS: &[Fault] = &[
         )],
         caught_by: &[PROOF],
     },
-    Fault {
+    Mutant {
         name: "model-forwards-input",
         summary: "in the model, waking a guard passes its input on without its program's act",
         edits: &[(

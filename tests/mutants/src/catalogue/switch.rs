@@ -1,13 +1,13 @@
-//! Faults in the switch between partitions, and in the ways into and out of the kernel.
+//! Mutants in the switch between partitions, and in the ways into and out of the kernel.
 
-use crate::check::{CONTAINMENT, TWINS};
-use crate::fault::Fault;
+use crate::check::{CONTAINMENT, TWO_RUNS};
+use crate::mutant::Mutant;
 
 const SCHEDULE: &str = "kernel/src/events/schedule.rs";
 const VECTORS: &str = "kernel/aarch64/src/vectors.s";
 
-pub const FAULTS: &[Fault] = &[
-    Fault {
+pub const MUTANTS: &[Mutant] = &[
+    Mutant {
         name: "fp-not-restored",
         summary: "v28 to v31 keep the last partition's values",
         edits: &[(
@@ -15,9 +15,9 @@ pub const FAULTS: &[Fault] = &[
             "ld1 {{v28.2d-v31.2d}}, [{at}], #64",
             "add {at}, {at}, #64",
         )],
-        caught_by: &[TWINS, CONTAINMENT],
+        caught_by: &[TWO_RUNS, CONTAINMENT],
     },
-    Fault {
+    Mutant {
         name: "fp-on-one-core",
         summary: "only core 0 restores floating-point registers",
         edits: &[(
@@ -25,15 +25,15 @@ pub const FAULTS: &[Fault] = &[
             "hardware.load_floats(&context.floats);",
             "if self.number == 0 { hardware.load_floats(&context.floats); }",
         )],
-        caught_by: &[TWINS],
+        caught_by: &[TWO_RUNS.only(&["on_several_cores_nothing_leaks"])],
     },
-    Fault {
+    Mutant {
         name: "thread-pointer-kept",
         summary: "`TPIDR_EL0` keeps the last partition's value",
         edits: &[(VECTORS, "msr tpidr_el0, x5", "")],
-        caught_by: &[TWINS],
+        caught_by: &[TWO_RUNS],
     },
-    Fault {
+    Mutant {
         name: "stale-fault-address",
         summary: "an illegal instruction is reported with the address of the last abort",
         edits: &[(
@@ -41,27 +41,27 @@ pub const FAULTS: &[Fault] = &[
             "(ErrorCode::IllegalRequest, registers.pc)",
             "(ErrorCode::IllegalRequest, FAR_EL1.get())",
         )],
-        caught_by: &[TWINS],
+        caught_by: &[TWO_RUNS],
     },
-    Fault {
+    Mutant {
         name: "kernel-registers-kept",
         summary: "a service returns with the kernel's values in x8 and x9",
         edits: &[(VECTORS, "ldp x8, x9, [sp, #ZEROS]", "")],
         caught_by: &[CONTAINMENT],
     },
-    Fault {
+    Mutant {
         name: "no-pad",
         summary: "a window starts as soon as the last one is over",
         edits: &[(SCHEDULE, "self.sleep_until(start);", "")],
-        caught_by: &[TWINS],
+        caught_by: &[TWO_RUNS],
     },
-    Fault {
+    Mutant {
         name: "polled-pad",
         summary: "the pad polls the counter, so a window's start moves by a few instructions",
         edits: &[(SCHEDULE, "self.sleep_until(start);", "while self.hardware.now() < start {}")],
-        caught_by: &[TWINS],
+        caught_by: &[TWO_RUNS],
     },
-    Fault {
+    Mutant {
         name: "interrupt-left-on",
         summary: "a device can interrupt the next partition's window",
         edits: &[(
@@ -69,6 +69,6 @@ pub const FAULTS: &[Fault] = &[
             "self.route_interrupts(None);\n        if self.hardware.take_bus_error()",
             "if self.hardware.take_bus_error()",
         )],
-        caught_by: &[TWINS],
+        caught_by: &[TWO_RUNS],
     },
 ];

@@ -1,4 +1,4 @@
-//! A fault is a few edits to the text of the sources.
+//! A mutant is a few edits to the text of the sources.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::Result;
 use crate::check::Check;
 
-pub struct Fault {
+pub struct Mutant {
     pub name: &'static str,
     pub summary: &'static str,
     /// Each is a file, text that it has exactly once, and what to put instead.
@@ -18,7 +18,12 @@ pub struct Fault {
 /// Texts by file name.
 pub type Edited = BTreeMap<&'static str, String>;
 
-impl Fault {
+impl Mutant {
+    /// Whether any test of that check must catch it.
+    pub fn needs(&self, check: &Check) -> bool {
+        self.caught_by.iter().any(|it| it.name == check.name)
+    }
+
     pub fn planted_in(&self, checkout: &Path) -> Result<Edited> {
         let mut edited = Edited::new();
         for &(file, old, new) in self.edits {
