@@ -3,7 +3,6 @@
 use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
 
-use bulkhead_boards::VIRT;
 use bulkhead_kernel::Kernel;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::tables::BootTable;
@@ -35,7 +34,7 @@ impl Board {
         let tables = unsafe { memory.reset() };
         let chip = Rc::new(RefCell::new(Chip::default()));
         let clock = Clock::new(frequency_hz, EPOCH);
-        let kernel = Rc::new(Kernel::new(tables, clock, VIRT.console_turn_ns(), frames));
+        let kernel = Rc::new(Kernel::new(tables, clock, memory.board.console_turn_ns(), frames));
         let first =
             HostCore { memory: &memory, chip: &chip, kernel: &kernel, number: 0, yielder: None };
         Kernel::load_partitions(first, tables);

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use bulkhead_abi::codes::ReturnCode::{self, *};
 use bulkhead_abi::service::Service::{self, *};
+use bulkhead_boards::MOST_CORES;
 use bulkhead_proof::kernel_model;
 use bulkhead_trace::{Event, Kind, Record, Replay, Variable};
 
@@ -13,17 +14,18 @@ const UNRECORDED: [&str; 3] = ["Compute", "Access_Device", "Drain_Console"];
 /// Every code that the service can give.
 fn codes(service: Service) -> &'static [ReturnCode] {
     match service {
-        GetTime | SetTimer | Wait | GetModuleScheduleStatus | GetWindowEnd => &[NoError],
+        SetTimer | Wait => &[NoError],
         WriteSamplingMessage => &[NoError, InvalidParam, InvalidConfig, InvalidMode, Again],
         ReadSamplingMessage => &[NoError, NoAction, InvalidParam, InvalidMode, Again],
         SendQueuingMessage | ReceiveQueuingMessage => {
             &[NoError, NotAvailable, InvalidParam, InvalidConfig, InvalidMode, Again]
         }
         ClearQueuingPort => &[NoError, InvalidParam, InvalidMode, Again],
-        GetQueuingPortStatus | SetUpcall | Resume | SignalVcpu => &[NoError, InvalidParam],
         Print | SetPartitionMode | RaiseError => &[NoError, InvalidParam, Again],
         EnableInterrupt => &[NoError, InvalidParam, InvalidMode],
         SetModuleSchedule => &[NoError, InvalidParam, InvalidConfig],
+        _ if service.arguments().is_empty() => &[NoError],
+        _ => &[NoError, InvalidParam],
     }
 }
 
@@ -60,6 +62,7 @@ fn is_torn(event: &Event) -> bool {
 pub struct Coverage {
     events: BTreeSet<&'static str>,
     codes: BTreeSet<(Service, ReturnCode)>,
+    cores: BTreeSet<(&'static str, usize)>,
     paths: BTreeSet<&'static str>,
     pub records: usize,
     pub races: u64,
@@ -71,6 +74,7 @@ impl Coverage {
         (self.records, self.races) = (self.records + records.len(), self.races + replay.races);
         for event in (0..records.len()).filter_map(|index| Event::at_start_of(&records[index..])) {
             self.paths.extend(PATHS.iter().filter(|path| path.1(&event)).map(|path| path.0));
+            self.cores.insert((event.name(), event.begin.core.into()));
             let Some(service) = event.service() else { continue };
             // A `Resume` that works leaves another frame's registers instead of a reply.
             let code = ReturnCode::from_number(event.reply().code().into());
@@ -83,10 +87,13 @@ impl Coverage {
 
     pub fn missed(&self) -> Vec<String> {
         let events = kernel_model().events.iter().map(|event| event.name.as_str());
-        let events =
-            events.filter(|name| !UNRECORDED.contains(name) && !self.events.contains(name));
+        let recorded = events.filter(|name| !UNRECORDED.contains(name));
+        let events = recorded.clone().filter(|name| !self.events.contains(name));
         let paths = PATHS.iter().map(|path| path.0).filter(|name| !self.paths.contains(name));
         let mut missed: Vec<_> = events.chain(paths).map(String::from).collect();
+        let on_cores = recorded.flat_map(|name| (0..MOST_CORES).map(move |core| (name, core)));
+        let on_cores = on_cores.filter(|it| !self.cores.contains(it));
+        missed.extend(on_cores.map(|(name, core)| format!("{name} on core {core}")));
         for service in Service::ALL {
             let is_missed = |code: &&ReturnCode| !self.codes.contains(&(service, **code));
             let codes = codes(service).iter().filter(is_missed);

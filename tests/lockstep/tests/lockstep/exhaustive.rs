@@ -1,18 +1,15 @@
 //! Everything that can happen on a small system, within stated bounds.
 
-use std::collections::{BTreeSet, VecDeque};
-use std::rc::Rc;
-
 use bulkhead_abi::codes::{ErrorCode, ReturnCode};
 use bulkhead_abi::service::NEVER;
 use bulkhead_abi::service::Service::{self, *};
 use bulkhead_trace::{Replay, Twin, Variable};
 use picore::semantics::Value;
 
-use crate::board::Board;
+use crate::agree;
+use crate::bench::{Bench, Input, call, give};
 use crate::hardware::{Move, Pause};
-use crate::memory::{DATA, HEAP, Memory};
-use crate::{agree, system, twin};
+use crate::memory::{DATA, HEAP};
 
 const SMALL: &str = include_str!("small.toml");
 /// The cores of `a`'s two virtual CPUs and of `b`, in the first schedule.
@@ -22,20 +19,7 @@ const B: usize = 2;
 const RTC: u16 = 34;
 const FRAME_NS: i64 = 100_000;
 const UNMAPPED: u64 = 0x1000;
-/// Past the end of any call. A core that restarts its partition then waits for ever for the other.
-const MOST_PAUSES: usize = 12;
 const CHANNELS: [u64; 3] = [0, 1, 2];
-
-#[derive(Clone, Copy, Debug)]
-enum Input {
-    On(usize, Move),
-    DeviceInterrupts,
-    TimePasses,
-}
-
-fn call(core: usize, service: Service, arguments: [u64; 3]) -> Input {
-    Input::On(core, Move::Call(service as u64, arguments))
-}
 
 /// Every service on one port, from both its ends. Each core sends and receives in a place of its own.
 fn port_calls(port: u64, cores: &[usize], buffers: &[(u64, u64)]) -> Vec<Input> {
@@ -63,130 +47,6 @@ fn life_calls(core: usize) -> Vec<Input> {
         Input::On(core, Move::Call(Service::ALL.len() as u64, [0; 3])),
     ];
     [&modes[..], &signals, &others].concat()
-}
-
-/// The small system's board, which can be booted again and again.
-struct Bench<'a> {
-    twin: &'a Twin<'a>,
-    board: Option<Board>,
-}
-
-impl<'a> Bench<'a> {
-    fn with(text: &str, explore: impl FnOnce(&mut Bench<'_>)) {
-        let system = system(text);
-        let board = Board::boot(Rc::new(Memory::new(&system)), 1_000_000_000, u64::MAX);
-        let image = board.memory.image.clone();
-        explore(&mut Bench { twin: &twin(&system, &image), board: Some(board) });
-    }
-
-    /// Starts all three virtual CPUs and gives them `inputs`. `is_new` if those are to be checked.
-    fn boot(&mut self, inputs: &[Input], is_new: bool) -> &mut Board {
-        let memory = self.board.take().unwrap().switch_off();
-        let board = self.board.insert(Board::boot(memory, 1_000_000_000, u64::MAX));
-        board.chip().is_unwatched = !is_new;
-        board.settle(None);
-        give(board, Input::TimePasses, None);
-        for partition in board.tables.partitions() {
-            let text: Vec<u8> = (0..=255).collect();
-            board.memory.write(partition.address_space, DATA, &text).unwrap();
-        }
-        for input in [call(A0, SignalVcpu, [1, 0, 0])].iter().chain(inputs) {
-            give(board, *input, None);
-        }
-        board.chip().is_unwatched = false;
-        board
-    }
-
-    fn start(&mut self, inputs: &[Input]) -> Replay<'a> {
-        let (twin, mut replay) = (self.twin, Replay::new(self.twin).unwrap());
-        agree(&mut replay, twin, self.boot(inputs, true), || format!("after {inputs:x?}"));
-        replay
-    }
-
-    /// Gives every input in every state that they can reach, and counts those states. One that is not
-    /// `within` the bounds is checked, but not explored further.
-    fn explore(&mut self, inputs: &[Input], within: impl Fn(&Replay<'_>) -> bool) -> usize {
-        let (twin, start) = (self.twin, self.start(&[]));
-        let mut known = BTreeSet::from([key(&start)]);
-        let mut queue = VecDeque::from([(Vec::new(), start)]);
-        while let Some((path, here)) = queue.pop_front() {
-            // While inputs change nothing, the same board can take the next.
-            let mut unchanged = None;
-            for &input in inputs {
-                let mut replay = unchanged.take().unwrap_or_else(|| {
-                    self.boot(&path, false);
-                    here.clone()
-                });
-                let board = self.board.as_mut().unwrap();
-                give(board, input, None);
-                agree(&mut replay, twin, board, || format!("after {path:x?}, at {input:x?}"));
-                let reached = key(&replay);
-                if reached == key(&here) && matches!(input, Input::On(..)) {
-                    unchanged = Some(replay);
-                } else if within(&replay) && known.insert(reached) {
-                    let path = [&path[..], &[input]].concat();
-                    let replay = self.start(&path);
-                    queue.push_back((path, replay));
-                }
-            }
-        }
-        known.len()
-    }
-
-    /// Stops `victim` at each of its pauses in turn, while another core repeats each of `rivals`.
-    fn preempt(
-        &mut self,
-        prefix: &[Input],
-        victim: Input,
-        rivals: &[Input],
-        repeats: usize,
-    ) -> usize {
-        let Input::On(core, victims_move) = victim else { panic!("{victim:?} is no move") };
-        let (twin, start, mut runs) = (self.twin, self.start(prefix), 0);
-        for &rival in
-            rivals.iter().filter(|rival| !matches!(rival, Input::On(it, _) if *it == core))
-        {
-            for pauses in 1..=MOST_PAUSES {
-                let board = self.boot(prefix, false);
-                let is_inside = (0..pauses).all(|_| {
-                    board.step(core, victims_move);
-                    matches!(board.pauses[core], Pause::InKernel | Pause::InCopy)
-                });
-                if !is_inside {
-                    break;
-                }
-                board.settle(Some(core));
-                (0..repeats).for_each(|_| give(board, rival, Some(core)));
-                board.settle(None);
-                agree(&mut start.clone(), twin, board, || {
-                    format!("after {prefix:x?}, with {rival:x?} at pause {pauses} of {victim:x?}")
-                });
-                runs += 1;
-            }
-        }
-        runs
-    }
-}
-
-/// A move is lost on a core that runs no partition.
-fn give(board: &mut Board, input: Input, stalled: Option<usize>) {
-    match input {
-        Input::On(core, next) if matches!(board.pauses[core], Pause::InPartition { .. }) => {
-            board.step(core, next);
-        }
-        Input::On(..) => {}
-        Input::DeviceInterrupts => drop(board.chip().asserted.insert(RTC)),
-        Input::TimePasses => assert!(board.skip_to_next_timer()),
-    }
-    board.settle(stalled);
-    board.chip().asserted.clear();
-}
-
-/// The model's state, which is also the kernel's, without what no event depends on.
-fn key(replay: &Replay<'_>) -> Vec<Value> {
-    let unread = [Variable::Told, Variable::Memory, Variable::Printed];
-    let kept = Variable::ALL.iter().filter(|it| !unread.contains(it));
-    kept.map(|&it| replay.value(it).clone()).collect()
 }
 
 fn entry(twin: &Twin<'_>, replay: &Replay<'_>, variable: Variable, index: usize) -> Value {
@@ -242,7 +102,7 @@ fn every_sequence_of_upcalls_timers_and_interrupts_in_a_window() {
             call(A1, EnableInterrupt, [0; 3]),
             call(A1, SignalVcpu, [0; 3]),
             Input::On(A0, Move::Fault(ErrorCode::NumericError)),
-            Input::DeviceInterrupts,
+            Input::Interrupt(RTC),
             Input::TimePasses,
         ];
         let is_first_life =

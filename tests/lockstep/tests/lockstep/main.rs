@@ -1,7 +1,9 @@
 //! Runs the kernel's own event code on the host, and holds every event to the kernel's model.
 
+mod bench;
 mod board;
 mod coverage;
+mod devices;
 mod entry;
 mod exhaustive;
 mod hardware;
@@ -9,10 +11,10 @@ mod memory;
 mod programs;
 mod random;
 mod snapshot;
+mod sweeps;
 mod tampering;
 mod uart;
 
-use bulkhead_boards::VIRT;
 use bulkhead_config::System;
 use bulkhead_trace::{Replay, Twin};
 
@@ -21,12 +23,12 @@ use memory::Image;
 
 fn system(text: &str) -> System {
     let system = System::parse("system.toml", text).unwrap_or_else(|error| panic!("{error}"));
-    system.check_board(&VIRT).unwrap_or_else(|error| panic!("{error}"));
+    system.check_board(system.board_or_default(None)).unwrap_or_else(|error| panic!("{error}"));
     system
 }
 
 fn twin<'a>(system: &'a System, image: &'a Image) -> Twin<'a> {
-    Twin::new(system, &VIRT, image.address_spaces()).unwrap()
+    Twin::new(system, system.board_or_default(None), image.address_spaces()).unwrap()
 }
 
 /// Brings the model up to the board, and fails unless results and state agree after each event.

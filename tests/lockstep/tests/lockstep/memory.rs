@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
 use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
-use bulkhead_boards::VIRT;
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 use bulkhead_image::{Program, Purpose, lay_out};
 use bulkhead_kernel::tables::BootTable;
@@ -24,6 +24,7 @@ pub struct Memory {
     start: u64,
     pub image: Rc<Image>,
     state: Range<u64>,
+    pub board: &'static Board,
 }
 
 /// What an image's file would hold from its boot table on.
@@ -59,11 +60,12 @@ impl Memory {
             heap: HEAP..PROGRAM_BASE + partition.memory,
         };
         let programs: Vec<_> = system.partitions.iter().map(program).collect();
-        let layout = lay_out(system, &VIRT, &no_kernel, &programs, start + SIZE).unwrap();
+        let board = system.board_or_default(None);
+        let layout = lay_out(system, board, &no_kernel, &programs, start + SIZE).unwrap();
         let state = layout.regions.iter().find(|region| region.purpose == Purpose::KernelState);
         let state = state.unwrap().extent.clone();
         let image = Rc::new(Image { boot_table: start, bytes: layout.bytes });
-        let memory = Self { words, start, image, state };
+        let memory = Self { words, start, image, state, board };
         memory.write_physical(start, &memory.image.bytes);
         memory
     }

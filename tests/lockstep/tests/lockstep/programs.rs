@@ -5,7 +5,7 @@ use bulkhead_abi::address_space::{
 };
 use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_MESSAGE_SIZE};
-use bulkhead_abi::service::{Frame, NEVER, Service};
+use bulkhead_abi::service::{NEVER, Registers, Service};
 use bulkhead_config::ChannelMode;
 use bulkhead_kernel::clock::Ticks;
 use bulkhead_trace::Twin;
@@ -100,43 +100,47 @@ impl Program<'_> {
         self.call(service)
     }
 
-    /// There is no catch-all, so a new service does not compile until it is called here.
+    /// Each argument is drawn by its name in the ABI's table, so a new call needs no edit here.
     fn call(&mut self, service: Service) -> Move {
-        use Service::*;
-        let (system, noise) = (self.twin.system, self.random.u64(..));
-        let frame_size = size_of::<Frame>() as u64;
-        let arguments = match service {
-            GetTime | GetModuleScheduleStatus | GetWindowEnd => [noise; 3],
-            WriteSamplingMessage
-            | SendQueuingMessage
-            | ReadSamplingMessage
-            | ReceiveQueuingMessage
-            | GetQueuingPortStatus
-            | ClearQueuingPort => {
+        let names: Vec<_> = service.arguments().iter().map(|argument| argument.0).collect();
+        let mut arguments = [(); 3].map(|()| self.noise());
+        match names[..] {
+            ["port", ..] => {
                 let port = self.number(self.twin.ports[self.partition].len());
-                self.port_arguments(
-                    port,
-                    matches!(service, WriteSamplingMessage | SendQueuingMessage),
-                )
+                let drawn = self.port_arguments(port, names.contains(&"length"));
+                arguments[..names.len()].copy_from_slice(&drawn[..names.len()]);
             }
-            Print => {
+            ["buffer", "length"] => {
                 let longest = MAX_LINE_LENGTH as u64;
-                let odd = self.pick(&[0, longest, longest + 1, u64::MAX]);
-                let length = self.mostly(1 + noise % 20, odd);
-                [self.buffer(length), length, noise]
+                let odd = self.pick(&[0, longest - 1, longest, longest + 1, u64::MAX]);
+                let length = self.mostly(1 + arguments[1] % 20, odd);
+                (arguments[0], arguments[1]) = (self.buffer(length), length);
             }
-            SetUpcall => {
-                [noise, self.buffer(frame_size) + self.mostly(0, 8), self.mostly(1, 0) << 40]
-            }
-            SetTimer | Wait => [self.time(), noise, noise],
-            Resume => [self.buffer(frame_size), self.time(), noise],
-            SignalVcpu => [self.number(system.partitions[self.partition].vcpus), noise, noise],
-            EnableInterrupt => [self.number(self.twin.irqs[self.partition].len()), noise, noise],
-            SetPartitionMode => [self.number(3).max(self.mostly(1, 0)), noise, noise],
-            RaiseError => [self.number(ErrorCode::ALL.len()), noise, noise],
-            SetModuleSchedule => [self.number(system.schedules.len()), noise, noise],
-        };
+            _ => arguments.iter_mut().zip(names).for_each(|(it, name)| *it = self.argument(name)),
+        }
         Move::Call(service as u64, arguments)
+    }
+
+    fn argument(&mut self, name: &str) -> u64 {
+        let system = self.twin.system;
+        match name {
+            "registers" => self.buffer(size_of::<Registers>() as u64) + self.mostly(0, 8),
+            "catches_faults" => self.mostly(1, 0) << 40,
+            "time" => self.time(),
+            "vcpu" => self.number(system.partitions[self.partition].vcpus),
+            "interrupt" => self.number(self.twin.irqs[self.partition].len()),
+            "mode" => self.number(3).max(self.mostly(1, 0)),
+            "error" => self.number(ErrorCode::ALL.len()),
+            "schedule" => self.number(system.schedules.len()),
+            _ => self.noise(),
+        }
+    }
+
+    /// Mostly small, since that is what code would compare a register with.
+    fn noise(&mut self) -> u64 {
+        let (small, any) = (self.random.u64(..4), self.random.u64(..));
+        let odd = any >> self.random.u8(..64);
+        self.mostly(small, odd)
     }
 
     fn port_arguments(&mut self, number: u64, is_sending: bool) -> [u64; 3] {

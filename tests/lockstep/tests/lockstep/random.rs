@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use bulkhead_boards::BOARDS;
 use bulkhead_config::System;
 use bulkhead_test_kit::Shape;
 use bulkhead_trace::{Replay, Twin};
@@ -9,10 +10,11 @@ use fastrand::Rng;
 
 use crate::board::Board;
 use crate::coverage::Coverage;
+use crate::devices::device_groups;
 use crate::hardware::{Move, Pause};
 use crate::memory::Memory;
 use crate::programs::{Fashion, Program};
-use crate::{agree, system, twin};
+use crate::{agree, twin};
 
 const SEEDS: u64 = 60;
 const SPARE_SEEDS: u64 = 300;
@@ -44,14 +46,30 @@ fn random_runs_agree_with_the_model_and_reach_every_outcome() {
 
 /// A system, and its board at the frame limit.
 pub fn run(seed: u64) -> (System, Board) {
-    let shape = Shape { memory_kib: 64, slot_us: 50, ..Shape::small(seed) };
-    let system = system(&shape.system(seed));
     let mut random = Rng::with_seed(seed);
+    let system = system(seed, &mut random);
     let frequency_hz = [1_000_000_000, 62_500_000, 54_000_000][random.usize(..3)];
     let mut board = Board::boot(Rc::new(Memory::new(&system)), frequency_hz, FRAMES);
     let image = board.memory.image.clone();
     drive(&mut board, &twin(&system, &image), &mut random);
     (system, board)
+}
+
+/// The boards take turns, each with some of its devices.
+fn system(seed: u64, random: &mut Rng) -> System {
+    let board = BOARDS[seed as usize % BOARDS.len()];
+    let mut shape = Shape { memory_kib: 64, slot_us: 50, ..Shape::small(seed) };
+    shape.cores = shape.cores.min(board.cores.len());
+    shape.devices = device_groups(board).concat().into_iter().filter(|_| random.bool()).collect();
+    loop {
+        let text =
+            format!("board = '{}'\nswitch_margin = '10us'\n{}", board.name, shape.system(seed));
+        match System::parse("system.toml", &text) {
+            Ok(system) => return system,
+            // Two devices that share an interrupt have gone to different partitions.
+            Err(why) => _ = shape.devices.pop().unwrap_or_else(|| panic!("{why}")),
+        }
+    }
 }
 
 /// A core can stall anywhere, most of all in a copy, and at times for longer than a frame.
