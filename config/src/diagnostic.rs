@@ -4,6 +4,7 @@ use std::fmt::{self, Write};
 use std::ops::Range;
 use std::path::Path;
 
+use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
 use crate::{Place, Source};
@@ -20,6 +21,13 @@ pub enum Severity {
 }
 
 impl Severity {
+    pub fn style(self) -> Style {
+        match self {
+            Self::Error => AnsiColor::Red.on_default().bold(),
+            Self::Warning => AnsiColor::Yellow.on_default().bold(),
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Error => "error",
@@ -70,18 +78,19 @@ impl Diagnostic {
     }
 
     /// `file:line:column: error: message`, the source line and the hint, with no final newline.
-    pub fn render(&self, source: &Source, colour: bool) -> String {
-        let paint = |style: &str, text: &str| match colour {
-            true => format!("\x1b[{style}m{text}\x1b[0m"),
-            false => text.to_owned(),
-        };
-        let accent = if self.severity == Severity::Error { "1;31" } else { "1;33" };
+    /// It is in colour, which an `anstream` stream removes where it is not wanted.
+    pub fn render(&self, source: &Source) -> String {
+        let paint = |style: Style, text: &str| format!("{style}{text}{style:#}");
+        let accent = self.severity.style();
         let mut heading = printable(&source.path().to_string_lossy());
         if let Some(place) = self.place {
             let _ = write!(heading, ":{place}");
         }
         let severity = paint(accent, self.severity.name());
-        let mut text = format!("{heading}: {severity}: {}", paint("1", &printable(&self.message)));
+        let mut text = format!(
+            "{heading}: {severity}: {}",
+            paint(Style::new().bold(), &printable(&self.message))
+        );
         if let Some(place) = self.place
             && let Some(line) = source.line(place.line)
         {
@@ -93,7 +102,12 @@ impl Diagnostic {
             let _ = write!(text, "\n{gutter} | {indent}{carets}");
         }
         if let Some(hint) = &self.hint {
-            let _ = write!(text, "\n     = {}: {}", paint("1;36", "hint"), printable(hint));
+            let _ = write!(
+                text,
+                "\n     = {}: {}",
+                paint(AnsiColor::Cyan.on_default().bold(), "hint"),
+                printable(hint)
+            );
         }
         text
     }
@@ -164,15 +178,15 @@ impl Rejection {
         Self::new(Source::new(path, ""), vec![diagnostic])
     }
 
-    pub fn render(&self, colour: bool) -> String {
-        let each = self.diagnostics.iter().map(|one| one.render(&self.source, colour));
+    pub fn render(&self) -> String {
+        let each = self.diagnostics.iter().map(|one| one.render(&self.source));
         each.collect::<Vec<_>>().join("\n\n")
     }
 }
 
 impl fmt::Display for Rejection {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.render(false))
+        anstream::adapter::strip_str(&self.render()).fmt(formatter)
     }
 }
 

@@ -1,6 +1,5 @@
 //! The arguments that commands share, and how a bad one is reported.
 
-use std::io;
 use std::path::Path;
 
 use bulkhead_boards::{BOARDS, Board};
@@ -8,7 +7,6 @@ use bulkhead_config::{Diagnostic, Place, Rejection, Source, System};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::failure::{Failure, Outcome, Status};
-use crate::terminal::has_colour;
 
 /// Reads a SYSTEM argument and prints its warnings. The board is the one that the command line
 /// names, or else the file, or else the default.
@@ -39,13 +37,13 @@ pub fn in_model(place: Option<picore::Place>, message: impl Into<String>) -> Dia
 
 pub fn warn(system: &System) {
     for warning in &system.warnings {
-        eprintln!("{}\n", warning.render(&system.source, has_colour(io::stderr())));
+        eprintln!("{}\n", warning.render(&system.source));
     }
 }
 
 /// Prints every diagnostic to standard error.
 pub fn reject(rejection: Rejection) -> Failure {
-    eprintln!("{}", rejection.render(has_colour(io::stderr())));
+    eprintln!("{}", rejection.render());
     Status::BadInput.already_reported()
 }
 

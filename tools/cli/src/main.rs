@@ -14,7 +14,6 @@ mod proof;
 mod summary;
 mod tracing;
 
-use std::io;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -50,11 +49,13 @@ fn main() -> ExitCode {
     });
     let Err(failure) = outcome else { return ExitCode::SUCCESS };
     if let Some(message) = failure.message {
-        let coloured = terminal::has_colour(io::stderr());
-        let label = if coloured { "\x1b[1;31merror\x1b[0m" } else { "error" };
+        let red = bulkhead_config::Severity::Error.style();
         // A message can quote a path or a tool's output.
         let safe = |line: &str| bulkhead_config::printable(&line.replace('\t', "    "));
-        eprintln!("{label}: {}", message.lines().map(safe).collect::<Vec<_>>().join("\n"));
+        eprintln!(
+            "{red}error{red:#}: {}",
+            message.lines().map(safe).collect::<Vec<_>>().join("\n")
+        );
     }
     ExitCode::from(failure.status as u8)
 }

@@ -1,6 +1,5 @@
 //! Proves a system, runs the pipeline of `bulkhead_build` on it, and shows progress and failures.
 
-use std::io;
 use std::path::Path;
 
 use bulkhead_boards::Board;
@@ -12,7 +11,6 @@ use bulkhead_toolchain::{Error, Progress, Toolchain};
 use crate::failure::{Failure, Outcome, Status};
 use crate::input;
 use crate::proof::gate::require_proof;
-use crate::terminal::has_colour;
 
 pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
     require_proof(system, board)?;
@@ -50,12 +48,11 @@ fn report(system: &System, error: bulkhead_build::Error) -> Failure {
     match error {
         bulkhead_build::Error::System(rejection) => input::reject(rejection),
         bulkhead_build::Error::Programs(programs) => {
-            let coloured = has_colour(io::stderr());
             for program in programs {
                 if let Some(output) = &program.tool_output {
                     show_tool_output(output);
                 }
-                eprintln!("{}", program.diagnostic.render(&system.source, coloured));
+                eprintln!("{}", program.diagnostic.render(&system.source));
             }
             Status::BadInput.already_reported()
         }

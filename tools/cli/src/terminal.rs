@@ -1,10 +1,11 @@
 //! Standard output and error.
 //!
 //! The macros here take the place of the standard ones throughout this crate. Those panic when
-//! a reader such as `head` closes the pipe; these let the command finish and give its verdict.
+//! a reader such as `head` closes the pipe; these let the command finish and give its verdict. They
+//! also remove colours, unless the stream is a terminal that wants them.
 
 use std::fmt::Arguments;
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, ErrorKind, Write};
 use std::sync::OnceLock;
 
 macro_rules! print {
@@ -28,7 +29,7 @@ macro_rules! eprintln {
 static LOST_OUTPUT: OnceLock<io::Error> = OnceLock::new();
 
 pub fn write_out(text: Arguments<'_>) {
-    let mut stdout = io::stdout().lock();
+    let mut stdout = anstream::stdout().lock();
     if let Err(error) = stdout.write_all(text.to_string().as_bytes()).and_then(|()| stdout.flush())
         && error.kind() != ErrorKind::BrokenPipe
     {
@@ -38,17 +39,10 @@ pub fn write_out(text: Arguments<'_>) {
 
 pub fn write_error(text: Arguments<'_>) {
     // There is nowhere left to report a failure.
-    let _ = io::stderr().write_all(text.to_string().as_bytes());
+    let _ = anstream::stderr().write_all(text.to_string().as_bytes());
 }
 
 /// Why results did not reach a reader who wanted them, as on a full disk.
 pub fn lost_output() -> Option<&'static io::Error> {
     LOST_OUTPUT.get()
-}
-
-/// Whether to use colour on `io::stdout()` or `io::stderr()`.
-pub fn has_colour(stream: impl IsTerminal) -> bool {
-    stream.is_terminal()
-        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-        && std::env::var_os("TERM").is_none_or(|value| value != "dumb")
 }

@@ -1,6 +1,5 @@
 //! `bulkhead check`
 
-use std::io;
 use std::path::PathBuf;
 
 use bulkhead_boards::Board;
@@ -9,7 +8,6 @@ use bulkhead_config::System;
 use crate::failure::Outcome;
 use crate::input::{board_parser, reject, warn};
 use crate::summary::{json, text};
-use crate::terminal::has_colour;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -38,7 +36,7 @@ pub fn run(args: Args) -> Outcome {
     }
     let system = loaded.map_err(reject).inspect(warn)?;
     if !args.json {
-        print!("{}", text::of_system(&system, has_colour(io::stdout())));
+        print!("{}", text::of_system(&system));
     }
     Ok(())
 }

@@ -13,7 +13,6 @@ use picore::prove::Solver;
 use serde_json::{Value, json};
 
 use crate::failure::{self, Outcome};
-use crate::terminal::has_colour;
 
 /// How many leaks, and how many open routes, are told in full.
 const FINDINGS: usize = 20;
@@ -22,14 +21,13 @@ const SCOPE: &str = "The proof holds whatever the programs do, but does not cove
 
 #[derive(Clone, Copy)]
 pub struct Style {
-    colour: bool,
     /// Names each condition and the theorem. A script that reads a pipe may rely on those.
     is_verbose: bool,
 }
 
 impl Style {
     pub fn of(stream: impl IsTerminal, is_verbose: bool) -> Self {
-        Self { is_verbose: is_verbose || !stream.is_terminal(), colour: has_colour(stream) }
+        Self { is_verbose: is_verbose || !stream.is_terminal() }
     }
 }
 
@@ -99,9 +97,9 @@ pub fn findings(system: &System, verification: &Verification, style: Style) -> S
             false => format!("in the proof's terms, {rule} (local respect)"),
         });
         let note = note.map(|note| format!("\n     = note: {}", printable(&note)));
-        leak.diagnostic().render(&system.source, style.colour) + &note.unwrap_or_default()
+        leak.diagnostic().render(&system.source) + &note.unwrap_or_default()
     };
-    let route = |route: &OpenRoute| route.diagnostic().render(&system.source, style.colour);
+    let route = |route: &OpenRoute| route.diagnostic().render(&system.source);
     let text = first_few(&verification.open_routes, route)
         + &first_few(&verification.constraints.leaks, leak);
     let gap = if text.is_empty() { "" } else { "\n" };

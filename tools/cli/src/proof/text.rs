@@ -1,13 +1,10 @@
 //! A proof for a reader.
 
 use std::fmt::Write;
-use std::io;
 
 use bulkhead_config::units::counted;
 use bulkhead_config::{Diagnostic, Place, Source, printable};
 use picore::prove::{Line, Obligation, Outcome, Proof, Status, Theorem, Verdict};
-
-use crate::terminal::has_colour;
 
 /// The failures that are told in full.
 const FAILURES: usize = 10;
@@ -50,7 +47,7 @@ pub fn failure(obligation: &Obligation, source: &Source) -> String {
         _ => Diagnostic::error(format!("{rule} fails for {of}")),
     };
     let at = Place { line: place.line as usize, column: place.column as usize };
-    let mut text = diagnostic.at(at).render(source, has_colour(io::stdout()));
+    let mut text = diagnostic.at(at).render(source);
     let _ = writeln!(text, "\n     = needed: {}", printable(statement));
     if let Some(claim) = claim.filter(|claim| claim.line != place.line) {
         let line = source.line(claim.line as usize).unwrap_or_default().trim().replace('\t', " ");

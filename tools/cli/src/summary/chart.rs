@@ -15,12 +15,13 @@ pub fn title(schedule: &Schedule) -> String {
 }
 
 /// A row for each core, the time axis, and each partition's share.
-pub fn draw(system: &System, schedule: &Schedule, name_width: usize, colour: bool) -> Vec<String> {
+pub fn draw(system: &System, schedule: &Schedule, name_width: usize) -> Vec<String> {
     let frame = schedule.major_frame_ns;
     let share = |time: u64| 100.0 * time as f64 / frame as f64;
-    let paint = |partition: usize, text: String| match colour {
-        true => format!("\x1b[30;48;5;{}m{text}\x1b[0m", COLOURS[partition % COLOURS.len()]),
-        false => text,
+    let paint = |partition: usize, text: String| {
+        let style =
+            anstyle::AnsiColor::Black.on(anstyle::Ansi256Color(COLOURS[partition % COLOURS.len()]));
+        format!("{style}{text}{style:#}")
     };
     let symbol = |partition: usize| char::from(SYMBOLS[partition]).to_string();
     let mut rows = Vec::new();

@@ -9,7 +9,9 @@ use super::chart;
 /// Longer lists are cut short; `--json` has them whole.
 const MAX_LISTED: usize = 40;
 
-pub fn of_system(system: &System, colour: bool) -> String {
+const BOLD: anstyle::Style = anstyle::Style::new().bold();
+
+pub fn of_system(system: &System) -> String {
     let boards = BOARDS.into_iter().filter(|&board| {
         system.board.map_or_else(|| system.check_board(board).is_ok(), |own| own == board)
     });
@@ -23,8 +25,7 @@ pub fn of_system(system: &System, colour: bool) -> String {
         counted(system.channels.len(), "channel"),
     )];
     let mut section = |title: String, rows: Vec<String>| {
-        lines
-            .extend([String::new(), if colour { format!("\x1b[1m{title}\x1b[0m") } else { title }]);
+        lines.extend([String::new(), format!("{BOLD}{title}{BOLD:#}")]);
         lines.extend(rows.iter().map(|row| format!("  {row}").trim_end().to_owned()));
     };
     let width = system.partitions.iter().map(|one| one.name.len()).max().unwrap_or(0);
@@ -33,7 +34,7 @@ pub fn of_system(system: &System, colour: bool) -> String {
         system.partitions.iter().map(|one| partition(one, width)).collect(),
     );
     for schedule in &system.schedules {
-        section(chart::title(schedule), chart::draw(system, schedule, width, colour));
+        section(chart::title(schedule), chart::draw(system, schedule, width));
     }
     if !system.channels.is_empty() {
         section("Channels".into(), listed(&system.channels, |one| channel(system, one)));
