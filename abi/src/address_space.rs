@@ -19,7 +19,20 @@ pub const ZONE_SIZE: u64 = 32 << 20;
 pub const ZONES: usize = 64;
 
 /// Stacks get guard pages without any change to a page table. The start of the heap is mapped again
-/// once for each of these powers of two, cut into blocks of that size with an equal gap below each.
+/// once for each of these powers of two. Each such *stack view* is cut into blocks of that size, with
+/// an unmapped gap of the same size below each block. This is the view for 16 KiB, or 2¹⁴:
+///
+/// ```text
+/// the heap   |   A   |   B   |   C   |
+///
+/// its view   |  gap  |   A   |  gap  |   B   |  gap  |   C   |
+/// offset     0       16K     32K     48K     64K     80K     96K
+/// bit 14         0       1       0       1       0       1
+/// ```
+///
+/// A stack is allocated from the heap as one aligned block, and used through the view, so an overflow
+/// runs into a gap. An address in the view is mapped exactly if it has the block size's bit. That is
+/// the [`mapped_bit`](crate::tables::Zone::mapped_bit) with which the kernel checks a buffer.
 pub const STACK_ORDERS: RangeInclusive<u32> = 14..=23;
 /// Those mappings, a zone each. A fault in here is a stack overflow.
 pub const STACK_VIEWS: Range<u64> = USER_BASE + 48 * ZONE_SIZE..USER_BASE + 58 * ZONE_SIZE;

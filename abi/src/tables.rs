@@ -115,8 +115,9 @@ records! {
         pub readable_start: u64,
         pub writable_start: u64,
         pub end: u64,
-        /// An address is mapped only if it has this bit: a stack view's block size, or else
-        /// [`USER_BASE`](crate::address_space::USER_BASE).
+        /// An address is mapped only if it has this bit: the block size in a
+        /// [stack view](crate::address_space::STACK_ORDERS), and elsewhere
+        /// [`USER_BASE`](crate::address_space::USER_BASE), which every address has.
         pub mapped_bit: u64,
     }
 

@@ -18,7 +18,6 @@ const NS_PER_SECOND: u64 = 1_000_000_000;
 const NS_FRACTION_BITS: u32 = 56;
 
 #[derive(Clone, Copy, Debug)]
-#[repr(C)]
 pub struct Clock {
     pub epoch: Ticks,
     /// The fraction of nanoseconds in which no tick falls, in 64 bits.

@@ -1,8 +1,11 @@
-//! The separation kernel.
+//! The portable part of the separation kernel.
 //!
 //! Each core runs `Core_Init` and then one event at a time, with interrupts masked. The events are
-//! safe Rust over [`Hardware`], so the host's tests run the code that boots. Start reading at
-//! [`Core::run`].
+//! safe Rust over the [`Hardware`] trait, so the host's tests run the code that boots. Start reading
+//! at [`Core::run`].
+//!
+//! This code is written to be proved: it has no indirect branch and no recursion, each loop has an
+//! evident bound, and `state.rs` gives the class of each field that cores share.
 #![no_std]
 #![deny(unsafe_code)]
 
@@ -19,6 +22,8 @@ pub mod console;
 #[forbid(unsafe_code)]
 pub mod events;
 pub mod hardware;
+mod mailbox;
+mod plans;
 mod ring;
 mod state;
 #[allow(unsafe_code)]

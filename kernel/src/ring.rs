@@ -1,4 +1,4 @@
-//! The protocol of every channel: one writer fills slots in turn and counts its messages.
+//! Every channel is a seqlock-style ring buffer: one writer fills slots in turn and counts its messages.
 //!
 //! A reader writes nothing here. It copies a slot and then checks, by the count, that the writer had
 //! not come round to it again. So the writer never waits and never learns of a reader, unless it asks
@@ -40,16 +40,10 @@ impl<'a> Ring<'a> {
         number: u64,
         take: impl FnOnce(u64) -> Result<T, ReturnCode>,
     ) -> Result<T, ReturnCode> {
-        let is_whole = || {
-            fence(Acquire);
-            self.written.load(Relaxed) - number < self.slots
-        };
-        // An arm for each keeps a refusal's work off a message's path.
-        match take(number % self.slots) {
-            Ok(taken) if is_whole() => Ok(taken),
-            Err(code) if is_whole() => Err(code),
-            _ => Err(ReturnCode::Again),
-        }
+        let taken = take(number % self.slots);
+        fence(Acquire);
+        let is_whole = self.written.load(Relaxed) - number < self.slots;
+        if is_whole { taken } else { Err(ReturnCode::Again) }
     }
 
     #[inline(always)]

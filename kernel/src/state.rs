@@ -1,10 +1,20 @@
 //! What the kernel remembers for each partition. All of it starts as zeros, which must be valid for
 //! every field.
 //!
-//! Only one partition's virtual CPUs ever take any one of these locks, and only with `try_lock`: the
-//! loser tries again in its own time.
+//! Everything that two cores can reach has exactly one of these classes:
+//!
+//! | Class | Rule | Members |
+//! |---|---|---|
+//! | Constant | Nothing writes it after boot | The boot tables, and the plain fields of `Kernel` and `Console` |
+//! | Locked | Only the holder of the lock touches it | All that lies inside a `SpinMutex` |
+//! | Published | Only the holder of a lock writes it, it only grows, and any core may read it | A channel's count, `PortState::received`, `ConsoleMarks` |
+//! | Atomic | Any core may change it, and the kernel is safe with any value | `Mailbox`, `Plans`, and the counters and sets of `Kernel` and `Console` |
+//! | Racy bytes | A reader copies them, then checks a published count before it trusts the copy | A channel's slots, and a console buffer |
+//!
+//! Only one partition's virtual CPUs ever take any one of the locks in this file, and only with
+//! `try_lock`: the loser tries again in its own time.
 
-use core::sync::atomic::{AtomicU32, AtomicU64};
+use core::sync::atomic::AtomicU64;
 
 use bulkhead_abi::codes::{Recovery, StartCondition};
 use bulkhead_abi::service::Registers;
@@ -12,11 +22,13 @@ use spin::mutex::SpinMutex;
 
 use crate::clock::Ticks;
 use crate::hardware::FloatRegisters;
+use crate::mailbox::Mailbox;
 
 #[repr(C, align(64))]
 pub struct PortState {
+    /// Held to write, receive or clear through this port.
     pub lock: SpinMutex<()>,
-    /// At a queue's destination, the number of the next message.
+    /// Published under `lock`. At a queue's destination, it is the number of the next message.
     pub received: AtomicU64,
 }
 
@@ -26,6 +38,7 @@ pub struct PartitionState {
     pub console: ConsoleMarks,
 }
 
+/// Where a partition is between being stopped and running.
 pub struct Life {
     pub phase: Phase,
     /// How the latest restart was asked for.
@@ -44,7 +57,7 @@ pub enum Phase {
     Started,
 }
 
-/// Byte counts that only the partition's own virtual CPUs write.
+/// Byte counts in the partition's console buffer, published under its `life` lock.
 #[repr(C, align(64))]
 pub struct ConsoleMarks {
     pub written: AtomicU64,
@@ -56,15 +69,11 @@ pub struct ConsoleMarks {
 pub struct VcpuState {
     /// Held for the whole of a window.
     pub context: SpinMutex<Context>,
-    /// [`SIGNALLED`] and [`RESTARTED`], set by any of the partition's virtual CPUs.
-    pub notices: AtomicU32,
-    /// The bit of the core that holds `context`, or 0.
-    pub core: AtomicU32,
+    /// Atomic.
+    pub mailbox: Mailbox,
 }
 
-pub const SIGNALLED: u32 = 1 << 0;
-pub const RESTARTED: u32 = 1 << 1;
-
+/// A virtual CPU, while it is not on a core or is in the kernel.
 #[repr(C)]
 pub struct Context {
     pub registers: Registers,

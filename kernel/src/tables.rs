@@ -1,7 +1,11 @@
 //! The boot tables, with their addresses turned into references.
 //!
-//! These types cannot be built, only reached from a [`BootTable`]. So each `unsafe` block
-//! here rests on the one promise made to [`BootTable::at`], which the image audit checks.
+//! These types cannot be built, only reached from a [`BootTable`]. Holding one therefore proves that
+//! it is part of the tables that were given to [`BootTable::at`], and that its addresses locate what
+//! the ABI says they do. Each `unsafe` block here rests on that one promise, which the audit checks.
+//!
+//! Holding one does not prove that the running partition may use it. That follows from how it was
+//! reached: an event gets a [`Port`] only from the table of its caller's own [`Partition`].
 
 use core::hint::assert_unchecked;
 use core::ops::Deref;
@@ -81,7 +85,7 @@ impl BootTable {
 
 impl Schedule {
     pub fn windows(&self, core: usize) -> &'static [Window] {
-        let List { address, length } = self.windows[core];
+        let Some(&List { address, length }) = self.windows.get(core) else { return &[] };
         // SAFETY: the field's documented type.
         unsafe { many(address, length) }
     }
@@ -123,7 +127,7 @@ impl Partition {
     }
 }
 
-/// One slot of a channel.
+/// One slot of a channel. Its writer may be changing it, unless the holder is that writer.
 pub(crate) struct Message {
     pub length: &'static AtomicU64,
     pub stamp: &'static AtomicU64,
@@ -131,7 +135,8 @@ pub(crate) struct Message {
 }
 
 impl Port {
-    /// A copy, which can stay in registers across barriers.
+    /// A copy, which can stay in registers across barriers. The compiler is told the limits that the
+    /// audit checks, so no direct system call has a path that panics.
     #[inline(always)]
     pub(crate) fn load(&self) -> Self {
         let port = Self(self.0);

@@ -10,7 +10,11 @@ use bulkhead_abi::tables::Zone;
 
 use crate::tables::Partition;
 
-/// At least one byte, all mapped as memory in the partition that was checked.
+/// Holding one proves that it has from 1 to [`MAX_MESSAGE_SIZE`] bytes, and that the partition that it
+/// was checked against has them all mapped as its own memory, with the right to write if `WRITABLE`.
+///
+/// It does not prove that the buffer is aligned, that its bytes stay the same, or that no other buffer
+/// overlaps it. Nor does it say which partition that was, so it must not outlive its event.
 #[derive(Clone, Copy, Debug)]
 pub struct Buffer<const WRITABLE: bool> {
     address: u64,
@@ -20,7 +24,7 @@ pub struct Buffer<const WRITABLE: bool> {
 pub type Readable = Buffer<false>;
 pub type Writable = Buffer<true>;
 
-// A buffer whose two ends are mapped is too short to step over a stack's guard gap.
+// A buffer whose two ends have `mapped_bit` is too short to step over the guard gap between them.
 const _: () = assert!(MAX_MESSAGE_SIZE <= 1 << *STACK_ORDERS.start());
 
 impl<const WRITABLE: bool> Buffer<WRITABLE> {

@@ -54,7 +54,8 @@ fn cpu_interface() -> &'static CpuInterface {
 /// Masks every device's interrupt and makes it level-triggered. One core does this.
 pub fn init_distributor() {
     let gic = distributor();
-    for bank in 1..=(gic.kind.get() & 0x1F) as usize {
+    let banks = (gic.kind.get() & 0x1F) as usize + 1;
+    for bank in 1..banks {
         gic.clear_enable[bank].set(u32::MAX);
         gic.trigger[2 * bank].set(0);
         gic.trigger[2 * bank + 1].set(0);

@@ -22,7 +22,7 @@ use crate::{BOARD, copy, exceptions, gic, stop, uart};
 #[unsafe(no_mangle)]
 static TRACE_RING: trace::ring::Ring = trace::ring::Ring::new();
 
-/// Whichever core is running.
+/// Whichever core is running. Holding one proves only what was promised to [`Self::new`].
 #[derive(Clone, Copy)]
 pub struct Aarch64(());
 
@@ -44,11 +44,11 @@ impl Hardware for Aarch64 {
 
     fn set_timer(self, at: Ticks) {
         CNTP_CVAL_EL0.set(at.0);
+        // Until this, the old value can still raise the interrupt, or end a sleep.
+        barrier::isb(barrier::SY);
     }
 
     fn sleep(self) {
-        // The timer's new value must count before the core stops.
-        barrier::isb(barrier::SY);
         wfi();
     }
 
@@ -104,9 +104,6 @@ impl Hardware for Aarch64 {
         unsafe {
             asm!(
                 ".arch_extension simd",
-                "ldp {control}, {status}, [{at}], #-512",
-                "msr fpcr, {control}",
-                "msr fpsr, {status}",
                 "ld1 {{v0.2d-v3.2d}}, [{at}], #64",
                 "ld1 {{v4.2d-v7.2d}}, [{at}], #64",
                 "ld1 {{v8.2d-v11.2d}}, [{at}], #64",
@@ -115,8 +112,10 @@ impl Hardware for Aarch64 {
                 "ld1 {{v20.2d-v23.2d}}, [{at}], #64",
                 "ld1 {{v24.2d-v27.2d}}, [{at}], #64",
                 "ld1 {{v28.2d-v31.2d}}, [{at}], #64",
-                // Not the address that `save_floats` starts at, which would be kept on the stack.
-                at = inout(reg) core::ptr::from_ref(registers).byte_add(512) => _,
+                "ldp {control}, {status}, [{at}]",
+                "msr fpcr, {control}",
+                "msr fpsr, {status}",
+                at = inout(reg) core::ptr::from_ref(registers) => _,
                 control = out(reg) _,
                 status = out(reg) _,
                 options(nostack, readonly, preserves_flags),

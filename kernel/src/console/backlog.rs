@@ -56,18 +56,19 @@ impl<'a> Backlog<'a> {
         Self { partition, marks: &partition.state().console }
     }
 
+    /// The stamp, header and text of a line. The buffer's overhang leaves room for them anywhere.
     #[inline(always)]
-    fn line_at(&self, position: u64) -> (&'a AtomicU64, &'a AtomicU64, &'a [AtomicU64]) {
+    fn line_at(&self, position: u64) -> Option<(&'a AtomicU64, &'a AtomicU64, &'a [AtomicU64])> {
         let offset = position & (self.partition.console.length - 1);
-        match self.partition.console_words().get(offset as usize / 8..) {
-            Some([stamp, header, text @ ..]) => (stamp, header, text),
-            _ => panic!(),
+        match self.partition.console_words().get(offset as usize / 8..)? {
+            [stamp, header, text @ ..] => Some((stamp, header, text)),
+            _ => None,
         }
     }
 
     pub fn append(&self, hardware: impl Hardware, life: &mut Life, text: Option<Readable>) {
         let length = text.map_or(0, Readable::length) as u16;
-        let (words, end) = self.reserve(life, hardware.now(), length, false);
+        let Some((words, end)) = self.reserve(life, hardware.now(), length, false) else { return };
         if let Some(text) = text {
             hardware.copy_in(text, words);
         }
@@ -76,7 +77,9 @@ impl<'a> Backlog<'a> {
 
     /// The kernel's lines about a partition go with its own, in order and at its own cost.
     pub fn append_from_kernel(&self, life: &mut Life, now: Ticks, line: &Line) {
-        let (words, end) = self.reserve(life, now, line.length() as u16, true);
+        let Some((words, end)) = self.reserve(life, now, line.length() as u16, true) else {
+            return;
+        };
         for (word, bytes) in words.iter().zip(line.words()) {
             word.store(bytes, Relaxed);
         }
@@ -91,21 +94,21 @@ impl<'a> Backlog<'a> {
         now: Ticks,
         length: u16,
         is_kernels: bool,
-    ) -> (&'a [AtomicU64], u64) {
+    ) -> Option<(&'a [AtomicU64], u64)> {
         let header = Header { length, is_kernels, number: life.lines_printed };
         life.lines_printed = life.lines_printed.wrapping_add(1);
         let start = self.marks.written.load(Relaxed);
         let end = start + header.line_size();
         let mut oldest = self.marks.oldest.load(Relaxed);
         while end - oldest > self.partition.console.length {
-            oldest += Header::unpack(self.line_at(oldest).1.load(Relaxed)).line_size();
+            oldest += Header::unpack(self.line_at(oldest)?.1.load(Relaxed)).line_size();
         }
         self.marks.oldest.store(oldest, Release);
         fence(Release);
-        let (stamp, header_word, text) = self.line_at(start);
+        let (stamp, header_word, text) = self.line_at(start)?;
         stamp.store(now.0, Relaxed);
         header_word.store(header.pack(), Relaxed);
-        (text, end)
+        Some((text, end))
     }
 
     pub fn is_half_full(&self, cursor: Cursor) -> bool {
@@ -118,14 +121,14 @@ impl<'a> Backlog<'a> {
     }
 
     pub fn next_stamp(&self, cursor: Cursor) -> Option<u64> {
-        Some(self.line_at(self.next_position(cursor)?).0.load(Relaxed))
+        Some(self.line_at(self.next_position(cursor)?)?.0.load(Relaxed))
     }
 
     /// Puts the next line into `line`, or a note of those lost before it, or nothing if the writer
     /// overtook the copy.
     pub fn fetch(&self, cursor: &mut Cursor, line: &mut Line) {
         let Some(position) = self.next_position(*cursor) else { return };
-        let (_, header, text) = self.line_at(position);
+        let Some((_, header, text)) = self.line_at(position) else { return };
         let header = Header::unpack(header.load(Relaxed));
         line.restart(if header.is_kernels { Line::KERNEL } else { &self.partition.name });
         line.copy(text, header.length.into()).end();

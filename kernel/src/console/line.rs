@@ -1,5 +1,5 @@
 //! A line on its way to the terminal. It is built without `core::fmt`, which would add kilobytes and
-//! the kernel's only indirect branches.
+//! the kernel's only indirect branches. A panic is reported through it, so nothing here can panic.
 
 use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_NAME_LENGTH};
 
@@ -60,23 +60,24 @@ impl Line {
     }
 
     pub fn decimal(&mut self, number: u64) -> &mut Self {
-        self.digits(number, 10)
+        self.digits::<10>(number)
     }
 
     pub fn hex(&mut self, number: u64) -> &mut Self {
-        self.text(b"0x").digits(number, 16)
+        self.text(b"0x").digits::<16>(number)
     }
 
     #[inline(never)]
-    fn digits(&mut self, number: u64, base: u64) -> &mut Self {
-        let mut unit = 1;
-        while number / unit >= base {
-            unit *= base;
+    fn digits<const BASE: u64>(&mut self, mut number: u64) -> &mut Self {
+        let mut lowest_first = [0; 20];
+        for digit in &mut lowest_first {
+            *digit = b"0123456789abcdef"[(number % BASE) as usize];
+            number /= BASE;
+            if number == 0 {
+                break;
+            }
         }
-        while unit != 0 {
-            self.byte(b"0123456789abcdef"[(number / unit % base) as usize % 16]);
-            unit /= base;
-        }
+        lowest_first.iter().rev().filter(|&&digit| digit != 0).for_each(|&digit| self.byte(digit));
         self
     }
 
@@ -107,22 +108,27 @@ impl Line {
         self.sent == self.length
     }
 
-    /// Sends a turn's worth, or as much as the hardware takes without waiting.
+    /// Sends a turn's worth. False if the UART would not take that much without waiting.
     #[inline(never)]
-    pub(super) fn send_some(&mut self, hardware: impl Hardware) {
+    pub(super) fn send_some(&mut self, hardware: impl Hardware) -> bool {
         let mut budget = BYTES_PER_TURN;
         while budget != 0 && !self.is_sent() {
-            let is_plain = matches!(self.bytes[self.sent], b' '..=b'~');
+            let mut byte = self.bytes.get(self.sent).copied().unwrap_or(b'?');
+            let is_plain = matches!(byte, b' '..=b'~');
             if !is_plain && (self.checked..self.length - ENDING.len()).contains(&self.sent) {
-                self.check_character();
+                match self.harmless_length() {
+                    0 => byte = b'?',
+                    length => self.checked = self.sent + length,
+                }
                 budget = budget.saturating_sub(DECODING_COST);
             }
-            if !hardware.try_send(self.bytes[self.sent]) {
-                return;
+            if !hardware.try_send(byte) {
+                return false;
             }
             self.sent += 1;
             budget = budget.saturating_sub(1);
         }
+        true
     }
 
     pub fn send_all(&mut self, hardware: impl Hardware) {
@@ -131,11 +137,12 @@ impl Line {
         }
     }
 
-    /// Lets the next character through, or replaces its first byte. The rest then fail in their turn.
+    /// The length of the next character, or 0 if its first byte must be replaced. The rest of its
+    /// bytes then fail in their turn.
     #[inline(never)]
-    fn check_character(&mut self) {
+    fn harmless_length(&self) -> usize {
         // The ending follows, so a character that is cut short is never completed by stale bytes.
-        let length = match self.bytes[self.sent..] {
+        match self.bytes.get(self.sent..).unwrap_or_default() {
             [b'\t', ..] => 1,
             // The C1 controls, which terminals obey.
             [0xC2, 0x80..=0x9F, ..] => 0,
@@ -148,10 +155,6 @@ impl Line {
             [0xF0, 0x80..=0x8F, ..] | [0xF4, 0x90..=0xBF, ..] => 0,
             [0xF0..=0xF4, 0x80..=0xBF, 0x80..=0xBF, 0x80..=0xBF, ..] => 4,
             _ => 0,
-        };
-        if length == 0 {
-            self.bytes[self.sent] = b'?';
         }
-        self.checked = self.sent + length;
     }
 }

@@ -5,22 +5,24 @@ use core::sync::atomic::AtomicU64;
 use bulkhead_abi::codes::Recovery;
 
 use super::health::scrub_page;
-use super::module_schedule::Plans;
+use crate::Core;
 use crate::clock::Clock;
 use crate::console::Console;
 use crate::hardware::Hardware;
-use crate::state::{Phase, RESTARTED};
+use crate::mailbox::Notice;
+use crate::plans::Plans;
+use crate::state::Phase;
 use crate::tables::BootTable;
-use crate::{Core, atomic};
 
-#[repr(C)]
+/// What all cores share, apart from the state that the tables locate.
 pub struct Kernel {
-    pub(crate) plans: Plans,
-    pub(crate) clock: Clock,
     pub tables: &'static BootTable,
-    pub console: Console,
+    pub(crate) clock: Clock,
     /// The number of major frames after which to halt.
     pub(crate) frame_limit: u64,
+    pub console: Console,
+    pub(crate) plans: Plans,
+    /// Atomic: it counts up to the number of cores.
     pub(crate) halted_cores: AtomicU64,
 }
 
@@ -36,7 +38,7 @@ impl Kernel {
             }
             (life.phase, life.recovery) = (Phase::Started, Recovery::ColdStart);
             for vcpu in partition.vcpus() {
-                vcpu.notices.store(RESTARTED, atomic::Ordering::Relaxed);
+                vcpu.mailbox.post(Notice::Restarted);
             }
         }
     }

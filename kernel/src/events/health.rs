@@ -3,8 +3,6 @@
 //! Ordering a restart only leaves a notice for each virtual CPU. They do the work themselves, a page
 //! at a time, in their own windows.
 
-use core::sync::atomic::Ordering::SeqCst;
-
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
 use bulkhead_abi::service::{Reply, cause};
@@ -15,7 +13,8 @@ use super::Outcome;
 use crate::OpenWindow;
 use crate::console::{Backlog, Line};
 use crate::hardware::Hardware;
-use crate::state::{Activity, Life, Phase, RESTARTED, SIGNALLED, VcpuState};
+use crate::mailbox::Notice;
+use crate::state::{Activity, Life, Phase};
 use crate::tables::Partition;
 use crate::user_memory::Writable;
 
@@ -62,7 +61,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
     /// Fails for a virtual CPU that a restart has overtaken, too: it will never see the reply.
     pub(super) fn lock_life(&self) -> Result<SpinMutexGuard<'static, Life>, ReturnCode> {
         let life = self.partition.state().life.try_lock();
-        life.filter(|_| !is_overtaken(self.vcpu)).ok_or(ReturnCode::Again)
+        life.filter(|_| !self.vcpu.mailbox.has(Notice::Restarted)).ok_or(ReturnCode::Again)
     }
 
     #[inline(never)]
@@ -73,22 +72,22 @@ impl<H: Hardware> OpenWindow<'_, H> {
             life.dirty_bytes = self.partition.writable.length;
         }
         for vcpu in self.partition.vcpus() {
-            self.notify(vcpu, RESTARTED);
+            self.notify(vcpu, Notice::Restarted);
         }
     }
 
     /// One step towards running, for a virtual CPU that is off. False if the partition has stopped.
-    pub(crate) fn try_to_start(&mut self) -> bool {
+    #[inline(never)]
+    pub(super) fn try_to_start(&mut self) -> bool {
         trace!(self.mark(TryToStart));
         let Ok(mut life) = self.lock_life() else {
             self.hardware.relax();
             return true;
         };
         let vcpus = self.partition.vcpus();
-        let runs_old_code = |vcpu: &VcpuState| is_overtaken(vcpu) && vcpu.core.load(SeqCst) != 0;
         match life.phase {
             Phase::Stopped => return false,
-            Phase::Restarting if vcpus.iter().any(runs_old_code) => {
+            Phase::Restarting if vcpus.iter().any(|vcpu| vcpu.mailbox.runs_old_code()) => {
                 drop(life);
                 self.hardware.relax();
             }
@@ -98,12 +97,14 @@ impl<H: Hardware> OpenWindow<'_, H> {
             }
             Phase::Restarting => {
                 for vcpu in vcpus {
-                    vcpu.notices.fetch_and(!SIGNALLED, SeqCst);
+                    vcpu.mailbox.take(Notice::Signalled);
                 }
                 life.phase = Phase::Started;
                 trace!(self.mark_life(&life));
             }
-            Phase::Started if self.window.vcpu == 0 || self.take_signal() => {
+            Phase::Started
+                if self.window.vcpu == 0 || self.vcpu.mailbox.take(Notice::Signalled) =>
+            {
                 let registers = &mut self.context.registers;
                 registers.pc = self.partition.entry;
                 (registers.x[0], registers.x[1]) = (self.window.vcpu, life.recovery as u64);
@@ -119,14 +120,6 @@ impl<H: Hardware> OpenWindow<'_, H> {
         }
         true
     }
-
-    pub(crate) fn take_signal(&self) -> bool {
-        self.vcpu.notices.fetch_and(!SIGNALLED, SeqCst) & SIGNALLED != 0
-    }
-}
-
-fn is_overtaken(vcpu: &VcpuState) -> bool {
-    vcpu.notices.load(SeqCst) & RESTARTED != 0
 }
 
 /// Makes the last dirty page pristine. The partition is the one entered on this core.

@@ -2,15 +2,24 @@
 //!
 //! A partition is preempted one switch margin before its window ends. The core then sleeps until the
 //! next window's very first tick, so nothing that happened before can move that instant.
+//!
+//! ```text
+//! |<----------------- A's window ------------------>|<-- B's window
+//! | A runs        | close | console turns | asleep  | open | B runs
+//!                 |<-------- switch margin -------->|
+//! ```
+//!
+//! Every table has an entry at 0, which may be idle time, so every core wakes as a major frame begins
+//! and sees a change of schedule.
 
-use core::slice;
 use core::sync::atomic::Ordering::AcqRel;
 
-use super::module_schedule::Plan;
 use crate::Kernel;
 use crate::clock::{Clock, Ticks};
 use crate::console::Line;
 use crate::hardware::Hardware;
+use crate::mailbox::Notice;
+use crate::plans::Plan;
 use crate::tables::Window;
 
 /// Closer than this to a window's start, the core might not fall asleep before the timer fires.
@@ -18,43 +27,41 @@ const TICKS_TO_FALL_ASLEEP: u64 = 2;
 /// In the console's turns: longer than a switch margin, and shorter than a full FIFO takes to send.
 const CONSOLE_RETRY_TURNS: u64 = 64;
 
-#[repr(C)]
+/// One core's place in the schedule. No other core sees it.
 pub struct Core<'a, H> {
-    pub(crate) clock: Clock,
     pub(crate) hardware: H,
     pub(crate) number: usize,
-    pub(crate) bit: u32,
     pub(crate) kernel: &'a Kernel,
+    /// A copy, so that reading the time touches no cache line that another core writes.
+    pub(crate) clock: Clock,
     pub(crate) plan: Plan,
-    pub(crate) frame_start_ns: u64,
-    pub(crate) major_frame_ns: u64,
-    halt_at_ns: u64,
     /// When the schedule last changed to a different one.
     pub(crate) switched_at_ns: u64,
-    /// The frames that may still run, counted from the plan's start.
+    pub(crate) frame_start_ns: u64,
+    pub(crate) major_frame_ns: u64,
+    /// This core's table in the plan's schedule, and the index of the window that comes next.
+    windows: &'static [Window],
+    next: usize,
+    /// The major frames that may still run, counted from the plan's start, and when they end.
     frames_left: u64,
-    first: &'static Window,
-    after_first: slice::Iter<'static, Window>,
-    upcoming: slice::Iter<'static, Window>,
+    halt_at_ns: u64,
 }
 
 impl<'a, H: Hardware> Core<'a, H> {
-    pub(crate) fn new(hardware: H, kernel: &'a Kernel, number: usize) -> Self {
+    pub(super) fn new(hardware: H, kernel: &'a Kernel, number: usize) -> Self {
         let mut core = Self {
             hardware,
+            number,
             kernel,
             clock: kernel.clock,
-            number,
-            bit: 1 << number,
             plan: Plan::default(),
             switched_at_ns: 0,
             frame_start_ns: 0,
-            major_frame_ns: 1,
+            major_frame_ns: 0,
+            windows: &[],
+            next: 0,
             frames_left: kernel.frame_limit,
             halt_at_ns: 0,
-            first: &kernel.tables.schedules()[0].windows(number)[0],
-            after_first: [].iter(),
-            upcoming: [].iter(),
         };
         trace!(core.mark(CoreInit));
         core.adopt(Plan::default());
@@ -63,10 +70,12 @@ impl<'a, H: Hardware> Core<'a, H> {
 
     /// Runs this core's event system up to the frame limit. True for the last core to get there.
     pub fn run(mut self) -> bool {
-        while let Some(window) = self.schedule() {
+        let mut ended = None;
+        while let Some(window) = self.schedule(ended) {
             if let Some(open) = &mut self.open_window(window) {
                 open.run();
             }
+            ended = Some(window);
         }
         self.halt()
     }
@@ -74,15 +83,21 @@ impl<'a, H: Hardware> Core<'a, H> {
     /// Returns as the next window starts, or with `None` at the frame limit. A late core gets the
     /// windows that it missed, and finds each already over.
     #[inline(always)]
-    pub fn schedule(&mut self) -> Option<&'static Window> {
+    fn schedule(&mut self, ended: Option<&Window>) -> Option<&'static Window> {
         trace!(self.mark(Pad));
         let mut window = self.next_window()?;
-        // Read once, since the compiler would read them again after each barrier.
-        let (kernel, current, frame_start_ns) = (self.kernel, self.plan, self.frame_start_ns);
-        self.pad_until(self.tick_in_frame(window.start_ns));
+        let start = self.tick_in_frame(window.start_ns);
+        // The margin of a window that starts just after the frame does lay before the frame's start.
+        // The little idle time in between is not a margin, to be used or overrun.
+        let has_had_its_margin =
+            (1..self.kernel.tables.switch_margin_ns).contains(&window.start_ns);
+        if !has_had_its_margin {
+            self.use_margin(ended, start);
+        }
+        self.sleep_until(start);
         trace!(self.mark(Schedule));
         // Only now has every request made in the last frame arrived.
-        if let Some(plan) = kernel.plans.news(current, frame_start_ns) {
+        if let Some(plan) = self.kernel.plans.change_at(self.frame_start_ns, self.plan) {
             self.adopt(plan);
             window = self.next_window()?;
             self.sleep_until(self.tick_in_frame(window.start_ns));
@@ -92,47 +107,60 @@ impl<'a, H: Hardware> Core<'a, H> {
 
     #[inline(always)]
     fn next_window(&mut self) -> Option<&'static Window> {
-        if let Some(window) = self.upcoming.next() {
-            return Some(window);
+        if self.next == self.windows.len() {
+            self.frame_start_ns += self.major_frame_ns;
+            self.next = 0;
         }
-        self.frame_start_ns += self.major_frame_ns;
-        self.upcoming = self.after_first.clone();
-        (self.frame_start_ns < self.halt_at_ns).then_some(self.first)
+        let window = self.windows.get(self.next)?;
+        self.next += 1;
+        (self.frame_start_ns < self.halt_at_ns).then_some(window)
     }
 
     #[cold]
     fn adopt(&mut self, plan: Plan) {
-        let frames_run = plan.start_ns().saturating_sub(self.plan.start_ns()) / self.major_frame_ns;
+        // `Set_Module_Schedule` has checked the number.
+        let Some(schedule) = self.kernel.tables.schedules().get(plan.schedule()) else { return };
+        let time_run_ns = plan.start_ns().saturating_sub(self.plan.start_ns());
+        let frames_run = time_run_ns.checked_div(self.major_frame_ns).unwrap_or(0);
         self.frames_left = self.frames_left.saturating_sub(frames_run);
+        let time_left_ns = self.frames_left.saturating_mul(schedule.major_frame_ns);
+        self.halt_at_ns = plan.start_ns().saturating_add(time_left_ns);
         if plan.schedule() != self.plan.schedule() {
             self.switched_at_ns = plan.start_ns();
         }
-        let schedule = &self.kernel.tables.schedules()[plan.schedule()];
         self.plan = plan;
         self.frame_start_ns = plan.start_ns();
         self.major_frame_ns = schedule.major_frame_ns;
-        let time_left_ns = self.frames_left.saturating_mul(schedule.major_frame_ns);
-        self.halt_at_ns = plan.start_ns().saturating_add(time_left_ns);
-        let windows = schedule.windows(self.number);
-        (self.first, self.after_first) = (&windows[0], windows[1..].iter());
-        self.upcoming = if self.frames_left == 0 { [].iter() } else { windows.iter() };
+        (self.windows, self.next) = (schedule.windows(self.number), 0);
     }
 
     pub(crate) fn tick_in_frame(&self, offset_ns: u64) -> Ticks {
         self.clock.tick_at(self.frame_start_ns + offset_ns)
     }
 
-    /// Spends what is left of the margin, and any idle time after it, on the console and then asleep.
+    /// Gives the console what is left of the margin, and any idle time after it.
     #[inline(always)]
-    fn pad_until(&self, start: Ticks) {
-        let console = &self.kernel.console;
-        if console.has_work() {
+    fn use_margin(&self, ended: Option<&Window>, start: Ticks) {
+        let (console, mut now) = (&self.kernel.console, self.hardware.now());
+        // In this order, a core that is short of time does not even look at who has printed.
+        if now.after(console.longest_turn) < start && console.has_work() {
             self.serve_console_until(start);
+            now = self.hardware.now();
         }
-        if self.hardware.now().after(TICKS_TO_FALL_ASLEEP) >= start {
-            console.report_overrun(self.hardware);
+        if now.after(TICKS_TO_FALL_ASLEEP) >= start {
+            self.report_overrun(ended);
         }
-        self.sleep_until(start);
+    }
+
+    /// The next window is late already, so the partition whose margin ran out is left to make up the
+    /// console's time, in its own next window.
+    #[cold]
+    #[inline(never)]
+    fn report_overrun(&self, ended: Option<&Window>) {
+        self.kernel.console.count_overrun();
+        if let Some((_, vcpu)) = ended.and_then(Window::owner) {
+            vcpu.mailbox.post(Notice::Overran);
+        }
     }
 
     /// A real UART needs all the idle time, so a core that finds another sending tries again later.

@@ -9,7 +9,8 @@ use bulkhead_abi::system_calls::{Resume, SetTimer, SetUpcall, SignalVcpu, Wait};
 use super::Outcome;
 use crate::OpenWindow;
 use crate::hardware::Hardware;
-use crate::state::{Activity, SIGNALLED};
+use crate::mailbox::Notice;
+use crate::state::Activity;
 use crate::user_memory::{Readable, Writable};
 
 const REGISTERS_SIZE: u64 = size_of::<Registers>() as u64;
@@ -52,7 +53,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
 
     pub(super) fn signal_vcpu(&self, call: SignalVcpu) -> Outcome {
         let vcpu = self.hardware.pick(self.partition.vcpus(), call.vcpu);
-        self.notify(vcpu.ok_or(ReturnCode::InvalidParam)?, SIGNALLED);
+        self.notify(vcpu.ok_or(ReturnCode::InvalidParam)?, Notice::Signalled);
         Ok(Reply::DONE)
     }
 
@@ -70,13 +71,19 @@ impl<H: Hardware> OpenWindow<'_, H> {
         }
     }
 
-    /// One step of `Wait`. False if nothing can end it in this window.
-    pub(crate) fn wake(&mut self) -> bool {
+    /// Ends a `Wait`.
+    fn wake(&mut self) {
+        trace!(self.mark(Wake));
+        self.context.activity = Activity::Running;
+        let causes = mem::take(&mut self.context.causes);
+        self.reply(Reply::of(causes));
+    }
+
+    /// One step of a `Wait`. False if nothing can end it in this window.
+    #[inline(never)]
+    pub(super) fn keep_waiting(&mut self) -> bool {
         if self.context.causes != 0 {
-            trace!(self.mark(Wake));
-            self.context.activity = Activity::Running;
-            let causes = mem::take(&mut self.context.causes);
-            self.reply(Reply::of(causes));
+            self.wake();
             return true;
         }
         trace!(self.mark(Sleep));

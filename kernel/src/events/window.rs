@@ -1,6 +1,4 @@
-//! One virtual CPU's time on a core: everything between two `Schedule` events.
-
-use core::sync::atomic::Ordering::{Release, SeqCst};
+//! One virtual CPU's time on a core, from `Open_Window` to `Close_Window`.
 
 use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::service::{Reply, cause};
@@ -9,10 +7,16 @@ use spin::mutex::SpinMutexGuard;
 use crate::Core;
 use crate::clock::Ticks;
 use crate::hardware::{Hardware, Trap};
-use crate::state::{Activity, Context, RESTARTED, VcpuState};
+use crate::mailbox::Notice;
+use crate::state::{Activity, Context, VcpuState};
 use crate::tables::{Partition, Window};
 
-pub struct OpenWindow<'a, H: Hardware> {
+/// Holding one proves that this core has the virtual CPU's context to itself, and has entered its
+/// partition's address space. So a buffer that is checked against `partition` can be copied.
+///
+/// It does not prove that the window has time left, or that the partition has not been restarted from
+/// another core. [`Self::make_ready`] looks at both before each return to the partition.
+pub(crate) struct OpenWindow<'a, H: Hardware> {
     pub(crate) hardware: H,
     pub(crate) core: &'a Core<'a, H>,
     pub(crate) window: &'static Window,
@@ -37,8 +41,7 @@ impl<H: Hardware> Core<'_, H> {
                 None => return None,
             }
         };
-        // Either this core will see a notice, or its sender will see this core and interrupt it.
-        vcpu.core.store(self.bit, SeqCst);
+        vcpu.mailbox.arrive(self.number);
         hardware.enter_partition(partition, window.vcpu);
         hardware.load_floats(&context.floats);
         let open =
@@ -49,97 +52,88 @@ impl<H: Hardware> Core<'_, H> {
 }
 
 impl<H: Hardware> OpenWindow<'_, H> {
+    /// Runs the virtual CPU and its events until it is preempted, or has nothing more to do.
     #[inline(always)]
-    pub(crate) fn run(&mut self) {
+    pub(super) fn run(&mut self) {
         while self.make_ready() {
             trace!(self.mark(Run));
-            match self.hardware.run(&mut self.context.registers, self.partition, &self.core.clock) {
+            let registers = &mut self.context.registers;
+            let trap = self.hardware.run(registers, self.partition, &self.core.clock);
+            trace!(self.mark_trap(trap));
+            match trap {
                 Trap::Interrupt if self.hardware.now() >= self.preempt_at => break,
-                trap => self.handle(trap),
+                Trap::Interrupt => self.interrupt(),
+                Trap::Service(number) => self.serve(number),
+                Trap::Fault { code, address } => self.fault(code, address),
             }
         }
         self.close_window();
     }
 
+    /// Does whatever stands between the virtual CPU and its next instruction, in steps that each fit
+    /// the switch margin. False if that takes the rest of the window.
     #[inline(always)]
-    pub fn handle(&mut self, trap: Trap) {
-        trace!(self.mark_trap(trap));
-        match trap {
-            Trap::Interrupt => self.interrupt(),
-            Trap::Service(number) => self.serve(number),
-            Trap::Fault { code, address } => self.fault(code, address),
-        }
-    }
-
-    /// Does whatever stands between the virtual CPU and its next instruction. False if that takes the
-    /// rest of the window.
-    #[inline(always)]
-    pub fn make_ready(&mut self) -> bool {
+    fn make_ready(&mut self) -> bool {
         loop {
             let now = self.hardware.now();
             if now >= self.preempt_at {
                 return false;
             }
-            if self.vcpu.notices.load(SeqCst) != 0 {
+            if !self.vcpu.mailbox.is_empty() {
                 self.read_notices();
             }
-            if self.context.timer < self.preempt_at {
-                self.timer_expiry(now);
-            } else {
-                self.hardware.set_timer(self.preempt_at);
+            if now >= self.context.timer {
+                self.timer_expiry();
             }
-            if self.context.activity == Activity::Running {
-                if self.context.causes != 0 && self.context.upcalls_on {
-                    trace!(self.mark(Upcall));
-                    self.upcall();
-                }
-                return true;
-            }
-            if !self.step_towards_running() {
+            self.hardware.set_timer(self.context.timer.min(self.preempt_at));
+            let may_yet_run = match self.context.activity {
+                Activity::Running => break,
+                Activity::Waiting => self.keep_waiting(),
+                Activity::Off => self.try_to_start(),
+            };
+            if !may_yet_run {
                 return false;
             }
         }
-    }
-
-    /// The virtual CPU's own timer is due before the window ends.
-    #[inline(never)]
-    fn timer_expiry(&mut self, now: Ticks) {
-        if now >= self.context.timer {
-            trace!(self.mark(TimerExpiry));
-            self.context.timer = Ticks::NEVER;
-            self.context.causes |= cause::TIMER;
+        if self.context.causes != 0 && self.context.upcalls_on {
+            trace!(self.mark(Upcall));
+            self.upcall();
         }
-        self.hardware.set_timer(self.context.timer.min(self.preempt_at));
+        true
     }
 
-    /// False if nothing more can happen in this window.
-    #[inline(never)]
-    fn step_towards_running(&mut self) -> bool {
-        if self.context.activity == Activity::Waiting { self.wake() } else { self.try_to_start() }
+    fn timer_expiry(&mut self) {
+        trace!(self.mark(TimerExpiry));
+        self.context.timer = Ticks::NEVER;
+        self.context.causes |= cause::TIMER;
     }
 
     #[cold]
+    #[inline(never)]
     fn read_notices(&mut self) {
         trace!(self.mark(ReadNotices));
-        if self.vcpu.notices.load(SeqCst) & RESTARTED != 0 {
+        let mailbox = &self.vcpu.mailbox;
+        if mailbox.has(Notice::Restarted) {
             self.route_interrupts(None);
             self.announce_lines();
             *self.context = Context::off();
             self.hardware.load_floats(&self.context.floats);
-            self.vcpu.notices.fetch_and(!RESTARTED, SeqCst);
+            mailbox.take(Notice::Restarted);
         }
         // One that is off keeps its signal, as the order to start.
-        if self.context.activity != Activity::Off && self.take_signal() {
+        if self.context.activity != Activity::Off && mailbox.take(Notice::Signalled) {
             self.context.causes |= cause::SIGNAL;
+        }
+        if mailbox.take(Notice::Overran) {
+            let console = &self.core.kernel.console;
+            console.make_up_for_overrun(self.hardware, self.partition, self.preempt_at);
         }
     }
 
     /// Leaves a notice for one of this partition's virtual CPUs, and makes its core look.
-    pub(crate) fn notify(&self, vcpu: &VcpuState, notice: u32) {
-        vcpu.notices.fetch_or(notice, SeqCst);
+    pub(super) fn notify(&self, vcpu: &VcpuState, notice: Notice) {
         // If that window is just ending, the interrupt lands in the switch margin.
-        if let Some(core) = crate::set_bits((vcpu.core.load(SeqCst) & !self.core.bit).into()).next()
-        {
+        if let Some(core) = vcpu.mailbox.post(notice).filter(|&core| core != self.core.number) {
             self.hardware.interrupt_core(core);
         }
     }
@@ -156,7 +150,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
         }
         self.hardware.save_floats(&mut self.context.floats);
         self.announce_lines();
-        self.vcpu.core.store(0, Release);
+        self.vcpu.mailbox.depart();
     }
 
     pub(crate) fn reply(&mut self, reply: Reply) {

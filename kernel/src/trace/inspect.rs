@@ -3,10 +3,9 @@
 use core::sync::atomic::Ordering::SeqCst;
 
 use bulkhead_abi::codes::{Recovery, StartCondition};
-use bulkhead_abi::limits::MAX_SCHEDULES;
 
 use crate::Kernel;
-use crate::state::{RESTARTED, SIGNALLED};
+use crate::mailbox::Notice;
 use crate::tables::{Partition, Port};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,8 +34,8 @@ pub struct Notices {
 
 /// The start and schedule of the requested plan, and of the previous one.
 pub fn plans(kernel: &Kernel) -> [(u64, u64); 2] {
-    let words = [&kernel.plans.requested, &kernel.plans.previous].map(|plan| plan.load(SeqCst));
-    words.map(|word| (word / MAX_SCHEDULES as u64, word % MAX_SCHEDULES as u64))
+    let plans = [kernel.plans.requested(), kernel.plans.previous()];
+    plans.map(|plan| (plan.start_ns(), plan.schedule() as u64))
 }
 
 pub fn port(port: &Port) -> PortState {
@@ -58,8 +57,8 @@ pub fn life(partition: &Partition) -> Option<Life> {
 /// For each virtual CPU.
 pub fn notices(partition: &Partition) -> impl Iterator<Item = Notices> {
     partition.vcpus().iter().map(|vcpu| Notices {
-        signalled: vcpu.notices.load(SeqCst) & SIGNALLED != 0,
-        restarted: vcpu.notices.load(SeqCst) & RESTARTED != 0,
-        core: crate::set_bits(vcpu.core.load(SeqCst).into()).next(),
+        signalled: vcpu.mailbox.has(Notice::Signalled),
+        restarted: vcpu.mailbox.has(Notice::Restarted),
+        core: vcpu.mailbox.core(),
     })
 }

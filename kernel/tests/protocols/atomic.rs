@@ -25,20 +25,53 @@ fn granted(asked: Ordering) -> Ordering {
     if WEAKENED.get() == Some(place) { Ordering::Relaxed } else { asked }
 }
 
-#[derive(Default)]
-pub struct AtomicU64(loom::sync::atomic::AtomicU64);
-
-impl AtomicU64 {
-    #[track_caller]
-    pub fn load(&self, ordering: Ordering) -> u64 {
-        self.0.load(granted(ordering))
-    }
-
-    #[track_caller]
-    pub fn store(&self, value: u64, ordering: Ordering) {
-        self.0.store(value, granted(ordering));
-    }
+loom::thread_local! {
+    /// This core has made a sequentially consistent store since its last such load.
+    static HAS_STORED: Cell<bool> = Cell::new(false);
 }
+
+/// Loom takes a sequentially consistent access for an acquire or a release. What that leaves out is
+/// that such a load waits for such a store before it, so a fence goes between the two.
+#[track_caller]
+fn for_access(asked: Ordering, loads: bool, stores: bool) -> Ordering {
+    let ordering = granted(asked);
+    if ordering == Ordering::SeqCst {
+        let must_wait = loads && HAS_STORED.with(Cell::take);
+        HAS_STORED.with(|has_stored| has_stored.set(has_stored.get() || stores));
+        if must_wait {
+            loom::sync::atomic::fence(ordering);
+        }
+    }
+    ordering
+}
+
+macro_rules! atomic {
+    ($name:ident, $word:ty, $($update:ident),+) => {
+        #[derive(Default)]
+        pub struct $name(loom::sync::atomic::$name);
+
+        impl $name {
+            #[track_caller]
+            pub fn load(&self, ordering: Ordering) -> $word {
+                self.0.load(for_access(ordering, true, false))
+            }
+
+            #[track_caller]
+            pub fn store(&self, value: $word, ordering: Ordering) {
+                self.0.store(value, for_access(ordering, false, true));
+            }
+
+            $(
+                #[track_caller]
+                pub fn $update(&self, value: $word, ordering: Ordering) -> $word {
+                    self.0.$update(value, for_access(ordering, true, true))
+                }
+            )+
+        }
+    };
+}
+atomic!(AtomicU32, u32, fetch_or, fetch_and);
+atomic!(AtomicU64, u64, fetch_max);
 
 #[track_caller]
 pub fn fence(ordering: Ordering) {

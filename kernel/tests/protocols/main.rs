@@ -1,4 +1,4 @@
-//! The kernel's own source for its two lock-free protocols, under `loom`. That tries the
+//! The kernel's own source for its lock-free protocols, under `loom`. That tries the
 //! interleavings and stale loads which a weakly ordered processor allows and an x86 host never shows.
 
 mod atomic;
@@ -10,8 +10,15 @@ mod console;
 #[path = "../../src/console/line.rs"]
 #[allow(dead_code, reason = "only the protocol is called")]
 mod line;
+#[path = "../../src/mailbox.rs"]
+#[allow(dead_code, reason = "every notice is posted in the same way")]
+mod mailbox;
+mod notices;
+#[path = "../../src/plans.rs"]
+mod plans;
 #[path = "../../src/ring.rs"]
 mod ring;
+mod schedule_switch;
 mod search;
 
 // The names under which the console's source expects the rest of the kernel.

@@ -4,6 +4,7 @@
 mod console;
 mod fuzz;
 mod health;
+mod margins;
 mod messages;
 mod panic;
 mod schedule;

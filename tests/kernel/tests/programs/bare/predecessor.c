@@ -35,6 +35,7 @@ static void late_print(void) {
 static void act(void) {
     if (is_named("idle")) call(WAIT, NEVER);
     else if (is_named("spin")) for (;;) {}
+    else if (is_named("hoarse") || is_named("husky")) for (say("one line");;) {}
     else if (is_named("stop") || is_named("warm") || is_named("cold")) __builtin_trap();
     else if (is_named("events")) asm volatile("sev; wfe; wfe; sevl");
     else if (is_named("timers")) call(WAIT, now() + 700);
