@@ -27,7 +27,7 @@ pub fn measure(rig: &Rig) -> Result<Measured> {
         figures.extend(meters::read(rig, &systems::meters(rig.board, Some(channel))?)?);
     }
     let longest = paths::longest(rig)?.into_iter();
-    figures.extend(longest.map(|(name, stretch)| (name.into(), stretch.len() as u64)));
+    figures.extend(longest.map(|(name, section)| (name.into(), section.len() as u64)));
     figures.extend(size::measure(rig)?);
 
     let mut crowded = paths::switch_and_boot(rig, MAX_PARTITIONS, MANY_CHANNELS)?;

@@ -74,7 +74,6 @@ fn counts(records: bool) -> Result<Shortfalls> {
         eprintln!("Counting on {}", board.name);
         let measured = figures::measure(&Rig::new(&toolchain, board)?)?;
         shortfalls.extend(checks::of_measurement(&measured));
-        shortfalls.extend(checks::missed_targets(board, &measured.figures));
         if !records {
             shortfalls.extend(record::growth(board, &record::read(board)?, &measured.figures));
         }

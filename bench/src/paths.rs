@@ -40,30 +40,30 @@ pub fn switch_and_boot(rig: &Rig, partitions: usize, channels: usize) -> Result<
     ]))
 }
 
-/// The longest stretch of each kind, by the name of its figure.
+/// The longest non-preemptible section of each kind, by the name of its figure.
 pub fn longest(rig: &Rig) -> Result<Vec<(&'static str, Vec<u64>)>> {
     let text = Text::of(&rig.kernel.bytes)?;
     let cutter =
         Cutter { turn: text.function("drain_console")?, scrub: text.function("scrub_page")?, text };
     let mut longest = [GET_TIME, COPY, PRINT, FAULT, RESTART, OTHER, CONSOLE_TURN, WAY_OUT]
         .map(|name| (name, Vec::new()));
-    let mut note = |kind: &str, stretch: &[u64]| {
+    let mut note = |kind: &str, section: &[u64]| {
         for (_, record) in longest.iter_mut().filter(|(name, _)| *name == kind) {
-            if stretch.len() > record.len() {
-                *record = stretch.into();
+            if section.len() > record.len() {
+                *record = section.into();
             }
         }
     };
     for system in [systems::longest_services(rig.board), systems::busiest_console()] {
         for entry in trace::entries(rig, &system, 2)?.iter().skip(1) {
-            let stretches = cutter.stretches(entry);
-            stretches.iter().for_each(|(kind, stretch)| note(kind, stretch));
+            let sections = cutter.sections(entry);
+            sections.iter().for_each(|(kind, section)| note(kind, section));
             if entry.cause == Cause::Interrupt {
-                note(WAY_OUT, &cutter.way_out(&stretches));
+                note(WAY_OUT, &cutter.way_out(&sections));
             }
         }
     }
-    match longest.iter().find(|(_, stretch)| stretch.is_empty()) {
+    match longest.iter().find(|(_, section)| section.is_empty()) {
         Some((name, _)) => Err(format!("no run took the path for \"{name}\"").into()),
         None => Ok(longest.into()),
     }
@@ -78,7 +78,7 @@ struct Cutter<'a> {
 }
 
 impl Cutter<'_> {
-    fn stretches<'e>(&self, entry: &'e Entry) -> Vec<(&'static str, &'e [u64])> {
+    fn sections<'e>(&self, entry: &'e Entry) -> Vec<(&'static str, &'e [u64])> {
         let addresses = entry.addresses.as_slice();
         let (mut cuts, mut reading) = (vec![0], None);
         for (at, &address) in addresses.iter().enumerate() {
@@ -90,29 +90,29 @@ impl Cutter<'_> {
             }
         }
         cuts.push(addresses.len());
-        let stretch = |ends: &[usize]| {
-            let stretch = &addresses[ends[0]..ends[1]];
-            (self.kind((ends[0] == 0).then_some(entry.cause), stretch), stretch)
+        let section = |ends: &[usize]| {
+            let section = &addresses[ends[0]..ends[1]];
+            (self.kind((ends[0] == 0).then_some(entry.cause), section), section)
         };
-        cuts.windows(2).map(stretch).collect()
+        cuts.windows(2).map(section).collect()
     }
 
-    fn kind(&self, cause: Option<Cause>, stretch: &[u64]) -> &'static str {
+    fn kind(&self, cause: Option<Cause>, section: &[u64]) -> &'static str {
         match cause {
             Some(Cause::Service(number)) if number == Service::GetTime as u64 => GET_TIME,
             Some(Cause::Service(number)) if is_direct(number) => COPY,
             Some(Cause::Service(number)) if number == Service::Print as u64 => PRINT,
             Some(Cause::Fault) => FAULT,
-            _ if stretch.contains(&self.turn) => CONSOLE_TURN,
-            _ if stretch.contains(&self.scrub) => RESTART,
+            _ if section.contains(&self.turn) => CONSOLE_TURN,
+            _ if section.contains(&self.scrub) => RESTART,
             _ => OTHER,
         }
     }
 
     /// From the timer's interrupt to sleep, less the console's turns, which only fill spare time.
-    fn way_out(&self, stretches: &[(&str, &[u64])]) -> Vec<u64> {
-        let work = stretches.iter().filter(|(kind, _)| *kind != CONSOLE_TURN);
-        let mut addresses: Vec<u64> = work.flat_map(|(_, stretch)| *stretch).copied().collect();
+    fn way_out(&self, sections: &[(&str, &[u64])]) -> Vec<u64> {
+        let work = sections.iter().filter(|(kind, _)| *kind != CONSOLE_TURN);
+        let mut addresses: Vec<u64> = work.flat_map(|(_, section)| *section).copied().collect();
         let sleep = addresses.iter().position(|&at| self.text.at(at) == Instruction::Sleep);
         addresses.truncate(sleep.map_or(0, |at| at + 1));
         addresses

@@ -2,11 +2,10 @@
 
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
-use crate::checks::{self, TARGETS};
 use crate::figures::{self, Measured};
 use crate::meters::{self, LANGUAGES};
 use crate::page::{Table, number};
-use crate::{Result, paths, size};
+use crate::{Result, checks, paths, size};
 
 const SIZES: [&str; 6] = [
     "32 bytes",
@@ -19,7 +18,7 @@ const SIZES: [&str; 6] = [
 
 pub fn of_counts(boards: &[Measured]) -> Result<Vec<Table>> {
     Ok(vec![
-        targets(boards),
+        beside_sel4(boards),
         messages(&boards[0]),
         switches(boards),
         longest(boards),
@@ -48,14 +47,28 @@ impl<'a> ByBoard<'a> {
     }
 }
 
-fn targets(boards: &[Measured]) -> Table {
-    let mut table = ByBoard::new(&["Operation (Rust / C)", "seL4", "Target"], boards).0;
-    for target in &TARGETS {
-        let ours = boards.iter().map(|measured| {
-            target.values(&measured.figures).into_iter().map(number).collect::<Vec<_>>().join(" / ")
+/// seL4's figures were measured once. The page says how.
+fn beside_sel4(boards: &[Measured]) -> Table {
+    let mut table = ByBoard::new(&["Operation (Rust / C)", "seL4"], boards).0;
+    let pair = |size: u32| ["write", "read"].map(|verb| format!("{verb}, {size} bytes")).to_vec();
+    for (title, sel4, calls) in [
+        ("Cheapest system call", 206, vec!["time".into()]),
+        ("Sampling write plus read, 32 bytes", 223, pair(32)),
+        ("The same, 64 bytes", 621, pair(64)),
+        ("The same, 512 bytes", 1020, pair(512)),
+    ] {
+        let ours = boards.iter().map(|Measured { figures, .. }| {
+            LANGUAGES.map(|language| number(meters::sum(figures, language, &calls))).join(" / ")
         });
-        table
-            .row(target.operation, [target.sel4, target.limit].map(number).into_iter().chain(ours));
+        table.row(title, [number(sel4)].into_iter().chain(ours));
+    }
+    for (title, sel4, name) in [
+        ("Partition switch with FP state, less the wait", 379, paths::SWITCH_AT_FRAME_END),
+        ("Kernel text, bytes", 39_172, size::TEXT),
+        ("Lines of code in the kernel", 10_259, size::LINES),
+    ] {
+        let ours = boards.iter().map(|measured| number(measured.figures[name]));
+        table.row(title, [number(sel4)].into_iter().chain(ours));
     }
     table
 }
@@ -90,7 +103,7 @@ fn switches(boards: &[Measured]) -> Table {
 }
 
 fn longest(boards: &[Measured]) -> Table {
-    ByBoard::new(&["Longest stretch"], boards)
+    ByBoard::new(&["Non-preemptible section"], boards)
         .figure("A message of 16 KiB", paths::COPY)
         .figure("A line of 1,024 bytes printed into a full buffer", paths::PRINT)
         .figure("A fault, reported into a full buffer", paths::FAULT)

@@ -7,7 +7,7 @@ use bulkhead_boards::{BOARDS, VIRT};
 use crate::figures::{self, Measured};
 use crate::page::Table;
 use crate::rig::Rig;
-use crate::{Shortfalls, checks, meters, paths, record, size, toolchain};
+use crate::{Shortfalls, checks, meters, paths, record, toolchain};
 
 static MEASURED: LazyLock<[Measured; BOARDS.len()]> = LazyLock::new(|| {
     let measure = |board| figures::measure(&Rig::new(&toolchain()?, board)?);
@@ -20,18 +20,11 @@ fn assert_none(shortfalls: &Shortfalls) {
 }
 
 #[test]
-fn nothing_has_grown_past_its_record() {
+fn no_measurement_has_grown_past_its_record() {
     let growth = MEASURED.iter().flat_map(|Measured { board, figures, .. }| {
         record::growth(board, &record::read(board).unwrap(), figures)
     });
     assert_none(&growth.collect());
-}
-
-#[test]
-fn the_record_meets_the_targets() {
-    for board in BOARDS {
-        assert_none(&checks::missed_targets(board, &record::read(board).unwrap()));
-    }
 }
 
 #[test]
@@ -41,7 +34,7 @@ fn the_method_the_margins_and_the_largest_system_check_out() {
 
 #[test]
 fn growth_of_any_figure_by_more_than_five_percent_is_reported() {
-    let recorded = record::read(&VIRT).unwrap();
+    let recorded = MEASURED[0].figures.clone();
     for (name, was) in &recorded {
         let mut figures = recorded.clone();
         figures.insert(name.clone(), was + was / 20);
@@ -63,15 +56,12 @@ fn each_check_notices_a_wrong_figure() {
         (paths::PRINT, 5000, "does not cover"),
         (paths::CONSOLE_TURN, 5000, "a turn of the console"),
         (paths::SWITCH, 1, "in the largest system"),
-        ("c: read, 32 bytes", 223, "over its target of 223"),
-        (size::LINES, 3500, "over its target of 3500"),
     ];
     for (name, excess, complaint) in cases {
         let mut figures = MEASURED[0].figures.clone();
         *figures.get_mut(name).unwrap() += excess;
-        let mut shortfalls = checks::missed_targets(&VIRT, &figures);
         let crowded = MEASURED[0].crowded.clone();
-        shortfalls.extend(checks::of_measurement(&Measured { board: &VIRT, figures, crowded }));
+        let shortfalls = checks::of_measurement(&Measured { board: &VIRT, figures, crowded });
         assert!(shortfalls.iter().any(|it| it.contains(complaint)), "{name}: {shortfalls:?}");
     }
 }

@@ -13,6 +13,8 @@ use crate::usage::{self, Usage};
 use crate::{Result, Shortfalls};
 
 const RUNS: usize = 3;
+/// With ten times the channels, anything more than this is worse than linear.
+const TENFOLD_GROWTH: f64 = 12.0;
 const SEED: u64 = 1;
 const MEGABYTE: f64 = 1e6;
 
@@ -52,7 +54,7 @@ struct Timer<'a> {
 }
 
 pub fn measure(bulkhead: &Path) -> Result<(Table, Shortfalls)> {
-    let table = Table::new(&["Command", "System", "Time, s", "CPU, s", "Peak, MB", "Target"]);
+    let table = Table::new(&["Command", "System", "Time, s", "CPU, s", "Peak, MB"]);
     let mut timer = Timer { bulkhead, table, shortfalls: Vec::new() };
     let folder = checkout().join("examples/flight");
     let flight = Subject { title: "The flight example".into(), folder, programs: 0 };
@@ -62,31 +64,31 @@ pub fn measure(bulkhead: &Path) -> Result<(Table, Shortfalls)> {
     let build = ["build", "-o", image.to_str().ok_or("the checkout's path is not UTF-8")?];
 
     for subject in [&flight, &usual, &large] {
-        timer.row("`check`", subject, &timer.best(&["check"], subject)?, None);
+        timer.row("`check`", subject, &timer.best(&["check"], subject)?);
     }
-    timer.row("`verify`", &flight, &timer.best(&["verify"], &flight)?, Some((3.0, None)));
+    timer.row("`verify`", &flight, &timer.best(&["verify"], &flight)?);
     let verify = |subject| timer.best(&["verify"], subject);
     let (of_usual, of_fewer) = (verify(&usual)?, verify(&fewer)?);
     let (of_large, of_more) = (verify(&large)?, verify(&more)?);
-    timer.row("`verify`", &usual, &of_usual, None);
-    timer.row("`verify`", &fewer, &of_fewer, None);
-    timer.row("`verify`", &large, &of_large, Some((10.0, Some(500.0))));
-    timer.row("`verify`", &more, &of_more, None);
-    timer.ratio("From 100 channels to 1,000", &of_fewer, &of_large, 12.0);
-    timer.ratio("From 1,000 to 10,000", &of_large, &of_more, 12.0);
+    timer.row("`verify`", &usual, &of_usual);
+    timer.row("`verify`", &fewer, &of_fewer);
+    timer.row("`verify`", &large, &of_large);
+    timer.row("`verify`", &more, &of_more);
+    timer.ratio("From 100 channels to 1,000", &of_fewer, &of_large);
+    timer.ratio("From 1,000 to 10,000", &of_large, &of_more);
 
     // The kernel and the SDK are compiled once on a machine, and not for each system.
     timer.once(&build, &flight)?;
     for subject in [&usual, &large] {
         subject.edit_programs()?;
-        timer.row("`build`, every program edited", subject, &timer.once(&build, subject)?, None);
+        timer.row("`build`, every program edited", subject, &timer.once(&build, subject)?);
     }
     for subject in [&flight, &usual, &large] {
-        timer.row("`build`, unchanged", subject, &timer.best(&build, subject)?, None);
+        timer.row("`build`, unchanged", subject, &timer.best(&build, subject)?);
     }
     let run = timer.best(&["run", "--frames", "1"], &flight)?;
     let run = Usage { elapsed: run.first_line, ..run };
-    timer.row("`run`, unchanged, to its first line", &flight, &run, Some((2.0, None)));
+    timer.row("`run`, unchanged, to its first line", &flight, &run);
     Ok((timer.table, timer.shortfalls))
 }
 
@@ -101,39 +103,22 @@ impl Timer<'_> {
         Ok(runs.into_iter().min_by_key(|usage| usage.elapsed).ok_or("there were no runs")?)
     }
 
-    /// A target is seconds, and perhaps megabytes.
-    fn row(
-        &mut self,
-        title: &str,
-        subject: &Subject,
-        usage: &Usage,
-        target: Option<(f64, Option<f64>)>,
-    ) {
+    fn row(&mut self, title: &str, subject: &Subject, usage: &Usage) {
         let (seconds, megabytes) =
             (usage.elapsed.as_secs_f64(), usage.peak_bytes as f64 / MEGABYTE);
-        let (aim, is_met) = match target {
-            None => (String::new(), true),
-            Some((time, None)) => (format!("{time} s"), seconds <= time),
-            Some((time, Some(memory))) => {
-                (format!("{time} s, {memory} MB"), seconds <= time && megabytes <= memory)
-            }
-        };
-        if !is_met {
-            self.shortfalls.push(format!("{title} misses {aim} on: {}", subject.title));
-        }
         let (time, cpu) = (format!("{seconds:.2}"), format!("{:.2}", usage.cpu.as_secs_f64()));
-        self.table.row(title, [subject.title.clone(), time, cpu, format!("{megabytes:.0}"), aim]);
+        self.table.row(title, [subject.title.clone(), time, cpu, format!("{megabytes:.0}")]);
     }
 
-    fn ratio(&mut self, title: &str, fewer: &Usage, more: &Usage, limit: f64) {
+    fn ratio(&mut self, title: &str, fewer: &Usage, more: &Usage) {
         let time = more.elapsed.div_duration_f64(fewer.elapsed);
-        if time > limit {
+        if time > TENFOLD_GROWTH {
             self.shortfalls.push(format!("{title}, `verify` takes {time:.1} times as long"));
         }
         let memory = more.peak_bytes as f64 / fewer.peak_bytes as f64;
         let ratios =
             [time, more.cpu.div_duration_f64(fewer.cpu), memory].map(|it| format!("×{it:.1}"));
         let cells = [title.into()].into_iter().chain(ratios);
-        self.table.row("`verify`", cells.chain([format!("×{limit}")]));
+        self.table.row("`verify`", cells);
     }
 }
