@@ -14,6 +14,11 @@ pub const INFO_ADDRESS: u64 = PROGRAM_BASE - PAGE_SIZE;
 /// Granted devices follow one another from here, with an unmapped page between them.
 pub const DEVICE_BASE: u64 = USER_BASE + 62 * ZONE_SIZE;
 
+/// A partition's shared regions follow one another from here: see [`region_address`].
+pub const REGION_BASE: u64 = REGION_BIT | USER_BASE;
+/// Set in the addresses of shared regions, and in no others.
+pub const REGION_BIT: u64 = 1 << 38;
+
 /// The kernel checks a buffer against the one [`Zone`](crate::tables::Zone) that it starts in.
 pub const ZONE_SIZE: u64 = 32 << 20;
 pub const ZONES: usize = 64;
@@ -37,6 +42,20 @@ pub const STACK_ORDERS: RangeInclusive<u32> = 14..=23;
 /// Those mappings, a zone each. A fault in here is a stack overflow.
 pub const STACK_VIEWS: Range<u64> = USER_BASE + 48 * ZONE_SIZE..USER_BASE + 58 * ZONE_SIZE;
 pub const MAX_STACK_SIZE: u64 = 1 << *STACK_ORDERS.end();
+
+/// Where a partition has a region of `size` bytes, if its previous one ends at `previous_end`. For its
+/// first region, that is 0. Nothing but the partition's own regions decides the address.
+///
+/// Each region starts a zone, with unmapped pages before it. All its addresses have the bit
+/// [`USER_BASE`], on which the kernel's Spectre defence relies.
+pub const fn region_address(previous_end: u64, size: u64) -> u64 {
+    if previous_end < REGION_BASE {
+        return REGION_BASE;
+    }
+    let next = (previous_end + PAGE_SIZE).next_multiple_of(ZONE_SIZE) | USER_BASE;
+    let block_end = next - next % USER_BASE + USER_BASE;
+    if next + size <= block_end { next } else { block_end + USER_BASE }
+}
 
 /// The alignment, in the heap, that a stack of `size` bytes needs for [`stack_view`].
 pub const fn stack_alignment(size: u64) -> Option<u64> {

@@ -29,6 +29,8 @@ records! {
         /// A bit for each [`ErrorCode`](crate::codes::ErrorCode) that the runtime is to keep from
         /// the health monitor.
         pub ignored_errors: u64,
+        /// Of [`RegionInfo`], in order of address.
+        pub regions: List,
     }
 
     pub struct PortInfo {
@@ -50,6 +52,18 @@ records! {
         pub duration_ns: u64,
         /// Periodic processes are released this long after each period begins.
         pub offset_ns: u64,
+    }
+
+    /// Memory that the partition shares with others, and that no restart clears.
+    pub struct RegionInfo {
+        /// Empty for a region that `system.toml` does not declare by name.
+        pub name: Name,
+        pub address: u64,
+        /// In bytes, as declared. The mapping is rounded up to whole pages.
+        pub size: u64,
+        /// 1 for a writer and 0 for a reader.
+        pub writable: u32,
+        pub reserved: u32,
     }
 
     pub struct DeviceInfo {

@@ -18,3 +18,5 @@ pub const MAX_LINE_LENGTH: usize = 1024;
 pub const MAX_INTERRUPTS: usize = 16;
 /// For each partition.
 pub const MAX_MEMORY: u64 = 1 << 30;
+/// Of one shared region.
+pub const MAX_REGION_SIZE: u64 = 4 << 30;

@@ -11,7 +11,8 @@ use crate::limits::{MAX_CORES, MAX_INTERRUPTS, MAX_LINE_LENGTH};
 use crate::records;
 
 pub const IMAGE_MAGIC: [u8; 8] = *b"BULKHEAD";
-pub const IMAGE_VERSION: u32 = 1;
+/// A new format only adds fields at the ends of records, and zeros there mean what the old one did.
+pub const IMAGE_VERSION: u32 = 2;
 
 /// Objects in the state that different partitions write never share one of these.
 pub const CACHE_LINE: u64 = 64;
@@ -107,6 +108,12 @@ records! {
         pub on_fault: [u8; ErrorCode::ALL.len()],
         pub name: Name,
         pub zones: [Zone; ZONES],
+        /// Of [`Zone`], a power of two of them. They take the place of `zones` for an address that
+        /// has [`REGION_BIT`](crate::address_space::REGION_BIT). Since format 2.
+        pub region_zones: List,
+        /// Of [`List`]s of bytes, virtual, in whole pages: the parts of shared regions that the
+        /// kernel zeroes once, at boot, through this partition's mappings. Since format 2.
+        pub zeroed_at_boot: List,
     }
 
     /// The memory that a buffer may lie in if it starts in one

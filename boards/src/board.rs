@@ -29,7 +29,7 @@ pub struct Board {
 /// `Aff3` to `Aff0`.
 pub const AFFINITY_BITS: u64 = 0xFF_00FF_FFFF;
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CoreStart {
     Psci,
     /// Core number `n` waits for an entry address at `table + 8 * n`.
@@ -38,14 +38,14 @@ pub enum CoreStart {
     },
 }
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum InterruptController {
     /// Its CPU interfaces must be numbered in the order of [`Board::cores`].
     GicV2 { distributor: u64, cpu_interface: u64 },
 }
 
 /// The console, a PL011.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Uart {
     pub address: u64,
     pub interrupt: u32,

@@ -7,7 +7,7 @@ use bulkhead_boards::{BOARDS, Board, Device};
 use crate::limits::{MAX_DIAGNOSTICS, MAX_INTERRUPTS, PAGE_SIZE};
 use crate::names::suggestion;
 use crate::units::{Size, Time};
-use crate::{ChannelMode, Diagnostic, Rejection, Source, System};
+use crate::{Diagnostic, Rejection, Source, System};
 
 impl System {
     /// The board that the command line names, or else the file, or else the default.
@@ -162,19 +162,14 @@ fn short_windows(system: &System, board: &Board) -> impl Iterator<Item = Diagnos
 
 /// Counts only what the file asks for. The image builder adds the kernel and its tables.
 fn memory_overflow(system: &System, board: &Board) -> Option<Diagnostic> {
-    let partitions =
-        system.partitions.iter().map(|one| (one.place, one.memory + one.console_buffer));
-    let queues = system.channels.iter().filter_map(|channel| match channel.mode {
-        ChannelMode::Queuing { max_messages, .. } => {
-            Some((channel.place, u64::from(max_messages) * u64::from(channel.max_message_size)))
-        }
-        ChannelMode::Sampling => None,
-    });
-    let needs = partitions.chain(queues);
-    let total: u64 = needs.clone().map(|(_, bytes)| bytes).sum();
+    let needs = system.memory_needs();
+    let total: u64 = needs.clone().map(|(bytes, _)| bytes).sum();
     let available: u64 = board.memory.iter().map(|bank| bank.end - bank.start).sum();
-    let (largest, _) = needs.max_by_key(|&(_, bytes)| bytes).filter(|_| total > available)?;
+    let (_, largest) = needs.max().filter(|_| total > available)?;
     let (total, available) = (Size(total.next_multiple_of(1 << 20)), Size(available >> 20 << 20));
-    let message = format!("partitions and queues need {total}, and {} has {available}", board.name);
+    let message = format!(
+        "partitions, channels and regions need {total}, and {} has {available}",
+        board.name
+    );
     Some(Diagnostic::error(message).at(largest).with_hint("this one needs the most"))
 }

@@ -2,13 +2,26 @@
 
 use crate::units::counted;
 use crate::{
-    ChannelMode, Endpoint, ErrorCode, Isolation, Partition, Recovery, Schedule, System, WhenFull,
+    ChannelMode, Endpoint, ErrorCode, Isolation, Partition, Recovery, Schedule, SharedRegion,
+    System, WhenFull,
 };
 
 impl System {
     /// `partition.port`
     pub fn port_name(&self, end: &Endpoint) -> String {
         format!("{}.{}", self.partitions[end.partition].name, end.port)
+    }
+
+    /// Such as ``the region `frames`, written by camera and read by codec``.
+    pub fn describe_region(&self, region: &SharedRegion) -> String {
+        let parts = [("written", &region.writers), ("read", &region.readers)];
+        let parts =
+            parts.iter().filter(|(_, members)| !members.is_empty()).map(|(verb, members)| {
+                let names: Vec<_> =
+                    members.iter().map(|&it| self.partitions[it].name.as_str()).collect();
+                format!("{verb} by {}", names.join(", "))
+            });
+        format!("{}, {}", region.title(), parts.collect::<Vec<_>>().join(" and "))
     }
 
     pub fn describe_isolation(&self, rule: &Isolation) -> String {

@@ -2,12 +2,14 @@
 
 pub use bulkhead_abi::address_space::PAGE_SIZE;
 pub use bulkhead_abi::limits::{
-    MAX_INTERRUPTS, MAX_MEMORY, MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_SCHEDULES,
-    MAX_VCPUS,
+    MAX_INTERRUPTS, MAX_MEMORY, MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_REGION_SIZE,
+    MAX_SCHEDULES, MAX_VCPUS,
 };
 pub use bulkhead_boards::MOST_CORES as MAX_CORES;
 
 pub const MAX_CHANNELS: usize = 16_384;
+/// A partition's address space has room for twice as many.
+pub const MAX_REGIONS: usize = 1024;
 /// In one queue.
 pub const MAX_MESSAGES: u64 = 65_536;
 /// On one core in one schedule.
@@ -16,6 +18,9 @@ pub const MAX_MAJOR_FRAME_NS: u64 = 3600 * 1_000_000_000;
 /// Covers the longest time in the kernel, at an instruction a nanosecond. The benchmark checks that.
 pub const MIN_SWITCH_MARGIN_NS: u64 = 7000;
 pub const MAX_SYSTEM_NAME_LENGTH: usize = 128;
+
+/// No program that uses the SDK fits in less, apart from a `stack` that its partition asks for.
+pub const LEAST_SDK_MEMORY: u64 = 64 << 10;
 
 /// Of arrays and inline tables.
 pub const MAX_NESTING: usize = 32;

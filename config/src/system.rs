@@ -8,7 +8,7 @@ pub use bulkhead_abi::codes::{ErrorCode, Recovery};
 use bulkhead_boards::Board;
 
 use crate::units::Time;
-use crate::{Diagnostic, Source};
+use crate::{Diagnostic, SharedRegion, Source};
 
 #[derive(Clone, Debug)]
 pub struct System {
@@ -25,6 +25,7 @@ pub struct System {
     /// The first one runs at boot.
     pub schedules: Vec<Schedule>,
     pub channels: Vec<Channel>,
+    pub regions: Vec<SharedRegion>,
     pub policy: Policy,
     /// The file's text, for pointing at a place in it.
     pub source: Arc<Source>,
@@ -183,7 +184,7 @@ pub struct Endpoint {
 
 #[derive(Clone, Debug)]
 pub struct Policy {
-    /// No `allow` was given, so it is each channel's source to its destinations.
+    /// No `allow` was given, so it is the flows of the channels' messages and of the regions.
     pub derived: bool,
     /// With every `*` expanded, each flow once, and none from a partition to itself.
     pub allow: Vec<Flow>,

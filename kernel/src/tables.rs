@@ -12,7 +12,7 @@ use core::ops::Deref;
 use core::sync::atomic::AtomicU64;
 
 use bulkhead_abi::limits::MAX_MESSAGE_SIZE;
-use bulkhead_abi::tables::{self, CACHE_LINE, CONSOLE_OVERHANG, List};
+use bulkhead_abi::tables::{self, CACHE_LINE, CONSOLE_OVERHANG, List, Zone};
 
 use crate::console::ConsoleState;
 use crate::ring::Ring;
@@ -113,6 +113,19 @@ impl Partition {
     pub(crate) fn vcpus(&self) -> &'static [VcpuState] {
         // SAFETY: the field's documented type, for which zeros are valid.
         unsafe { many(self.vcpus.address, self.vcpus.length) }
+    }
+
+    /// Any number picks a zone.
+    #[inline(always)]
+    pub(crate) fn region_zone(&self, number: u64) -> &'static Zone {
+        let List { address, length } = self.region_zones;
+        // SAFETY: the field's documented type, and its length is a power of two.
+        unsafe { one(address + (number & (length - 1)) * size_of::<Zone>() as u64) }
+    }
+
+    pub(crate) fn zeroed_at_boot(&self) -> &'static [List] {
+        // SAFETY: the field's documented type.
+        unsafe { many(self.zeroed_at_boot.address, self.zeroed_at_boot.length) }
     }
 
     /// The console buffer and its overhang.

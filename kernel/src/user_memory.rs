@@ -3,7 +3,7 @@
 //! Mappings never change, so a check stays true whatever the partition's other virtual CPUs do. They
 //! can change the bytes, but the kernel copies each one once and never looks at the original again.
 
-use bulkhead_abi::address_space::{STACK_ORDERS, USER_BASE, ZONE_SIZE, ZONES};
+use bulkhead_abi::address_space::{REGION_BIT, STACK_ORDERS, USER_BASE, ZONE_SIZE, ZONES};
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::limits::MAX_MESSAGE_SIZE;
 use bulkhead_abi::tables::Zone;
@@ -30,8 +30,10 @@ const _: () = assert!(MAX_MESSAGE_SIZE <= 1 << *STACK_ORDERS.start());
 impl<const WRITABLE: bool> Buffer<WRITABLE> {
     #[inline(always)]
     pub fn check(partition: &Partition, address: u64, length: u64) -> Result<Self, ReturnCode> {
-        let Zone { readable_start, writable_start, end, mapped_bit } =
-            partition.zones[(address / ZONE_SIZE) as usize % ZONES];
+        let Zone { readable_start, writable_start, end, mapped_bit } = match address & REGION_BIT {
+            0 => partition.zones[(address / ZONE_SIZE) as usize % ZONES],
+            _ => *partition.region_zone(address / ZONE_SIZE),
+        };
         let start = if WRITABLE { writable_start } else { readable_start };
         let last = address.wrapping_add(length).wrapping_sub(1);
         // A length of 0, or one that wraps, puts `last` below `address`.

@@ -42,6 +42,7 @@ pub struct Console {
     deadline: Option<Instant>,
     stop: Arc<AtomicBool>,
     ending: Option<Ending>,
+    is_silent: bool,
     memory: Option<Memory>,
     tether: Tether,
 }
@@ -59,7 +60,16 @@ impl Console {
         let (sender, lines) = mpsc::sync_channel(LINES_IN_FLIGHT);
         thread::spawn(move || forward_lines(serial, &sender));
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        Ok(Self { qemu, lines, deadline, stop: Arc::default(), ending: None, memory, tether })
+        Ok(Self {
+            qemu,
+            lines,
+            deadline,
+            stop: Arc::default(),
+            ending: None,
+            is_silent: true,
+            memory,
+            tether,
+        })
     }
 
     pub fn process_id(&self) -> u32 {
@@ -74,6 +84,11 @@ impl Console {
     /// Setting this, as a signal's handler can, ends the lines with [`Ending::Stopped`].
     pub fn stop_flag(&self) -> Arc<AtomicBool> {
         self.stop.clone()
+    }
+
+    /// QEMU gave up before the board printed anything, so the fault is not the kernel's.
+    pub fn failed_to_start(&self) -> bool {
+        self.is_silent && matches!(self.ending, Some(Ending::Exited { successfully: false, .. }))
     }
 
     /// Ends QEMU if it is still running.
@@ -115,6 +130,7 @@ impl Iterator for Console {
             return None;
         }
         let line = self.receive();
+        self.is_silent &= line.is_err();
         self.ending = match &line {
             Ok(line) if line.starts_with(HALTED) => Some(Ending::Halted),
             Ok(line) if line.starts_with(PANICKED) => Some(Ending::Panicked),

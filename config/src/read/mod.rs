@@ -8,6 +8,7 @@ mod health;
 mod partition;
 mod policy;
 mod reader;
+mod region;
 mod schedule;
 mod syntax;
 
@@ -20,7 +21,7 @@ use toml::de::DeTable;
 
 use crate::keys::{Absent, Key, Keys, Value};
 use crate::limits::{
-    MAX_CHANNELS, MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_PARTITIONS, MAX_SCHEDULES,
+    MAX_CHANNELS, MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_PARTITIONS, MAX_REGIONS, MAX_SCHEDULES,
     MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS,
 };
 use crate::{Diagnostic, Rejection, Source, System, board_fit, budget};
@@ -83,6 +84,13 @@ const SYSTEM_KEYS: &[Key] = &[
         absent: Absent::Nothing,
         example: "[[channel]]",
         meaning: "The [channels](#channel) that carry messages between partitions.",
+    },
+    Key {
+        name: "region",
+        value: Value::List(&Value::Table(&region::REGION), 0..=MAX_REGIONS),
+        absent: Absent::Nothing,
+        example: "[[region]]",
+        meaning: "The [regions](#region) of memory that partitions share or keep across restarts.",
     },
     Key {
         name: "policy",
@@ -160,6 +168,7 @@ fn read(
             diagnostics.extend(schedule::never_started(&system));
             let margin = system.switch_margin_ns(system.board_or_default(None));
             diagnostics.extend(budget::late_releases(&system, margin));
+            diagnostics.extend(partition::too_small_for_the_sdk(&system));
             diagnostics.sort_by_key(|warning| warning.place);
             system.warnings = diagnostics;
             Ok(system)
@@ -200,6 +209,7 @@ fn read_system<'a>(
         reader.unshown = reported.1;
     }
     let channels = channel::read_all(reader, table.get("channel"), &directory);
+    let regions = region::read_all(reader, table.get("region"), &directory);
     let system = System {
         path: source.path().to_owned(),
         name: name.unwrap_or_default().into(),
@@ -207,10 +217,11 @@ fn read_system<'a>(
         cores_place: reader.place(table.get("cores").map_or(0..0, |field| field.span())),
         board: board.or(named_board),
         switch_margin_ns: reader.setting(&table, "switch_margin"),
-        policy: policy::read(reader, table.get("policy"), &directory, &channels),
+        policy: policy::read(reader, table.get("policy"), &directory, &channels, &regions),
         partitions,
         schedules,
         channels,
+        regions,
         source: Arc::clone(source),
         warnings: Vec::new(),
     };

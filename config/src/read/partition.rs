@@ -2,17 +2,18 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::health::read_on_fault;
 use super::reader::{Field, Reader, Table};
 use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::{
-    MAX_MAJOR_FRAME_NS, MAX_MEMORY, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS, PAGE_SIZE,
+    LEAST_SDK_MEMORY, MAX_MAJOR_FRAME_NS, MAX_MEMORY, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS,
+    PAGE_SIZE,
 };
 use crate::names::{partition_name_forms, partition_name_problem, suggestion};
 use crate::units::Size;
-use crate::{Budget, DeviceGrant, Partition, schema};
+use crate::{Budget, DeviceGrant, Diagnostic, Partition, System, schema};
 
 pub(super) const PARTITION: Keys = Keys::new("partition", PARTITION_KEYS);
 const PARTITION_KEYS: &[Key] = &[
@@ -269,20 +270,12 @@ fn read_memory(reader: &mut Reader, table: &Table) -> (u64, Option<u64>) {
 }
 
 fn read_program<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Vec<PathBuf> {
-    let folder = reader.source.path().parent().unwrap_or(Path::new(""));
     let items = match field.value.get_ref().is_array() {
         true => reader.counted_list(Some(field), usize::MAX),
         false => vec![field],
     };
-    let read = |item| {
-        let path = reader.text(item)?;
-        if path.is_empty() || path.contains(char::is_control) {
-            let hint = "name a Cargo package's folder, C files or an ELF, with `/` between folders";
-            return reader.refuse(item, format!("`{path}` is not a program's path"), hint);
-        }
-        reader.doubt_code_page(item, path);
-        Some(folder.join(path))
-    };
+    let advice = "name a Cargo package's folder, C files or an ELF";
+    let read = |item| reader.path(item, "a program's path", advice);
     items.into_iter().filter_map(read).collect()
 }
 
@@ -306,4 +299,20 @@ fn read_devices<'a>(
         Some(DeviceGrant { place, name })
     };
     items.into_iter().filter_map(read).collect()
+}
+
+/// Only a warning, since a program need not use the SDK.
+pub(super) fn too_small_for_the_sdk(system: &System) -> impl Iterator<Item = Diagnostic> {
+    system.partitions.iter().filter_map(|partition| {
+        let (name, least) = (&partition.name, LEAST_SDK_MEMORY + partition.stack.unwrap_or(0));
+        (partition.memory < least).then(|| {
+            let memory = Size(partition.memory);
+            let message = format!(
+                "`{name}` has {memory} of memory, too little for any program that uses the SDK"
+            );
+            let hint =
+                format!("the smallest such program needs {}, so raise `memory`", Size(least));
+            Diagnostic::warning(message).at(partition.place).with_hint(hint)
+        })
+    })
 }

@@ -7,7 +7,7 @@ use super::partition::Directory;
 use super::reader::{Field, Reader};
 use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::MAX_PARTITIONS;
-use crate::{Channel, Flow, Isolation, Policy};
+use crate::{Channel, Flow, Isolation, Policy, SharedRegion};
 
 pub(super) const POLICY: Keys = Keys::new("policy", POLICY_KEYS);
 const POLICY_KEYS: &[Key] = &[
@@ -59,12 +59,16 @@ pub(super) fn read<'a>(
     field: Option<Field<'a>>,
     directory: &Directory<'a>,
     channels: &[Channel],
+    regions: &[SharedRegion],
 ) -> Policy {
     let table = field.and_then(|field| reader.table(field, &POLICY));
     let get = |key| table.as_ref().and_then(|table| table.get(key));
     let mut allow = match get("allow") {
         Some(field) => read_allow(reader, field, directory),
-        None => channels.iter().flat_map(flows_of).collect(),
+        None => {
+            let shared = regions.iter().flat_map(SharedRegion::flows);
+            channels.iter().flat_map(flows_of).chain(shared).collect()
+        }
     };
     let mut seen = HashSet::new();
     allow.retain(|flow| flow.from != flow.to && seen.insert((flow.from, flow.to)));

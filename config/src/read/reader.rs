@@ -1,15 +1,17 @@
 //! Typed values out of the TOML tree. Each method that gives `None` has recorded why, so that
 //! reading can go on and one pass finds every mistake.
 
+use std::collections::HashMap;
 use std::fmt::Display;
 use std::ops::{Range, RangeInclusive};
+use std::path::{Path, PathBuf};
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::keys::{Absent, Key, Keys, SYSTEM, Value};
-use crate::limits::MAX_DIAGNOSTICS;
-use crate::names::{nearest, suggestion, text_problem};
+use crate::limits::{MAX_DIAGNOSTICS, MAX_NAME_LENGTH};
+use crate::names::{lookup_form, nearest, suggestion, text_problem};
 use crate::units::{Size, Time, UnitError, parse_size, parse_time};
 use crate::{Diagnostic, Place, Source};
 
@@ -215,6 +217,33 @@ impl<'a> Reader<'a> {
             self.error(field.span(), format!("the {kind} name `{name}` {problem}"), hint);
         }
         self.doubt_code_page(field, name);
+    }
+
+    /// A name that programs look up, ignoring case. `taken` has the line of each so far.
+    pub fn lookup_name(
+        &mut self,
+        field: Field<'a>,
+        kind: &str,
+        taken: &mut HashMap<String, usize>,
+    ) -> Option<&'a str> {
+        let name = self.text(field)?;
+        self.check_name(field, kind, name, MAX_NAME_LENGTH);
+        if let Some(line) = taken.insert(lookup_form(name), self.place(field.span()).line) {
+            let hint = format!("line {line} has it too; programs look {kind}s up ignoring case");
+            self.error(field.span(), format!("duplicate {kind} name `{name}`"), hint);
+        }
+        Some(name)
+    }
+
+    /// A path, joined to the folder of the system.
+    pub fn path(&mut self, field: Field<'a>, wanted: &str, advice: &str) -> Option<PathBuf> {
+        let path = self.text(field)?;
+        if path.is_empty() || path.contains(char::is_control) {
+            let hint = format!("{advice}, with `/` between folders");
+            return self.refuse(field, format!("`{path}` is not {wanted}"), hint);
+        }
+        self.doubt_code_page(field, path);
+        Some(self.source.path().parent().unwrap_or(Path::new("")).join(path))
     }
 
     pub fn doubt_code_page(&mut self, field: Field, text: &str) {

@@ -10,7 +10,6 @@ use crate::limits::{
     MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_SCHEDULES, MAX_VCPUS,
     MAX_WINDOWS,
 };
-use crate::names::lookup_form;
 use crate::units::Time;
 use crate::{Diagnostic, Partition, Period, Schedule, System, Window};
 
@@ -107,7 +106,8 @@ pub(super) fn read_all<'a>(
     let mut taken = HashMap::new();
     for item in reader.counted_list(field, MAX_SCHEDULES).into_iter().take(MAX_SCHEDULES) {
         let Some(table) = reader.table(item, &SCHEDULE) else { continue };
-        let name = table.get("name").and_then(|field| read_name(reader, field, &mut taken));
+        let name =
+            table.get("name").and_then(|field| reader.lookup_name(field, "schedule", &mut taken));
         let frame = reader.setting(&table, "major_frame");
         let items = reader.list(table.get("windows")).into_iter();
         let mut drafts: Vec<_> =
@@ -126,20 +126,6 @@ pub(super) fn read_all<'a>(
         });
     }
     schedules
-}
-
-fn read_name<'a>(
-    reader: &mut Reader<'a>,
-    field: Field<'a>,
-    taken: &mut HashMap<String, usize>,
-) -> Option<&'a str> {
-    let name = reader.text(field)?;
-    reader.check_name(field, "schedule", name, MAX_NAME_LENGTH);
-    if let Some(line) = taken.insert(lookup_form(name), reader.place(field.span()).line) {
-        let hint = format!("line {line} has it too; programs look schedules up ignoring case");
-        reader.error(field.span(), format!("duplicate schedule name `{name}`"), hint);
-    }
-    Some(name)
 }
 
 fn read_window<'a>(

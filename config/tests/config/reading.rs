@@ -84,3 +84,24 @@ fn a_partition_that_cannot_run_is_a_warning() {
     let starved = one_partition("", 200, &[(0, 50)]) + "periods.a = '100us'";
     assert_eq!(warning(starved), "`a` has no window in some of its periods");
 }
+
+#[test]
+fn a_regions_writers_flow_to_its_other_members() {
+    let regions = "[[region]]\nname = 'z'\nsize = 100\nwriters = ['display', 'control', 'display']\n\
+        [[region]]\nname = 'a'\nsize = 8\nreaders = ['display', 'sensor']\ncontents = 'table.bin'";
+    let system = System::parse("in/s", &(EVERY_KEY.replace("\nallow", "\n#") + regions)).unwrap();
+    assert_eq!(flows(&system), [(0, 1), (0, 2), (2, 1), (1, 2)]);
+    let grants = system.regions_of(2).into_iter().map(|it| (it.region, it.writable));
+    assert_eq!(grants.collect::<Vec<_>>(), [(1, false), (0, true)]);
+    let missing = system.regions[1].read_contents().unwrap_err().message;
+    assert!(missing.starts_with("in/table.bin, the contents of the region `a`, cannot be read"));
+}
+
+#[test]
+fn memory_that_no_program_of_the_sdk_fits_in_is_a_warning() {
+    let warnings =
+        |keys| System::parse("s", &one_partition(keys, 100, &[(0, 100)])).unwrap().warnings;
+    assert!(warnings("memory = '32KiB'")[0].message.contains("too little for any program"));
+    assert_eq!(warnings("memory = '128KiB'\nstack = '120KiB'").len(), 1);
+    assert_eq!(warnings("memory = '128KiB'"), []);
+}

@@ -2,6 +2,7 @@
 
 use core::sync::atomic::AtomicU64;
 
+use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::codes::Recovery;
 
 use super::health::scrub_page;
@@ -12,7 +13,8 @@ use crate::hardware::Hardware;
 use crate::mailbox::Notice;
 use crate::plans::Plans;
 use crate::state::Phase;
-use crate::tables::BootTable;
+use crate::tables::{BootTable, Partition};
+use crate::user_memory::Writable;
 
 /// What all cores share, apart from the state that the tables locate.
 pub struct Kernel {
@@ -32,6 +34,7 @@ impl Kernel {
         for partition in tables.partitions() {
             let Some(mut life) = partition.state().life.try_lock() else { continue };
             hardware.enter_partition(partition, 0);
+            zero_regions(hardware, partition);
             life.dirty_bytes = partition.writable.length;
             while life.dirty_bytes != 0 {
                 scrub_page(hardware, partition, &mut life);
@@ -57,5 +60,16 @@ impl Kernel {
 
     pub fn core_init<H: Hardware>(&self, hardware: H, number: usize) -> Core<'_, H> {
         Core::new(hardware, self, number)
+    }
+}
+
+/// This is the only time that the kernel clears a shared region.
+fn zero_regions(hardware: impl Hardware, partition: &Partition) {
+    for part in partition.zeroed_at_boot() {
+        for page in 0..part.length / PAGE_SIZE {
+            let address = part.address + page * PAGE_SIZE;
+            let Ok(page) = Writable::check(partition, address, PAGE_SIZE) else { panic!() };
+            hardware.zero(page);
+        }
     }
 }

@@ -36,7 +36,8 @@ pub fn toolchain() -> Outcome<Toolchain> {
 pub fn protect_inputs(system: &System, output: &Path) -> Outcome {
     let Ok(real) = output.canonicalize() else { return Ok(()) };
     let programs = system.partitions.iter().flat_map(|partition| &partition.program);
-    let mut inputs = programs.chain([&system.path]).filter(|input| input.is_file());
+    let contents = system.regions.iter().filter_map(|it| Some(&it.contents.as_ref()?.0));
+    let mut inputs = programs.chain(contents).chain([&system.path]).filter(|input| input.is_file());
     if inputs.any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
         let output = output.display();
         return Err(Status::BadInput.because(format!("{output} is one of the system's own files")));

@@ -3,36 +3,46 @@
 use std::ops::Range;
 
 use bulkhead_abi::address_space::{
-    DEVICE_BASE, PAGE_SIZE, PROGRAM_BASE, STACK_ORDERS, USER_BASE, ZONE_SIZE, ZONES, stack_pool,
-    stack_view,
+    DEVICE_BASE, PAGE_SIZE, PROGRAM_BASE, STACK_ORDERS, USER_BASE, ZONE_SIZE, ZONES,
+    region_address, stack_pool, stack_view,
 };
 use bulkhead_abi::tables::{ImageHeader, Zone};
 use bulkhead_boards::{Board, CoreStart, Device};
-use bulkhead_config::Partition;
+use bulkhead_config::{RegionGrant, System};
 
 use crate::Program;
 use crate::arena::whole_pages;
-use crate::page_tables::{Access, PageTables, Root};
+use crate::page_tables::Access;
+use crate::planner::{Placement, length};
+
+const EMPTY_ZONE: Zone = Zone { readable_start: 0, writable_start: 0, end: 0, mapped_bit: 0 };
+
+/// A run of virtual pages, and the physical memory behind it.
+pub struct Mapping {
+    pub address: u64,
+    pub physical: Range<u64>,
+    pub access: Access,
+}
 
 /// The kernel maps no partition's memory for itself: it reaches a caller's through the caller's pages.
-pub fn map_kernel(
-    tables: &mut PageTables,
+pub fn kernel_mappings(
     board: &Board,
     kernel: &ImageHeader,
-    boot_tables_end: u64,
+    tables: [Range<u64>; 2],
     state: Range<u64>,
-) {
-    // The first is a trial to measure the file; the second is for a test on the host. Neither boots.
-    if state.start < boot_tables_end || state.end > USER_BASE {
-        return;
+) -> Vec<Mapping> {
+    // Such a layout is for a test on the host, and does not boot.
+    if state.end > USER_BASE {
+        return Vec::new();
     }
-    let mut map = |pages: Range<u64>, access: Access| {
-        tables.map(PageTables::KERNEL, pages.clone(), pages.start, access);
+    let mut mappings = Vec::new();
+    let mut map = |physical: Range<u64>, access: Access| {
+        mappings.push(Mapping { address: physical.start, physical, access });
     };
     map(kernel.load_address..kernel.code_end, Access::Code);
     map(kernel.code_end..kernel.constants_end, Access::Constant);
     map(kernel.constants_end..kernel.boot_table, Access::Data);
-    map(kernel.boot_table..boot_tables_end, Access::Constant);
+    tables.into_iter().for_each(|table| map(table, Access::Constant));
     map(state, Access::Data);
     for (address, size) in board.kernel_devices() {
         map(pages_around(address, size), Access::Device);
@@ -40,78 +50,112 @@ pub fn map_kernel(
     if let CoreStart::SpinTable { table } = board.core_start {
         map(pages_around(table, 1), Access::Device);
     }
+    mappings
 }
 
 fn pages_around(address: u64, size: u64) -> Range<u64> {
     address - address % PAGE_SIZE..whole_pages(address + size)
 }
 
-/// A partition's devices, each with the virtual address of its first register.
-pub fn devices(partition: &Partition, board: &Board) -> Vec<(&'static Device, u64)> {
-    let mut next = DEVICE_BASE;
-    let granted = partition.devices.iter().filter_map(|grant| board.device(&grant.name));
-    granted
-        .map(|device| {
+/// A partition's virtual addresses. They depend on nothing but its own program and grants.
+pub struct PartitionSpace<'a> {
+    pub program: &'a Program,
+    /// Each with the address of its first register.
+    pub devices: Vec<(&'static Device, u64)>,
+    /// Each with its pages.
+    pub regions: Vec<(RegionGrant, Range<u64>)>,
+    /// The address of its info, which its code, constants, data and heap follow.
+    pub start: u64,
+}
+
+impl<'a> PartitionSpace<'a> {
+    /// The caller lowers `start` once it knows the size of the info.
+    pub fn new(system: &System, board: &Board, index: usize, program: &'a Program) -> Self {
+        let mut next = DEVICE_BASE;
+        let granted = system.partitions[index].devices.iter();
+        let devices = granted.filter_map(|grant| board.device(&grant.name)).map(|device| {
             let address = next + device.address % PAGE_SIZE;
             next = pages_around(address, device.size).end + PAGE_SIZE;
             (device, address)
-        })
-        .collect()
-}
+        });
+        let mut end = 0;
+        let regions = system.regions_of(index).into_iter().map(|grant| {
+            let size = whole_pages(system.regions[grant.region].size);
+            end = region_address(end, size) + size;
+            (grant, end - size..end)
+        });
+        Self {
+            program,
+            devices: devices.collect(),
+            regions: regions.collect(),
+            start: PROGRAM_BASE,
+        }
+    }
 
-pub struct PartitionSpace<'a> {
-    pub program: &'a Program,
-    pub devices: Vec<(&'static Device, u64)>,
-    /// The virtual address of its info, which its code and constants follow.
-    pub info_start: u64,
-    /// Where those are.
-    pub read_only_at: u64,
-    /// Where its data and heap are.
-    pub writable_at: u64,
-}
-
-impl PartitionSpace<'_> {
-    pub fn map(&self, tables: &mut PageTables) -> Root {
-        let root = tables.new_address_space();
+    /// `own` is where its memory is, from `start` on, and `shared` where each of the system's regions is.
+    pub fn mappings(&self, own: &Placement, shared: &[Placement]) -> Vec<Mapping> {
+        let mut mappings = Vec::new();
+        let mut map = |mut address: u64, memory: &Placement, bytes: Range<u64>, access: Access| {
+            for physical in memory.extents(bytes) {
+                let next = address + length(&physical);
+                mappings.push(Mapping { address, physical, access });
+                address = next;
+            }
+        };
+        let own_bytes = |pages: Range<u64>| pages.start - self.start..pages.end - self.start;
         let writable = self.program.writable();
-        for page in (self.info_start..writable.start).step_by(PAGE_SIZE as usize) {
+        for page in (self.start..writable.start).step_by(PAGE_SIZE as usize) {
             let is_code = self.program.code.iter().any(|code| code.contains(&page));
             let access = if is_code { Access::Code } else { Access::Constant };
-            tables.map(
-                root,
-                page..page + PAGE_SIZE,
-                self.read_only_at + page - self.info_start,
-                access,
-            );
+            map(page, own, own_bytes(page..page + PAGE_SIZE), access);
         }
-        tables.map(root, writable.clone(), self.writable_at, Access::Data);
+        map(writable.start, own, own_bytes(writable), Access::Data);
         for (block_size, blocks) in self.stack_blocks() {
             for block in blocks.clone().step_by(block_size as usize) {
                 let view = stack_view(self.program.heap.start, block_size, block);
-                let pages = view..view + block_size.min(blocks.end - block);
-                tables.map(root, pages, self.writable_at + block - writable.start, Access::Data);
+                map(view, own, own_bytes(block..blocks.end.min(block + block_size)), Access::Data);
             }
         }
-        for &(device, address) in &self.devices {
-            let physical = pages_around(device.address, device.size).start;
-            tables.map(root, pages_around(address, device.size), physical, Access::Device);
+        for (grant, pages) in &self.regions {
+            let access = if grant.writable { Access::Data } else { Access::Constant };
+            map(pages.start, &shared[grant.region], 0..length(pages), access);
         }
-        root
+        mappings.extend(self.devices.iter().map(|&(device, address)| Mapping {
+            address: address - address % PAGE_SIZE,
+            physical: pages_around(device.address, device.size),
+            access: Access::Device,
+        }));
+        mappings
     }
 
     pub fn zones(&self) -> [Zone; ZONES] {
-        let zone_of = |address: u64| (address / ZONE_SIZE) as usize % ZONES;
-        let mut zones =
-            [Zone { readable_start: 0, writable_start: 0, end: 0, mapped_bit: 0 }; ZONES];
+        let mut zones = [EMPTY_ZONE; ZONES];
         let Range { start: writable_start, end } = self.program.writable();
         let memory =
-            Zone { readable_start: self.info_start, writable_start, end, mapped_bit: USER_BASE };
-        zones[zone_of(PROGRAM_BASE)..=zone_of(end - 1)].fill(memory);
+            Zone { readable_start: self.start, writable_start, end, mapped_bit: USER_BASE };
+        enter(&mut zones, memory);
         for (block_size, blocks) in self.stack_blocks() {
             let view = |address: u64| stack_view(self.program.heap.start, block_size, address);
             let (start, end) = (view(blocks.start), view(blocks.end - 1) + 1);
-            zones[zone_of(start)] =
-                Zone { readable_start: start, writable_start: start, end, mapped_bit: block_size };
+            enter(
+                &mut zones,
+                Zone { readable_start: start, writable_start: start, end, mapped_bit: block_size },
+            );
+        }
+        zones
+    }
+
+    /// Enough of them that no two regions share one.
+    pub fn region_zones(&self) -> Vec<Zone> {
+        let ends = self.regions.first().zip(self.regions.last());
+        let span = ends.map_or(0, |((_, first), (_, last))| last.end - first.start);
+        let mut zones = vec![EMPTY_ZONE; span.div_ceil(ZONE_SIZE).next_power_of_two() as usize];
+        for &(grant, Range { start, end }) in &self.regions {
+            let writable_start = if grant.writable { start } else { end };
+            enter(
+                &mut zones,
+                Zone { readable_start: start, writable_start, end, mapped_bit: USER_BASE },
+            );
         }
         zones
     }
@@ -122,5 +166,12 @@ impl PartitionSpace<'_> {
         let sizes = STACK_ORDERS.map(|order| 1 << order);
         let blocks = sizes.map(move |size| (size, pool.start.next_multiple_of(size)..pool.end));
         blocks.filter(|(_, blocks)| !blocks.is_empty())
+    }
+}
+
+/// Puts `zone` wherever the kernel would look for one of its addresses.
+fn enter(zones: &mut [Zone], zone: Zone) {
+    for number in zone.readable_start / ZONE_SIZE..zone.end.div_ceil(ZONE_SIZE) {
+        zones[number as usize % zones.len()] = zone;
     }
 }

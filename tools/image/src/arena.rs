@@ -39,9 +39,15 @@ impl Arena {
         List { length: count as u64, ..self.push(&vec![0_u8; count * size_of::<T>()]) }
     }
 
+    /// Puts `bytes` at `address`, and grows with zeros as far as it must.
+    pub fn write(&mut self, address: u64, bytes: &[u8]) {
+        let offset = (address - self.start) as usize;
+        self.bytes.resize(self.bytes.len().max(offset + bytes.len()), 0);
+        self.bytes[offset..][..bytes.len()].copy_from_slice(bytes);
+    }
+
     pub fn fill<T: IntoBytes + Immutable>(&mut self, reserved: List, items: &[T]) {
         assert_eq!(reserved.length, items.len() as u64);
-        let offset = (reserved.address - self.start) as usize;
-        self.bytes[offset..][..size_of_val(items)].copy_from_slice(items.as_bytes());
+        self.write(reserved.address, items.as_bytes());
     }
 }

@@ -1,10 +1,104 @@
-//! Turns the configuration into the kernel's port and window tables.
+//! Turns the configuration into the tables that the kernel reads.
 
-use bulkhead_abi::tables::{self, List, PortKind, VCPU_STATE_SIZE};
+use std::ops::Range;
+
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::limits::MAX_INTERRUPTS;
+use bulkhead_abi::tables::{
+    self, BootTable, CYCLE_COUNTER_ACCESS, List, PortKind, VCPU_STATE_SIZE,
+};
 use bulkhead_config::{Channel, ChannelMode, Port, Schedule, System, WhenFull};
 
-use crate::arena::Arena;
-use crate::state::{self, StatePlan};
+use crate::arena::{Arena, whole_pages};
+use crate::info;
+use crate::layout::Parts;
+use crate::planner::length;
+use crate::state::StatePlan;
+
+/// The addresses that the tables hold, and that only the plan gives. No table's size depends on them.
+pub struct Addresses {
+    pub state: StatePlan,
+    pub kernel_address_space: u64,
+    /// For each partition, its `TTBR0_EL1` and the copy of its initial data.
+    pub partitions: Vec<(u64, List)>,
+}
+
+/// The boot table and all the tables that it leads to, in whole pages from `start` on.
+pub fn write(parts: &Parts<'_>, addresses: &Addresses, start: u64) -> Arena {
+    let (system, state) = (parts.system, &addresses.state);
+    let (cores, margin_ns) = (parts.board.cores.len(), system.switch_margin_ns(parts.board));
+    let mut arena = Arena::at(start);
+    let boot_table = arena.reserve::<BootTable>(1);
+    let partitions = arena.reserve::<tables::Partition>(system.partitions.len());
+    let ports = push_ports(&mut arena, system, &parts.ports, state).into_iter().enumerate();
+    let entries: Vec<_> = ports
+        .map(|(index, ports)| push_partition(&mut arena, parts, addresses, index, ports))
+        .collect();
+    arena.fill(partitions, &entries);
+    let schedules: Vec<_> = (system.schedules.iter())
+        .flat_map(|it| push_schedule(&mut arena, it, cores, margin_ns, partitions, state))
+        .collect();
+    let table = BootTable {
+        name: info::name(&system.name),
+        cores: system.cores as u64,
+        kernel_address_space: addresses.kernel_address_space,
+        switch_margin_ns: margin_ns,
+        state: bytes_in(state.extent.clone()),
+        partitions,
+        schedules: List { length: system.schedules.len() as u64, ..arena.push(&schedules) },
+    };
+    arena.fill(boot_table, &[table]);
+    arena.align(PAGE_SIZE);
+    arena
+}
+
+fn push_partition(
+    arena: &mut Arena,
+    parts: &Parts<'_>,
+    addresses: &Addresses,
+    index: usize,
+    ports: List,
+) -> tables::Partition {
+    let (partition, space) = (&parts.system.partitions[index], &parts.spaces[index]);
+    let (state, (address_space, pristine)) =
+        (&addresses.state.partitions[index], addresses.partitions[index]);
+    let granted = bulkhead_config::interrupt_lines(space.devices.iter().map(|(device, _)| *device));
+    let interrupts: [u16; MAX_INTERRUPTS] =
+        std::array::from_fn(|number| granted.get(number).map_or(0, |&id| id as u16));
+    // A region's first writer lends its mappings for zeroing what the file does not fill.
+    let zeroed: Vec<_> = (space.regions.iter())
+        .filter(|(grant, _)| parts.system.regions[grant.region].writers.first() == Some(&index))
+        .map(|(grant, pages)| {
+            bytes_in(
+                pages.start + whole_pages(parts.contents[grant.region].len() as u64)..pages.end,
+            )
+        })
+        .collect();
+    tables::Partition {
+        zones: space.zones(),
+        region_zones: arena.push(&space.region_zones()),
+        zeroed_at_boot: arena.push(&zeroed),
+        ports,
+        address_space,
+        state: state.address,
+        vcpus: state.vcpus,
+        console: state.console,
+        entry: space.program.entry,
+        writable: bytes_in(space.program.writable()),
+        pristine,
+        interrupts,
+        interrupt_count: granted.len() as u32,
+        index: index as u32,
+        counter_access: if partition.cycle_counter { CYCLE_COUNTER_ACCESS } else { 0 },
+        may_set_schedule: partition.may_set_schedule.into(),
+        on_fault: partition.on_fault.map(|recovery| recovery as u8),
+        name: info::name(&partition.name),
+    }
+}
+
+fn bytes_in(extent: Range<u64>) -> List {
+    List { address: extent.start, length: length(&extent) }
+}
 
 pub fn port_kind(channel: &Channel, port: &Port<'_>) -> PortKind {
     match (channel.mode, port.is_source) {
@@ -19,7 +113,7 @@ pub fn port_kind(channel: &Channel, port: &Port<'_>) -> PortKind {
 }
 
 /// One list for each partition.
-pub fn push_ports(
+fn push_ports(
     arena: &mut Arena,
     system: &System,
     ports: &[Vec<Port<'_>>],
@@ -40,8 +134,8 @@ pub fn push_ports(
         tables::Port {
             kind: kind as u32,
             max_message_size: channel.max_message_size,
-            slots: state::slots(channel),
-            slot_size: state::slot_size(channel),
+            slots: channel.slots(),
+            slot_size: channel.slot_size(),
             channel: state.channels[port.channel],
             state: address,
             receiver_state: if sees_receiver { receiver_states[port.channel] } else { 0 },
@@ -53,7 +147,7 @@ pub fn push_ports(
 }
 
 /// Gives the words of its [`tables::Schedule`], whose size depends on the board's number of cores.
-pub fn push_schedule(
+fn push_schedule(
     arena: &mut Arena,
     schedule: &Schedule,
     cores: usize,

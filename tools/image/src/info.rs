@@ -1,12 +1,15 @@
 //! The read-only pages that tell a partition about itself.
 
+use std::ops::Range;
+
 use bulkhead_abi::address_space::{INFO_ADDRESS, PAGE_SIZE};
-use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, ScheduleInfo};
+use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo};
 use bulkhead_abi::tables::{CACHE_LINE, PortKind};
 use bulkhead_boards::Device;
-use bulkhead_config::{Port, System, interrupt_lines};
+use bulkhead_config::{Port, RegionGrant, System, interrupt_lines};
+use zerocopy::IntoBytes;
 
-use crate::Program;
+use crate::address_spaces::PartitionSpace;
 use crate::arena::{Arena, whole_pages};
 use crate::boot_tables::port_kind;
 
@@ -38,9 +41,8 @@ pub fn neighbours_in_time(system: &System) -> Vec<u64> {
 pub struct Facts<'a> {
     pub system: &'a System,
     pub index: usize,
-    pub program: &'a Program,
+    pub space: &'a PartitionSpace<'a>,
     pub ports: &'a [Port<'a>],
-    pub devices: &'a [(&'static Device, u64)],
     pub neighbours: u64,
 }
 
@@ -48,8 +50,11 @@ impl Facts<'_> {
     /// Whole pages, which end where the program begins.
     pub fn pages(&self) -> Vec<u8> {
         let (ports, schedules, devices) = (self.ports(), self.schedules(), self.devices());
-        let lists = size_of_val(&*ports) + size_of_val(&*schedules) + size_of_val(&*devices);
-        let size = size_of::<PartitionInfo>() as u64 + lists as u64 + 3 * CACHE_LINE;
+        let regions = self.regions();
+        let lists =
+            [ports.as_bytes(), schedules.as_bytes(), devices.as_bytes(), regions.as_bytes()];
+        let lists: u64 = lists.iter().map(|list| list.len() as u64 + CACHE_LINE).sum();
+        let size = size_of::<PartitionInfo>() as u64 + lists;
         // Short lists share the header's page.
         let start = INFO_ADDRESS - if size <= PAGE_SIZE { 0 } else { whole_pages(size) };
         let mut arena = Arena::at(start);
@@ -59,13 +64,14 @@ impl Facts<'_> {
             name: name(&partition.name),
             identifier: partition.identifier,
             vcpus: partition.vcpus as u32,
-            heap_start: self.program.heap.start,
-            heap_end: self.program.heap.end,
+            heap_start: self.space.program.heap.start,
+            heap_end: self.space.program.heap.end,
             stack_size: partition.stack.unwrap_or(0),
             ports: arena.push(&ports),
             schedules: arena.push(&schedules),
             devices: arena.push(&devices),
             ignored_errors: partition.ignored.iter().map(|&code| 1 << code as u8).sum(),
+            regions: arena.push(&regions),
         };
         if start == INFO_ADDRESS {
             arena.fill(first_page_header, &[info]);
@@ -110,8 +116,22 @@ impl Facts<'_> {
             .collect()
     }
 
+    fn regions(&self) -> Vec<RegionInfo> {
+        let describe = |(grant, pages): &(RegionGrant, Range<u64>)| {
+            let region = &self.system.regions[grant.region];
+            RegionInfo {
+                name: name(region.name.as_deref().unwrap_or_default()),
+                address: pages.start,
+                size: region.size,
+                writable: grant.writable.into(),
+                reserved: 0,
+            }
+        };
+        self.space.regions.iter().map(describe).collect()
+    }
+
     fn devices(&self) -> Vec<DeviceInfo> {
-        let lines = interrupt_lines(self.devices.iter().map(|(device, _)| *device));
+        let lines = interrupt_lines(self.space.devices.iter().map(|(device, _)| *device));
         let describe = |&(device, address): &(&Device, u64)| {
             let first = lines.iter().position(|line| device.interrupts.first() == Some(line));
             DeviceInfo {
@@ -122,6 +142,6 @@ impl Facts<'_> {
                 interrupts: device.interrupts.len() as u32,
             }
         };
-        self.devices.iter().map(describe).collect()
+        self.space.devices.iter().map(describe).collect()
     }
 }

@@ -1,245 +1,240 @@
-//! Gives everything after the kernel its physical address, and writes the part that is in the file.
+//! Asks the planner for all that follows the kernel, and writes the part that is in the file.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
-use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
-use bulkhead_abi::limits::MAX_INTERRUPTS;
-use bulkhead_abi::tables::{self, BootTable, CYCLE_COUNTER_ACCESS, ImageHeader, List};
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::tables::{ImageHeader, List};
 use bulkhead_boards::Board;
 use bulkhead_config::units::Size;
-use bulkhead_config::{Diagnostic, Port, System};
+use bulkhead_config::{Diagnostic, Port, Rejection, System};
 
-use crate::address_spaces::{self, PartitionSpace};
-use crate::arena::Arena;
+use crate::address_spaces::{PartitionSpace, kernel_mappings};
+use crate::arena::{Arena, whole_pages};
+use crate::boot_tables::{self, Addresses};
 use crate::page_tables::PageTables;
+use crate::planner::{self, Packing, Placement, Plan, Request, length};
 use crate::state::StatePlan;
-use crate::{Error, Program, boot_tables, channel_footprint, info};
+use crate::{Program, info};
 
 const ASID_SHIFT: u32 = 48;
 
 pub struct Layout {
     /// From the boot table on.
     pub bytes: Vec<u8>,
+    /// Physical memory, in order.
     pub regions: Vec<Region>,
 }
 
+/// A run of physical memory. Several may have the same purpose.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Region {
     pub purpose: Purpose,
     pub extent: Range<u64>,
 }
 
-/// A number is a partition's index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     KernelCode,
     KernelConstants,
     KernelData,
-    /// With the copies of partitions' data that a cold start brings back.
     BootTables,
-    /// Its info, code and constants.
-    PartitionReadOnly(usize),
+    /// The copies of partitions' data that a cold start brings back.
+    InitialData,
     PageTables,
     /// Saved registers, console buffers and channels.
     KernelState,
+    /// The info, code and constants of the partition with this index.
+    PartitionReadOnly(usize),
     /// Its data, stacks and heap.
     PartitionWritable(usize),
+    /// The one of [`System::regions`] with this index.
+    Shared(usize),
 }
 
-/// Lays a system out from `kernel.boot_table` up to at most `memory_end`. The addresses need not be the
-/// board's: tests on the host give those of a buffer.
+/// Lays a system out in the board's memory, from `kernel.boot_table` on. `contents` has the bytes of
+/// the regions' files, in the order of the regions; any that it leaves out are taken to be empty.
 pub fn lay_out(
     system: &System,
     board: &Board,
     kernel: &ImageHeader,
     programs: &[Program],
-    memory_end: u64,
-) -> Result<Layout, Error> {
-    let inputs = Inputs { system, board, kernel, programs, ports: system.ports() };
-    // The file holds the page tables, which point at memory that begins where the file ends.
-    let mut file_end = kernel.boot_table;
-    loop {
-        let state = StatePlan::new(system, &inputs.ports, file_end);
-        let sizes =
-            programs.iter().map(|program| program.writable().end - program.writable().start);
-        let end = state.extent.end + sizes.sum::<u64>();
-        if end > memory_end {
-            return Err(too_big(
-                system,
-                board,
-                end - kernel.load_address,
-                memory_end - kernel.load_address,
-            ));
-        }
-        let layout = inputs.write(&state);
-        let needed = kernel.boot_table + layout.bytes.len() as u64;
-        if needed <= file_end {
-            return Ok(layout);
-        }
-        file_end = needed;
-    }
+    contents: &[Vec<u8>],
+) -> Result<Layout, Rejection> {
+    let parts = Parts::new(system, board, programs, contents);
+    let layout = parts.lay_out(kernel, Packing::Stable);
+    let layout = layout.or_else(|_| parts.lay_out(kernel, Packing::Tight));
+    layout.map_err(|lacking| too_big(system, board, lacking))
 }
 
-fn too_big(system: &System, board: &Board, needed: u64, available: u64) -> Error {
-    let partitions = system.partitions.iter().map(|partition| (partition.memory, partition.place));
-    let channels =
-        system.channels.iter().map(|channel| (channel_footprint(channel), channel.place));
-    let (largest, place) = partitions.chain(channels).max().unwrap_or_default();
-    let (needed, available) = (needed.div_ceil(1 << 20), available >> 20);
+fn too_big(system: &System, board: &Board, lacking: u64) -> Rejection {
+    let (largest, place) = system.memory_needs().max().unwrap_or_default();
+    let available: u64 = board.memory.iter().map(length).sum();
+    let (needed, available) = ((available + lacking).div_ceil(1 << 20), available >> 20);
     let message = format!(
         "the system does not fit the memory of {}: it needs {needed} MiB or more, of {available} MiB",
         board.name
     );
     let hint = format!("this is its largest part, at {}", Size(largest));
-    Error::in_system(system, vec![Diagnostic::error(message).at(place).with_hint(hint)])
+    Rejection::new(
+        (*system.source).clone(),
+        vec![Diagnostic::error(message).at(place).with_hint(hint)],
+    )
 }
 
-struct Inputs<'a> {
-    system: &'a System,
-    board: &'a Board,
-    kernel: &'a ImageHeader,
-    programs: &'a [Program],
-    ports: Vec<Vec<Port<'a>>>,
+/// All that is known of a system before it has physical addresses.
+pub struct Parts<'a> {
+    pub system: &'a System,
+    pub board: &'a Board,
+    pub ports: Vec<Vec<Port<'a>>>,
+    pub spaces: Vec<PartitionSpace<'a>>,
+    /// For each partition, its info, code and constants.
+    read_only: Vec<Vec<u8>>,
+    /// For each shared region, what the file fills it with.
+    pub contents: Vec<Cow<'a, [u8]>>,
 }
 
-impl Inputs<'_> {
-    fn write(&self, state: &StatePlan) -> Layout {
-        let Self { system, board, kernel, .. } = *self;
-        let margin_ns = system.switch_margin_ns(board);
+impl<'a> Parts<'a> {
+    fn new(
+        system: &'a System,
+        board: &'a Board,
+        programs: &'a [Program],
+        contents: &'a [Vec<u8>],
+    ) -> Self {
+        let (ports, mut spaces, mut read_only) = (system.ports(), Vec::new(), Vec::new());
+        for (index, neighbours) in info::neighbours_in_time(system).into_iter().enumerate() {
+            let mut space = PartitionSpace::new(system, board, index, &programs[index]);
+            let facts =
+                info::Facts { system, index, space: &space, ports: &ports[index], neighbours };
+            let info = facts.pages();
+            space.start -= info.len() as u64;
+            read_only.push([&info[..], &space.program.read_only].concat());
+            spaces.push(space);
+        }
+        let contents = system.regions.iter().enumerate().map(|(index, region)| {
+            let mut bytes = Cow::from(contents.get(index).map_or(&[][..], Vec::as_slice));
+            // The kernel zeroes a region through a writer's mappings, so without one the file must.
+            if region.writers.is_empty() {
+                bytes.to_mut().resize(region.size as usize, 0);
+            }
+            bytes
+        });
+        Self { system, board, ports, spaces, read_only, contents: contents.collect() }
+    }
+
+    /// The kernel's state, then each partition's memory, and then each shared region.
+    fn requests(&self, state_size: u64) -> Vec<Request<'_>> {
+        let state = Request { size: state_size, loaded: &[], most_loaded: 0, is_kernels: true };
+        let partitions = self.spaces.iter().zip(&self.read_only).map(|(space, loaded)| {
+            let size = space.program.heap.end - space.start;
+            Request { size, loaded, most_loaded: size, is_kernels: false }
+        });
+        let shared = self.system.regions.iter().zip(&self.contents).map(|(region, loaded)| {
+            let size = whole_pages(region.size);
+            let is_loaded = region.contents.is_some() || !loaded.is_empty();
+            Request {
+                size,
+                loaded,
+                most_loaded: if is_loaded { size } else { 0 },
+                is_kernels: false,
+            }
+        });
+        [state].into_iter().chain(partitions).chain(shared).collect()
+    }
+
+    /// More than the initial data and the page tables can take, whatever the programs are.
+    fn headroom(&self, state_size: u64) -> u64 {
+        let tables_for = |size: u64| size / 256 + 4 * PAGE_SIZE;
+        // Each of the ten stack views maps up to all of the heap again, at twice the spacing.
+        let own = self.system.partitions.iter().map(|it| it.memory + 11 * tables_for(it.memory));
+        let devices = self.spaces.iter().flat_map(|it| &it.devices).map(|(device, _)| device.size);
+        let shared = self.spaces.iter().flat_map(|it| &it.regions).map(|(_, pages)| length(pages));
+        let others = devices.chain(shared).chain([state_size; 4]).map(tables_for);
+        own.chain(others).sum()
+    }
+
+    /// An error gives how many bytes are lacking.
+    fn lay_out(&self, kernel: &ImageHeader, packing: Packing) -> Result<Layout, u64> {
+        let unplaced = Addresses {
+            state: StatePlan::new(self.system, &self.ports, 0),
+            kernel_address_space: 0,
+            partitions: vec![(0, List { address: 0, length: 0 }); self.spaces.len()],
+        };
+        let tables =
+            kernel.boot_table..boot_tables::write(self, &unplaced, kernel.boot_table).end();
+        let mut free = self.board.memory.to_vec();
+        free[0].start = tables.end;
+        let state_size = length(&unplaced.state.extent);
+        let requests = self.requests(state_size);
+        let Plan { placements, headroom } =
+            planner::plan(&free, &requests, self.headroom(state_size), packing)?;
+        let (own, shared) = placements[1..].split_at(self.spaces.len());
+        let state = StatePlan::new(self.system, &self.ports, placements[0].blank[0].start);
+
         let mut file = Arena::at(kernel.boot_table);
-        let boot_table = file.reserve::<BootTable>(1);
-        let partitions = file.reserve::<tables::Partition>(system.partitions.len());
-        let ports = boot_tables::push_ports(&mut file, system, &self.ports, state);
-        let schedules: Vec<_> = (system.schedules.iter())
-            .flat_map(|schedule| {
-                boot_tables::push_schedule(
-                    &mut file,
-                    schedule,
-                    board.cores.len(),
-                    margin_ns,
-                    partitions,
-                    state,
-                )
-            })
-            .collect();
-        let schedules = List { length: system.schedules.len() as u64, ..file.push(&schedules) };
-        let pristine: Vec<_> =
-            self.programs.iter().map(|program| file.push(&program.data)).collect();
-        let boot_tables_end = file.align(PAGE_SIZE);
-
-        let mut regions = vec![
-            region(Purpose::KernelCode, kernel.load_address..kernel.code_end),
-            region(Purpose::KernelConstants, kernel.code_end..kernel.constants_end),
-            region(Purpose::KernelData, kernel.constants_end..kernel.boot_table),
-            region(Purpose::BootTables, kernel.boot_table..boot_tables_end),
-            region(Purpose::KernelState, state.extent.clone()),
-        ];
-        let spaces = self.place_partitions(&mut file, state.extent.end, &mut regions);
+        for (placement, request) in placements.iter().zip(&requests) {
+            let mut rest = request.loaded;
+            for extent in placement.extents(0..rest.len() as u64) {
+                let (bytes, later) = rest.split_at(length(&extent) as usize);
+                file.write(extent.start, bytes);
+                rest = later;
+            }
+        }
+        file.write(headroom.start, &[]);
+        let pristine: Vec<_> = self.spaces.iter().map(|it| file.push(&it.program.data)).collect();
+        let initial_data = headroom.start..file.align(PAGE_SIZE);
 
         let mut page_tables = PageTables::at(file.end());
-        address_spaces::map_kernel(
-            &mut page_tables,
-            board,
-            kernel,
-            boot_tables_end,
-            state.extent.clone(),
-        );
-        let entries: Vec<_> = (spaces.iter().enumerate())
-            .map(|(index, space)| {
-                let root = space.map(&mut page_tables);
-                // ASID 0 is the kernel's.
-                let address_space = page_tables.address(root) | (index as u64 + 1) << ASID_SHIFT;
-                self.partition_entry(
-                    index,
-                    space,
-                    state,
-                    address_space,
-                    ports[index],
-                    pristine[index],
-                )
-            })
-            .collect();
+        let constants = [tables.clone(), initial_data.clone()];
+        let kernels = kernel_mappings(self.board, kernel, constants, state.extent.clone());
+        page_tables.map(PageTables::KERNEL, kernels);
+        let mut partitions = Vec::new();
+        for (index, space) in self.spaces.iter().enumerate() {
+            let root = page_tables.new_address_space();
+            page_tables.map(root, space.mappings(&own[index], shared));
+            // ASID 0 is the kernel's.
+            let address_space = page_tables.address(root) | (index as u64 + 1) << ASID_SHIFT;
+            partitions.push((address_space, pristine[index]));
+            if page_tables.end() > headroom.end {
+                return Err(page_tables.end() - headroom.end);
+            }
+        }
         let kernel_address_space = file.push(&page_tables.tables).address;
-        regions.push(region(Purpose::PageTables, kernel_address_space..file.end()));
-        regions.sort_by_key(|region| region.extent.start);
 
-        file.fill(partitions, &entries);
-        let table = BootTable {
-            name: info::name(&system.name),
-            cores: system.cores as u64,
-            kernel_address_space,
-            switch_margin_ns: margin_ns,
-            state: bytes_in(state.extent.clone()),
-            partitions,
-            schedules,
-        };
-        file.fill(boot_table, &[table]);
-        Layout { bytes: file.bytes, regions }
-    }
-
-    fn place_partitions(
-        &self,
-        file: &mut Arena,
-        mut writable_at: u64,
-        regions: &mut Vec<Region>,
-    ) -> Vec<PartitionSpace<'_>> {
-        let (system, mut spaces) = (self.system, Vec::new());
-        for (index, neighbours) in info::neighbours_in_time(system).into_iter().enumerate() {
-            let (program, ports) = (&self.programs[index], &self.ports[index]);
-            let devices = address_spaces::devices(&system.partitions[index], self.board);
-            let facts =
-                info::Facts { system, index, program, ports, devices: &devices, neighbours };
-            let info = file.push(&facts.pages());
-            file.push(&program.read_only);
-            let (info_start, read_only_at) = (PROGRAM_BASE - info.length, info.address);
-            spaces.push(PartitionSpace { program, devices, info_start, read_only_at, writable_at });
-            let writable_end = writable_at + bytes_in(program.writable()).length;
-            regions.push(region(Purpose::PartitionReadOnly(index), read_only_at..file.end()));
-            regions.push(region(Purpose::PartitionWritable(index), writable_at..writable_end));
-            writable_at = writable_end;
-        }
-        spaces
-    }
-
-    fn partition_entry(
-        &self,
-        index: usize,
-        space: &PartitionSpace<'_>,
-        state: &StatePlan,
-        address_space: u64,
-        ports: List,
-        pristine: List,
-    ) -> tables::Partition {
-        let (partition, state) = (&self.system.partitions[index], &state.partitions[index]);
-        let granted =
-            bulkhead_config::interrupt_lines(space.devices.iter().map(|(device, _)| *device));
-        let interrupts: [u16; MAX_INTERRUPTS] =
-            std::array::from_fn(|number| granted.get(number).map_or(0, |&id| id as u16));
-        tables::Partition {
-            zones: space.zones(),
-            ports,
-            address_space,
-            state: state.address,
-            vcpus: state.vcpus,
-            console: state.console,
-            entry: space.program.entry,
-            writable: bytes_in(space.program.writable()),
-            pristine,
-            interrupts,
-            interrupt_count: granted.len() as u32,
-            index: index as u32,
-            counter_access: if partition.cycle_counter { CYCLE_COUNTER_ACCESS } else { 0 },
-            may_set_schedule: partition.may_set_schedule.into(),
-            on_fault: partition.on_fault.map(|recovery| recovery as u8),
-            name: info::name(&partition.name),
-        }
+        let kernels = [
+            (Purpose::KernelCode, kernel.load_address..kernel.code_end),
+            (Purpose::KernelConstants, kernel.code_end..kernel.constants_end),
+            (Purpose::KernelData, kernel.constants_end..kernel.boot_table),
+            (Purpose::BootTables, tables),
+            (Purpose::InitialData, initial_data),
+            (Purpose::PageTables, kernel_address_space..file.end()),
+            (Purpose::KernelState, state.extent.clone()),
+        ];
+        let addresses = Addresses { state, kernel_address_space, partitions };
+        file.write(
+            kernel.boot_table,
+            &boot_tables::write(self, &addresses, kernel.boot_table).bytes,
+        );
+        Ok(Layout { bytes: file.bytes, regions: regions(kernels.into(), own, shared) })
     }
 }
 
-fn region(purpose: Purpose, extent: Range<u64>) -> Region {
-    Region { purpose, extent }
-}
-
-fn bytes_in(extent: Range<u64>) -> List {
-    List { address: extent.start, length: extent.end - extent.start }
+fn regions(
+    mut all: Vec<(Purpose, Range<u64>)>,
+    own: &[Placement],
+    shared: &[Placement],
+) -> Vec<Region> {
+    let mut add = |purpose, extents: &[Range<u64>]| {
+        all.extend(extents.iter().map(|extent| (purpose, extent.clone())));
+    };
+    for (index, placement) in own.iter().enumerate() {
+        add(Purpose::PartitionReadOnly(index), &placement.loaded);
+        add(Purpose::PartitionWritable(index), &placement.blank);
+    }
+    for (index, placement) in shared.iter().enumerate() {
+        add(Purpose::Shared(index), &placement.loaded);
+        add(Purpose::Shared(index), &placement.blank);
+    }
+    all.sort_by_key(|(_, extent)| extent.start);
+    all.into_iter().map(|(purpose, extent)| Region { purpose, extent }).collect()
 }

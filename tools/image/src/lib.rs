@@ -1,9 +1,12 @@
 //! Lays a system out in memory and writes its bootable image.
 //!
 //! ```text
-//! in the file:  kernel | boot tables, pristine data | each partition's info and code | page tables
-//! after it:     the kernel's state | each partition's data and heap
+//! in the file:  kernel | boot tables | code, and regions' contents | initial data | page tables
+//! after it:     the kernel's state | each partition's data and heap | shared regions
 //! ```
+//!
+//! `planner` gives memory its physical addresses, `address_spaces` says what each partition maps,
+//! and the page tables, the boot tables and the list of [`Region`]s follow from those two.
 #![forbid(unsafe_code)]
 
 mod address_spaces;
@@ -15,17 +18,22 @@ mod info;
 mod kernel;
 mod layout;
 mod page_tables;
+mod planner;
 mod program;
 mod state;
 
+use bulkhead_abi::address_space::PROGRAM_BASE;
+use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
 use bulkhead_boards::Board;
-use bulkhead_config::System;
+use bulkhead_config::{Partition, Rejection, System};
 
 pub use error::{Error, ProgramFault};
 pub use kernel::flatten as flatten_kernel;
 pub use layout::{Layout, Purpose, Region, lay_out};
 pub use program::Program;
-pub use state::{channel_footprint, partition_footprint};
+
+/// Stands in for the kernel's size in an [`estimate`].
+const KERNEL_ALLOWANCE: u64 = 64 << 10;
 
 pub struct Image {
     /// To be loaded at the board's load address and entered at the first byte.
@@ -35,6 +43,7 @@ pub struct Image {
 }
 
 /// `programs` has an ELF file for each partition, and the system has passed `check_board`.
+/// The files that fill regions are read here.
 pub fn build(
     system: &System,
     board: &Board,
@@ -50,11 +59,38 @@ pub fn build(
             Err(fault) => faults.push(fault.about(partition)),
         }
     }
+    let contents = system.regions.iter().map(|region| region.read_contents());
+    let contents: Vec<_> =
+        contents.filter_map(|read| read.map_err(|fault| faults.push(*fault)).ok()).collect();
     if !faults.is_empty() {
         return Err(Error::in_system(system, faults));
     }
     let header = kernel::header(&bytes)?;
-    let layout = lay_out(system, board, &header, &loaded, board.memory[0].end)?;
+    let layout = lay_out(system, board, &header, &loaded, &contents).map_err(Error::System)?;
     bytes.extend(layout.bytes);
     Ok(Image { bytes, regions: layout.regions })
+}
+
+/// The layout with programs that are all heap, for when the real ones are not at hand. The system has
+/// passed `check_board`.
+pub fn estimate(system: &System, board: &Board) -> Result<Vec<Region>, Rejection> {
+    let kernel_end = board.load_address + KERNEL_ALLOWANCE;
+    let kernel = ImageHeader {
+        branch_to_start: 0,
+        version: IMAGE_VERSION,
+        magic: IMAGE_MAGIC,
+        load_address: board.load_address,
+        code_end: kernel_end,
+        constants_end: kernel_end,
+        boot_table: kernel_end,
+    };
+    let program = |partition: &Partition| Program {
+        entry: PROGRAM_BASE,
+        read_only: Vec::new(),
+        code: Vec::new(),
+        data: Vec::new(),
+        heap: PROGRAM_BASE..PROGRAM_BASE + partition.memory,
+    };
+    let programs: Vec<_> = system.partitions.iter().map(program).collect();
+    Ok(lay_out(system, board, &kernel, &programs, &[])?.regions)
 }

@@ -2,10 +2,10 @@
 //!
 //! Every address space starts as a copy of the kernel's root, so all share its lower tables.
 
-use std::ops::Range;
-
 use bulkhead_abi::address_space::{PAGE_SIZE, USER_BASE};
 use bulkhead_abi::tables::{DEVICE_MEMORY, NORMAL_MEMORY};
+
+use crate::address_spaces::Mapping;
 
 const ENTRIES: usize = 512;
 const VALID: u64 = 0b11;
@@ -57,16 +57,23 @@ impl PageTables {
         self.start + index as u64 * PAGE_SIZE
     }
 
+    pub fn end(&self) -> u64 {
+        self.address(Root(self.tables.len()))
+    }
+
     /// The address alone decides whose pages they are: below `USER_BASE` the kernel's.
-    pub fn map(&mut self, root: Root, pages: Range<u64>, physical: u64, access: Access) {
-        for page in pages.clone().step_by(PAGE_SIZE as usize) {
-            let index = |level: u32| (page >> (39 - 9 * level)) as usize % ENTRIES;
-            let is_user = page >= USER_BASE;
-            let second = self.descend(root.0, index(1), is_user);
-            let third = self.descend(second, index(2), is_user);
-            let entry = &mut self.tables[third][index(3)];
-            assert_eq!(*entry, 0, "{page:#x} is mapped twice");
-            *entry = (physical + (page - pages.start)) | attributes(access, is_user);
+    pub fn map(&mut self, root: Root, mappings: Vec<Mapping>) {
+        for Mapping { address, physical, access } in mappings {
+            let is_user = address >= USER_BASE;
+            let pages = (address..).step_by(PAGE_SIZE as usize);
+            for (page, target) in pages.zip(physical.step_by(PAGE_SIZE as usize)) {
+                let index = |level: u32| (page >> (39 - 9 * level)) as usize % ENTRIES;
+                let second = self.descend(root.0, index(1), is_user);
+                let third = self.descend(second, index(2), is_user);
+                let entry = &mut self.tables[third][index(3)];
+                assert_eq!(*entry, 0, "{page:#x} is mapped twice");
+                *entry = target | attributes(access, is_user);
+            }
         }
     }
 
@@ -76,7 +83,7 @@ impl PageTables {
                 true => TABLE_NO_EL1_EXECUTE,
                 false => TABLE_NO_EL0_EXECUTE | TABLE_NO_EL0_ACCESS,
             };
-            self.tables[table][index] = self.address(Root(self.tables.len())) | limits | VALID;
+            self.tables[table][index] = self.end() | limits | VALID;
             self.tables.push([0; ENTRIES]);
         }
         (((self.tables[table][index] & ADDRESS) - self.start) / PAGE_SIZE) as usize

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use bulkhead_abi::tables::{
-    CACHE_LINE, CONSOLE_OVERHANG, CONSOLE_STATE_SIZE, List, MESSAGE_HEADER_SIZE,
-    PARTITION_STATE_SIZE, PORT_STATE_SIZE, SPARE_SLOTS, VCPU_STATE_SIZE,
+    CACHE_LINE, CONSOLE_OVERHANG, CONSOLE_STATE_SIZE, List, PARTITION_STATE_SIZE, PORT_STATE_SIZE,
+    VCPU_STATE_SIZE,
 };
-use bulkhead_config::{Channel, ChannelMode, Partition, Port, System};
+use bulkhead_config::{Port, System};
 
 use crate::arena::whole_pages;
 
@@ -41,40 +41,7 @@ impl StatePlan {
                 ports: ports.iter().map(|_| take(PORT_STATE_SIZE)).collect(),
             });
         }
-        let channels = system.channels.iter().map(|channel| take(buffer_size(channel))).collect();
+        let channels = system.channels.iter().map(|channel| take(channel.buffer_size())).collect();
         Self { extent: start..whole_pages(end), partitions, channels }
     }
-}
-
-pub fn capacity(channel: &Channel) -> u32 {
-    match channel.mode {
-        ChannelMode::Sampling => 1,
-        ChannelMode::Queuing { max_messages, .. } => max_messages,
-    }
-}
-
-pub fn slots(channel: &Channel) -> u32 {
-    capacity(channel) + SPARE_SLOTS
-}
-
-pub fn slot_size(channel: &Channel) -> u32 {
-    MESSAGE_HEADER_SIZE as u32 + channel.max_message_size.next_multiple_of(16)
-}
-
-fn buffer_size(channel: &Channel) -> u64 {
-    let slots = u64::from(slots(channel)) * u64::from(slot_size(channel));
-    CACHE_LINE + slots.next_multiple_of(CACHE_LINE)
-}
-
-/// The bytes of kernel memory that a channel takes, with its ports.
-pub fn channel_footprint(channel: &Channel) -> u64 {
-    let port = PORT_STATE_SIZE + size_of::<bulkhead_abi::tables::Port>() as u64;
-    buffer_size(channel) + (1 + channel.destinations.len() as u64) * port
-}
-
-/// The bytes of kernel memory that a partition takes, apart from its ports and page tables.
-pub fn partition_footprint(partition: &Partition) -> u64 {
-    let console = (partition.console_buffer + CONSOLE_OVERHANG).next_multiple_of(CACHE_LINE);
-    let table = size_of::<bulkhead_abi::tables::Partition>() as u64;
-    table + PARTITION_STATE_SIZE + partition.vcpus as u64 * VCPU_STATE_SIZE + console
 }

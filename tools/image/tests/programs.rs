@@ -1,10 +1,10 @@
-//! Each way in which a program's ELF file is refused.
+//! How programs are loaded and placed, and each way in which an ELF file is refused.
 
 use bulkhead_abi::address_space::PROGRAM_BASE;
 use bulkhead_abi::tables::ImageHeader;
-use bulkhead_boards::VIRT;
+use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::System;
-use bulkhead_image::{Program, ProgramFault, lay_out};
+use bulkhead_image::{Program, ProgramFault, Purpose, Region, lay_out};
 
 const CODE: u32 = 5;
 const CONSTANTS: u32 = 4;
@@ -126,25 +126,65 @@ fn no_changed_byte_makes_loading_panic() {
     assert!(refusals > 300, "{refusals}");
 }
 
+const NO_KERNEL: ImageHeader = ImageHeader {
+    branch_to_start: 0,
+    version: 0,
+    magic: [0; 8],
+    load_address: VIRT.load_address,
+    code_end: VIRT.load_address,
+    constants_end: VIRT.load_address,
+    boot_table: VIRT.load_address,
+};
+
+fn with_memory(size: u64) -> Board {
+    let bank = VIRT.load_address..VIRT.load_address + size;
+    Board { memory: Vec::leak(std::iter::once(bank).collect()), ..VIRT }
+}
+
 #[test]
 fn a_system_must_fit_its_board() {
     let system = system("memory = '64MiB'");
     let programs = [Program::load(&ordinary(), &system.partitions[0]).unwrap()];
-    let start = VIRT.load_address;
-    let kernel = ImageHeader {
-        branch_to_start: 0,
-        version: 0,
-        magic: [0; 8],
-        load_address: start,
-        code_end: start,
-        constants_end: start,
-        boot_table: start,
-    };
-    assert!(lay_out(&system, &VIRT, &kernel, &programs, start + (66 << 20)).is_ok());
-    let error =
-        lay_out(&system, &VIRT, &kernel, &programs, start + (64 << 20)).err().unwrap().to_string();
+    assert!(lay_out(&system, &with_memory(66 << 20), &NO_KERNEL, &programs, &[]).is_ok());
+    let error = lay_out(&system, &with_memory(64 << 20), &NO_KERNEL, &programs, &[]);
+    let error = error.err().unwrap().to_string();
     assert!(
         error.contains("needs 65 MiB or more, of 64 MiB") && error.contains("system.toml:"),
         "{error}"
     );
+
+    // With no room to spare, code is not counted twice.
+    let large = [Program::load(&elf(&[(CODE, 0, 8 << 20)]), &system.partitions[0]).unwrap()];
+    assert!(lay_out(&system, &with_memory(66 << 20), &NO_KERNEL, &large, &[]).is_ok());
+}
+
+#[test]
+fn changing_one_program_moves_and_changes_nothing_of_another_partitions() {
+    let system = system(
+        "memory = '2MiB'\n[[partition]]\nname = 'changed'\nmemory = '20MiB'\n[[partition]]\nname = 'q'\n\
+         [[region]]\nname = 'r'\nsize = '1MiB'\nwriters = ['q']\ncontents = 'file'",
+    );
+    let others = |changed: &[u8]| {
+        let files = [&elf(&[(CODE, 0, 200 * PAGE)]), changed, &ordinary()];
+        let load = |(file, partition)| Program::load(file, partition).unwrap();
+        let programs: Vec<_> = files.into_iter().zip(&system.partitions).map(load).collect();
+        let layout = lay_out(&system, &VIRT, &NO_KERNEL, &programs, &[vec![7; 300_000]]).unwrap();
+        assert!(layout.regions.is_sorted_by(|one, next| one.extent.end <= next.extent.start));
+        let stays = |region: &&Region| match region.purpose {
+            Purpose::PartitionReadOnly(owner) | Purpose::PartitionWritable(owner) => owner != 1,
+            purpose => matches!(purpose, Purpose::Shared(_) | Purpose::KernelState),
+        };
+        let with_bytes = |region: &Region| {
+            let [start, end] =
+                [region.extent.start, region.extent.end].map(|it| it - VIRT.load_address);
+            (region.clone(), layout.bytes.get(start as usize..end as usize).map(<[u8]>::to_vec))
+        };
+        layout.regions.iter().filter(stays).map(with_bytes).collect::<Vec<_>>()
+    };
+    let usual = others(&ordinary());
+    assert!(usual.iter().filter(|(_, bytes)| bytes.is_some()).count() >= 5);
+    let all_data = elf(&[(CODE, 0, 8), (DATA, PAGE, 8), (DATA, 19 << 20, 8)]);
+    for changed in [elf(&[(CODE, 0, 8)]), elf(&[(CODE, 0, 19 << 20)]), all_data] {
+        assert!(others(&changed) == usual);
+    }
 }

@@ -19,8 +19,8 @@ pub struct MemoryMap {
 pub struct Region {
     pub address: u64,
     pub size: u64,
-    /// The partition that can reach it. `None` for the kernel's.
-    pub owner: Option<usize>,
+    /// The partitions that have it mapped. None has the kernel's.
+    pub reachable_by: Vec<usize>,
     pub contents: String,
 }
 
@@ -37,7 +37,10 @@ pub(crate) fn section(system: &System, map: &MemoryMap) -> Markup {
                         tr {
                             td { code { (format!("{:#010x}", region.address)) } }
                             td.number { (Size(region.size)) }
-                            td { @if let Some(owner) = region.owner { (label(system, owner)) } @else { "the kernel" } }
+                            td {
+                                @for &partition in &region.reachable_by { (label(system, partition)) " " }
+                                @if region.reachable_by.is_empty() { "the kernel" }
+                            }
                             td { (region.contents) }
                         }
                     }
@@ -52,11 +55,17 @@ fn bar(system: &System, regions: &[Region]) -> Markup {
     let start = regions.iter().map(|region| region.address).min().unwrap_or(0);
     let end = regions.iter().map(|region| region.address + region.size).max().unwrap_or(0);
     let x = |address: u64| WIDTH * (address - start) as f64 / (end - start).max(1) as f64;
-    let name =
-        |owner: Option<usize>| owner.map_or("kernel", |owner| &system.partitions[owner].name);
-    let blocks = regions.chunk_by(|one, next| one.owner == next.owner).map(|run| {
+    let name = |owners: &[usize]| match owners {
+        [] => "kernel",
+        &[owner] => &system.partitions[owner].name,
+        _ => "shared",
+    };
+    let are_one = |one: &Region, next: &Region| {
+        one.reachable_by == next.reachable_by && one.address + one.size == next.address
+    };
+    let blocks = regions.chunk_by(are_one).map(|run| {
         let last = &run[run.len() - 1];
-        (run[0].owner, run[0].address, last.address + last.size)
+        (&run[0].reachable_by[..], run[0].address, last.address + last.size)
     });
     let row = row_height(blocks.clone().map(|(owner, from, to)| (name(owner), x(to) - x(from))));
     html! {
@@ -66,7 +75,7 @@ fn bar(system: &System, regions: &[Region]) -> Markup {
                 (Block {
                     corner: (x(from), 0.0),
                     size: (x(to) - x(from), row),
-                    fill: owner.map_or("#c9ced6".into(), colour),
+                    fill: owner.first().copied().map_or("#c9ced6".into(), colour),
                     name: name(owner),
                     details: format!("{} at {from:#x}", Size(to - from)),
                 })

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::address_space::{PAGE_SIZE, region_address};
 use bulkhead_abi::tables::{self, BootTable, ImageHeader, List};
 use bulkhead_boards::Board;
-use bulkhead_config::System;
+use bulkhead_config::{RegionGrant, System};
 use zerocopy::FromBytes;
 
 use crate::extents::{is_within, span};
-use crate::file::{ImageFile, records};
+use crate::file::{ImageFile, extended, records};
 use crate::walker::{AddressSpace, TABLE_SIZE, Walker};
 use crate::{Finding, Rule, Summary};
 
@@ -30,10 +30,23 @@ pub struct Contents<'a> {
 pub struct Partition<'a> {
     pub wanted: &'a bulkhead_config::Partition,
     pub wanted_ports: Vec<bulkhead_config::Port<'a>>,
+    /// Each with the virtual pages that the ABI gives it, in order.
+    pub wanted_regions: Vec<(RegionGrant, Range<u64>)>,
     pub name: &'a str,
     pub entry: tables::Partition,
     pub ports: Vec<tables::Port>,
+    /// `None` in format 1, whose kernel has no such table.
+    pub region_zones: Option<Vec<tables::Zone>>,
+    pub zeroed_at_boot: Vec<List>,
     pub space: AddressSpace,
+}
+
+impl Partition<'_> {
+    /// Whether these pages are all within one of its shared regions.
+    pub fn shares(&self, pages: &Range<u64>) -> bool {
+        let index = self.wanted_regions.partition_point(|(_, own)| own.end <= pages.start);
+        self.wanted_regions.get(index).is_some_and(|(_, own)| is_within(pages, own))
+    }
 }
 
 pub struct Schedule {
@@ -62,12 +75,12 @@ impl<'a> Contents<'a> {
         let kernel_space = (walker.walk(boot.kernel_address_space, None))
             .map_err(|fault| malformed("in the kernel's address space", fault))?;
 
-        let entries =
-            reader.list::<tables::Partition>("the partition table".into(), boot.partitions)?;
+        let size = file.partition_size();
+        let bytes = List { length: boot.partitions.length * size as u64, ..boot.partitions };
+        let bytes = reader.locate::<u8>("the partition table".into(), bytes)?;
+        let entries = bytes.chunks(size).map(extended::<tables::Partition>);
         let mut partitions = Vec::new();
-        for ((entry, wanted), wanted_ports) in
-            entries.into_iter().zip(&system.partitions).zip(system.ports())
-        {
+        for ((entry, wanted), wanted_ports) in entries.zip(&system.partitions).zip(system.ports()) {
             let name = wanted.name.as_str();
             expect_length(
                 Rule::Ports,
@@ -79,7 +92,26 @@ impl<'a> Contents<'a> {
             reader.locate::<u8>(format!("the initial data of `{name}`"), entry.pristine)?;
             let space = (walker.walk(entry.address_space, Some(&kernel_space)))
                 .map_err(|fault| malformed(&format!("in the address space of `{name}`"), fault))?;
-            partitions.push(Partition { wanted, wanted_ports, name, entry, ports, space });
+            let (region_zones, zeroed_at_boot) = match file.header.version {
+                1 => (None, Vec::new()),
+                _ => (
+                    Some(reader.list(format!("the region zones of `{name}`"), entry.region_zones)?),
+                    reader
+                        .list(format!("what is zeroed through `{name}`"), entry.zeroed_at_boot)?,
+                ),
+            };
+            let wanted_regions = wanted_regions(system, partitions.len());
+            partitions.push(Partition {
+                wanted,
+                wanted_ports,
+                wanted_regions,
+                name,
+                entry,
+                ports,
+                region_zones,
+                zeroed_at_boot,
+                space,
+            });
         }
 
         // Each is a `tables::Schedule` with a list for each of the board's cores.
@@ -131,6 +163,16 @@ impl<'a> Contents<'a> {
             windows: windows.filter(|window| window.partition != 0).count(),
         }
     }
+}
+
+fn wanted_regions(system: &System, partition: usize) -> Vec<(RegionGrant, Range<u64>)> {
+    let mut wanted: Vec<(_, Range<u64>)> = Vec::new();
+    for grant in system.regions_of(partition) {
+        let size = system.regions[grant.region].size.next_multiple_of(PAGE_SIZE);
+        let address = region_address(wanted.last().map_or(0, |(_, pages)| pages.end), size);
+        wanted.push((grant, span(address, size, 1)));
+    }
+    wanted
 }
 
 fn check_header(file: &ImageFile<'_>) -> Result<(), Finding> {

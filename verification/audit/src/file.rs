@@ -1,11 +1,13 @@
 //! An image's bytes, at the physical addresses where its board loads them.
 
 use std::fmt;
+use std::mem::offset_of;
 use std::ops::Range;
 
-use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use bulkhead_abi::info::PartitionInfo;
+use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader, Partition};
 use bulkhead_boards::{BOARDS, Board};
-use zerocopy::FromBytes;
+use zerocopy::{FromBytes, IntoBytes};
 
 pub struct ImageFile<'a> {
     bytes: &'a [u8],
@@ -26,7 +28,7 @@ impl fmt::Display for NotAnImage {
             Self::NoHeader => write!(out, "is not a Bulkhead image: it has no header"),
             Self::OtherVersion(version) => write!(
                 out,
-                "is an image of format {version}, and this release reads format {IMAGE_VERSION}"
+                "is an image of format {version}, and this release reads formats 1 to {IMAGE_VERSION}"
             ),
             Self::UnknownBoard { load_address } => {
                 write!(out, "is for an unknown board, which loads it at {load_address:#x}")
@@ -40,7 +42,7 @@ impl<'a> ImageFile<'a> {
     pub fn open(bytes: &'a [u8], preferred: Option<&'static Board>) -> Result<Self, NotAnImage> {
         let header = ImageHeader::read_from_prefix(bytes).ok().map(|(header, _)| header);
         let header = header.filter(|it| it.magic == IMAGE_MAGIC).ok_or(NotAnImage::NoHeader)?;
-        if header.version != IMAGE_VERSION {
+        if !(1..=IMAGE_VERSION).contains(&header.version) {
             return Err(NotAnImage::OtherVersion(header.version));
         }
         let load_address = header.load_address;
@@ -58,6 +60,22 @@ impl<'a> ImageFile<'a> {
         self.at(&(self.header.load_address..self.header.boot_table))
     }
 
+    /// The size of a [`Partition`] in this image's format.
+    pub(crate) fn partition_size(&self) -> usize {
+        match self.header.version {
+            1 => offset_of!(Partition, region_zones),
+            _ => size_of::<Partition>(),
+        }
+    }
+
+    /// The size of a [`PartitionInfo`] in this image's format.
+    pub(crate) fn info_size(&self) -> usize {
+        match self.header.version {
+            1 => offset_of!(PartitionInfo, regions),
+            _ => size_of::<PartitionInfo>(),
+        }
+    }
+
     pub(crate) fn extent(&self) -> Range<u64> {
         self.board.load_address..self.board.load_address + self.bytes.len() as u64
     }
@@ -72,4 +90,11 @@ impl<'a> ImageFile<'a> {
 /// As many whole records as there are.
 pub(crate) fn records<T: FromBytes>(bytes: &[u8]) -> Vec<T> {
     bytes.chunks_exact(size_of::<T>()).filter_map(|one| T::read_from_bytes(one).ok()).collect()
+}
+
+/// A record from a format in which it may have been shorter. The fields that it lacks are zeros.
+pub(crate) fn extended<T: FromBytes + IntoBytes>(bytes: &[u8]) -> T {
+    let mut record = T::new_zeroed();
+    record.as_mut_bytes()[..bytes.len()].copy_from_slice(bytes);
+    record
 }

@@ -10,6 +10,7 @@ const SHOWN_FOR_EACH_RULE: usize = 8;
 pub enum Rule {
     Format,
     PrivateMemory,
+    Regions,
     HiddenKernel,
     KernelMap,
     WriteOrExecute,
@@ -24,9 +25,10 @@ pub enum Rule {
 }
 
 impl Rule {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::Format,
         Self::PrivateMemory,
+        Self::Regions,
         Self::HiddenKernel,
         Self::KernelMap,
         Self::WriteOrExecute,
@@ -44,7 +46,10 @@ impl Rule {
     fn wording(self) -> (&'static str, &'static str) {
         match self {
             Self::Format => ("format", "the boot tables and page tables are whole and well formed"),
-            Self::PrivateMemory => ("private-memory", "no page is reachable by two partitions"),
+            Self::PrivateMemory => {
+                ("private-memory", "partitions share no page outside their regions")
+            }
+            Self::Regions => ("regions", "each region has the system's writers and readers"),
             Self::HiddenKernel => {
                 ("hidden-kernel", "nothing of the kernel's is reachable from EL0")
             }
@@ -53,7 +58,7 @@ impl Rule {
             Self::Devices => ("devices", "devices are execute-never, and only their owner's"),
             Self::Asids => ("asids", "ASIDs differ, and partitions' pages are non-global"),
             Self::PartitionMap => {
-                ("partition-map", "a cold start resets all that a partition can write")
+                ("partition-map", "a cold start resets all of a partition's own memory")
             }
             Self::Zones => ("zones", "the kernel's buffer checks match the mappings"),
             Self::State => ("state", "the kernel's objects are in bounds and disjoint"),

@@ -57,6 +57,7 @@ fn slice(system: &System, leak: &Leak) -> System {
         partitions: ends.map(partition).into(),
         schedules: vec![Schedule { windows, periods: Vec::new(), ..system.schedules[0].clone() }],
         channels: channel.into_iter().collect(),
+        regions: Vec::new(),
         policy: Policy { derived: false, allow, isolate: Vec::new() },
         ..system.clone()
     }

@@ -1,6 +1,7 @@
 //! The board's memory on the host, with a system laid out in it by the real image builder.
 
 use std::cell::Cell;
+use std::iter::once;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -9,6 +10,7 @@ use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
 use bulkhead_boards::Board;
 use bulkhead_config::System;
 use bulkhead_image::{Program, Purpose, lay_out};
+use bulkhead_kernel::BOARD;
 use bulkhead_kernel::tables::BootTable;
 use bulkhead_trace::{Access, AddressSpaces};
 
@@ -55,13 +57,16 @@ impl Memory {
         let program = |partition: &bulkhead_config::Partition| Program {
             entry: PROGRAM_BASE,
             read_only: vec![0xC0; PAGE_SIZE as usize],
-            code: std::iter::once(PROGRAM_BASE..DATA).collect(),
+            code: once(PROGRAM_BASE..DATA).collect(),
             data: vec![DATA_BYTE; PAGE_SIZE as usize],
             heap: HEAP..PROGRAM_BASE + partition.memory,
         };
         let programs: Vec<_> = system.partitions.iter().map(program).collect();
         let board = system.board_or_default(None);
-        let layout = lay_out(system, board, &no_kernel, &programs, start + SIZE).unwrap();
+        // The host's one kernel reads schedules for the cores of the board that it is compiled for.
+        let (memory, cores) = (Vec::leak(once(start..start + SIZE).collect()), BOARD.cores);
+        let on_host = Board { memory, cores, ..*board };
+        let layout = lay_out(system, &on_host, &no_kernel, &programs, &[]).unwrap();
         let state = layout.regions.iter().find(|region| region.purpose == Purpose::KernelState);
         let state = state.unwrap().extent.clone();
         let image = Rc::new(Image { boot_table: start, bytes: layout.bytes });

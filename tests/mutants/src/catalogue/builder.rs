@@ -6,11 +6,11 @@ use crate::mutant::Mutant;
 pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "shared-page",
-        summary: "a partition's last page is the next one's first",
+        summary: "the end of a partition's memory is the start of the next one's",
         edits: &[(
-            "tools/image/src/layout.rs",
-            "writable_at = writable_end;",
-            "writable_at = writable_end - PAGE_SIZE;",
+            "tools/image/src/planner.rs",
+            "taken - blank..taken).collect();",
+            "taken - blank..taken).collect(); taken -= request.most_loaded / 2 & !4095;",
         )],
         caught_by: &[AUDIT],
     },
@@ -51,8 +51,8 @@ pub const MUTANTS: &[Mutant] = &[
         summary: "the kernel would write a message over a partition's code",
         edits: &[(
             "tools/image/src/address_spaces.rs",
-            "self.info_start, writable_start, end",
-            "self.info_start, writable_start: self.info_start, end",
+            "self.start, writable_start, end",
+            "self.start, writable_start: self.start, end",
         )],
         caught_by: &[AUDIT],
     },

@@ -2,11 +2,9 @@
 
 use std::path::PathBuf;
 
-use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
-use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
 use bulkhead_boards::Board;
 use bulkhead_config::{Partition, System, printable};
-use bulkhead_image::{Error, Program, Purpose, lay_out};
+use bulkhead_image::{Purpose, estimate};
 use bulkhead_proof::Verification;
 use bulkhead_report::{MemoryMap, Region};
 
@@ -21,9 +19,6 @@ Examples:
   bulkhead report demo --board rpi4
 
 The page is written, and the status is 0, whether or not the system is proved.";
-
-/// Stands in for the kernel's size when nothing is compiled.
-const KERNEL_ALLOWANCE: u64 = 16 * PAGE_SIZE;
 
 /// Draw a system's schedule, flows, memory map and proof as one HTML page
 #[derive(clap::Args)]
@@ -62,7 +57,10 @@ fn memory_map(system: &System, board: &'static Board) -> MemoryMap {
         "some programs are missing"
     } else if let Ok(regions) = pipeline::memory_regions(system, board) {
         let caption = format!("As the image for {} lays it out.", board.name);
-        return MemoryMap { caption, regions: regions.iter().map(describe).collect() };
+        return MemoryMap {
+            caption,
+            regions: regions.iter().map(|it| describe(system, it)).collect(),
+        };
     } else {
         "the image cannot be built"
     };
@@ -70,7 +68,11 @@ fn memory_map(system: &System, board: &'static Board) -> MemoryMap {
     match estimate(system, board) {
         Ok(regions) => MemoryMap {
             caption: format!("An estimate for {}, since {why_inexact}.", board.name),
-            regions: regions.iter().filter(|it| !it.extent.is_empty()).map(describe).collect(),
+            regions: regions
+                .iter()
+                .filter(|it| !it.extent.is_empty())
+                .map(|it| describe(system, it))
+                .collect(),
         },
         Err(_) => MemoryMap {
             caption: format!("The system does not fit the memory of {}.", board.name),
@@ -79,40 +81,23 @@ fn memory_map(system: &System, board: &'static Board) -> MemoryMap {
     }
 }
 
-/// The layout with programs that are all heap.
-fn estimate(system: &System, board: &Board) -> Result<Vec<bulkhead_image::Region>, Error> {
-    let kernel_end = board.load_address + KERNEL_ALLOWANCE;
-    let kernel = ImageHeader {
-        branch_to_start: 0,
-        version: IMAGE_VERSION,
-        magic: IMAGE_MAGIC,
-        load_address: board.load_address,
-        code_end: kernel_end,
-        constants_end: kernel_end,
-        boot_table: kernel_end,
-    };
-    let program = |partition: &Partition| Program {
-        entry: PROGRAM_BASE,
-        read_only: Vec::new(),
-        code: Vec::new(),
-        data: Vec::new(),
-        heap: PROGRAM_BASE..PROGRAM_BASE + partition.memory,
-    };
-    let programs: Vec<_> = system.partitions.iter().map(program).collect();
-    Ok(lay_out(system, board, &kernel, &programs, board.memory[0].end)?.regions)
-}
-
-fn describe(region: &bulkhead_image::Region) -> Region {
+fn describe(system: &System, region: &bulkhead_image::Region) -> Region {
+    let (address, size) = (region.extent.start, region.extent.end - region.extent.start);
     let (owner, contents) = match region.purpose {
+        Purpose::Shared(index) => {
+            let shared = &system.regions[index];
+            let contents = system.describe_region(shared);
+            return Region { address, size, reachable_by: shared.members().collect(), contents };
+        }
         Purpose::KernelCode => (None, "code"),
         Purpose::KernelConstants => (None, "constants"),
         Purpose::KernelData => (None, "data and stacks"),
-        Purpose::BootTables => (None, "boot tables, and the data that a cold start brings back"),
+        Purpose::BootTables => (None, "boot tables"),
+        Purpose::InitialData => (None, "the data that a cold start brings back"),
         Purpose::PageTables => (None, "page tables"),
         Purpose::KernelState => (None, "saved registers, console buffers and channels"),
         Purpose::PartitionReadOnly(owner) => (Some(owner), "code and constants, read-only"),
         Purpose::PartitionWritable(owner) => (Some(owner), "data, stacks and heap"),
     };
-    let (address, size) = (region.extent.start, region.extent.end - region.extent.start);
-    Region { address, size, owner, contents: contents.into() }
+    Region { address, size, reachable_by: owner.into_iter().collect(), contents: contents.into() }
 }

@@ -79,7 +79,11 @@ pub fn run(args: Args) -> Outcome {
             eprintln!("{advice}");
         }
     });
-    let (shown, ending) = (show(lines, &system, &build), console.finish());
+    let shown = show(lines, &system, &build);
+    let (failed_to_start, ending) = (console.failed_to_start(), console.finish());
+    if let (true, Ending::Exited { complaints, .. }) = (failed_to_start, &ending) {
+        return Err(Status::Undecided.because(format!("QEMU failed to start\n{complaints}")));
+    }
     let outcome = match shown {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Status::BadInput.because(format!("cannot write the output: {error}")))

@@ -22,6 +22,13 @@ pub fn of_system(system: &System) -> Value {
         "board": system.board.map(|board| board.name),
         "switch_margin_ns": system.switch_margin_ns,
         "partitions": list_of(&system.partitions, partition),
+        "regions": list_of(&system.regions, |region| json!({
+            "name": region.name,
+            "size": region.size,
+            "writers": list_of(&region.writers, name),
+            "readers": list_of(&region.readers, name),
+            "contents": region.contents.as_ref().map(|(path, _)| path.to_string_lossy()),
+        })),
         "policy": {
             "derived": policy.derived,
             "allow": list_of(&policy.allow, |flow| {

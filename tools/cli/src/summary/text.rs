@@ -1,8 +1,8 @@
 //! A system, for a person at a terminal.
 
-use bulkhead_boards::BOARDS;
+use bulkhead_boards::Board;
 use bulkhead_config::units::{Size, counted};
-use bulkhead_config::{Channel, ChannelMode, Partition, System};
+use bulkhead_config::{Channel, ChannelMode, Partition, SharedRegion, System};
 
 use super::chart;
 
@@ -11,14 +11,11 @@ const MAX_LISTED: usize = 40;
 
 const BOLD: anstyle::Style = anstyle::Style::new().bold();
 
-pub fn of_system(system: &System) -> String {
-    let boards = BOARDS.into_iter().filter(|&board| {
-        system.board.map_or_else(|| system.check_board(board).is_ok(), |own| own == board)
-    });
+pub fn of_system(system: &System, boards: &[&Board]) -> String {
     let mut lines = vec![format!(
         "{} is valid for {}: {}, {}, {}, {}",
         system.name,
-        boards.map(|board| board.name).collect::<Vec<_>>().join(" and "),
+        boards.iter().map(|board| board.name).collect::<Vec<_>>().join(" and "),
         counted(system.cores, "core"),
         counted(system.partitions.len(), "partition"),
         counted(system.schedules.len(), "schedule"),
@@ -39,7 +36,16 @@ pub fn of_system(system: &System) -> String {
     if !system.channels.is_empty() {
         section("Channels".into(), listed(&system.channels, |one| channel(system, one)));
     }
-    let origin = if system.policy.derived { ", derived from the channels" } else { "" };
+    if !system.regions.is_empty() {
+        let row =
+            |it: &SharedRegion| format!("{:>8}  {}", Size(it.size), system.describe_region(it));
+        section("Regions".into(), listed(&system.regions, row));
+    }
+    let origin = match (system.policy.derived, system.regions.is_empty()) {
+        (false, _) => "",
+        (true, true) => ", derived from the channels",
+        (true, false) => ", derived from the channels and regions",
+    };
     section(format!("Policy{origin} (`bulkhead verify` proves it)"), policy(system));
     lines.join("\n") + "\n"
 }

@@ -64,3 +64,26 @@ fn the_command_line_overrides_the_files_board() {
             .starts_with("pair is valid for rpi4:")
     );
 }
+
+#[test]
+fn it_counts_sampling_channels_and_the_kernels_own_memory() {
+    let channel = |n| {
+        format!(
+            "[[channel]]\nmode='sampling'\nsource='sensor.s{n}'\ndestinations=['control.d{n}']\nmax_message_size='16KiB'\n"
+        )
+    };
+    let with_memory =
+        |size: &str| TWO_PARTITIONS.replace("program = \"sensor\"", &format!("memory = '{size}'"));
+    for (text, words) in [
+        (
+            with_memory("900MiB") + &String::from_iter((0..1200).map(channel)),
+            "need 958MiB, and rpi4 has 947MiB",
+        ),
+        (with_memory("946MiB"), "it needs 950 MiB or more, of 947 MiB"),
+    ] {
+        let folder = system("check_memory", &text);
+        let ran = bulkhead(&["check", &folder, "--board", "rpi4"]);
+        assert!(ran.status == 2 && ran.stderr.contains(words), "{}", ran.stderr);
+        assert!(bulkhead(&["check", &folder]).succeeded().contains("is valid for virt:"));
+    }
+}

@@ -42,19 +42,30 @@ fn a_fault_is_one_line_with_its_function_and_source_line_and_the_run_goes_on() {
     }
 }
 
+/// Runs a system with a QEMU that is also given `arguments`.
+fn run_with_qemu(name: &str, board: &str, arguments: &str) -> Ran {
+    let folder = scratch(name);
+    let qemu = folder.join(Tool::Qemu.program());
+    fs::write(&qemu, format!("#!/bin/sh\nexec \"$REAL_QEMU\" \"$@\" {arguments}\n")).unwrap();
+    fs::set_permissions(&qemu, fs::Permissions::from_mode(0o755)).unwrap();
+    let path = format!("{}:{}", folder.display(), env::var("PATH").unwrap());
+    let mut run = time_limited(env!("CARGO_BIN_EXE_bulkhead"));
+    run.args(["run", new_system("c"), "--board", board, "--frames", "3"]).env("PATH", &path);
+    Ran::of(run.env("REAL_QEMU", Tool::Qemu.find().unwrap()))
+}
+
+#[test]
+fn a_qemu_that_fails_to_start_is_status_3() {
+    let ran = run_with_qemu("broken_qemu", "virt", "-device no-such-device");
+    assert!(ran.status == 3 && ran.stderr.contains("QEMU failed to start"), "{}", ran.stderr);
+    assert!(ran.stderr.contains("no-such-device"), "{}", ran.stderr);
+}
+
 /// The board is given a counter that is too slow for the kernel's clock.
 #[test]
 fn a_kernel_panic_says_where_and_is_status_1() {
-    let folder = scratch("slow_counter");
-    let qemu = folder.join(Tool::Qemu.program());
-    let script = "#!/bin/sh\nexec \"$REAL_QEMU\" \"$@\" -global cortex-a72-arm-cpu.cntfrq=1000\n";
-    fs::write(&qemu, script).unwrap();
-    fs::set_permissions(&qemu, fs::Permissions::from_mode(0o755)).unwrap();
-    let path = format!("{}:{}", folder.display(), env::var("PATH").unwrap());
     for board in ["virt", "rpi4"] {
-        let mut run = time_limited(env!("CARGO_BIN_EXE_bulkhead"));
-        run.args(["run", new_system("c"), "--board", board, "--frames", "3"]).env("PATH", &path);
-        let ran = Ran::of(run.env("REAL_QEMU", Tool::Qemu.find().unwrap()));
+        let ran = run_with_qemu("slow_counter", board, "-global cortex-a72-arm-cpu.cntfrq=1000");
         let last = ran.stdout.lines().last().unwrap_or_default();
         assert!(last.starts_with("[kernel] panic on core 0: kernel/src/clock.rs:"), "{last}");
         assert!(ran.status == 1 && ran.stderr.contains("the kernel panicked"), "{}", ran.stderr);

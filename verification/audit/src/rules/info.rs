@@ -2,7 +2,7 @@
 //! two names swapped would send its messages down the wrong channel.
 
 use bulkhead_abi::address_space::INFO_ADDRESS;
-use bulkhead_abi::info::{DeviceInfo, PartitionInfo, PortInfo, ScheduleInfo};
+use bulkhead_abi::info::{DeviceInfo, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo};
 use bulkhead_abi::tables::List;
 use zerocopy::FromBytes;
 
@@ -10,7 +10,7 @@ use super::ports::kind_and_capacity;
 use super::{Contents, Findings, devices, name_in};
 use crate::contents::Partition;
 use crate::extents::span;
-use crate::file::records;
+use crate::file::{extended, records};
 
 pub fn is_true(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Findings) {
     let is_readable = check(image, partition, findings).is_some();
@@ -45,8 +45,9 @@ fn read<T: FromBytes>(
 
 fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Findings) -> Option<()> {
     let Partition { name, wanted, wanted_ports, .. } = partition;
-    let info: PartitionInfo =
-        *read(image, partition, List { address: INFO_ADDRESS, length: 1 }, 1)?.first()?;
+    let size = image.file.info_size();
+    let header = List { address: INFO_ADDRESS, length: size as u64 };
+    let info: PartitionInfo = extended(&read::<u8>(image, partition, header, size)?);
     expect!(
         findings,
         Partitions,
@@ -96,6 +97,26 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
                 period.offset_ns
             ),
             "what `{name}` is told of a schedule"
+        );
+    }
+
+    let regions: Vec<RegionInfo> =
+        read(image, partition, info.regions, partition.wanted_regions.len())?;
+    for (told, (grant, pages)) in regions.iter().zip(&partition.wanted_regions) {
+        let RegionInfo { name: label, address, size, writable, reserved } = *told;
+        let region = &image.system.regions[grant.region];
+        expect!(
+            findings,
+            Regions,
+            (name_in(&label), address, size, writable, reserved),
+            (
+                region.name.clone().unwrap_or_default(),
+                pages.start,
+                region.size,
+                grant.writable.into(),
+                0
+            ),
+            "what `{name}` is told of a region"
         );
     }
 

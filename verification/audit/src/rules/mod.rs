@@ -35,6 +35,7 @@ mod info;
 mod kernel;
 mod partitions;
 mod ports;
+mod regions;
 mod separation;
 mod state;
 mod windows;
@@ -53,6 +54,7 @@ pub fn check_all(image: &Contents<'_>, findings: &mut Findings) {
     separation::no_page_is_shared(image, findings);
     separation::nothing_is_writable_and_executable(image, findings);
     separation::translations_stay_apart(image, findings);
+    regions::are_the_systems(image, findings);
     kernel::is_hidden(image, findings);
     kernel::maps_only_its_own(image, findings);
     devices::belong_to_their_owners(image, findings);
@@ -75,6 +77,17 @@ impl AddressSpace {
     /// Virtual addresses.
     fn pages(&self, wanted: impl Fn(Attributes) -> bool) -> Extents {
         self.having(wanted).map(|mapping| mapping.pages.clone()).collect()
+    }
+
+    /// The physical addresses behind these pages, in their order. Unmapped pages add nothing.
+    fn behind(&self, pages: &Range<u64>) -> impl Iterator<Item = (Range<u64>, Attributes)> {
+        let first = self.mappings.partition_point(|mapping| mapping.pages.end <= pages.start);
+        let touched = self.mappings[first..].iter().take_while(|it| it.pages.start < pages.end);
+        touched.filter(|_| !pages.is_empty()).map(|mapping| {
+            let part = overlap(&mapping.pages, pages);
+            let frame = |page: u64| mapping.frames.start + (page - mapping.pages.start);
+            (frame(part.start)..frame(part.end), mapping.attributes)
+        })
     }
 
     /// Physical addresses.

@@ -4,7 +4,7 @@ use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE, USER_BASE};
 use bulkhead_abi::limits::MAX_NAME_LENGTH;
 use bulkhead_abi::tables::{self, BootTable, CYCLE_COUNTER_ACCESS};
 
-use super::{Contents, Extents, Findings, name_in, overlap};
+use super::{Contents, Extents, Findings, name_in};
 use crate::contents::Partition;
 use crate::extents::{is_within, span};
 
@@ -41,6 +41,8 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
             interrupts: _,
             interrupt_count: _,
             zones: _,
+            region_zones: _,
+            zeroed_at_boot: _,
         } = *entry;
         expect!(findings, Partitions, name_in(&label), *name, "the name of partition {position}");
         let access = if wanted.cycle_counter { CYCLE_COUNTER_ACCESS } else { 0 };
@@ -59,7 +61,8 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
     }
 }
 
-/// Each byte that a partition can read comes from the image, or from its own cold start.
+/// Each byte that a partition can read comes from the image, or from its own cold start. The rule
+/// for regions has the rest.
 pub fn memory_is_accounted_for(
     image: &Contents<'_>,
     partition: &Partition<'_>,
@@ -86,15 +89,7 @@ pub fn memory_is_accounted_for(
         "a cold start of `{name}` would write to what is not writable memory"
     );
 
-    let reset_frames = space.mappings.iter().filter_map(|mapping| {
-        let part = Some(overlap(&mapping.pages, &reset)).filter(|part| !part.is_empty())?;
-        Some(span(
-            mapping.frames.start + (part.start - mapping.pages.start),
-            part.end - part.start,
-            1,
-        ))
-    });
-    let reset_frames: Extents = reset_frames.collect();
+    let reset_frames: Extents = space.behind(&reset).map(|(frames, _)| frames).collect();
     for mapping in &space.mappings {
         let is = mapping.attributes;
         let start_if = |is_wrong: bool| is_wrong.then_some(mapping.pages.start);
@@ -105,7 +100,7 @@ pub fn memory_is_accounted_for(
             start_if(is_misplaced),
             "`{name}` has a page that is the kernel's by its address or its rights"
         );
-        if is.is_device {
+        if is.is_device || partition.shares(&mapping.pages) {
             continue;
         }
         let survives = is.writable && reset_frames.first_outside(&mapping.frames).is_some();

@@ -1,24 +1,24 @@
 //! What must hold between address spaces.
 
-use super::{Contents, Extents, Findings};
+use super::{Contents, Extents, Findings, regions};
 use crate::extents::for_each_overlap;
 use crate::walker::Attributes;
 
 /// The kernel leaves `TCR_EL1.AS` clear, so the MMU ignores the upper half of an ASID.
 const ASIDS: u64 = 1 << 8;
 
+/// Each region counts once, as an owner of its own. The rule for regions holds its members to that.
 pub fn no_page_is_shared(image: &Contents<'_>, findings: &mut Findings) {
-    let reach: Vec<_> =
-        image.partitions.iter().map(|it| (it.space.frames(|_| true), it.name)).collect();
-    let labelled =
-        reach.iter().flat_map(|(frames, name)| frames.ranges().iter().map(move |it| (it, name)));
+    let private = image.partitions.iter().map(|partition| {
+        let own = partition.space.mappings.iter().filter(|it| !partition.shares(&it.pages));
+        let frames: Extents = own.map(|mapping| mapping.frames.clone()).collect();
+        (frames.ranges().to_vec(), format!("`{}`", partition.name))
+    });
+    let titles = image.system.regions.iter().map(|region| region.title());
+    let reach: Vec<_> = private.chain(regions::frames(image).into_iter().zip(titles)).collect();
+    let labelled = reach.iter().flat_map(|(frames, name)| frames.iter().map(move |it| (it, name)));
     for_each_overlap(labelled, |one, other, address| {
-        forbid!(
-            findings,
-            PrivateMemory,
-            Some(address),
-            "`{one}` and `{other}` reach the same page"
-        );
+        forbid!(findings, PrivateMemory, Some(address), "{one} and {other} reach the same page");
     });
 }
 

@@ -1,6 +1,6 @@
 //! Each core's window table gives time to the virtual CPUs that the system's schedule does.
 
-use bulkhead_abi::tables::{self, VCPU_STATE_SIZE, Window};
+use bulkhead_abi::tables::{VCPU_STATE_SIZE, Window};
 
 use super::{Contents, Findings};
 
@@ -46,7 +46,7 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
 }
 
 fn address_of_partition(image: &Contents<'_>, index: usize) -> u64 {
-    image.boot.partitions.address + (index * size_of::<tables::Partition>()) as u64
+    image.boot.partitions.address + (index * image.file.partition_size()) as u64
 }
 
 fn entry(image: &Contents<'_>, window: &bulkhead_config::Window, margin_ns: u64) -> Window {

@@ -5,7 +5,7 @@ mod sample;
 mod tampered;
 
 use bulkhead_audit::{Rule, audit};
-use bulkhead_boards::{BOARDS, RPI4, VIRT};
+use bulkhead_boards::{BOARDS, Board, RPI4, VIRT};
 use bulkhead_test_kit::Shape;
 
 use sample::Sample;
@@ -52,6 +52,26 @@ fn devices_that_share_an_interrupt_share_its_number() {
     let entry = sample.partition(0);
     assert_eq!(entry.interrupts[..entry.interrupt_count as usize], [149, 150]);
     sample.audit().unwrap();
+}
+
+#[test]
+fn regions_may_fill_the_board_and_lie_above_4_gib() {
+    const HIGH: Board =
+        Board { memory: &[VIRT.load_address..0x4100_0000, 1 << 35..9 << 32], ..VIRT };
+    let region = |name, size| format!("{{ name = '{name}', size = '{size}', writers = ['p'] }}");
+    let text = |regions: &[String]| {
+        let rest = "schedule = [{ name = 'idle', major_frame = '1ms', windows = [] }]";
+        format!(
+            "name = 's'\ncores = 1\npartition = [{{ name = 'p' }}]\n{rest}\nregion = [{}]",
+            regions.join(",")
+        )
+    };
+    let many: Vec<_> = (0..200).map(|number| region(format!("r{number}"), "1")).collect();
+    Sample::of(&text(&many), &VIRT).audit().unwrap();
+    Sample::of(&text(&[region("all".into(), "2040MiB")]), &VIRT).audit().unwrap();
+    let sample = Sample::of(&text(&[region("high".into(), "40MiB")]), &HIGH);
+    sample.audit().unwrap();
+    assert!(sample.physical(0, sample::LOG + (39 << 20)) >> 32 != 0);
 }
 
 #[test]

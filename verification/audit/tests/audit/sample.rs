@@ -1,16 +1,19 @@
 //! An image with stand-ins for the kernel and the programs, and ways to change it.
 
-use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
+use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE, REGION_BASE, ZONE_SIZE};
 use bulkhead_abi::tables::*;
 use bulkhead_audit::{Findings, Summary};
 use bulkhead_boards::{Board, VIRT};
-use bulkhead_config::System;
+use bulkhead_config::{SharedRegion, System};
 use bulkhead_image::{Program, lay_out};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 pub const CODE: u64 = PROGRAM_BASE;
 pub const CONSTANTS: u64 = PROGRAM_BASE + PAGE_SIZE;
 pub const DATA: u64 = PROGRAM_BASE + 2 * PAGE_SIZE;
+/// `red` writes the first region and `black` reads it. Only `black` has the second.
+pub const LOG: u64 = REGION_BASE;
+pub const OWN: u64 = REGION_BASE + ZONE_SIZE;
 pub const ADDRESS_BITS: u64 = 0xFFFF_FFFF_F000;
 
 /// Ports are numbered by name, so `red` has `a` as 0 and so on, and `black` likewise.
@@ -26,6 +29,10 @@ channel = [
   { mode = "sampling", source = "red.b", destinations = ["black.b"], max_message_size = 64 },
   { mode = "queuing", source = "red.c", destinations = ["black.c"], max_message_size = 13, max_messages = 4, when_full = "overwrite" },
   { mode = "queuing", source = "red.d", destinations = ["black.d"], max_message_size = 13, max_messages = 4, when_full = "block" },
+]
+region = [
+  { name = "log", size = "8KiB", writers = ["red"], readers = ["black"] },
+  { name = "own", size = "8KiB", writers = ["black"], contents = "file" },
 ]
 
 [[schedule]]
@@ -73,11 +80,11 @@ impl Sample {
             heap: DATA + PAGE_SIZE..PROGRAM_BASE + partition.memory,
         };
         let programs: Vec<_> = system.partitions.iter().map(program).collect();
+        let filled = |it: &SharedRegion| vec![3; if it.contents.is_some() { 100 } else { 0 }];
+        let contents: Vec<_> = system.regions.iter().map(filled).collect();
         let mut bytes = header.as_bytes().to_vec();
         bytes.resize(3 * PAGE_SIZE as usize, 0);
-        bytes.extend(
-            lay_out(&system, board, &header, &programs, board.memory[0].end).unwrap().bytes,
-        );
+        bytes.extend(lay_out(&system, board, &header, &programs, &contents).unwrap().bytes);
         Self { system, header, bytes, board }
     }
 

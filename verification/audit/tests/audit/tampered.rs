@@ -1,8 +1,8 @@
 //! Each case makes one change to an image that passes, and names the finding that must follow.
 
 use bulkhead_abi::address_space::{DEVICE_BASE, INFO_ADDRESS, PAGE_SIZE, USER_BASE};
-use bulkhead_abi::info::{PartitionInfo, PortInfo};
-use bulkhead_abi::tables::{BootTable, ImageHeader, PortKind, Schedule};
+use bulkhead_abi::info::{PartitionInfo, PortInfo, RegionInfo};
+use bulkhead_abi::tables::{BootTable, ImageHeader, List, PortKind, Schedule, Zone};
 use bulkhead_audit::Rule;
 use bulkhead_boards::VIRT;
 
@@ -38,7 +38,7 @@ fn lift_table_limits(image: &mut Sample, address: u64) {
 fn format() {
     let breaks = |words, tamper: fn(&mut Sample)| breaks(Rule::Format, words, tamper);
     breaks("no header", |it| it.bytes[8] ^= 1);
-    breaks("of format 2", |it| it.bytes[4] = 2);
+    breaks("of format 3", |it| it.bytes[4] = 3);
     breaks("outside the image", |it| it.bytes.truncate(it.bytes.len() - 1));
     breaks("in order", |it| it.edit(VIRT.load_address, |it: &mut ImageHeader| it.code_end = 0));
     breaks("outside the image", |it| it.edit_partition(RED, |red| red.ports.address = 0));
@@ -68,6 +68,45 @@ fn private_memory() {
         let unused = it.descriptors(BLACK, DATA)[1] + 8;
         it.edit(unused, |block: &mut u64| *block = page & !0x1F_F002);
     });
+}
+
+#[test]
+fn regions() {
+    let fails = |words, tamper: fn(&mut Sample)| breaks(Rule::Regions, words, tamper);
+    fails("`black` can write the region `log`", |it| it.flip(BLACK, LOG + PAGE_SIZE, READ_ONLY));
+    fails("`red` cannot write the region `log`", |it| it.flip(RED, LOG, READ_ONLY));
+    fails("`black` can execute the region `log`", |it| it.flip(BLACK, LOG, NO_EL0_EXECUTE));
+    fails("`black` lacks a page", |it| it.flip(BLACK, LOG + PAGE_SIZE, 1));
+    fails("`black` has other memory", |it| it.remap(BLACK, LOG, it.physical(BLACK, OWN)));
+    fails("`log` is not zeroed", |it| it.edit_partition(RED, |red| red.zeroed_at_boot.length = 0));
+    fails("`own` is not zeroed", |it| it.edit_partition(BLACK, |it| it.zeroed_at_boot.length = 0));
+    fails("would zero what is not a region", |it| {
+        it.edit(it.partition(BLACK).zeroed_at_boot.address, |part: &mut List| part.address = LOG);
+    });
+    fails("is told of a region", |it| {
+        let info: PartitionInfo = it.get(it.physical(RED, INFO_ADDRESS));
+        it.edit(it.physical(RED, info.regions.address), |told: &mut RegionInfo| told.size += 1);
+    });
+
+    let shares = |words, tamper: fn(&mut Sample)| breaks(Rule::PrivateMemory, words, tamper);
+    shares("`red` and the region `own`", |it| it.remap(RED, CONSTANTS, it.physical(BLACK, OWN)));
+    shares("`black` and the region `own`", |it| it.remap(BLACK, OWN, it.physical(BLACK, DATA)));
+    shares("`log` and the region `own`", |it| it.remap(BLACK, OWN, it.physical(RED, LOG)));
+    // A reader must not get a second, writable view just past the region's end.
+    shares("the region `log`", |it| {
+        let [.., last] = it.descriptors(BLACK, LOG + PAGE_SIZE);
+        let page: u64 = it.get(last);
+        it.edit(last + 8, |next: &mut u64| *next = page ^ READ_ONLY);
+    });
+
+    let zones = |words, change: fn(&mut Zone)| {
+        breaks(Rule::Zones, words, |it| it.edit(it.partition(BLACK).region_zones.address, change));
+    };
+    zones("would write", |zone| zone.writable_start = zone.readable_start);
+    zones("would read", |zone| zone.end += 1);
+    zones("would refuse", |zone| zone.end -= 1);
+    zones("malformed", |zone| zone.readable_start -= 1);
+    breaks(Rule::Zones, "malformed", |it| it.edit_partition(RED, |it| it.region_zones.length = 0));
 }
 
 #[test]
@@ -212,7 +251,10 @@ fn state() {
         it.edit_partition(BLACK, |black| black.pristine = reds);
     });
     breaks("the kernel's state overlaps a page table", |it| {
-        it.edit(it.header.boot_table, |boot: &mut BootTable| boot.state.address -= PAGE_SIZE);
+        it.edit(it.header.boot_table, |boot: &mut BootTable| {
+            boot.state.length += boot.state.address - boot.kernel_address_space;
+            boot.state.address = boot.kernel_address_space;
+        });
     });
 }
 

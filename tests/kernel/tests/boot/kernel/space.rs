@@ -2,7 +2,7 @@
 
 use bulkhead_abi::address_space::{INFO_ADDRESS, PROGRAM_BASE};
 use bulkhead_boards::BOARDS;
-use bulkhead_image::Program;
+use bulkhead_image::{Program, estimate};
 use bulkhead_test_kit::{Plan, TOOLCHAIN};
 use object::{Object, ObjectSection};
 
@@ -44,9 +44,10 @@ fn no_page_of_the_kernel_or_of_a_neighbour_can_be_reached() {
         let own = Program::load(&built.programs[0], &built.system.partitions[0]).unwrap();
         assert_eq!(numbers(reads), [INFO_ADDRESS, PROGRAM_BASE + (256 << 10)]);
         assert_eq!(numbers(writes), [own.writable().start, own.writable().end]);
-        // The kernel's state, which is small here, and the partitions' memory follow the image.
-        let memory: u64 = built.system.partitions.iter().map(|it| it.memory).sum();
-        assert!(built.image.len() as u64 + (256 << 10) + memory < numbers::<1>(last)[0]);
+        // The sweep went well past all that the system occupies.
+        let board = built.machine.board;
+        let end = estimate(&built.system, board).unwrap().pop().unwrap().extent.end;
+        assert!(end - board.load_address + (256 << 10) < numbers::<1>(last)[0]);
     }
 }
 

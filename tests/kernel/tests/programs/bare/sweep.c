@@ -2,7 +2,7 @@
  * read or write. It catches its own faults. */
 #include "bare.h"
 
-#define SPAN (2 << 20)
+#define SPAN (4 << 20)
 
 static struct {
     char stack[1024];
