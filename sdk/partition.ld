@@ -22,6 +22,8 @@ SECTIONS {
     .rodata : ALIGN(4096) {
         *(.rodata .rodata.* .data.rel.ro .data.rel.ro.* .gcc_except_table .gcc_except_table.*)
         . = ALIGN(8);
+        /* picolibc 1.8.10 and later walk the two arrays as one. */
+        __bothinit_array_start = .;
         __preinit_array_start = .;
         KEEP(*(.preinit_array))
         __preinit_array_end = .;
@@ -29,9 +31,11 @@ SECTIONS {
         KEEP(*(SORT_BY_INIT_PRIORITY(.init_array.*)))
         KEEP(*(.init_array))
         __init_array_end = .;
+        __bothinit_array_end = .;
         __fini_array_start = .;
         KEEP(*(SORT_BY_INIT_PRIORITY(.fini_array.*)))
         KEEP(*(.fini_array))
+        KEEP(*(.fini_array_onexit))
         __fini_array_end = .;
         /* ThreadLocals in rust/src/runtime/thread.rs. */
         __bulkhead_thread_locals = .;

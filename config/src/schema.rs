@@ -94,6 +94,14 @@ fn value(declared: &Value) -> Json {
     }
 }
 
+pub(crate) fn defines() -> Json {
+    json!({
+        "type": "object",
+        "propertyNames": { "pattern": "^[A-Za-z_][A-Za-z0-9_]*$" },
+        "additionalProperties": { "anyOf": [{ "type": "string" }, { "type": "number" }, { "type": "boolean" }] },
+    })
+}
+
 /// One recovery, or a table of them by error code.
 pub(crate) fn on_fault() -> Json {
     let codes: Vec<_> =

@@ -56,9 +56,10 @@ pub struct Partition {
     pub name: String,
     /// What `GET_PARTITION_STATUS` reports.
     pub identifier: i32,
-    /// A Cargo package's folder, an ELF, or C files; each joined to the system's folder.
+    /// A Cargo package's folder, an ELF, or files and patterns; each joined to the system's folder.
     pub program: Vec<PathBuf>,
     pub program_place: Place,
+    pub build_options: BuildOptions,
     /// Bytes of code, data, stacks and heap.
     pub memory: u64,
     /// Bytes of `memory` for the stack of `main`. `None` leaves it to the SDK.
@@ -85,6 +86,17 @@ pub struct Partition {
 pub struct Budget {
     pub place: Place,
     pub time_ns: u64,
+}
+
+/// What the compiler of a partition's program is told.
+#[derive(Clone, Debug, Default)]
+pub struct BuildOptions {
+    /// Each is joined to the system's folder.
+    pub include: Vec<PathBuf>,
+    /// Macros' names, and their values in C.
+    pub defines: Vec<(String, String)>,
+    pub cflags: Vec<String>,
+    pub features: Vec<String>,
 }
 
 #[derive(Clone, Debug)]

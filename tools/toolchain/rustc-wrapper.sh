@@ -6,6 +6,9 @@ case " $* " in
 *" --target aarch64-unknown-none"*) ;;
 *) exec "$@" ;;
 esac
+# Passed here and not as rustflags, which would displace a package's own.
+set -- "$@" ${BULKHEAD_RUST_SYSROOT:+"--sysroot=$BULKHEAD_RUST_SYSROOT"} \
+    ${BULKHEAD_RUST_LINKER:+"-Clinker=$BULKHEAD_RUST_LINKER"}
 [ -n "$CARGO_PKG_NAME" ] || exec "$@"
 
 for argument; do

@@ -7,6 +7,7 @@ mod channel;
 mod health;
 mod partition;
 mod policy;
+mod program;
 mod reader;
 mod region;
 mod schedule;

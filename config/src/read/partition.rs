@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::path::PathBuf;
 
 use super::health::read_on_fault;
+use super::program::{read_options, read_program};
 use super::reader::{Field, Reader, Table};
 use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::{
@@ -29,8 +29,38 @@ const PARTITION_KEYS: &[Key] = &[
         value: Value::OneOrMore(&Value::Text),
         absent: Absent::Nothing,
         example: r#""main.c""#,
-        meaning: "The folder of a Cargo package, one or more `.c` files, or an ELF file, \
-            relative to this file. Only building needs it.",
+        meaning: "What it is [built from](building.md): the folder of a Cargo package, an ELF \
+            file, or C, C++, assembly, object and archive files, which patterns such as `src/*.c` \
+            can name. Paths are relative to this file. Only building needs it.",
+    },
+    Key {
+        name: "include",
+        value: Value::List(&Value::Text, ANY_NUMBER),
+        absent: Absent::Nothing,
+        example: r#"["include"]"#,
+        meaning: "Folders in which GCC looks for headers, relative to this file.",
+    },
+    Key {
+        name: "defines",
+        value: Value::Other("table", schema::defines),
+        absent: Absent::Nothing,
+        example: r#"{ WIDTH = 640, MODE = "fast" }"#,
+        meaning: "Preprocessor macros. The example gives GCC `-DWIDTH=640 -DMODE=fast`. `true` is \
+            1 and `false` is 0.",
+    },
+    Key {
+        name: "cflags",
+        value: Value::List(&Value::Text, ANY_NUMBER),
+        absent: Absent::Nothing,
+        example: r#"["-O3"]"#,
+        meaning: "More arguments for GCC, both when it compiles and when it links.",
+    },
+    Key {
+        name: "features",
+        value: Value::List(&Value::Text, ANY_NUMBER),
+        absent: Absent::Nothing,
+        example: r#"["flight"]"#,
+        meaning: "Features to enable in a Cargo package, besides its default ones.",
     },
     Key {
         name: "identifier",
@@ -180,6 +210,7 @@ pub(super) fn read_all<'a>(
             name: name.into(),
             identifier: read_identifier(reader, &table, name, partitions.len(), &mut taken),
             program: program.map(|field| read_program(reader, field)).unwrap_or_default(),
+            build_options: read_options(reader, &table),
             program_place: reader.place(program.unwrap_or(item).span()),
             memory,
             stack,
@@ -267,16 +298,6 @@ fn read_memory(reader: &mut Reader, table: &Table) -> (u64, Option<u64>) {
         );
     }
     (memory.unwrap_or(0), stack.map(|(_, stack)| stack))
-}
-
-fn read_program<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Vec<PathBuf> {
-    let items = match field.value.get_ref().is_array() {
-        true => reader.counted_list(Some(field), usize::MAX),
-        false => vec![field],
-    };
-    let advice = "name a Cargo package's folder, C files or an ELF";
-    let read = |item| reader.path(item, "a program's path", advice);
-    items.into_iter().filter_map(read).collect()
 }
 
 /// Whether the board has them, and can keep them apart, is for [`crate::board_fit`].

@@ -39,6 +39,7 @@ fn accepts(root: &Value, schema: &Value, value: &Value) -> bool {
                 "array" => value.is_array(),
                 "string" => value.is_string(),
                 "integer" => value.is_i64(),
+                "number" => value.is_number(),
                 "boolean" => value.is_boolean(),
                 other => panic!("{other}"),
             },

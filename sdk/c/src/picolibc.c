@@ -1,6 +1,8 @@
 /* What picolibc needs from the system under it. Definitions are weak where a program may have its
  * own. The bulkhead_libc functions are in libc.rs. */
 
+#include "glue.h"
+
 #include <ARINC653.h>
 #include <assert.h>
 #include <bulkhead.h>
@@ -16,27 +18,23 @@
 #include <time.h>
 #include <unistd.h>
 
-#define WEAK __attribute__((weak))
-#define CALL_SITE ((uintptr_t)__builtin_return_address(0) - 4)
-
 void bulkhead_libc_write(const void *bytes, size_t length);
-void bulkhead_libc_flush(void);
 void *bulkhead_libc_allocate(size_t size, size_t alignment);
 void bulkhead_libc_free(void *block, size_t size, size_t alignment);
-void bulkhead_libc_lock(void);
-void bulkhead_libc_unlock(void);
 void bulkhead_libc_reset_lock(void);
-_Noreturn void bulkhead_libc_fail(const char *message, size_t length, uintptr_t pc);
 
 /* Start and exit */
 
 int main(int argc, char **argv);
 void __libc_init_array(void);
 
+uint32_t bulkhead_libc_starts;
+
 void bulkhead_main(void) {
     /* A warm start keeps memory, and so what the constructors built. */
     static bool is_constructed;
     static char *arguments[] = {"partition", NULL};
+    bulkhead_libc_starts++;
     bulkhead_libc_reset_lock();
     if (!is_constructed) {
         __libc_init_array();

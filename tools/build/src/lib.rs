@@ -7,12 +7,13 @@
 
 mod error;
 
+use std::path::Path;
 use std::{panic, thread};
 
 use bulkhead_boards::Board;
-use bulkhead_config::System;
+use bulkhead_config::{BuildOptions, Partition, System};
 use bulkhead_image::Region;
-use bulkhead_toolchain::{Product, Toolchain};
+use bulkhead_toolchain::{Error as Failure, Product, Program, Toolchain};
 
 pub use error::{BadProgram, Error};
 
@@ -47,21 +48,30 @@ pub fn build(
     Ok(Build { image: image.bytes, regions: image.regions, kernel, programs })
 }
 
+/// What each partition's program is made from.
+pub fn programs_of(system: &System) -> Vec<Program> {
+    let folder = system.path.parent().unwrap_or(Path::new(""));
+    let program = |partition: &Partition| {
+        let BuildOptions { include, defines, cflags, features } = partition.build_options.clone();
+        let paths = partition.program.clone();
+        Program { paths, folder: folder.into(), include, defines, cflags, features }
+    };
+    system.partitions.iter().map(program).collect()
+}
+
 /// Reports every program that does not build, and each only once.
 fn compile_programs(toolchain: &Toolchain, system: &System) -> Result<Vec<Product>, Error> {
-    let paths: Vec<_> = system.partitions.iter().map(|it| it.program.as_slice()).collect();
-    let (mut programs, mut failures, mut reported) = (Vec::new(), Vec::new(), Vec::new());
-    for (partition, result) in system.partitions.iter().zip(toolchain.programs(&paths)) {
+    let programs = programs_of(system);
+    let (mut products, mut failures) = (Vec::new(), Vec::new());
+    for (index, result) in toolchain.programs(&programs).into_iter().enumerate() {
         match result {
-            Ok(program) => programs.push(program),
-            Err(bulkhead_toolchain::Error::Program(_))
-                if reported.contains(&&partition.program) => {}
-            Err(bulkhead_toolchain::Error::Program(cause)) => {
-                failures.push(BadProgram::new(partition, cause));
-                reported.push(&partition.program);
+            Ok(product) => products.push(product),
+            Err(Failure::Program(_)) if programs[..index].contains(&programs[index]) => (),
+            Err(Failure::Program(cause)) => {
+                failures.push(BadProgram::new(&system.partitions[index], cause))
             }
             Err(machine) => return Err(machine.into()),
         }
     }
-    if failures.is_empty() { Ok(programs) } else { Err(Error::Programs(failures)) }
+    if failures.is_empty() { Ok(products) } else { Err(Error::Programs(failures)) }
 }

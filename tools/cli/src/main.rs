@@ -9,6 +9,7 @@ mod debugger;
 mod failure;
 mod input;
 mod output;
+mod overwrite;
 mod pipeline;
 mod proof;
 mod summary;

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 
 use crate::failure::{Failure, Outcome, Status};
@@ -15,7 +16,7 @@ pub fn refuse_to_replace(output: &Path, input: &Path) -> Outcome {
     }
 }
 
-/// Writes `path`, or replaces it.
+/// Writes `path`, or replaces it and keeps its mode.
 pub fn write_file(path: &Path, contents: &[u8]) -> Outcome {
     write_through_temporary(path, contents).map_err(|error| cannot_write(path, &error))
 }
@@ -50,6 +51,12 @@ fn write_through_temporary(path: &Path, contents: &[u8]) -> io::Result<()> {
     }
     let (path, temporary) = real_and_temporary(path);
     let mut file = fs::File::create_new(&temporary)?;
+    if let Ok(old) = fs::metadata(&path) {
+        // Not every user may give a file away, and not every file system has modes.
+        let _ = fchown(&file, Some(old.uid()), Some(old.gid()))
+            .or_else(|_| fchown(&file, None, Some(old.gid())));
+        let _ = file.set_permissions(old.permissions());
+    }
     file.write_all(contents).and_then(|()| fs::rename(&temporary, &path)).inspect_err(|_| {
         let _ = fs::remove_file(&temporary);
     })

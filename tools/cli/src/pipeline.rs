@@ -1,11 +1,8 @@
 //! Proves a system, runs the pipeline of `bulkhead_build` on it, and shows progress and failures.
 
-use std::path::Path;
-
 use bulkhead_boards::Board;
 pub use bulkhead_build::Build;
 use bulkhead_config::{System, printable};
-use bulkhead_image::Region;
 use bulkhead_toolchain::{Error, Progress, Toolchain};
 
 use crate::failure::{Failure, Outcome, Status};
@@ -17,12 +14,12 @@ pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -
     assemble(system, board, kernel_features)
 }
 
-/// Where the image would put everything. That needs no proof, since the image goes nowhere.
-pub fn memory_regions(system: &System, board: &'static Board) -> Outcome<Vec<Region>> {
-    Ok(assemble(system, board, &[])?.regions)
-}
-
-fn assemble(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
+/// For a command that only describes the image. That needs no proof, since the image goes nowhere.
+pub fn assemble(
+    system: &System,
+    board: &'static Board,
+    kernel_features: &[&str],
+) -> Outcome<Build> {
     let outcome = bulkhead_build::build(&toolchain()?, system, board, kernel_features);
     outcome.map_err(|error| report(system, error))
 }
@@ -30,19 +27,6 @@ fn assemble(system: &System, board: &'static Board, kernel_features: &[&str]) ->
 /// One that says on standard error what it is compiling.
 pub fn toolchain() -> Outcome<Toolchain> {
     Ok(Toolchain::new()?.reporting(show_progress))
-}
-
-/// Refuses an output that would destroy what the system is made from.
-pub fn protect_inputs(system: &System, output: &Path) -> Outcome {
-    let Ok(real) = output.canonicalize() else { return Ok(()) };
-    let programs = system.partitions.iter().flat_map(|partition| &partition.program);
-    let contents = system.regions.iter().filter_map(|it| Some(&it.contents.as_ref()?.0));
-    let mut inputs = programs.chain(contents).chain([&system.path]).filter(|input| input.is_file());
-    if inputs.any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
-        let output = output.display();
-        return Err(Status::BadInput.because(format!("{output} is one of the system's own files")));
-    }
-    Ok(())
 }
 
 fn report(system: &System, error: bulkhead_build::Error) -> Failure {

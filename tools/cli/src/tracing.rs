@@ -15,12 +15,12 @@ use signal_hook::consts::SIGINT;
 use signal_hook::flag;
 
 use crate::failure::{Failure, Outcome, Status};
-use crate::output;
-use crate::pipeline::{self, Build};
+use crate::pipeline::Build;
+use crate::{output, overwrite};
 
 /// A slip in the file's name must not cost a whole run.
 pub fn check_output(system: &System, path: &Path) -> Outcome {
-    pipeline::protect_inputs(system, path)?;
+    overwrite::spare_named_files(system, path)?;
     output::check_writable(path)
 }
 

@@ -64,6 +64,14 @@ fn forget_unused(shelf: &Path) {
     }
 }
 
+/// Writes a file unless it has these bytes already, and says whether it had to.
+pub fn restore(path: &Path, bytes: &[u8]) -> io::Result<bool> {
+    if path.is_file() && fs::read(path).is_ok_and(|found| found == bytes) {
+        return Ok(false);
+    }
+    write(path, bytes).map(|()| true)
+}
+
 /// Writes a whole file or none of it.
 pub fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
     use std::os::unix::fs::PermissionsExt;

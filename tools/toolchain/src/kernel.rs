@@ -16,15 +16,15 @@ impl Toolchain {
         let workspace = self.sources.unpack(&self.cache, &["abi", "boards", "boot", "kernel"])?;
         let features = features.join(",");
         let arguments = ["--package=bulkhead-boot", "--bin=kernel", "--features", &features];
-        let (how, sources) = (cargo::recipe(rust), workspace.to_string_lossy());
+        let (how, sources) = (cargo::recipe(rust), workspace.folder.to_string_lossy());
         let recipe = [&how, &*sources, board.name, RUSTFLAG, &arguments.join(" ")];
         let kernel = product::remembered(&self.cache, &recipe, "kernel.elf", |_| {
             (self.report)(Progress::Compiling(&format!("the kernel for {}", board.name)));
-            let mut cargo = Cargo::new(rust, &self.cache, &workspace, KERNEL_TARGET, "kernel")?;
-            cargo.rustflags.push(RUSTFLAG.into());
+            let mut cargo = Cargo::for_own_code(rust, &self.cache, &workspace, KERNEL_TARGET)?;
+            cargo.environment.push(("RUSTFLAGS", RUSTFLAG));
             cargo.environment.push(("BULKHEAD_BOARD", board.name));
             cargo.build_own(&arguments, "kernel")
         });
-        kernel.map_err(|error| error.in_own_code("the kernel"))
+        Ok(kernel.map_err(|error| error.in_own_code("the kernel"))?.made_by(rust.description()))
     }
 }

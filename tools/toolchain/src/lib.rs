@@ -8,8 +8,11 @@ mod c;
 mod cache;
 mod cargo;
 mod error;
+mod inputs;
 mod kernel;
 mod package;
+mod parallel;
+mod pattern;
 mod process;
 mod product;
 mod program;
@@ -21,10 +24,12 @@ mod tool;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-pub use c::CCompiler;
+pub use c::{CCompiler, KitFile, is_own_compilation_database};
 pub use cache::{digest, root as cache_folder, write as write_whole};
 pub use error::{Error, Result};
+pub use package::SDK_COPY;
 pub use product::Product;
+pub use program::Program;
 pub use rust::CrossRust;
 pub use sources::Sources;
 pub use tool::{OLDEST_FULL_QEMU, Tool, major_version_of, version_of};
@@ -47,7 +52,7 @@ pub struct Toolchain {
     report: Box<dyn Fn(Progress) + Send + Sync>,
     rust: OnceLock<Result<CrossRust>>,
     c_compiler: OnceLock<Result<CCompiler>>,
-    sdk: OnceLock<Result<PathBuf>>,
+    sdk: OnceLock<Result<sources::Workspace>>,
 }
 
 impl Toolchain {
@@ -81,8 +86,12 @@ impl Toolchain {
 
     /// The unpacked workspace that holds `sdk/` and `abi/`.
     pub fn sdk(&self) -> Result<&Path> {
+        Ok(&self.sdk_workspace()?.folder)
+    }
+
+    fn sdk_workspace(&self) -> Result<&sources::Workspace> {
         let unpack = || self.sources.unpack(&self.cache, &["abi", "boards", "sdk"]);
-        self.sdk.get_or_init(unpack).as_deref().map_err(Error::clone)
+        self.sdk.get_or_init(unpack).as_ref().map_err(Error::clone)
     }
 
     fn pass_on_warnings(&self, printed: &process::Printed) {

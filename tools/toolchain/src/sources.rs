@@ -12,6 +12,8 @@ use crate::{Error, Result, source_list};
 
 const EMBEDDED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
 
+const LOCK_FILE: &str = "Cargo.lock";
+
 type Files = BTreeMap<String, Cow<'static, [u8]>>;
 
 /// Files by their names in a checkout, such as `kernel/src/lib.rs`.
@@ -47,20 +49,14 @@ impl Sources {
         self.0.keys().map(String::as_str)
     }
 
-    /// Writes `folders` to the cache as a workspace, named by its content, and returns its root.
+    /// Writes `folders` to the cache as a workspace, named by its content, or repairs what is there.
     /// Nothing else of the checkout counts, so a change to the kernel leaves the SDK as it was built.
-    pub(crate) fn unpack(&self, cache: &Path, folders: &[&str]) -> Result<PathBuf> {
+    pub(crate) fn unpack(&self, cache: &Path, folders: &[&str]) -> Result<Workspace> {
         let files = self.workspace_of(folders)?;
         let name = cache::digest(files.iter().flat_map(|(name, bytes)| [name.as_bytes(), bytes]));
         let slot = Slot::take(&cache.join("sources"), &name)?;
-        // Each file appears whole, so whatever an interrupted run or a cleaner left can be trusted.
-        for (name, bytes) in &files {
-            let path = slot.folder.join(name);
-            if !path.exists() {
-                cache::write(&path, bytes).map_err(Error::at(&path))?;
-            }
-        }
-        Ok(slot.folder)
+        let workspace = Workspace { folder: slot.folder, files };
+        workspace.mirror(&workspace.folder).map(|()| workspace)
     }
 
     fn workspace_of(&self, folders: &[&str]) -> Result<Files> {
@@ -94,14 +90,59 @@ impl Sources {
             profiles.retain(|name, _| !matches!(name, "dev" | "test"));
         }
         files.insert("Cargo.toml".into(), root.to_string().into_bytes().into());
-        let lock = lock_for(self.table("Cargo.lock")?, packages);
-        files.insert("Cargo.lock".into(), lock.to_string().into_bytes().into());
+        let lock = lock_for(self.table(LOCK_FILE)?, packages);
+        files.insert(LOCK_FILE.into(), lock.to_string().into_bytes().into());
         Ok(files)
     }
 
     fn table(&self, name: &str) -> Result<Table> {
         let text = self.text(name).ok_or_else(|| Error::Machine(format!("{name} is missing")))?;
         text.parse().map_err(|error| Error::Machine(format!("{name}: {error}")))
+    }
+}
+
+/// Some of the sources, as a Cargo workspace in the cache.
+#[derive(Clone)]
+pub(crate) struct Workspace {
+    pub folder: PathBuf,
+    files: Files,
+}
+
+impl Workspace {
+    /// All but the lock file, which Cargo rewrites.
+    pub fn files(&self) -> impl Iterator<Item = (&str, &[u8])> {
+        let files = self.files.iter().map(|(name, bytes)| (name.as_str(), &**bytes));
+        files.filter(|(name, _)| *name != LOCK_FILE)
+    }
+
+    pub fn write_lock_file(&self, path: &Path) -> Result<()> {
+        cache::restore(path, &self.files[LOCK_FILE]).map(drop).map_err(Error::at(path))
+    }
+
+    /// Makes the packages in `root` exactly these. A stray file, such as a `build.rs`, would change them.
+    pub fn mirror(&self, root: &Path) -> Result<()> {
+        let folders = self.files().filter_map(|(name, _)| Some(name.split_once('/')?.0));
+        let mut pending: Vec<_> =
+            BTreeSet::from_iter(folders).iter().map(|it| root.join(it)).collect();
+        while let Some(path) = pending.pop() {
+            let name = path.strip_prefix(root).unwrap_or(&path).to_string_lossy();
+            match path.symlink_metadata() {
+                Ok(found) if found.is_dir() => {
+                    pending.extend(
+                        fs::read_dir(&path).into_iter().flatten().flatten().map(|it| it.path()),
+                    );
+                }
+                Ok(_) if !self.files.contains_key(&*name) => {
+                    fs::remove_file(&path).map_err(Error::at(&path))?
+                }
+                _ => (),
+            }
+        }
+        for (name, bytes) in self.files() {
+            let path = root.join(name);
+            cache::restore(&path, bytes).map_err(Error::at(&path))?;
+        }
+        Ok(())
     }
 }
 
@@ -139,4 +180,24 @@ fn lock_for(mut lock: Table, own: Vec<String>) -> Table {
     }
     packages.retain(|package| name_of(package).is_some_and(|name| reached.contains(&name)));
     lock
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn unpacking_again_repairs_an_edited_cache() {
+        let (cache, sources) = (tempfile::tempdir().unwrap(), Sources::embedded());
+        let folder = sources.unpack(cache.path(), &["kernel"]).unwrap().folder;
+        let [edited, added, removed] = ["src/lib.rs", "src/stray.rs", "Cargo.toml"]
+            .map(|name| folder.join("kernel").join(name));
+        fs::write(&edited, "// another kernel").unwrap();
+        fs::write(&added, "").unwrap();
+        fs::remove_file(&removed).unwrap();
+
+        assert_eq!(sources.unpack(cache.path(), &["kernel"]).unwrap().folder, folder);
+        assert_eq!(fs::read_to_string(edited).ok().as_deref(), sources.text("kernel/src/lib.rs"));
+        assert!(!added.exists() && removed.exists());
+    }
 }

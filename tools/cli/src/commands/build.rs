@@ -6,7 +6,7 @@ use bulkhead_boards::Board;
 use bulkhead_config::printable;
 
 use crate::failure::Outcome;
-use crate::{input, output, pipeline};
+use crate::{input, output, overwrite, pipeline};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -33,8 +33,10 @@ pub fn run(args: Args) -> Outcome {
         let stem = system.name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
         format!("{stem}-{}.img", board.name).into()
     });
-    pipeline::protect_inputs(&system, &path)?;
-    let image = pipeline::build(&system, board, &[])?.image;
+    overwrite::spare_named_files(&system, &path)?;
+    let build = pipeline::build(&system, board, &[])?;
+    overwrite::spare_sources(&build, &path)?;
+    let image = build.image;
     output::write_file(&path, &image)?;
     println!(
         "Wrote {} ({} bytes, for {})",

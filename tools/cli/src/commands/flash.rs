@@ -10,7 +10,7 @@ use bulkhead_config::printable;
 use bulkhead_toolchain::{Tool, cache_folder};
 
 use crate::failure::{Failure, Outcome, Status};
-use crate::{input, output, pipeline};
+use crate::{input, output, overwrite, pipeline};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -47,12 +47,14 @@ enum Destination {
 
 pub fn run(args: Args) -> Outcome {
     let (system, board) = input::load_system_for_board(&args.system, Some(&RPI4))?;
-    pipeline::protect_inputs(&system, &args.to)?;
+    overwrite::spare_named_files(&system, &args.to)?;
     let destination = destination(&args.to)?;
     let given_firmware = args.firmware.as_deref().map(Firmware::in_folder).transpose()?;
-    let image = pipeline::build(&system, board, &[])?.image;
+    overwrite::spare(args.firmware.iter().chain([&cache_folder()?.join("firmware")]), &args.to)?;
+    let build = pipeline::build(&system, board, &[])?;
+    overwrite::spare_sources(&build, &args.to)?;
     let firmware = given_firmware.map_or_else(download_firmware, Ok)?;
-    let card = Card::new(firmware, &image, args.firmware_log);
+    let card = Card::new(firmware, &build.image, args.firmware_log);
 
     let disk_image = || {
         let failed = |error| Status::BadInput.because(format!("cannot lay out the card: {error}"));

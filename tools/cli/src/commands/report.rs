@@ -1,9 +1,9 @@
 //! `bulkhead report`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use bulkhead_boards::Board;
-use bulkhead_config::{Partition, System, printable};
+use bulkhead_config::{System, printable};
 use bulkhead_image::{Purpose, estimate};
 use bulkhead_proof::Verification;
 use bulkhead_report::{MemoryMap, Region};
@@ -11,7 +11,7 @@ use bulkhead_report::{MemoryMap, Region};
 use super::verify::Solving;
 use crate::failure::Outcome;
 use crate::proof::system::{fitting_board, on_any_board};
-use crate::{input, output, pipeline};
+use crate::{input, output, overwrite, pipeline};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -38,34 +38,38 @@ pub fn run(args: Args) -> Outcome {
     let system =
         System::load_for(&args.system, args.board).map_err(input::reject).inspect(input::warn)?;
     let board = args.board.unwrap_or_else(|| fitting_board(&system));
-    pipeline::protect_inputs(&system, &args.output)?;
+    overwrite::spare_named_files(&system, &args.output)?;
     let proof = Solving::default().verify(&system, board).unwrap_or_else(|failure| {
         Verification::without_solver(&system, board, failure.message.unwrap_or_default())
     });
     let proof = if args.board.is_none() { on_any_board(&system, proof) } else { proof };
-    let page = bulkhead_report::page(&system, &proof, &memory_map(&system, board));
+    let page = bulkhead_report::page(&system, &proof, &memory_map(&system, board, &args.output)?);
     output::write_file(&args.output, page.as_bytes())?;
     println!("Wrote {}", printable(&args.output.to_string_lossy()));
     println!("{}", printable(&proof.headline(&system)));
     Ok(())
 }
 
-fn memory_map(system: &System, board: &'static Board) -> MemoryMap {
-    let exists =
-        |it: &Partition| !it.program.is_empty() && it.program.iter().all(|path| path.exists());
-    let why_inexact = if !system.partitions.iter().all(exists) {
+/// Building also shows whether `output` is one of the programs' sources.
+fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<MemoryMap> {
+    let exist: Vec<bool> =
+        bulkhead_build::programs_of(system).iter().map(|it| it.exists()).collect();
+    let why_inexact = if exist.contains(&false) {
         "some programs are missing"
-    } else if let Ok(regions) = pipeline::memory_regions(system, board) {
+    } else if let Ok(build) = pipeline::assemble(system, board, &[]) {
+        overwrite::spare_sources(&build, output)?;
         let caption = format!("As the image for {} lays it out.", board.name);
-        return MemoryMap {
-            caption,
-            regions: regions.iter().map(|it| describe(system, it)).collect(),
-        };
+        let regions = build.regions.iter().map(|it| describe(system, it)).collect();
+        return Ok(MemoryMap { caption, regions });
     } else {
         "the image cannot be built"
     };
+    if exist.contains(&true) {
+        // With no build to list them, any file of the system's may be a source.
+        overwrite::spare([Path::new(".").join(&system.path).with_file_name("")], output)?;
+    }
     eprintln!("The memory map is an estimate, since {why_inexact}");
-    match estimate(system, board) {
+    Ok(match estimate(system, board) {
         Ok(regions) => MemoryMap {
             caption: format!("An estimate for {}, since {why_inexact}.", board.name),
             regions: regions
@@ -78,7 +82,7 @@ fn memory_map(system: &System, board: &'static Board) -> MemoryMap {
             caption: format!("The system does not fit the memory of {}.", board.name),
             regions: Vec::new(),
         },
-    }
+    })
 }
 
 fn describe(system: &System, region: &bulkhead_image::Region) -> Region {

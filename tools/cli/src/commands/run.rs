@@ -12,7 +12,7 @@ use bulkhead_toolchain::cache_folder;
 use crate::failure::{Failure, Outcome, Status};
 use crate::pipeline::{self, Build};
 use crate::tracing::{self, Recorder};
-use crate::{debugger, input};
+use crate::{debugger, input, overwrite};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -58,6 +58,9 @@ pub fn run(args: Args) -> Outcome {
         tracing::check_output(&system, path)?;
     }
     let build = pipeline::build(&system, board, args.trace.as_ref().map_or(&[], |_| &["trace"]))?;
+    if let Some(path) = &args.trace {
+        overwrite::spare_sources(&build, path)?;
+    }
     let machine = Machine {
         frames: args.frames,
         deterministic: args.deterministic,
@@ -103,7 +106,9 @@ fn show(console: impl Iterator<Item = String>, system: &System, build: &Build) -
     let symbols: Vec<_> = build.programs.iter().map(|_| OnceCell::new()).collect();
     let cache = cache_folder().unwrap_or_default();
     let is_users = |file: &str| {
-        let is_library = ["/rustc/", "/rustlib/", "/registry/"].iter().any(|it| file.contains(it));
+        let is_library = ["/rustc/", "/rustlib/", "/registry/", "/include/c++/", "/.bulkhead/"]
+            .iter()
+            .any(|it| file.contains(it));
         !is_library && !file.starts_with(&*cache.to_string_lossy())
     };
     let locate = |fault: Fault| {

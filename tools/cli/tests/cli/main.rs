@@ -6,6 +6,7 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 mod audit;
+mod building;
 mod check;
 mod explore;
 mod faults;
@@ -13,6 +14,7 @@ mod flash;
 mod frame;
 mod import;
 mod newcomer;
+mod overwriting;
 mod report;
 mod reproducible;
 mod schedule;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
-use bulkhead_toolchain::{Product, Progress, Result, Toolchain};
+use bulkhead_toolchain::{Product, Program, Progress, Result, Toolchain};
 
 const AWKWARD: &str = "it's a=b, café #1";
 
@@ -24,17 +24,30 @@ fn put(path: impl AsRef<Path>, text: &str) {
 
 /// The program, and whether it had to be compiled.
 fn try_build(paths: &[PathBuf]) -> Result<(Product, bool)> {
+    try_program(program(paths))
+}
+
+/// Of a system in the folder of the first path.
+fn program(paths: &[PathBuf]) -> Program {
+    Program { paths: paths.into(), folder: paths[0].parent().unwrap().into(), ..Program::default() }
+}
+
+fn try_program(program: Program) -> Result<(Product, bool)> {
     let compiled = Arc::new(AtomicBool::new(false));
     let flag = compiled.clone();
     let toolchain = Toolchain::new()?.reporting(move |progress| {
         flag.fetch_or(matches!(progress, Progress::Compiling(_)), Ordering::Relaxed);
     });
-    Ok((toolchain.program(paths)?, compiled.load(Ordering::Relaxed)))
+    Ok((toolchain.program(&program)?, compiled.load(Ordering::Relaxed)))
 }
 
 /// The bytes that the program loads, and whether it had to be compiled.
 fn build(paths: &[PathBuf]) -> (Vec<u8>, bool) {
-    let (product, compiled) = try_build(paths).unwrap_or_else(|error| panic!("{error}"));
+    build_program(program(paths))
+}
+
+fn build_program(program: Program) -> (Vec<u8>, bool) {
+    let (product, compiled) = try_program(program).unwrap_or_else(|error| panic!("{error}"));
     (loaded(&product), compiled)
 }
 

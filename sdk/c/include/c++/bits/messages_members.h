@@ -1,0 +1,1 @@
+/* This replaces a header that needs glibc's message catalogues. */

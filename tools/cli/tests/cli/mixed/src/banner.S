@@ -1,0 +1,5 @@
+    .section .rodata
+    .global banner
+banner:
+    .incbin "banner.txt"
+    .byte WIDTH - 640
