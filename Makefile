@@ -10,7 +10,7 @@ HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --ex
 BENCH := cargo run --quiet --locked --package bulkhead-bench --
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
-.PHONY: all setup setup-test run flash lint test faults compare bench bench-record bench-record-tools dist clean
+.PHONY: all setup setup-test run flash lint test faults mutants compare bench bench-record bench-record-tools dist clean
 .NOTPARALLEL:
 
 all: setup
@@ -40,6 +40,11 @@ test: lint
 # Plants each fault, or those that FAULTS names, in a copy of the sources, and runs its checks.
 faults: setup-test
 	cargo run --quiet --locked --package bulkhead-faults -- $(FAULTS)
+
+# Changes each operator and function of the kernel's events in turn, in place, and runs the quick lock-step tests.
+mutants:
+	cargo mutants --version >/dev/null 2>&1 || cargo install --locked cargo-mutants
+	cargo mutants --in-place --package bulkhead-kernel --timeout 300 $(MUTANTS)
 
 # The prover against the explorer, on more random models than `test` tries.
 compare: setup-test

@@ -13,13 +13,17 @@ use crate::hardware::{Chip, HostCore, Move, Pause};
 use crate::memory::Memory;
 
 const EPOCH: Ticks = Ticks(1000);
+/// Enough to send a full console buffer.
+const TURNS_TO_SETTLE: usize = 2000;
 /// Enough for a cold start. A core that waits for a stalled one uses them all.
-const TURNS_TO_SETTLE: usize = 200;
+const TURNS_DURING_A_STALL: usize = 200;
 const STACK_SIZE: usize = 1 << 20;
 
 pub struct Board {
     cores: Vec<Coroutine<Move, Pause, bool>>,
     pub pauses: Vec<Pause>,
+    /// The cores that said they were the last to reach the frame limit.
+    pub last_to_halt: Vec<usize>,
     pub tables: &'static BootTable,
     pub clock: Clock,
     pub memory: Rc<Memory>,
@@ -46,7 +50,8 @@ impl Board {
             })
         };
         let cores: Vec<_> = (0..tables.cores as usize).map(core).collect();
-        Self { pauses: vec![Pause::InKernel; cores.len()], cores, tables, clock, memory, chip }
+        let (pauses, last_to_halt) = (vec![Pause::InKernel; cores.len()], Vec::new());
+        Self { pauses, last_to_halt, cores, tables, clock, memory, chip }
     }
 
     pub fn switch_off(self) -> Rc<Memory> {
@@ -68,13 +73,16 @@ impl Board {
     pub fn step(&mut self, core: usize, next: Move) {
         self.pauses[core] = match self.cores[core].resume(next) {
             CoroutineResult::Yield(pause) => pause,
-            CoroutineResult::Return(_) => Pause::Halted,
+            CoroutineResult::Return(is_last) => {
+                self.last_to_halt.extend(is_last.then_some(core));
+                Pause::Halted
+            }
         };
     }
 
     /// Runs the cores in turn, with time standing still, until each is asleep or wants a move.
     pub fn settle(&mut self, stalled: Option<usize>) {
-        for _ in 0..TURNS_TO_SETTLE {
+        for _ in 0..stalled.map_or(TURNS_TO_SETTLE, |_| TURNS_DURING_A_STALL) {
             let mut is_at_rest = true;
             for core in (0..self.cores.len()).filter(|&core| Some(core) != stalled) {
                 let wants_move = matches!(self.pauses[core], Pause::InPartition { .. });

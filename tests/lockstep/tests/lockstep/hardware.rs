@@ -64,6 +64,8 @@ pub struct Chip {
     pub is_unwatched: bool,
     /// Without one, the console takes every byte at once.
     pub uart: Option<Uart>,
+    /// The bytes that the console has taken.
+    pub console: Vec<u8>,
     /// What each virtual CPU left in its floating-point registers since it started.
     pub floats: BTreeMap<(u8, u8), u128>,
 }
@@ -288,7 +290,9 @@ impl Hardware for HostCore<'_> {
             self.pause(Pause::InKernel);
         }
         let chip = &mut *self.chip.borrow_mut();
-        chip.uart.as_mut().is_none_or(|uart| uart.try_send(chip.now, byte))
+        let is_taken = chip.uart.as_mut().is_none_or(|uart| uart.try_take(chip.now));
+        chip.console.extend(is_taken.then_some(byte));
+        is_taken
     }
 
     fn record(self, mut record: Record) {

@@ -13,6 +13,7 @@ mod random;
 mod snapshot;
 mod sweeps;
 mod tampering;
+mod timing;
 mod uart;
 
 use bulkhead_config::System;

@@ -19,6 +19,7 @@ use crate::{agree, twin};
 const SEEDS: u64 = 60;
 const SPARE_SEEDS: u64 = 300;
 const FRAMES: u64 = 5;
+const MARGIN_NS: u64 = 10_000;
 /// Far more than any run takes.
 const MOST_STEPS: u32 = 2_000_000;
 
@@ -27,9 +28,10 @@ fn random_runs_agree_with_the_model_and_reach_every_outcome() {
     let mut coverage = Coverage::default();
     let wanted = std::env::var("LOCKSTEP_SEEDS").ok();
     let least = wanted.map_or(SEEDS, |count| count.parse().expect("a number of seeds"));
-    // Any change to the kernel changes every run, so a rare outcome may take more seeds.
+    // Any change to the kernel changes every run, so a rare outcome may take more seeds. Fewer seeds
+    // than usual are a quick check, which need not reach everything.
     for seed in 0..least + SPARE_SEEDS {
-        if seed >= least && coverage.missed().is_empty() {
+        if seed >= least && (least < SEEDS || coverage.missed().is_empty()) {
             return println!(
                 "{seed} seeds, {} records, {} racing steps",
                 coverage.records, coverage.races
@@ -59,11 +61,15 @@ pub fn run(seed: u64) -> (System, Board) {
 fn system(seed: u64, random: &mut Rng) -> System {
     let board = BOARDS[seed as usize % BOARDS.len()];
     let mut shape = Shape { memory_kib: 64, slot_us: 50, ..Shape::small(seed) };
+    shape.awkward_margin_ns = seed.is_multiple_of(3).then_some(MARGIN_NS);
     shape.cores = shape.cores.min(board.cores.len());
     shape.devices = device_groups(board).concat().into_iter().filter(|_| random.bool()).collect();
     loop {
-        let text =
-            format!("board = '{}'\nswitch_margin = '10us'\n{}", board.name, shape.system(seed));
+        let text = format!(
+            "board = '{}'\nswitch_margin = '{MARGIN_NS}ns'\n{}",
+            board.name,
+            shape.system(seed)
+        );
         match System::parse("system.toml", &text) {
             Ok(system) => return system,
             // Two devices that share an interrupt have gone to different partitions.

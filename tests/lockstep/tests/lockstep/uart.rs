@@ -40,16 +40,14 @@ windows = [
 /// A PL011 at 115,200 baud.
 #[derive(Default)]
 pub struct Uart {
-    sent: Vec<u8>,
     empty_at: u64,
 }
 
 impl Uart {
-    pub fn try_send(&mut self, now: u64, byte: u8) -> bool {
+    pub fn try_take(&mut self, now: u64) -> bool {
         let has_room = self.empty_at < now + FIFO_BYTES * BYTE_TICKS;
         if has_room {
             self.empty_at = self.empty_at.max(now) + BYTE_TICKS;
-            self.sent.push(byte);
         }
         has_room
     }
@@ -76,8 +74,7 @@ fn sent_by(time_ns: u64, order: &[usize]) -> String {
             }
         }
     }
-    let uart = board.chip().uart.take().unwrap();
-    String::from_utf8_lossy(&uart.sent).into()
+    String::from_utf8_lossy(&board.chip().console).into()
 }
 
 #[test]
