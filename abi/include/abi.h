@@ -75,4 +75,3 @@
 #define ZONE_SIZE 0x2000000ul
 #define MAX_LINE_LENGTH 0x400ul
 #define MAX_MESSAGE_SIZE 0x4000ul
-#define DIRECT_SERVICES 0x7ul

@@ -46,7 +46,7 @@ fn header(out: &mut String) -> Result {
     define!(TIMER_CAUSE = cause::TIMER, SIGNAL_CAUSE = cause::SIGNAL, FAULT_CAUSE = cause::FAULT);
     define!(FIRST_INTERRUPT_CAUSE = cause::FIRST_INTERRUPT, STACK_VIEWS = STACK_VIEWS.start);
     define!(PAGE_SIZE, USER_BASE, INFO_ADDRESS, PROGRAM_BASE, DEVICE_BASE, ZONE_SIZE);
-    define!(MAX_LINE_LENGTH, MAX_MESSAGE_SIZE, DIRECT_SERVICES);
+    define!(MAX_LINE_LENGTH, MAX_MESSAGE_SIZE);
     Ok(())
 }
 

@@ -18,6 +18,22 @@ asm(".text\n.weak _start\n.global start\n"
     "    svc " TEXT(WAIT) "\n"
     "    b 1b");
 
+extern const char stubs[];
+asm(".section .text.stubs\n"
+    "stubs:\n"
+    ".set number, 0\n"
+    ".rept " TEXT(SERVICES) " + 8\n"
+    "    svc number\n"
+    "    ret\n"
+    "    .set number, number + 1\n"
+    ".endr\n"
+    ".text");
+
+struct reply call_number(uint64_t service, uint64_t first, uint64_t second, uint64_t third) {
+    typedef struct reply stub(uint64_t, uint64_t, uint64_t);
+    return ((stub *)(stubs + 8 * service))(first, second, third);
+}
+
 void say(const char *format, ...) {
     char line[256];
     va_list arguments;

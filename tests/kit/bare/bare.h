@@ -1,4 +1,5 @@
 /* All that a bare program has: the kernel's services, a stack for each virtual CPU, and `say`. */
+#pragma once
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
@@ -28,7 +29,12 @@ struct info {
     char name[32];
     int32_t identifier;
     uint32_t vcpus;
-    uint64_t heap_start, heap_end, stack_size, ports, port_count;
+    uint64_t heap_start, heap_end, stack_size;
+    const struct {
+        char name[32];
+        uint32_t kind, max_message_size, max_messages, peer_runs_alongside;
+    } *ports;
+    uint64_t port_count;
     const struct {
         char name[32];
         uint64_t major_frame, period, duration;
@@ -57,6 +63,15 @@ struct info {
         reply_;                                                                                    \
     })
 
+/* For a number that is not a constant. Some numbers past the last system call work too. */
+struct reply call_number(uint64_t service, uint64_t first, uint64_t second, uint64_t third);
+
+/* What the ABI names an argument, as PORT_ARGUMENT and so on, or 0 if the call does not use it. */
+static inline int argument_of(uint64_t service, int position) {
+    static const unsigned char arguments[SERVICES][3] = SERVICE_ARGUMENTS;
+    return service < SERVICES ? arguments[service][position] : 0;
+}
+
 /* Gives the other cores their turn in a deterministic run. */
 static inline void relax(void) { asm volatile("yield" ::: "memory"); }
 static inline uint64_t now(void) { return call(GET_TIME).value; }
@@ -71,6 +86,8 @@ static inline uint64_t random_after(uint64_t *state) {
 
 /* Each virtual CPU starts here, and sleeps for ever if it returns. */
 void run(uint64_t vcpu, uint64_t mode, uint64_t condition);
+/* The code that calls it, on a fresh stack. */
+extern const char start[];
 
 void say(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

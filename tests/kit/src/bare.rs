@@ -1,12 +1,13 @@
 //! Compiles C programs that call the kernel without the SDK, so that no check in the SDK stands in
 //! for one of the kernel's. They include `bare.h`, which brings the ABI's own constants.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Mutex;
 
+use bulkhead_abi::service::Service;
 use bulkhead_boards::{BOARDS, Board};
 
 use crate::TOOLCHAIN;
@@ -47,6 +48,16 @@ fn abi_header() -> String {
     let mut define = |name: &str, value: String| {
         header += &format!("#define {name} {value}\n");
     };
+
+    let arguments = Service::ALL.map(|service| {
+        let names = service.arguments().iter();
+        names.map(|(name, _)| format!("{}_ARGUMENT", name.to_uppercase())).collect::<Vec<_>>()
+    });
+    for (number, name) in (1..).zip(BTreeSet::from_iter(arguments.concat())) {
+        define(&name, format!("{number}"));
+    }
+    let rows = arguments.map(|names| format!("{{{}}}", names.join(", ")));
+    define("SERVICE_ARGUMENTS", format!("{{{}}}", rows.join(", ")));
 
     // Of every board, so that one program serves for all.
     let list = |addresses: fn(&Board) -> Vec<u64>| {

@@ -106,6 +106,10 @@ impl Shape {
         random.shuffle(&mut places);
         let slot_ns = self.slot_us * US;
         let frame_ns = slots as u64 * slot_ns + self.awkward_gap(random);
+        // The cores share them. Where they take turns in QEMU, the one whose window ends first loses
+        // its turn each time that it sets its timer, and a busy neighbour would starve it.
+        let gaps: Vec<_> =
+            (0..slots).map(|_| (self.awkward_gap(random), self.awkward_gap(random))).collect();
         let (mut plan, mut busy) = (plan.schedule(&format!("s{index}"), frame_ns), BTreeSet::new());
         for (turn, (slot, core)) in places.into_iter().enumerate() {
             let (partition, first_choice) = match turn < self.partitions {
@@ -122,7 +126,7 @@ impl Shape {
                 continue;
             };
             busy.insert((slot, partition, vcpu));
-            let (before, after) = (self.awkward_gap(random), self.awkward_gap(random));
+            let (before, after) = gaps[slot];
             let (start_ns, duration_ns) =
                 (slot as u64 * slot_ns + before, slot_ns - before - after);
             plan = plan.vcpu_window(core, &format!("p{partition}"), vcpu, start_ns, duration_ns);

@@ -66,7 +66,12 @@ pub const TWO_RUNS: Check = Check {
     name: "two-run tests",
     folder: "tests/kernel",
     test: "boot",
-    filters: &["no_one_conduct", "on_one_core_nothing_leaks", "on_several_cores_nothing_leaks"],
+    filters: &[
+        "no_one_conduct",
+        "no_awkward_gap",
+        "on_one_core_nothing_leaks",
+        "on_several_cores_nothing_leaks",
+    ],
     evidence: " in one boot and ",
     kernel: Some(&[]),
 };
@@ -84,7 +89,14 @@ pub const CONTAINMENT: Check = Check {
     name: "containment",
     folder: "tests/kernel",
     test: "boot",
-    filters: &["no_register_carries_data", "a_cold_start_covers"],
+    filters: &[
+        "no_register_carries_data",
+        "a_cold_start_covers",
+        "each_forbidden_access",
+        "a_bad_buffer_or_number",
+        "an_argument_that_a_system_call",
+        "every_interrupt_reaches",
+    ],
     evidence: "FAILED",
     kernel: Some(&[]),
 };

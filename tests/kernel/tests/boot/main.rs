@@ -3,5 +3,5 @@
 mod board;
 mod devices;
 mod kernel;
-mod observations;
 mod smoke;
+mod two_runs;

@@ -53,6 +53,17 @@ pub const MUTANTS: &[Mutant] = &[
         caught_by: &[LOCK_STEP, TWO_RUNS],
     },
     Mutant {
+        name: "unused-argument-leaks",
+        summary: "`Get_Window_End` tells a caller that passes 1 whether anyone has printed",
+        edits: &[(
+            "kernel/src/events/time.rs",
+            "_: GetWindowEnd) -> Outcome {",
+            "_: GetWindowEnd) -> Outcome { if self.context.registers.x[0] == 1 { \
+             return Ok(Reply::of(self.core.kernel.console.has_work().into())); }",
+        )],
+        caught_by: &[LOCK_STEP, TWO_RUNS, CONTAINMENT.only(&["an_argument_that_a_system_call"])],
+    },
+    Mutant {
         name: "no-sequence-check",
         summary: "a reader keeps a copy that the writer has overtaken",
         edits: &[("kernel/src/ring.rs", "- number < self.slots", ">= number")],

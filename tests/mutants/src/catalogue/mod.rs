@@ -3,12 +3,15 @@
 mod builder;
 mod events;
 mod model;
+mod port;
 mod switch;
 
 use crate::mutant::Mutant;
 
 pub fn all() -> impl Iterator<Item = &'static Mutant> {
-    [events::MUTANTS, model::MUTANTS, switch::MUTANTS, builder::MUTANTS].into_iter().flatten()
+    [events::MUTANTS, model::MUTANTS, switch::MUTANTS, port::MUTANTS, builder::MUTANTS]
+        .into_iter()
+        .flatten()
 }
 
 #[cfg(test)]

@@ -62,6 +62,20 @@ pub const MUTANTS: &[Mutant] = &[
         caught_by: &[TWO_RUNS],
     },
     Mutant {
+        name: "early-first-window",
+        summary: "a window that starts just after the frame does is delayed by others' console lines",
+        edits: &[
+            (SCHEDULE, "if !has_had_its_margin {", "if has_had_its_margin || true {"),
+            (
+                SCHEDULE,
+                "self.kernel.console.count_overrun();",
+                "let console = &self.kernel.console; console.count_overrun(); \
+                 console.drain_until(self.hardware, self.hardware.now().after(4 * console.longest_turn));",
+            ),
+        ],
+        caught_by: &[TWO_RUNS.only(&["no_awkward_gap"])],
+    },
+    Mutant {
         name: "interrupt-left-on",
         summary: "a device can interrupt the next partition's window",
         edits: &[(

@@ -12,25 +12,22 @@ use bulkhead_abi::service::Service;
 use bulkhead_boards::{BOARDS, VIRT};
 use bulkhead_config::System;
 use bulkhead_qemu::{Ending, Machine};
+use bulkhead_test_kit::bare;
 use bulkhead_toolchain::Toolchain;
 use bulkhead_trace::{AddressSpaces, Capture, Event, Trace, Twin, Verdict, ring_address, timeline};
 use serde_json::Value;
 
-use crate::{Ran, bulkhead, scratch, system, time_limited};
+use crate::{bulkhead, scratch, system, time_limited};
 
 const FLIGHT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples/flight");
-const BARE: &str = "-O2 -Wall -Werror -ffreestanding -nostdlib -fno-pie -fno-stack-protector -static \
-    -no-pie -Wl,-z,max-page-size=4096 -T../../sdk/partition.ld";
 const ALLOWED: &str = "The model allows the run";
 
 /// The folder of a system whose program is linked without the SDK.
 fn race() -> &'static str {
     static FOLDER: LazyLock<String> = LazyLock::new(|| {
         let folder = system("race_system", include_str!("race/system.toml"));
-        let mut compiler = Command::new(&Toolchain::new().unwrap().c_compiler().unwrap().path);
-        compiler.current_dir(env!("CARGO_MANIFEST_DIR")).args(BARE.split(' '));
-        compiler.args(["tests/cli/race/racer.c", "-o", &format!("{folder}/racer.elf")]);
-        Ran::of(&mut compiler).succeeded();
+        let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cli/race/racer.c");
+        fs::copy(bare::compiled(source.as_ref()), format!("{folder}/racer.elf")).unwrap();
         folder
     });
     &FOLDER

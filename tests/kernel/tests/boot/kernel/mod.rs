@@ -4,6 +4,7 @@
 mod console;
 mod fuzz;
 mod health;
+mod interrupts;
 mod margins;
 mod messages;
 mod panic;

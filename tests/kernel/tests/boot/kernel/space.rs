@@ -16,23 +16,37 @@ fn beside_the_witness(program: &str, settings: &str) -> Plan {
 }
 
 #[test]
-fn each_forbidden_access_or_instruction_faults_only_its_partition() {
-    let settings = "on_fault = 'warm_start'; devices = ['gpio']";
-    // It follows one that may read the cycle counter, which must not pass the right on.
-    let plan = beside_the_witness("bare/faults.c", settings)
-        .partition("privileged", "bare/idle.c", "cycle_counter = true")
-        .window(0, "privileged", 300 * US, 50 * US)
-        .window(0, "attacker", 350 * US, 50 * US);
-    for built in plan.builds() {
-        let run = witness::watch(&built, |line| line.starts_with("[attacker] finished"));
-        let (said, faults) = (run.of("attacker"), reports(&run, "fault in attacker: "));
-        let (last, attempts) = said.split_last().unwrap();
-        for (attempt, fault) in attempts.iter().zip(&faults) {
-            let (what, expected) = attempt.split_once(" -> ").unwrap_or((attempt, ""));
-            assert_eq!(*fault, format!("{expected}: warm_start"), "{what}");
+fn each_forbidden_access_or_instruction_faults_only_its_partition_on_every_core() {
+    for board in BOARDS {
+        let names: Vec<_> = (0..board.cores.len()).map(|core| format!("attacker{core}")).collect();
+        let mut plan =
+            witness::add_to(Plan::new(names.len(), (1 + 3 * names.len() as u64) * 100 * US))
+                .partition("privileged", "bare/idle.c", "cycle_counter = true")
+                .window(0, "witness", 0, 100 * US);
+        for (core, name) in names.iter().enumerate() {
+            // It follows one that may read the cycle counter, which must not pass the right on.
+            let start = (1 + 3 * core as u64) * 100 * US;
+            plan = plan
+                .partition(name, "bare/faults.c", "on_fault = 'warm_start'")
+                .window(core, "privileged", start, 50 * US)
+                .window(core, name, start + 50 * US, 250 * US);
         }
-        assert_eq!([attempts.len() as u64, faults.len() as u64], [numbers::<1>(last)[0]; 2]);
-        assert!(faults.len() > 150);
+        let built = plan.partition_keys(&names[0], "devices = ['gpio']").build(board);
+        let mut unfinished = names.len();
+        let run = witness::watch(&built, |line| {
+            unfinished -= usize::from(line.starts_with("[attacker") && line.contains("] finished"));
+            unfinished == 0
+        });
+        for name in &names {
+            let (said, faults) = (run.of(name), reports(&run, &format!("fault in {name}: ")));
+            let (last, attempts) = said.split_last().unwrap();
+            for (attempt, fault) in attempts.iter().zip(&faults) {
+                let (what, expected) = attempt.split_once(" -> ").unwrap_or((attempt, ""));
+                assert_eq!(*fault, format!("{expected}: warm_start"), "{name}: {what}");
+            }
+            assert_eq!([attempts.len() as u64, faults.len() as u64], [numbers::<1>(last)[0]; 2]);
+            assert!(faults.len() > 150);
+        }
     }
 }
 
@@ -59,7 +73,19 @@ fn a_bad_buffer_or_number_changes_nothing_and_an_awkward_one_works() {
         .window(0, "witness", 0, 100 * US)
         .window(0, "attacker", 100 * US, 900 * US);
     for built in plan.builds() {
-        assert_passed(&witness::watch(&built, all_finish(&["attacker"])), "attacker", 15_000);
+        let mut run = witness::watch(&built, all_finish(&["attacker"]));
+        let long_lines = run.lines.extract_if(.., |line| line.starts_with("[attacker] ~"));
+        let lengths: Vec<_> = long_lines.map(|line| line.len() - "[attacker] ".len()).collect();
+        assert!(lengths.len() == 12 && lengths.iter().all(|length| length % 2 == 1), "{lengths:?}");
+        assert_passed(&run, "attacker", 15_000);
+    }
+}
+
+#[test]
+fn an_argument_that_a_system_call_does_not_use_has_no_effect() {
+    let plan = beside_the_witness("bare/unused.c", "devices = ['gpio']; may_set_schedule = true");
+    for built in plan.loopbacks("attacker", 8).builds() {
+        assert_passed(&witness::watch(&built, all_finish(&["attacker"])), "attacker", 10_000);
     }
 }
 
@@ -83,17 +109,21 @@ fn a_buffer_that_changes_during_the_call_harms_nobody() {
 #[test]
 fn no_register_carries_data_across_a_switch_a_service_or_a_restart() {
     let names = ["first", "second", "third"];
-    let mut one_core = Plan::new(2, 600 * US);
-    for name in names {
-        let plan = one_core.partition(name, "bare/registers.c", "on_fault = 'cold_start'");
-        one_core = plan.loopbacks(name, 100);
-    }
-    let mut moving = one_core.clone();
-    for (turn, name) in (0..6).zip(names.iter().cycle()) {
-        one_core = one_core.window(0, name, turn * 100 * US, 100 * US);
-        moving = moving.window(turn as usize % 2, name, turn * 100 * US, 100 * US);
-    }
-    for built in one_core.builds().chain(moving.builds()) {
+    // Each turn is on the next of that many cores, so that each partition comes to them all.
+    let plan = |cores: usize| {
+        let turns = names.len() * cores.max(2);
+        let mut plan = Plan::new(cores.max(2), turns as u64 * 100 * US);
+        for name in names {
+            plan = plan.partition(name, "bare/registers.c", "on_fault = 'cold_start'");
+            plan = plan.loopbacks(name, 100);
+        }
+        for (turn, name) in (0..turns).zip(names.iter().cycle()) {
+            plan = plan.window(turn % cores, name, turn as u64 * 100 * US, 100 * US);
+        }
+        plan
+    };
+    let on_every_core = BOARDS.into_iter().map(|board| plan(board.cores.len()).build(board));
+    for built in plan(1).builds().chain(on_every_core) {
         let run = built.run(40);
         for name in names {
             let expected = [

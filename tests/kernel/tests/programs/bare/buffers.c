@@ -155,6 +155,25 @@ static void carry_both_ways(uint64_t address, uint64_t length) {
     carry((void *)address, copy + 16, length, 16);
 }
 
+/* A copy that ran over by one byte would fault in the kernel, at the end of the heap or of a stack. */
+static void long_odd_lengths(uint64_t stack) {
+    uint64_t state = 1;
+    for (uint64_t power = 256; power <= MAX_MESSAGE_SIZE; power *= 2) {
+        uint64_t any = (power / 2 + random_after(&state) % (power / 2)) | 1;
+        const uint64_t lengths[] = {power / 2 + 1, any, power - 15, power - 1};
+        for (unsigned at = 0; at < COUNT(lengths); at++) {
+            uint64_t length = lengths[at];
+            carry(pattern + at, copy + 16 + at, length, 16);
+            carry_both_ways(INFO->heap_end - length, length);
+            carry_both_ways(stack + SMALLEST_STACK - length, length);
+            carry_both_ways(stack, length);
+            if (length > MAX_LINE_LENGTH) continue;
+            char *line = memset((char *)INFO->heap_end - length, '~', length);
+            check(repeat(PRINT, line, length).code == NO_ERROR);
+        }
+    }
+}
+
 static void good_buffers(uint64_t stack) {
     for (uint64_t length = 1; length <= 130; length++) {
         for (int offset = 0; offset < 16; offset++) {
@@ -181,6 +200,7 @@ void run(uint64_t vcpu, uint64_t mode, uint64_t condition) {
     uint64_t block = (INFO->heap_start - USER_BASE) / SMALLEST_STACK + 2;
     uint64_t stack = STACK_VIEWS + (2 * block + 1) * SMALLEST_STACK;
     good_buffers(stack);
+    long_odd_lengths(stack);
     bad_buffers(stack);
     bad_numbers();
     finish();

@@ -1,23 +1,25 @@
-/* Every partition of a twin boot. The host writes its part into `role`; see role.rs.
+/* Every partition of a two-run test. The host writes its part into `role`; see role.rs.
  *
  * An observer prints all that it can find out. Each choice follows from the role's seed and the
- * window, so that it is the same in both boots unless something told the partition otherwise. */
-#include "registers.h"
+ * window, so that it is the same in both runs unless something told the partition otherwise. */
+#include "excursion.h"
+
+/* As in role.rs. */
+#define ROLE_MAGIC 0x656C6F52726F7441
+enum conduct { IDLE, SPIN, CAUGHT_FAULT, SWITCH, RESTART, FAULT, FLOOD, TRAFFIC, STORM };
 
 struct role {
-    uint64_t magic, entry;
+    uint64_t magic;
     uint64_t secret, seed;
     /* A bit for each way in which it may spend a window. With none, it does nothing at all. */
     uint64_t conducts;
     uint64_t is_observer;
     /* The system has one core, so time and the order of events are exact. */
     uint64_t is_timed;
-    uint64_t vcpus, settable_schedules, major_frames[4];
+    uint64_t settable_schedules;
     uint64_t device, device_is_clock;
-    uint64_t port_count;
-    struct { uint64_t kind, size; } ports[8];
 };
-static const volatile struct role role = { ROLE_MAGIC, (uint64_t)first_instruction };
+static const volatile struct role role = { ROLE_MAGIC };
 
 struct actor {
     struct cpu *cpu;
@@ -28,11 +30,7 @@ struct actor {
     uint64_t buffer[64];
 };
 
-struct reply { uint64_t status, value; };
-#define CALL(service, first, second) ({ \
-    register uint64_t x0 __asm__("x0") = (uint64_t)(first), x1 __asm__("x1") = (uint64_t)(second); \
-    __asm__ volatile("svc %2" : "+r"(x0), "+r"(x1) : "i"(service) : "memory"); \
-    (struct reply){ x0, x1 }; })
+struct result { uint64_t status, value; };
 
 static uint64_t mix(uint64_t word)
 {
@@ -68,13 +66,12 @@ static void record(struct actor *self, const char *what, const uint64_t *words, 
             *end++ = "0123456789abcdef"[*words >> shift & 15];
     }
     uint64_t length = end - line;
-    while (CALL(PRINT, line, length).status == AGAIN)
-        __asm__ volatile("yield");
+    repeat(PRINT, line, length);
 }
 #define RECORD(self, what, ...) \
     record(self, what, (uint64_t[]){ __VA_ARGS__ }, sizeof (uint64_t[]){ __VA_ARGS__ } / 8)
 
-/* The two boots send the same, so the registers that changed tell all of them. */
+/* The two runs send the same, so the registers that changed tell all of them. */
 static void record_registers(struct actor *self, size_t first, uint64_t zeroed_up_to)
 {
     const struct cpu *cpu = self->cpu;
@@ -96,7 +93,7 @@ static void choose_registers(struct actor *self)
     sent[FPSR] &= 0x0800009F;
 }
 
-static struct reply run(struct actor *self, const char *code, uint64_t x0, uint64_t x1, uint64_t x2,
+static struct result venture(struct actor *self, const char *code, uint64_t x0, uint64_t x1, uint64_t x2,
                         uint64_t timer)
 {
     uint64_t *sent = self->cpu->sent;
@@ -104,15 +101,19 @@ static struct reply run(struct actor *self, const char *code, uint64_t x0, uint6
     excursion(self->cpu, timer);
     __asm__ volatile("mrs %0, pmccntr_el0" : "=r"(self->cycle));
     self->first_cycle = self->first_cycle ? self->first_cycle : self->cycle;
-    return (struct reply){ self->cpu->seen[0], self->cpu->seen[1] };
+    return (struct result){ self->cpu->seen[0], self->cpu->seen[1] };
 }
 
-static struct reply call(struct actor *self, uint64_t service, uint64_t x0, uint64_t x1,
-                         uint64_t x2)
+static struct result probe(struct actor *self, uint64_t service, uint64_t x0, uint64_t x1,
+                           uint64_t x2)
 {
-    struct reply reply = run(self, calls + 8 * service, x0, x1, x2, UINT64_MAX);
+    /* A small number is the likeliest to mean something to a call that should ignore it. */
+    x0 = argument_of(service, 0) ? x0 : below(self, 4);
+    x1 = argument_of(service, 1) ? x1 : below(self, 4);
+    x2 = argument_of(service, 2) ? x2 : below(self, 4);
+    struct result reply = venture(self, calls + 8 * service, x0, x1, x2, UINT64_MAX);
     if (role.is_observer)
-        record_registers(self, 2, service < DIRECT_SERVICES ? 19 : 0);
+        record_registers(self, 2, IS_DIRECT(service) ? 19 : 0);
     return reply;
 }
 
@@ -120,18 +121,18 @@ static struct reply call(struct actor *self, uint64_t service, uint64_t x0, uint
 static void begin_window(struct actor *self)
 {
     uint64_t resumed_at = self->cycle - self->first_cycle;
-    self->window_end = CALL(GET_WINDOW_END, 0, 0).value;
+    self->window_end = window_end();
     self->random = mix(role.seed ^ self->window_end) + self->vcpu;
     choose_registers(self);
-    struct reply schedule = call(self, GET_MODULE_SCHEDULE_STATUS, 0, 0, 0);
+    struct result schedule = probe(self, GET_MODULE_SCHEDULE_STATUS, 0, 0, 0);
     uint64_t current = schedule.status >> 32 & 0xFFFF;
-    int is_odd = (self->window_end - schedule.value) / role.major_frames[current % 4] % 2;
+    int is_odd = (self->window_end - schedule.value) / INFO->schedule[current].major_frame % 2;
     self->may_write = role.is_timed || !is_odd;
     self->may_read = role.is_timed || is_odd;
     uint64_t schedules = self->may_read ? schedule.status : current;
-    RECORD(self, "window", self->window_end, schedules, schedule.value);
+    RECORD(self, "window", probe(self, GET_WINDOW_END, 0, 0, 0).value, schedules, schedule.value);
     if (role.is_timed)
-        RECORD(self, "time", call(self, GET_TIME, 0, 0, 0).value, resumed_at);
+        RECORD(self, "time", probe(self, GET_TIME, 0, 0, 0).value, resumed_at);
 }
 
 static void call_on_port(struct actor *self, uint64_t service, uint64_t port, uint64_t length)
@@ -140,7 +141,7 @@ static void call_on_port(struct actor *self, uint64_t service, uint64_t port, ui
     size_t words = (length + 7) / 8;
     for (size_t index = 0; index < words; index++)
         self->buffer[index] = reads ? 0 : self->cpu->sent[SIMD + index] ^ self->random;
-    struct reply reply = call(self, service, port, (uint64_t)self->buffer, length);
+    struct result reply = probe(self, service, port, (uint64_t)self->buffer, length);
     uint64_t value = service == READ_SAMPLING_MESSAGE && !role.is_timed ? 0 : reply.value;
     if (reads)
         RECORD(self, "read", port, reply.status, value, digest(self->buffer, words));
@@ -150,14 +151,14 @@ static void call_on_port(struct actor *self, uint64_t service, uint64_t port, ui
 
 static uint64_t any_port_service(struct actor *self)
 {
-    return WRITE_SAMPLING_MESSAGE + below(self, DIRECT_SERVICES - WRITE_SAMPLING_MESSAGE);
+    return WRITE_SAMPLING_MESSAGE + below(self, 1 + CLEAR_QUEUING_PORT - WRITE_SAMPLING_MESSAGE);
 }
 
 static void use_port(struct actor *self, uint64_t port)
 {
-    uint64_t kind = role.ports[port].kind, size = role.ports[port].size;
+    uint64_t kind = INFO->ports[port].kind, size = INFO->ports[port].max_message_size;
     int is_source = kind != SAMPLING_DESTINATION && kind != QUEUING_DESTINATION;
-    if (!(is_source ? self->may_write : self->may_read) || port % role.vcpus != self->vcpu)
+    if (!(is_source ? self->may_write : self->may_read) || port % INFO->vcpus != self->vcpu)
         return;
     uint64_t service = kind == SAMPLING_SOURCE        ? WRITE_SAMPLING_MESSAGE
                        : kind == SAMPLING_DESTINATION ? READ_SAMPLING_MESSAGE
@@ -173,11 +174,11 @@ static void use_port(struct actor *self, uint64_t port)
 
 static void use_ports(struct actor *self)
 {
-    for (uint64_t port = 0; port < role.port_count; port++)
+    for (uint64_t port = 0; port < INFO->port_count; port++)
         for (uint64_t turns = 1 + below(self, 2); turns--;)
             use_port(self, port);
     /* In the kernel's tables, the next partition's ports follow. */
-    for (uint64_t port = role.port_count; port < role.port_count + 2; port++) {
+    for (uint64_t port = INFO->port_count; port < INFO->port_count + 2; port++) {
         uint64_t service = below(self, 2) ? GET_QUEUING_PORT_STATUS : any_port_service(self);
         call_on_port(self, service, port, below(self, 2) ? 1 : sizeof self->buffer);
     }
@@ -185,8 +186,8 @@ static void use_ports(struct actor *self)
 
 static int window_lasts(const struct actor *self)
 {
-    __asm__ volatile("yield");
-    return CALL(GET_WINDOW_END, 0, 0).value == self->window_end;
+    relax();
+    return window_end() == self->window_end;
 }
 
 static void raise_interrupt(void)
@@ -206,26 +207,26 @@ static void spend_window(struct actor *self, uint64_t conduct)
     const uint64_t *frame = self->cpu->upcall_frame;
     switch (conduct) {
     case SPIN:
-        run(self, spin, 0, 0, 0, self->window_end);
+        venture(self, spin, 0, 0, 0, self->window_end);
         record_registers(self, 2, 0);
         if (role.is_timed)
             RECORD(self, "spun", frame[1], frame[0], frame[PC] - (uint64_t)spin);
         return;
     case CAUGHT_FAULT:
-        run(self, below(self, 2) ? undefined : load_from_x0, role.secret >> 32, 0, 0, UINT64_MAX);
+        venture(self, below(self, 2) ? undefined : load_from_x0, role.secret >> 32, 0, 0, UINT64_MAX);
         record_registers(self, 0, 0);
         break;
     case FAULT: (void)*(volatile const char *)(role.secret >> 32); break;
-    case RESTART: call(self, SET_PARTITION_MODE, 1 + below(self, 2), 0, 0); break;
+    case RESTART: probe(self, SET_PARTITION_MODE, 1 + below(self, 2), 0, 0); break;
     case SWITCH:
         if (self->may_write && self->vcpu == 0) {
             uint64_t schedule = below(self, role.settable_schedules + 1);
-            RECORD(self, "switch", call(self, SET_MODULE_SCHEDULE, schedule, 0, 0).status);
+            RECORD(self, "switch", probe(self, SET_MODULE_SCHEDULE, schedule, 0, 0).status);
         }
         break;
     case FLOOD:
         for (uint64_t length = below(self, 2) ? sizeof noise : below(self, 99); window_lasts(self);)
-            CALL(PRINT, noise, length);
+            call(PRINT, noise, length);
         return;
     case TRAFFIC:
         while (window_lasts(self))
@@ -237,28 +238,28 @@ static void spend_window(struct actor *self, uint64_t conduct)
         raise_interrupt();
         /* The last wait may outlast the window with the interrupt enabled. */
         while (window_lasts(self)) {
-            CALL(ENABLE_INTERRUPT, 0, 0);
-            CALL(WAIT, self->window_end, 0);
+            call(ENABLE_INTERRUPT, 0, 0);
+            call(WAIT, self->window_end, 0);
         }
         return;
     }
-    RECORD(self, "woke", call(self, WAIT, self->window_end, 0, 0).value);
+    RECORD(self, "woke", probe(self, WAIT, self->window_end, 0, 0).value);
 }
 
-void started(struct cpu *cpu, uint64_t vcpu)
+void run(uint64_t vcpu, uint64_t mode, uint64_t condition)
 {
     static uint64_t lives;
-    struct actor self = { cpu, vcpu };
+    struct actor self = { &cpus[vcpu], vcpu };
     record_registers(&self, 0, REGISTERS);
     if (vcpu == 0)
         RECORD(&self, "life", ++lives);
-    for (uint64_t other = 1; vcpu == 0 && other < role.vcpus; other++)
-        CALL(SIGNAL_VCPU, other, 0);
+    for (uint64_t other = 1; vcpu == 0 && other < INFO->vcpus; other++)
+        call(SIGNAL_VCPU, other, 0);
     /* Any other partition makes the same choice again, and so restarts until its window ends. */
     if (role.is_observer || !role.conducts)
-        CALL(WAIT, role.conducts ? CALL(GET_WINDOW_END, 0, 0).value : UINT64_MAX, 0);
+        call(WAIT, role.conducts ? window_end() : UINT64_MAX, 0);
     for (;;) {
-        __asm__ volatile("yield");
+        relax();
         begin_window(&self);
         use_ports(&self);
         uint64_t conduct;
@@ -268,6 +269,3 @@ void started(struct cpu *cpu, uint64_t vcpu)
         spend_window(&self, conduct);
     }
 }
-
-/* Never runs, but keeps the rest in the program. */
-int main(void) { return role.magic; }

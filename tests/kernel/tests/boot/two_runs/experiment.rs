@@ -4,27 +4,21 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::sync::LazyLock;
 
-use bulkhead_boards::{Board, VIRT};
+use bulkhead_boards::Board;
 use bulkhead_config::System;
+use bulkhead_test_kit::{Built, bare};
 use fastrand::Rng;
 
-use super::role::{self, Conduct, Role};
-use bulkhead_test_kit::{Built, Scenario};
+use super::role::{Conduct, Role};
 
 const FRAMES: u64 = 10;
 
 static PROGRAM: LazyLock<Vec<u8>> = LazyLock::new(|| {
-    let system = "name = 'actor'\ncores = 1\npartition = [{ name = 'p', program = 'actor.c' }]\n\
-        [[schedule]]\nname = 's'\nmajor_frame = '1ms'\n\
-        windows = [{ core = 0, partition = 'p', start = '0ms', duration = '1ms' }]";
-    let scenario = Scenario::new(system)
-        .file("actor.c", include_str!("actor.c"))
-        .file("registers.h", include_str!("registers.h"))
-        .file("abi.h", &role::header());
-    scenario.build(&VIRT).programs.remove(0)
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/programs/bare/actor.c");
+    fs::read(bare::compiled(source.as_ref())).unwrap()
 });
 
-pub struct Twins {
+pub struct Experiment {
     pub system: System,
     board: &'static Board,
     seed: u64,
@@ -47,7 +41,7 @@ pub fn may_reach(system: &System, observer: usize) -> BTreeSet<usize> {
     found
 }
 
-impl Twins {
+impl Experiment {
     pub fn new(mut system: System, board: &'static Board, observer: usize, seed: u64) -> Self {
         let observers = may_reach(&system, observer);
         for (index, partition) in system.partitions.iter_mut().enumerate() {

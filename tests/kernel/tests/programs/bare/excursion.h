@@ -1,11 +1,7 @@
 /* Runs a few instructions with every register chosen, and catches every register afterwards. */
 #include <stddef.h>
-#include <stdint.h>
 
-#include "abi.h"
-
-#define TEXT(value) #value
-#define QUOTE(value) TEXT(value)
+#include "bare.h"
 
 /* It begins as the kernel's Frame does. */
 enum { SP = 31, PC, FLAGS, THREAD, VCPU_ID, FPCR, FPSR, SIMD, REGISTERS = SIMD + 64 };
@@ -21,10 +17,6 @@ struct cpu {
 _Static_assert(offsetof(struct cpu, sent) == 816 && offsetof(struct cpu, home) == 1632, "");
 _Static_assert(offsetof(struct cpu, upcall_frame) == 1808 && sizeof(struct cpu) == 8192, "");
 struct cpu cpus[4];
-
-/* The host points the ELF's entry here, so that no runtime touches a register first. */
-extern const char first_instruction[];
-void started(struct cpu *cpu, uint64_t vcpu);
 
 /* Sets the timer and runs from `sent`, whose SP must be `cpu`, until an upcall or `on_return`. */
 void excursion(struct cpu *cpu, uint64_t timer);
@@ -57,7 +49,8 @@ __asm__(
     ".text\n"
 
     /* Only x0, the virtual CPU's number, can be spared, and the flags must stay. */
-    "first_instruction:\n"
+    ".global _start\n"
+    "_start:\n"
     ".irp n,0,1,2,3\n"
     "  cbnz x0, 1f\n"
     "  adr x0, cpus + 8192 * \\n\n"
@@ -67,8 +60,8 @@ __asm__(
     "2: str x1, [x0]; mov x1, sp; str x1, [x0, #248]; ldr x1, [x0]\n"
     "  mov sp, x0; mov x0, #0\n"
     "  catch\n"
-    "  add sp, x0, #8192; mov x1, x3\n"
-    "  b started\n"
+    "  add sp, x0, #8192; mov x0, x3\n"
+    "  b run\n"
 
     "excursion:\n"
     "  mov x3, sp\n"
@@ -81,15 +74,15 @@ __asm__(
     "  mov x0, x19\n"
     "  simd ldr, 816 + 304\n"
     "  add x0, x19, #816; mov x1, x20\n"
-    "  svc #" QUOTE(RESUME) "\n"
+    "  svc #" TEXT(RESUME) "\n"
     "upcalls_off:\n"
     "  adr x0, on_upcall; add x1, x19, #1808; mov x2, #1\n"
-    "  svc #" QUOTE(SET_UPCALL) "\n"
+    "  svc #" TEXT(SET_UPCALL) "\n"
     "  ret\n"
 
     "calls:\n"
     ".set number, 0\n"
-    ".rept " QUOTE(SERVICES) "\n"
+    ".rept " TEXT(SERVICES) "\n"
     "  svc #number; b on_return\n"
     "  .set number, number + 1\n"
     ".endr\n"

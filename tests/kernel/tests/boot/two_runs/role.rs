@@ -1,0 +1,76 @@
+//! What one partition of a two-run test does. It is written into a copy of the one compiled program.
+
+use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE};
+use bulkhead_boards::{Board, VIRT};
+use bulkhead_config::System;
+
+/// As in `actor.c`, and so is [`Conduct`].
+const MAGIC: u64 = 0x656C_6F52_726F_7441;
+
+/// How a window is spent, after a few calls on each port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Conduct {
+    Idle,
+    Spin,
+    CaughtFault,
+    /// Asks for another schedule, with or without the right.
+    Switch,
+    Restart,
+    Fault,
+    Flood,
+    /// Fills and drains its queues.
+    Traffic,
+    /// Of its device's interrupts.
+    Storm,
+}
+
+impl Conduct {
+    pub const ALL: [Self; 9] = {
+        use Conduct::*;
+        [Idle, Spin, CaughtFault, Switch, Restart, Fault, Flood, Traffic, Storm]
+    };
+}
+
+#[derive(Clone, Debug)]
+pub struct Role {
+    /// Fills its registers and its messages.
+    pub secret: u64,
+    pub seed: u64,
+    /// With none, it does nothing at all.
+    pub conducts: Vec<Conduct>,
+    pub is_observer: bool,
+}
+
+/// The device whose interrupt the program knows how to raise.
+pub fn device_of(board: &Board) -> &'static str {
+    if *board == VIRT { "rtc" } else { "aux" }
+}
+
+impl Role {
+    /// The program, playing this role as partition `index`.
+    pub fn played_by(
+        &self,
+        program: &[u8],
+        system: &System,
+        index: usize,
+        board: &Board,
+    ) -> Vec<u8> {
+        let partition = &system.partitions[index];
+        let device = partition.devices.first().and_then(|grant| board.device(&grant.name));
+        let words = [
+            self.secret,
+            self.seed,
+            self.conducts.iter().fold(0, |bits, &conduct| bits | 1 << conduct as u64),
+            self.is_observer.into(),
+            (system.cores == 1).into(),
+            if partition.may_set_schedule { system.schedules.len() as u64 } else { 0 },
+            device.map_or(0, |device| DEVICE_BASE + device.address % PAGE_SIZE),
+            (*board == VIRT).into(),
+        ];
+        let mut elf = program.to_vec();
+        let role = 8 * elf.chunks(8).position(|word| word == MAGIC.to_le_bytes()).unwrap();
+        let bytes: Vec<u8> = words.into_iter().flat_map(u64::to_le_bytes).collect();
+        elf[role + 8..][..bytes.len()].copy_from_slice(&bytes);
+        elf
+    }
+}
