@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use addr2line::Context;
 use addr2line::gimli::{Dwarf, EndianSlice, LittleEndian, SectionId};
-use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
+use object::{Object, ObjectSection, ObjectSegment, ObjectSymbol, SymbolKind};
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Fault<'a> {
@@ -41,6 +41,8 @@ impl<'a> Symbols<'a> {
     /// `function at file:line`, as far as it is known. Code inlined from a library is shown as the
     /// call to it, if that is in a file for which `is_own` holds.
     pub fn describe(&self, address: u64, is_own: impl Fn(&str) -> bool) -> Option<String> {
+        // A partition can report any address, and the linker leaves code that it dropped at 0.
+        self.elf.segments().find(|it| address.wrapping_sub(it.address()) < it.size())?;
         let places = self.places(address).unwrap_or_default();
         let place = places.iter().find(|place| is_own(place.file)).or(places.first());
         let function = place.and_then(|place| place.function.clone());

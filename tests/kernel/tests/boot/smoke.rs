@@ -66,4 +66,7 @@ fn a_fault_is_traced_to_its_source_line() {
     let (c, rust) = (place("c", &built.programs[0]), place("rust", &built.programs[1]));
     assert!(c.starts_with("poke at ") && c.ends_with("/c.c:3"), "{c}");
     assert!(rust.starts_with("rust::main at ") && rust.ends_with("/src/main.rs:6"), "{rust}");
+    for outside in [0, u64::MAX] {
+        assert_eq!(Symbols::of(&built.programs[1]).unwrap().describe(outside, |_| true), None);
+    }
 }
