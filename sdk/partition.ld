@@ -14,12 +14,11 @@ SECTIONS {
     /* PROGRAM_BASE in abi/src/address_space.rs. */
     . = 0x100280000;
 
-    .text : {
-        *(.text .text.*)
-        __bulkhead_code_end = .;
-    } :code
+    .text : { *(.text .text.*) } :code
 
+    /* The linker puts code with a section name of its own before this. */
     .rodata : ALIGN(4096) {
+        __bulkhead_code_end = .;
         *(.rodata .rodata.* .data.rel.ro .data.rel.ro.* .gcc_except_table .gcc_except_table.*)
         . = ALIGN(8);
         /* picolibc 1.8.10 and later walk the two arrays as one. */

@@ -2,7 +2,7 @@
 //! partition. Programs are linked against this layout, so fields are only ever added at the end of
 //! [`PartitionInfo`].
 
-use crate::limits::MAX_NAME_LENGTH;
+use crate::limits::{MAX_NAME_LENGTH, MAX_SCHEDULES};
 use crate::records;
 use crate::tables::List;
 
@@ -31,6 +31,13 @@ records! {
         pub ignored_errors: u64,
         /// Of [`RegionInfo`], in order of address.
         pub regions: List,
+        /// Of `u32`, for each port: one more than the index of the other end of its queuing channel
+        /// if this partition has that too, or else 0. It is empty if all would be 0.
+        pub local_peers: List,
+        /// The least time for which one of its windows lets it run, in any schedule.
+        pub shortest_window_ns: u64,
+        /// For each schedule, a bit for each of its virtual CPUs that has a window there.
+        pub scheduled_vcpus: [u8; MAX_SCHEDULES],
     }
 
     pub struct PortInfo {

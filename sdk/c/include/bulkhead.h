@@ -37,6 +37,10 @@ RETURN_CODE_TYPE bulkhead_wait_for_next_window(void);
 /* How many bytes of the heap are not in use. They need not be in one piece. */
 size_t bulkhead_free_memory(void);
 
+/* Makes the heap a first-fit list in place of TLSF. Blocks take less room, but an allocation takes
+ * longer the more holes there are. INVALID_MODE if the program has already allocated from TLSF. */
+RETURN_CODE_TYPE bulkhead_use_first_fit_heap(void);
+
 #ifdef __cplusplus
 }
 #endif

@@ -45,3 +45,8 @@ extern "C" fn bulkhead_wait_for_next_window() -> u32 {
 extern "C" fn bulkhead_free_memory() -> usize {
     bulkhead_sdk::free_memory()
 }
+
+#[unsafe(no_mangle)]
+extern "C" fn bulkhead_use_first_fit_heap() -> u32 {
+    return_code(bulkhead_sdk::use_first_fit_heap())
+}

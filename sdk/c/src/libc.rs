@@ -29,6 +29,20 @@ unsafe extern "C" fn bulkhead_libc_allocate(size: usize, alignment: usize) -> *m
 }
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn bulkhead_libc_resize(
+    block: *mut u8,
+    size: usize,
+    alignment: usize,
+    new_size: usize,
+) -> *mut u8 {
+    if Layout::from_size_align(new_size, alignment).is_err() {
+        return core::ptr::null_mut();
+    }
+    // SAFETY: the block was allocated with that size and alignment, and the new size is valid.
+    unsafe { Heap.realloc(block, Layout::from_size_align_unchecked(size, alignment), new_size) }
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn bulkhead_libc_free(block: *mut u8, size: usize, alignment: usize) {
     // SAFETY: the block was allocated with that size and alignment.
     unsafe { Heap.dealloc(block, Layout::from_size_align_unchecked(size, alignment)) }

@@ -20,6 +20,7 @@
 
 void bulkhead_libc_write(const void *bytes, size_t length);
 void *bulkhead_libc_allocate(size_t size, size_t alignment);
+void *bulkhead_libc_resize(void *block, size_t size, size_t alignment, size_t new_size);
 void bulkhead_libc_free(void *block, size_t size, size_t alignment);
 void bulkhead_libc_reset_lock(void);
 
@@ -147,6 +148,16 @@ static Header *header_of(void *memory) { return (Header *)memory - 1; }
 
 static bool is_power_of_two(size_t number) { return number != 0 && (number & (number - 1)) == 0; }
 
+/* The memory to give the program, in a block from the allocator. */
+static void *with_header(char *block, Header header) {
+    if (block == NULL) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    *header_of(block + header.alignment) = header;
+    return block + header.alignment;
+}
+
 /* Not named malloc, which the compiler would turn into calloc inside calloc. */
 static void *allocate(size_t alignment, size_t size) {
     size_t total;
@@ -155,12 +166,7 @@ static void *allocate(size_t alignment, size_t size) {
     if (!__builtin_add_overflow(size, alignment, &total)) {
         block = bulkhead_libc_allocate(total, alignment);
     }
-    if (block == NULL) {
-        errno = ENOMEM;
-        return NULL;
-    }
-    *header_of(block + alignment) = (Header){size, alignment};
-    return block + alignment;
+    return with_header(block, (Header){size, alignment});
 }
 
 WEAK void *malloc(size_t size) { return allocate(1, size); }
@@ -182,12 +188,15 @@ WEAK void *calloc(size_t count, size_t size) {
 WEAK size_t malloc_usable_size(void *memory) { return memory ? header_of(memory)->size : 0; }
 
 WEAK void *realloc(void *old, size_t size) {
-    size_t old_size = malloc_usable_size(old);
-    void *memory = allocate(1, size);
-    if (memory == NULL || old == NULL) return memory;
-    memcpy(memory, old, old_size < size ? old_size : size);
-    free(old);
-    return memory;
+    if (old == NULL) return allocate(1, size);
+    Header header = *header_of(old);
+    size_t total;
+    char *block = NULL;
+    if (!__builtin_add_overflow(size, header.alignment, &total)) {
+        block = bulkhead_libc_resize((char *)old - header.alignment, header.size + header.alignment,
+                                     header.alignment, total);
+    }
+    return with_header(block, (Header){size, header.alignment});
 }
 
 WEAK void *memalign(size_t alignment, size_t size) {

@@ -11,7 +11,8 @@ use crate::runtime::thread::Thread;
 use crate::vcpu::Vcpu;
 use crate::{Console, heap, info, kernel, println, runtime};
 
-/// Hands an error to the health monitor, which stops or restarts the partition.
+/// Hands an error to the health monitor, which stops or restarts the partition. Like a change of
+/// mode, it goes ahead whatever locks are held.
 pub fn raise(code: ErrorCode, address: u64, pc: u64) -> ! {
     Console::flush();
     heap::freeze();
@@ -41,8 +42,9 @@ pub fn change_mode(mode: Recovery) -> ! {
 pub fn fail(message: &[u8], pc: u64) -> ! {
     Console::flush();
     // Inside a critical section the runtime may be locked, and no handler could run.
-    while Vcpu::current().depth() == 0 {
-        let mut runtime = runtime::enter();
+    while Vcpu::current().depth() == 0
+        && let Some(mut runtime) = runtime::enter_with_error()
+    {
         let caller = runtime.caller();
         if !runtime.pass_to_handler(caller, ErrorCode::ApplicationError, pc, message) {
             break;

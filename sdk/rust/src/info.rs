@@ -29,13 +29,26 @@ pub fn text(name: &Name) -> &[u8] {
     name.split(|&byte| byte == 0).next().unwrap_or_default()
 }
 
-/// Where `wanted` is among `names`. Case is ignored, unless that would pass over an exact match.
-pub(crate) fn position<'a>(
-    mut names: impl Iterator<Item = &'a Name> + Clone,
-    wanted: &[u8],
-) -> Option<usize> {
-    let exact = names.clone().position(|name| text(name) == wanted);
-    exact.or_else(|| names.position(|name| text(name).eq_ignore_ascii_case(wanted)))
+/// The other end of a queuing port's channel, if it is a port of this partition too.
+pub(crate) fn local_peer(port: usize) -> Option<usize> {
+    // SAFETY: the ABI gives the list this type.
+    let peers: &[u32] = unsafe { items(partition().local_peers) };
+    (*peers.get(port)? as usize).checked_sub(1)
+}
+
+/// Where `wanted` is among `names`. Case and the blanks around a name are ignored, unless that would
+/// pass over an exact match.
+pub(crate) fn position<'a>(names: impl Iterator<Item = &'a Name>, wanted: &[u8]) -> Option<usize> {
+    let (trimmed, mut similar) = (wanted.trim_ascii(), None);
+    for (index, name) in names.map(text).enumerate() {
+        if name.trim_ascii().eq_ignore_ascii_case(trimmed) {
+            if name == wanted {
+                return Some(index);
+            }
+            similar.get_or_insert(index);
+        }
+    }
+    similar
 }
 
 unsafe fn items<T>(list: List) -> &'static [T] {

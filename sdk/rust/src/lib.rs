@@ -37,7 +37,7 @@ mod vcpu;
 
 pub use apex::time::{sleep_until, wait_for_next_window};
 pub use console::Console;
-pub use heap::free_memory;
+pub use heap::{free_memory, use_first_fit_heap};
 pub use {a653rs, bulkhead_abi as abi, log};
 
 /// The hypervisor type to give to `a653rs`.
@@ -57,6 +57,7 @@ pub mod internal {
     pub use crate::lock::RecursiveLock;
     pub use crate::logger::install_logger;
     pub use crate::memory::Message;
+    pub use crate::start::run_constructors;
 }
 
 /// Names the function that the partition starts in. If it returns, the partition goes idle.
@@ -74,6 +75,7 @@ macro_rules! entry {
         #[unsafe(no_mangle)]
         extern "C" fn bulkhead_main() {
             let () = $prepare;
+            $crate::internal::run_constructors();
             let () = $main();
         }
     };

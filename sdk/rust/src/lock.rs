@@ -2,18 +2,25 @@
 //! process is never preempted by another while it holds one.
 //!
 //! The kernel can still end the holder's window, and the others would then spin until its next. So
-//! no lock is taken in the last moments of a window.
+//! no lock is taken in the last moments of a window. If a holder is stopped all the same, and the
+//! schedule changes to one in which it has no window, the lock is *stranded*. Nobody waits for such
+//! a lock.
 
 use core::cell::UnsafeCell;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicBool, AtomicUsize};
 
-use crate::kernel;
-use crate::vcpu::{Critical, Vcpu};
+use bulkhead_abi::codes::ErrorCode;
 
-/// Longer than a lock is usually held, and a tenth of the shortest window.
+use crate::apex::schedule;
+use crate::vcpu::{Critical, Vcpu};
+use crate::{Console, health, info, kernel, println};
+
+/// Longer than a lock is usually held.
 const LAST_MOMENTS_NS: u64 = 10_000;
+/// The last moments are never more than this fraction of a window, or short ones would be all spent.
+const LAST_FRACTION: u64 = 4;
 const FREE: usize = 0;
 
 /// Whether more than one virtual CPU can run.
@@ -25,24 +32,45 @@ struct Holder(AtomicUsize);
 impl Holder {
     #[inline]
     fn acquire(&self) {
-        let me = kernel::vcpu() + 1;
         if !IS_PARALLEL.load(Relaxed) {
-            self.0.store(me, Relaxed);
+            self.0.store(kernel::vcpu() + 1, Relaxed);
         } else {
-            self.contend(me);
+            self.acquire_or_raise();
         }
     }
 
     #[inline(never)]
-    fn contend(&self, me: usize) {
-        let vcpu = Vcpu::current();
+    fn acquire_or_raise(&self) {
+        if !self.acquire_unless_stranded() {
+            Console::flush();
+            println!(
+                "virtual CPU {} was stopped inside the runtime, and this schedule gives it no \
+                 window in which to finish",
+                self.0.load(Relaxed).saturating_sub(1)
+            );
+            health::raise(ErrorCode::IllegalRequest, 0, health::call_site());
+        }
+    }
+
+    fn acquire_unless_stranded(&self) -> bool {
         // An inner lock does not hold back: that would only keep the outer one for longer.
-        while self.0.load(Relaxed) != FREE
-            || (vcpu.depth() == 1 && window_is_ending(vcpu))
-            || self.0.compare_exchange(FREE, me, Acquire, Relaxed).is_err()
-        {
+        let holds_back = IS_PARALLEL.load(Relaxed) && !Vcpu::current().is_nested();
+        loop {
+            match self.0.load(Relaxed) {
+                FREE if !(holds_back && window_is_ending()) && self.try_acquire() => return true,
+                FREE => {}
+                // It may have let go just before its last window ended, so look again.
+                holder if schedule::leaves_out(holder - 1) && self.0.load(Relaxed) == holder => {
+                    return false;
+                }
+                _ => {}
+            }
             kernel::relax();
         }
+    }
+
+    fn try_acquire(&self) -> bool {
+        self.0.compare_exchange(FREE, kernel::vcpu() + 1, Acquire, Relaxed).is_ok()
     }
 
     fn is_caller(&self) -> bool {
@@ -55,12 +83,10 @@ impl Holder {
     }
 }
 
-fn window_is_ending(vcpu: &Vcpu) -> bool {
-    let soon = kernel::get_time() + LAST_MOMENTS_NS;
-    if soon >= vcpu.window_end.load(Relaxed) {
-        vcpu.window_end.store(kernel::get_window_end().value, Relaxed);
-    }
-    soon >= vcpu.window_end.load(Relaxed)
+fn window_is_ending() -> bool {
+    let last_moments = LAST_MOMENTS_NS.min(info::partition().shortest_window_ns / LAST_FRACTION);
+    let now = kernel::get_time();
+    now + last_moments >= Vcpu::current().window_end(now)
 }
 
 pub struct Lock<T> {
@@ -76,6 +102,7 @@ impl<T> Lock<T> {
         Self { holder: Holder(AtomicUsize::new(FREE)), value: UnsafeCell::new(value) }
     }
 
+    /// A stranded lock is an error for the health monitor.
     #[inline]
     pub fn lock(&self) -> Guard<'_, T> {
         let critical = Critical::enter();
@@ -83,8 +110,26 @@ impl<T> Lock<T> {
         Guard { lock: self, _critical: critical }
     }
 
-    pub fn is_held_by_caller(&self) -> bool {
-        self.holder.is_caller()
+    pub fn lock_unless_stranded(&self) -> Option<Guard<'_, T>> {
+        let critical = Critical::enter();
+        self.holder.acquire_unless_stranded().then(|| Guard { lock: self, _critical: critical })
+    }
+
+    /// Takes the lock and never frees it, unless another virtual CPU keeps it for `patience_ns`.
+    pub fn seize(&self, patience_ns: u64) {
+        core::mem::forget(Critical::enter());
+        let give_up = kernel::get_time() + patience_ns;
+        while !self.holder.is_caller() && !self.holder.try_acquire() && kernel::get_time() < give_up
+        {
+            kernel::relax();
+        }
+    }
+
+    /// # Safety
+    /// The guard stands for one that this virtual CPU took and will not use while this one exists.
+    pub unsafe fn recall(&self) -> Guard<'_, T> {
+        // SAFETY: that guard has a critical section.
+        Guard { lock: self, _critical: unsafe { Critical::recall() } }
     }
 
     /// Frees the lock whoever holds it.

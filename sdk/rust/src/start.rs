@@ -2,6 +2,7 @@
 
 use core::arch::{asm, naked_asm};
 use core::mem::offset_of;
+use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
 
 use a653rs::bindings::{OperatingMode, StartCondition};
@@ -10,7 +11,7 @@ use bulkhead_abi::service::Service;
 
 use crate::apex::port;
 use crate::runtime::thread::{self, MAIN_THREAD};
-use crate::runtime::{self, upcall};
+use crate::runtime::{self, switch};
 use crate::vcpu::{VCPUS, Vcpu};
 use crate::{Result, health, heap, info, lock, println};
 
@@ -51,7 +52,7 @@ extern "C" fn _start() -> ! {
         vcpus = sym VCPUS,
         upcall_frame = const offset_of!(Vcpu, upcall_frame),
         vcpu_size = const size_of::<Vcpu>(),
-        run = sym upcall::run_processes,
+        run = sym switch::start_vcpu,
         wait = const Service::Wait as u16,
     )
 }
@@ -80,7 +81,7 @@ extern "C" fn start(_vcpu: u64, mode: u32, condition: u32) -> ! {
     unsafe {
         asm!(
             "msr tpidr_el0, {}", "mov sp, {}", "mov x29, xzr", "mov x30, xzr", "b {}",
-            in(reg) thread_pointer, in(reg) stack, sym run_main, options(noreturn),
+            in(reg) thread_pointer, in(reg) stack, sym main, options(noreturn),
         )
     }
 }
@@ -90,12 +91,13 @@ fn prepare(mode: OperatingMode, condition: StartCondition) -> Result<(u64, u64)>
     // SAFETY: the partition is starting, with a whole heap.
     unsafe { heap::start() };
     // Stacks come first, while the places that are aligned for them are free.
-    let stack = reserve_main_stack()?;
-    upcall::reserve_stack(0)?;
+    let stack_size = main_stack_size();
+    let stack = heap::reserve_stack(stack_size)?;
+    switch::reserve_stack(0)?;
     // SAFETY: the partition is starting.
     unsafe {
         port::start()?;
-        runtime::start(mode, condition)?;
+        runtime::start(mode, condition, stack_size)?;
     }
     let thread_pointer = thread::reserve_locals()?;
     // SAFETY: it was reserved just now.
@@ -103,16 +105,37 @@ fn prepare(mode: OperatingMode, condition: StartCondition) -> Result<(u64, u64)>
     Ok((stack, thread_pointer))
 }
 
-fn reserve_main_stack() -> Result<u64> {
+fn main_stack_size() -> u64 {
     let partition = info::partition();
     if partition.stack_size != 0 {
-        return heap::reserve_stack(partition.stack_size);
+        return partition.stack_size;
     }
     let quarter = (partition.heap_end - partition.heap_start) / 4;
-    heap::reserve_stack(1 << quarter.clamp(SMALLEST_MAIN_STACK, DEFAULT_MAIN_STACK).ilog2())
+    1 << quarter.clamp(SMALLEST_MAIN_STACK, DEFAULT_MAIN_STACK).ilog2()
 }
 
-extern "C" fn run_main() -> ! {
+pub(crate) extern "C" fn main() {
     bulkhead_main();
     health::change_mode(Recovery::Stop)
+}
+
+/// Calls the constructors of a Rust program, and of the C libraries that it links. A warm start keeps
+/// memory, and so what they built.
+pub fn run_constructors() {
+    type Constructor = extern "C" fn();
+    unsafe extern "C" {
+        static __preinit_array_start: [Constructor; 0];
+        static __init_array_end: [Constructor; 0];
+    }
+    static HAVE_RUN: AtomicBool = AtomicBool::new(false);
+    if !HAVE_RUN.load(Relaxed) {
+        let first = (&raw const __preinit_array_start).cast::<Constructor>();
+        let count =
+            ((&raw const __init_array_end).addr() - first.addr()) / size_of::<Constructor>();
+        // SAFETY: the linker script puts both arrays of constructors, and nothing else, there.
+        unsafe { core::slice::from_raw_parts(first, count) }
+            .iter()
+            .for_each(|construct| construct());
+        HAVE_RUN.store(true, Relaxed);
+    }
 }

@@ -19,15 +19,15 @@ const CRITICAL_STACK: usize = 1024;
 pub struct Vcpu {
     /// Whose registers the virtual CPU holds.
     pub thread: AtomicPtr<Thread>,
-    /// Where the kernel stores the registers at an upcall; the scheduler's stack lies below. 0 for
+    /// Where the kernel stores the registers at an upcall; the dispatcher's stack lies below. 0 for
     /// a virtual CPU that the runtime does not use.
     pub upcall_frame: AtomicU64,
     /// How many critical sections are open.
-    depth: AtomicU64,
+    pub depth: AtomicU64,
     /// The causes of upcalls that came during them.
     pub deferred: AtomicU64,
     /// The end of the last window in which it was asked for.
-    pub window_end: AtomicU64,
+    window_end: AtomicU64,
 }
 
 pub static VCPUS: [Vcpu; MAX_VCPUS] = [const {
@@ -47,8 +47,31 @@ impl Vcpu {
         &VCPUS[kernel::vcpu() % MAX_VCPUS]
     }
 
+    #[inline]
     pub fn depth(&self) -> u64 {
         self.depth.load(Relaxed)
+    }
+
+    /// Whether the innermost critical section lies within another.
+    #[inline]
+    pub fn is_nested(&self) -> bool {
+        self.depth() > 1
+    }
+
+    /// For the dispatcher, which no upcall interrupts.
+    #[inline]
+    pub fn take_deferred(&self) -> u64 {
+        let causes = self.deferred.load(Relaxed);
+        self.deferred.store(0, Relaxed);
+        causes
+    }
+
+    /// The end of the calling virtual CPU's window, given a reading of the clock.
+    pub fn window_end(&self, now: u64) -> u64 {
+        if now >= self.window_end.load(Relaxed) {
+            self.window_end.store(kernel::get_window_end().value, Relaxed);
+        }
+        self.window_end.load(Relaxed)
     }
 
     pub fn reset(&self, thread: &'static Thread) {
@@ -84,6 +107,7 @@ impl Critical {
 
     /// # Safety
     /// It stands for one that this virtual CPU entered and forgot.
+    #[inline]
     pub unsafe fn recall() -> Self {
         Self(PhantomData)
     }

@@ -1,12 +1,13 @@
 //! The read-only pages that tell a partition about itself.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use bulkhead_abi::address_space::{INFO_ADDRESS, PAGE_SIZE};
 use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo};
 use bulkhead_abi::tables::{CACHE_LINE, PortKind};
 use bulkhead_boards::Device;
-use bulkhead_config::{Port, RegionGrant, System, interrupt_lines};
+use bulkhead_config::{Port, RegionGrant, System, Window, interrupt_lines};
 use zerocopy::IntoBytes;
 
 use crate::address_spaces::PartitionSpace;
@@ -44,15 +45,21 @@ pub struct Facts<'a> {
     pub space: &'a PartitionSpace<'a>,
     pub ports: &'a [Port<'a>],
     pub neighbours: u64,
+    pub switch_margin_ns: u64,
 }
 
 impl Facts<'_> {
     /// Whole pages, which end where the program begins.
     pub fn pages(&self) -> Vec<u8> {
         let (ports, schedules, devices) = (self.ports(), self.schedules(), self.devices());
-        let regions = self.regions();
-        let lists =
-            [ports.as_bytes(), schedules.as_bytes(), devices.as_bytes(), regions.as_bytes()];
+        let (regions, peers) = (self.regions(), self.local_peers());
+        let lists = [
+            ports.as_bytes(),
+            schedules.as_bytes(),
+            devices.as_bytes(),
+            regions.as_bytes(),
+            peers.as_bytes(),
+        ];
         let lists: u64 = lists.iter().map(|list| list.len() as u64 + CACHE_LINE).sum();
         let size = size_of::<PartitionInfo>() as u64 + lists;
         // Short lists share the header's page.
@@ -72,6 +79,11 @@ impl Facts<'_> {
             devices: arena.push(&devices),
             ignored_errors: partition.ignored.iter().map(|&code| 1 << code as u8).sum(),
             regions: arena.push(&regions),
+            local_peers: arena.push(&peers),
+            shortest_window_ns: self.shortest_window_ns(),
+            scheduled_vcpus: std::array::from_fn(|schedule| {
+                self.windows(schedule).fold(0, |vcpus, window| vcpus | 1 << window.vcpu)
+            }),
         };
         if start == INFO_ADDRESS {
             arena.fill(first_page_header, &[info]);
@@ -101,6 +113,31 @@ impl Facts<'_> {
             }
         };
         self.ports.iter().map(describe).collect()
+    }
+
+    fn local_peers(&self) -> Vec<u32> {
+        let (mut peers, mut first_ends) = (Vec::new(), HashMap::new());
+        for (index, port) in self.ports.iter().enumerate() {
+            let kind = port_kind(&self.system.channels[port.channel], port);
+            if !matches!(kind, PortKind::SamplingSource | PortKind::SamplingDestination)
+                && let Some(other) = first_ends.insert(port.channel, index)
+            {
+                peers.resize(self.ports.len(), 0);
+                (peers[index], peers[other]) = (other as u32 + 1, index as u32 + 1);
+            }
+        }
+        peers
+    }
+
+    fn windows(&self, schedule: usize) -> impl Iterator<Item = &Window> {
+        let all = self.system.schedules.get(schedule).into_iter().flat_map(|it| &it.windows);
+        all.filter(|window| window.partition == self.index)
+    }
+
+    fn shortest_window_ns(&self) -> u64 {
+        let windows = (0..self.system.schedules.len()).flat_map(|schedule| self.windows(schedule));
+        let shortest = windows.map(|window| window.duration_ns).min().unwrap_or(0);
+        shortest.saturating_sub(self.switch_margin_ns)
     }
 
     fn schedules(&self) -> Vec<ScheduleInfo> {

@@ -104,8 +104,14 @@ impl<'a> Parts<'a> {
         let (ports, mut spaces, mut read_only) = (system.ports(), Vec::new(), Vec::new());
         for (index, neighbours) in info::neighbours_in_time(system).into_iter().enumerate() {
             let mut space = PartitionSpace::new(system, board, index, &programs[index]);
-            let facts =
-                info::Facts { system, index, space: &space, ports: &ports[index], neighbours };
+            let facts = info::Facts {
+                system,
+                index,
+                space: &space,
+                ports: &ports[index],
+                neighbours,
+                switch_margin_ns: system.switch_margin_ns(board),
+            };
             let info = facts.pages();
             space.start -= info.len() as u64;
             read_only.push([&info[..], &space.program.read_only].concat());

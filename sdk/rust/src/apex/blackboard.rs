@@ -8,13 +8,14 @@ use a653rs::bindings::{
 
 use super::require;
 use crate::memory::Message;
-use crate::runtime::waiting::{Delivery, Resource, Timeout};
+use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
 use crate::{Bulkhead, Result, heap, runtime};
 
 pub(crate) struct Blackboard {
     bytes: &'static mut [u8],
     /// 0 while it is empty.
     length: usize,
+    pub waiters: WaitQueue,
 }
 
 /// # Safety
@@ -40,7 +41,7 @@ pub unsafe fn read(
     time_out: ApexSystemTime,
     room: Message,
 ) -> Result<MessageSize> {
-    let runtime = runtime::enter();
+    let mut runtime = runtime::enter();
     let index = runtime.blackboards.index_of(id)?;
     let board = &runtime.blackboards[index];
     let (room, timeout) = (room.writable(1)?, Timeout::new(time_out)?);
@@ -58,7 +59,7 @@ impl ApexBlackboardP1 for Bulkhead {
         require((1..=Self::SYSTEM_LIMIT_MESSAGE_SIZE).contains(&size), InvalidParam)?;
         runtime.require_start_up()?;
         let bytes = heap::reserve_slice(size as usize, || 0)?;
-        runtime.blackboards.add(name, Blackboard { bytes, length: 0 })
+        runtime.blackboards.add(name, Blackboard { bytes, length: 0, waiters: WaitQueue::FIFO })
     }
 
     fn display_blackboard(id: BlackboardId, message: &[u8]) -> Result {
@@ -87,8 +88,9 @@ impl ApexBlackboardP1 for Bulkhead {
     }
 
     fn get_blackboard_status(id: BlackboardId) -> Result<BlackboardStatus> {
-        let runtime = runtime::enter();
+        let mut runtime = runtime::enter();
         let index = runtime.blackboards.index_of(id)?;
+        let waiting_processes = runtime.count_waiters(Resource::Blackboard(index));
         let board = &runtime.blackboards[index];
         Ok(BlackboardStatus {
             empty_indicator: match board.length {
@@ -96,7 +98,7 @@ impl ApexBlackboardP1 for Bulkhead {
                 _ => EmptyIndicator::Occupied,
             },
             max_message_size: board.bytes.len() as MessageSize,
-            waiting_processes: runtime.count_waiters(Resource::Blackboard(index)),
+            waiting_processes,
         })
     }
 }

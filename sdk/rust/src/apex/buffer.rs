@@ -8,7 +8,7 @@ use a653rs::bindings::{
 
 use super::require;
 use crate::memory::Message;
-use crate::runtime::waiting::{Delivery, Resource, Timeout};
+use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
 use crate::{Bulkhead, Result, heap, runtime};
 
 /// Those who wait on an empty buffer are receivers, and those who wait on a full one are senders.
@@ -19,7 +19,7 @@ pub(crate) struct Buffer {
     lengths: &'static mut [u32],
     oldest: usize,
     count: usize,
-    discipline: QueuingDiscipline,
+    pub waiters: WaitQueue,
 }
 
 impl Buffer {
@@ -53,8 +53,7 @@ pub unsafe fn send(id: BufferId, message: Message, time_out: ApexSystemTime) -> 
     }
     // SAFETY: it is readable, and the caller's promise.
     let bytes = unsafe { message.bytes() };
-    let discipline = buffer.discipline;
-    while let Some(receiver) = runtime.first_waiter(Resource::Buffer(index), discipline) {
+    while let Some(receiver) = runtime.first_waiter(Resource::Buffer(index)) {
         // SAFETY: the receiver is inside `receive`, whose caller lent the room.
         let length = unsafe { runtime.processes[receiver].message.fill(bytes) };
         runtime.wake(receiver, length.map(Delivery::of));
@@ -83,8 +82,7 @@ pub unsafe fn receive(
     // SAFETY: the caller's promise.
     let length = unsafe { room.fill(buffer.oldest_message()) }?;
     buffer.drop_oldest();
-    let discipline = buffer.discipline;
-    if let Some(sender) = runtime.first_waiter(Resource::Buffer(index), discipline) {
+    if let Some(sender) = runtime.first_waiter(Resource::Buffer(index)) {
         // SAFETY: the sender is inside `send`, which checked its message.
         let bytes = unsafe { runtime.processes[sender].message.bytes() };
         runtime.buffers[index].push(bytes);
@@ -108,7 +106,8 @@ impl ApexBufferP1 for Bulkhead {
         let (size, capacity) = (size as usize, capacity as usize);
         let slots = heap::reserve_slice(size * capacity, || 0)?;
         let lengths = heap::reserve_slice(capacity, || 0)?;
-        runtime.buffers.add(name, Buffer { slots, size, lengths, oldest: 0, count: 0, discipline })
+        let waiters = WaitQueue::new(discipline);
+        runtime.buffers.add(name, Buffer { slots, size, lengths, oldest: 0, count: 0, waiters })
     }
 
     fn send_buffer(id: BufferId, message: &[u8], time_out: ApexSystemTime) -> Result {
@@ -130,14 +129,15 @@ impl ApexBufferP1 for Bulkhead {
     }
 
     fn get_buffer_status(id: BufferId) -> Result<BufferStatus> {
-        let runtime = runtime::enter();
+        let mut runtime = runtime::enter();
         let index = runtime.buffers.index_of(id)?;
+        let waiting_processes = runtime.count_waiters(Resource::Buffer(index));
         let buffer = &runtime.buffers[index];
         Ok(BufferStatus {
             nb_message: buffer.count as MessageRange,
             max_nb_message: buffer.lengths.len() as MessageRange,
             max_message_size: buffer.size as MessageSize,
-            waiting_processes: runtime.count_waiters(Resource::Buffer(index)),
+            waiting_processes,
         })
     }
 }

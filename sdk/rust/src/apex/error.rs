@@ -1,5 +1,7 @@
 //! Health monitoring.
 
+use core::sync::atomic::Ordering::Relaxed;
+
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidParam, NoAction};
 use a653rs::bindings::{
     self, ApexErrorP1, ApexErrorP4, ErrorHandlerConcurrencyControl, ErrorStatus,
@@ -10,6 +12,7 @@ use bulkhead_abi::codes::ErrorCode;
 use super::process::{is_stack_size, vcpu_of};
 use super::require;
 use crate::memory::{self, Message};
+use crate::runtime::errors::HAS_HANDLER;
 use crate::runtime::process::HANDLER;
 use crate::runtime::thread::Thread;
 use crate::{Bulkhead, Console, Result, health, runtime};
@@ -45,10 +48,11 @@ pub unsafe fn raise_application_error(code: u32, message: Message, pc: u64) -> R
     require(code == ErrorCode::ApplicationError as u32, InvalidParam)?;
     // SAFETY: the caller's promise.
     let text = unsafe { text(message) }?;
-    let mut runtime = runtime::enter();
-    let caller = runtime.caller();
-    if !runtime.pass_to_handler(caller, ErrorCode::ApplicationError, pc, text) {
-        drop(runtime);
+    let is_handled = runtime::enter_with_error().is_some_and(|mut runtime| {
+        let caller = runtime.caller();
+        runtime.pass_to_handler(caller, ErrorCode::ApplicationError, pc, text)
+    });
+    if !is_handled {
         log(text);
         health::raise_unless_ignored(ErrorCode::ApplicationError, pc);
     }
@@ -72,14 +76,14 @@ impl ApexErrorP4 for Bulkhead {
 impl ApexErrorP1 for Bulkhead {
     fn create_error_handler(entry_point: SystemAddress, stack_size: StackSize) -> Result {
         let mut runtime = runtime::enter();
-        require(!runtime.errors.has_handler, NoAction)?;
+        require(!HAS_HANDLER.load(Relaxed), NoAction)?;
         require(is_stack_size(stack_size), InvalidConfig)?;
         require(memory::is_code(entry_point as usize as u64), InvalidParam)?;
         runtime.require_start_up()?;
         let handler = &mut runtime.processes[HANDLER];
         handler.thread = Thread::reserve(stack_size)?;
-        handler.attributes.entry_point = entry_point;
-        runtime.errors.has_handler = true;
+        (handler.attributes.entry_point, handler.attributes.stack_size) = (entry_point, stack_size);
+        HAS_HANDLER.store(true, Relaxed);
         Ok(())
     }
 
@@ -94,7 +98,7 @@ impl ApexErrorP1 for Bulkhead {
         core: ProcessorCoreId,
     ) -> Result {
         let mut runtime = runtime::enter();
-        require(runtime.errors.has_handler, InvalidConfig)?;
+        require(HAS_HANDLER.load(Relaxed), InvalidConfig)?;
         runtime.require_start_up()?;
         runtime.assign_vcpu(HANDLER, vcpu_of(core)?)?;
         runtime.errors.pauses_others = control == ErrorHandlerConcurrencyControl::ProcessesPause;

@@ -3,23 +3,26 @@
 use a653rs::bindings::{ApexEventP1, ApexSystemTime, EventId, EventName, EventState, EventStatus};
 
 use crate::memory::Message;
-use crate::runtime::waiting::{Delivery, Resource, Timeout};
+use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
 use crate::{Bulkhead, Result, runtime};
 
-pub type Event = EventState;
+pub struct Event {
+    state: EventState,
+    pub waiters: WaitQueue,
+}
 
 impl ApexEventP1 for Bulkhead {
     fn create_event(name: EventName) -> Result<EventId> {
         let mut runtime = runtime::enter();
         runtime.events.admit(&name)?;
         runtime.require_start_up()?;
-        runtime.events.add(name, Event::Down)
+        runtime.events.add(name, Event { state: EventState::Down, waiters: WaitQueue::FIFO })
     }
 
     fn set_event(id: EventId) -> Result {
         let mut runtime = runtime::enter();
         let index = runtime.events.index_of(id)?;
-        runtime.events[index] = Event::Up;
+        runtime.events[index].state = EventState::Up;
         runtime.wake_all(Resource::Event(index), |_| Ok(Delivery::default()));
         Ok(())
     }
@@ -27,14 +30,14 @@ impl ApexEventP1 for Bulkhead {
     fn reset_event(id: EventId) -> Result {
         let mut runtime = runtime::enter();
         let index = runtime.events.index_of(id)?;
-        runtime.events[index] = Event::Down;
+        runtime.events[index].state = EventState::Down;
         Ok(())
     }
 
     fn wait_event(id: EventId, time_out: ApexSystemTime) -> Result {
-        let runtime = runtime::enter();
+        let mut runtime = runtime::enter();
         let (index, timeout) = (runtime.events.index_of(id)?, Timeout::new(time_out)?);
-        if runtime.events[index] == Event::Up {
+        if runtime.events[index].state == EventState::Up {
             return Ok(());
         }
         runtime.wait_for(Resource::Event(index), timeout, Message::default()).map(drop)
@@ -45,10 +48,10 @@ impl ApexEventP1 for Bulkhead {
     }
 
     fn get_event_status(id: EventId) -> Result<EventStatus> {
-        let runtime = runtime::enter();
+        let mut runtime = runtime::enter();
         let index = runtime.events.index_of(id)?;
         Ok(EventStatus {
-            event_state: runtime.events[index],
+            event_state: runtime.events[index].state,
             waiting_processes: runtime.count_waiters(Resource::Event(index)),
         })
     }

@@ -11,7 +11,7 @@ use super::process::is_priority;
 use super::require;
 use crate::memory::Message;
 use crate::runtime::process::{HANDLER, MAIN, process_id};
-use crate::runtime::waiting::{Delivery, Resource, Timeout};
+use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
 use crate::runtime::{self, Entered, Runtime};
 use crate::{Bulkhead, Result};
 
@@ -19,14 +19,14 @@ pub struct Mutex {
     pub owner: Option<usize>,
     pub count: LockCount,
     priority: Priority,
-    discipline: QueuingDiscipline,
+    pub waiters: WaitQueue,
 }
 
 impl Mutex {
     pub const PREEMPTION_LOCK: Self = Self::new(MAX_PRIORITY_VALUE, QueuingDiscipline::Priority);
 
     const fn new(priority: Priority, discipline: QueuingDiscipline) -> Self {
-        Self { owner: None, count: 0, priority, discipline }
+        Self { owner: None, count: 0, priority, waiters: WaitQueue::new(discipline) }
     }
 }
 
@@ -37,7 +37,8 @@ pub enum MutexKey {
 }
 
 impl Runtime {
-    fn mutex(&mut self, key: MutexKey) -> &mut Mutex {
+    #[inline]
+    pub fn mutex(&mut self, key: MutexKey) -> &mut Mutex {
         match key {
             MutexKey::PreemptionLock => &mut self.preemption_lock,
             MutexKey::Created(index) => &mut self.mutexes[index],
@@ -55,21 +56,25 @@ impl Runtime {
     fn grant_mutex(&mut self, key: MutexKey, process: usize) {
         let mutex = self.mutex(key);
         (mutex.owner, mutex.count) = (Some(process), 1);
-        self.processes[process].mutex = Some((key, mutex.priority));
+        let ceiling = mutex.priority;
+        self.set_mutex(process, Some((key, ceiling)));
+    }
+
+    fn set_mutex(&mut self, process: usize, mutex: Option<(MutexKey, Priority)>) {
+        self.catch_up(process);
+        self.update(process, |process| process.mutex = mutex);
     }
 
     /// Takes a mutex from its owner, whatever its count, and gives it to the first who waits.
     pub fn free_mutex(&mut self, key: MutexKey) {
         let mutex = self.mutex(key);
-        let (owner, discipline) = (mutex.owner.take(), mutex.discipline);
         mutex.count = 0;
-        if let Some(owner) = owner {
-            self.processes[owner].mutex = None;
-            self.unsettle(owner);
+        if let Some(owner) = mutex.owner.take() {
+            self.set_mutex(owner, None);
         }
-        if let Some(waiter) = self.first_waiter(Resource::Mutex(key), discipline) {
-            self.grant_mutex(key, waiter);
+        if let Some(waiter) = self.first_waiter(Resource::Mutex(key)) {
             self.wake(waiter, Ok(Delivery::default()));
+            self.grant_mutex(key, waiter);
         }
     }
 

@@ -2,7 +2,7 @@
 //! partition's configuration, and the kernel knows it by that index.
 
 use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicBool, AtomicU64};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU64};
 
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode, InvalidParam, NoAction};
 use a653rs::bindings::{ApexName, PortDirection};
@@ -13,15 +13,38 @@ use super::require;
 use crate::memory::Message;
 use crate::{Result, heap, info};
 
-/// What the program has made of a configured port. Sampling needs no lock, so these are atomic.
+/// What the program has made of a configured port. Most calls on a port take no lock, so these
+/// are atomic.
 #[derive(Default)]
 pub struct Port {
     /// 0 unless it is a sampling port that has been created.
     pub refresh_period: AtomicU64,
     pub max_message_size: u32,
     pub last_was_valid: AtomicBool,
-    pub is_created_queue: AtomicBool,
-    pub queues_by_priority: AtomicBool,
+    /// 0 unless it is a queuing port that has been created, and then [`OPEN`] or [`CONTENDED`].
+    queuing: AtomicU8,
+    /// Where the runtime keeps the wait queue of a queuing port.
+    pub queue: AtomicU16,
+}
+
+/// A call may go straight to the kernel.
+const OPEN: u8 = 1;
+/// Processes may be waiting on the channel, so a call has to go through the runtime.
+const CONTENDED: u8 = 2;
+
+impl Port {
+    pub fn is_created_queue(&self) -> bool {
+        self.queuing.load(Relaxed) != 0
+    }
+
+    #[inline(always)]
+    pub fn is_open_queue(&self) -> bool {
+        self.queuing.load(Relaxed) == OPEN
+    }
+
+    pub fn set_contended(&self, is_contended: bool) {
+        self.queuing.store(if is_contended { CONTENDED } else { OPEN }, Relaxed);
+    }
 }
 
 static mut PORTS: &[Port] = &[];
@@ -68,7 +91,7 @@ impl Mode {
     fn is_created(self, index: usize) -> bool {
         ports().get(index).is_some_and(|port| match self {
             Self::Sampling => port.refresh_period.load(Relaxed) != 0,
-            Self::Queuing => port.is_created_queue.load(Relaxed),
+            Self::Queuing => port.is_created_queue(),
         })
     }
 

@@ -9,18 +9,18 @@ use a653rs::bindings::{
     Priority, ProcessId, ProcessIndex, ProcessName, ProcessState, ProcessorCoreId,
 };
 use bulkhead_abi::address_space::MAX_STACK_SIZE;
-use bulkhead_abi::codes::Recovery;
+use bulkhead_abi::codes::{ErrorCode, Recovery};
 use bulkhead_abi::service::NEVER;
 
 use super::mutex::MutexKey;
 use super::require;
 use super::schedule::Timetable;
 use crate::runtime::process::{
-    FIRST_CREATED, HANDLER, MAIN, MAX_PROCESSES, Process, State, period, process_id,
+    FIRST_CREATED, HANDLER, MAIN, MAX_PROCESSES, State, period, process_id,
 };
 use crate::runtime::thread::Thread;
 use crate::runtime::waiting::{Delivery, Resource, Timeout, Wait};
-use crate::runtime::{self, Runtime, upcall};
+use crate::runtime::{self, Runtime};
 use crate::{Bulkhead, Result, health, info, kernel, lock, memory};
 
 pub fn is_priority(priority: Priority) -> bool {
@@ -47,9 +47,10 @@ fn check_attributes(attributes: &ApexProcessAttribute) -> Result {
     if attributes.period < 0 {
         return Ok(());
     }
-    let period = period(attributes);
+    let timetable = Timetable::current();
+    let period = period(attributes, timetable);
     require(attributes.time_capacity <= period as i64, InvalidParam)?;
-    require(period.is_multiple_of(Timetable::current().period()), InvalidConfig)
+    require(period.is_multiple_of(timetable.period()), InvalidConfig)
 }
 
 impl Runtime {
@@ -72,16 +73,9 @@ impl Runtime {
     pub fn assign_vcpu(&mut self, index: usize, vcpu: usize) -> Result {
         // Once it has a stack, a signal from anywhere can set it running.
         lock::IS_PARALLEL.fetch_or(vcpu != 0, Relaxed);
-        upcall::reserve_stack(vcpu)?;
-        self.vcpus_in_use |= 1 << vcpu;
+        self.prepare_vcpu(vcpu)?;
         self.processes[index].vcpu = vcpu;
         Ok(())
-    }
-
-    /// Puts a ready process last among those of its priority.
-    pub fn requeue(&mut self, index: usize) {
-        self.processes[index].ticket = self.ticket();
-        self.unsettle(index);
     }
 }
 
@@ -93,7 +87,8 @@ impl ApexProcessP4 for Bulkhead {
         check_attributes(attributes)?;
         runtime.require_start_up()?;
         let thread = Thread::reserve(attributes.stack_size)?;
-        runtime.processes.push(Process::new(attributes.clone(), thread)).map(process_id)
+        runtime.prepare_vcpu(0)?;
+        runtime.add_process(attributes.clone(), thread).map(process_id)
     }
 
     fn start(id: ProcessId) -> Result {
@@ -106,11 +101,12 @@ impl ApexProcessP1 for Bulkhead {
         let mut runtime = runtime::enter();
         let index = runtime.process_index(id)?;
         require(is_priority(priority), InvalidParam)?;
-        let process = &mut runtime.processes[index];
-        require(process.state != State::Dormant, InvalidMode)?;
-        process.own_priority = priority;
+        require(runtime.processes[index].state != State::Dormant, InvalidMode)?;
+        runtime.catch_up(index);
+        runtime.update(index, |process| process.own_priority = priority);
+        let process = &runtime.processes[index];
         if process.state == State::Ready && process.mutex.is_none() {
-            runtime.requeue(index);
+            runtime.make_ready(index);
         }
         Ok(())
     }
@@ -121,39 +117,39 @@ impl ApexProcessP1 for Bulkhead {
         let caller = runtime.caller();
         require(!runtime.processes[caller].is_periodic(), InvalidMode)?;
         let Timeout::At(time) = Timeout::new(time_out)? else { return Ok(()) };
-        runtime.processes[caller].is_suspended = true;
         runtime.block(Wait::Resumption, time).map(drop)
     }
 
     fn suspend(id: ProcessId) -> Result {
         let mut runtime = runtime::enter();
         let index = runtime.other_process(id)?;
-        let process = &mut runtime.processes[index];
+        runtime.catch_up(index);
+        let process = &runtime.processes[index];
         let is_exempt = matches!(
             process.state,
             State::Dormant | State::Faulted | State::Waiting(Wait::For(Resource::Mutex(_)))
         );
         require(!is_exempt && !process.is_periodic() && process.mutex.is_none(), InvalidMode)?;
         require(!process.is_suspended, NoAction)?;
-        process.is_suspended = true;
-        runtime.unsettle(index);
+        runtime.update(index, |process| process.is_suspended = true);
         Ok(())
     }
 
     fn resume(id: ProcessId) -> Result {
         let mut runtime = runtime::enter();
         let index = runtime.other_process(id)?;
-        let process = &mut runtime.processes[index];
+        runtime.catch_up(index);
+        let process = &runtime.processes[index];
         let is_faulted = process.state == State::Faulted;
         require(process.state != State::Dormant, InvalidMode)?;
         require(is_faulted || !process.is_periodic(), InvalidMode)?;
         require(is_faulted || process.is_suspended, NoAction)?;
-        process.is_suspended = false;
-        match process.state {
+        runtime.update(index, |process| process.is_suspended = false);
+        match runtime.processes[index].state {
             State::Faulted | State::Waiting(Wait::Resumption) => {
                 runtime.wake(index, Ok(Delivery::default()));
             }
-            State::Ready => runtime.requeue(index),
+            State::Ready => runtime.make_ready(index),
             State::Waiting(_) | State::Dormant => {}
         }
         Ok(())
@@ -170,10 +166,8 @@ impl ApexProcessP1 for Bulkhead {
             runtime.finish_handling();
         }
         drop(runtime);
-        // The scheduler has taken over by now, and never comes back to these registers.
-        loop {
-            runtime::enter();
-        }
+        // Only a caller that holds a lock of the C library gets this far.
+        health::raise(ErrorCode::IllegalRequest, 0, health::call_site())
     }
 
     fn stop(id: ProcessId) -> Result {
@@ -191,7 +185,9 @@ impl ApexProcessP1 for Bulkhead {
         require(process.state == State::Dormant, NoAction)?;
         require(Timeout::new(delay)? != Timeout::At(NEVER), InvalidParam)?;
         let delay = delay as u64;
-        require(!process.is_periodic() || delay < period(&process.attributes), InvalidParam)?;
+        let fits =
+            !process.is_periodic() || delay < period(&process.attributes, Timetable::current());
+        require(fits, InvalidParam)?;
         runtime.start(index, delay)
     }
 
@@ -220,11 +216,13 @@ impl ApexProcessP1 for Bulkhead {
     }
 
     fn get_process_status(id: ProcessId) -> Result<ApexProcessStatus> {
-        let runtime = runtime::enter();
-        let index = runtime.process_index(id)?;
+        let mut runtime = runtime::enter();
+        // `a653rs` takes it for granted that a process can read the status of its own id.
+        let is_main = runtime.caller() == MAIN && id == process_id(MAIN);
+        let index = if is_main { MAIN } else { runtime.process_index(id)? };
+        runtime.catch_up(index);
         let process = &runtime.processes[index];
-        let is_running =
-            runtime.running[process.vcpu] == Some(index) && runtime.may_continue(index);
+        let is_running = runtime.is_on_its_vcpu(index) && runtime.may_continue(index);
         Ok(ApexProcessStatus {
             // `NEVER` is the infinite time, -1.
             deadline_time: process.deadline as ApexSystemTime,

@@ -1,136 +1,141 @@
-//! Queuing ports. The kernel never blocks and never tells one partition of another's doings, so the
-//! scheduler tries again on behalf of the processes that wait.
-
-use core::sync::atomic::Ordering::Relaxed;
+//! Queuing ports. While no process waits on a channel, a send or a receive takes no lock and leaves
+//! its checks to the kernel. Otherwise, or if the kernel refuses, a slower path makes each check in
+//! its place and goes through the [runtime](crate::runtime::ports).
 
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, NotAvailable};
 use a653rs::bindings::{
     ApexQueuingPortP1, ApexQueuingPortP4, ApexSystemTime, MessageRange, MessageSize, PortDirection,
     QueueOverflow, QueuingDiscipline, QueuingPortId, QueuingPortName, QueuingPortStatus,
 };
-use bulkhead_abi::service::{NEVER, Service};
+use bulkhead_abi::codes::ReturnCode;
+use bulkhead_abi::service::{Reply, Service};
 
-use super::port::{self, Mode, ports};
+use super::port::{self, Mode, Port, ports};
 use super::{require, result_of};
 use crate::memory::Message;
-use crate::runtime::process::{Process, State};
-use crate::runtime::waiting::{Delivery, Outcome, Resource, Timeout, Wait};
-use crate::runtime::{self, Runtime};
-use crate::{Bulkhead, Result, info, kernel};
+use crate::runtime::waiting::{Delivery, Outcome, Timeout};
+use crate::{Bulkhead, Result, info, kernel, runtime};
 
-/// While a port's other end runs on another core, the port is tried again after this fraction of
-/// the wait so far, within these bounds. A busy channel stays quick, and a quiet one leaves the core
-/// to other processes or asleep.
-const POLL_FRACTION: u64 = 16;
-const SHORTEST_POLL_NS: u64 = 20_000;
-const LONGEST_POLL_NS: u64 = 500_000;
+const SEND: u16 = Service::SendQueuingMessage as u16;
+const RECEIVE: u16 = Service::ReceiveQueuingMessage as u16;
 
+/// A shorter time-out cannot end after the largest time until the system is 146 years old.
+const SAFE_TIME_OUT: ApexSystemTime = ApexSystemTime::MAX / 2;
+
+#[inline(always)]
 pub fn send(id: QueuingPortId, message: Message, time_out: ApexSystemTime) -> Result {
-    let index = Mode::Queuing.source(id, message)?;
+    // SAFETY: the service only reads, and checks the buffer first.
+    match open(id, time_out)
+        .and_then(|port| unsafe { at_once::<SEND>(id, port, message, time_out) })
+    {
+        Some(result) => result.map(drop),
+        None => send_slowly(id, message, time_out),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn send_slowly(id: QueuingPortId, message: Message, time_out: ApexSystemTime) -> Result {
+    let (index, timeout) = (Mode::Queuing.source(id, message)?, Timeout::new(time_out)?);
     // SAFETY: a source port only reads.
-    unsafe { transfer(index, message, time_out) }.map(drop)
+    unsafe { runtime::enter().transfer(index, message, timeout) }.map(drop)
 }
 
 /// # Safety
 /// The caller may write to the room, as far as the port's size, if that is mapped.
+#[inline(always)]
 pub unsafe fn receive(
     id: QueuingPortId,
     time_out: ApexSystemTime,
     room: Message,
 ) -> Result<(MessageSize, QueueOverflow)> {
-    let index = Mode::Queuing.destination(id)?;
-    let length = room.length.min(ports()[index].max_message_size as usize);
     // SAFETY: the caller's promise.
-    let delivery = unsafe { transfer(index, Message { length, ..room }, time_out) }?;
-    Ok((delivery.length, delivery.overflowed))
-}
-
-/// Sends or receives, as the port's direction has it.
-unsafe fn transfer(index: usize, message: Message, time_out: ApexSystemTime) -> Outcome {
-    let timeout = Timeout::new(time_out)?;
-    let mut runtime = runtime::enter();
-    runtime.serve_ports();
-    let outcome = if runtime.port_waiters > 0 && runtime.count_waiters(Resource::Port(index)) > 0 {
-        Err(NotAvailable)
-    } else {
-        // SAFETY: the caller's promise.
-        unsafe { attempt(index, message) }
+    let outcome = unsafe {
+        let at_once = |port| at_once::<RECEIVE>(id, port, fitted(room, port), time_out);
+        open(id, time_out).and_then(at_once).unwrap_or_else(|| receive_slowly(id, time_out, room))
     };
-    if let Err(NotAvailable) = outcome {
-        return runtime.wait_for(Resource::Port(index), timeout, message);
-    }
-    // The other end may be in this partition.
-    runtime.serve_ports();
-    outcome
+    outcome.map(|delivery| (delivery.length, delivery.overflowed))
 }
 
-unsafe fn attempt(index: usize, message: Message) -> Outcome {
-    const SEND: u16 = Service::SendQueuingMessage as u16;
-    const RECEIVE: u16 = Service::ReceiveQueuingMessage as u16;
-    let (port, length) = (index as u64, message.length as u64);
-    if port::direction(index) == PortDirection::Source {
-        // SAFETY: the service only reads, and checks the buffer first.
-        let reply = unsafe { kernel::repeat::<SEND>(port, message.address, length) };
-        return result_of(reply).map(|()| Delivery::default());
+#[cold]
+#[inline(never)]
+unsafe fn receive_slowly(id: QueuingPortId, time_out: ApexSystemTime, room: Message) -> Outcome {
+    let (index, timeout) = (Mode::Queuing.destination(id)?, Timeout::new(time_out)?);
+    // SAFETY: the caller's promise.
+    unsafe { runtime::enter().transfer(index, fitted(room, &ports()[index]), timeout) }
+}
+
+#[inline(always)]
+fn fitted(room: Message, port: &Port) -> Message {
+    Message { length: room.length.min(port.max_message_size as usize), ..room }
+}
+
+/// The port, if a call on it may go straight to the kernel.
+#[inline(always)]
+fn open(id: QueuingPortId, time_out: ApexSystemTime) -> Option<&'static Port> {
+    ports().get(port::index_of(id)).filter(|port| port.is_open_queue() && time_out < SAFE_TIME_OUT)
+}
+
+/// `None` if the call changed nothing and has to be made again, slowly.
+#[inline(always)]
+unsafe fn at_once<const SERVICE: u16>(
+    id: QueuingPortId,
+    port: &Port,
+    message: Message,
+    time_out: ApexSystemTime,
+) -> Option<Outcome> {
+    let index = port::index_of(id);
+    // SAFETY: the caller's promise.
+    let reply =
+        unsafe { kernel::call::<SERVICE>(index as u64, message.address, message.length as u64) };
+    let Some(delivery) = delivery::<SERVICE>(reply) else {
+        let gives_up = reply.code() == ReturnCode::NotAvailable as u32 && time_out == 0;
+        return gives_up.then_some(Err(NotAvailable));
+    };
+    if !port.is_open_queue() {
+        serve_late_waiter(index);
+    }
+    Some(Ok(delivery))
+}
+
+/// A process began to wait on the channel while the caller was on its way to the kernel.
+#[cold]
+#[inline(never)]
+fn serve_late_waiter(index: usize) {
+    runtime::enter().serve_channel(index);
+}
+
+/// `None` unless a message went through.
+#[inline(always)]
+fn delivery<const SERVICE: u16>(reply: Reply) -> Option<Delivery> {
+    let overflowed = SERVICE == RECEIVE && reply.code() == ReturnCode::InvalidConfig as u32;
+    (reply.code() == 0 || overflowed).then(|| Delivery { length: reply.detail(), overflowed })
+}
+
+/// Sends or receives one message without waiting, as the port's direction has it. With [`queued`],
+/// this is all that the runtime knows of a channel.
+///
+/// # Safety
+/// The caller may write to the room for a message that it receives, if that is mapped.
+pub(crate) unsafe fn attempt(index: usize, message: Message) -> Outcome {
+    unsafe fn repeat<const SERVICE: u16>(index: usize, message: Message) -> Outcome {
+        let length = message.length as u64;
+        // SAFETY: the caller's promise.
+        let reply = unsafe { kernel::repeat::<SERVICE>(index as u64, message.address, length) };
+        delivery::<SERVICE>(reply).map_or_else(|| result_of(reply).and(Err(NotAvailable)), Ok)
     }
     // SAFETY: the caller's promise.
-    let reply = unsafe { kernel::repeat::<RECEIVE>(port, message.address, length) };
-    match result_of(reply) {
-        Ok(()) => Ok(Delivery::of(reply.detail())),
-        Err(InvalidConfig) => Ok(Delivery { length: reply.detail(), overflowed: true }),
-        Err(error) => Err(error),
+    unsafe {
+        match port::direction(index) {
+            PortDirection::Source => repeat::<SEND>(index, message),
+            PortDirection::Destination => repeat::<RECEIVE>(index, message),
+        }
     }
 }
 
-fn awaited_port(process: &Process) -> Option<usize> {
-    match process.state {
-        State::Waiting(Wait::For(Resource::Port(index))) => Some(index),
-        _ => None,
-    }
-}
-
-impl Runtime {
-    /// Completes every send and receive that is waiting and now can be.
-    #[inline]
-    pub(crate) fn serve_ports(&mut self) {
-        // Where both ends are in this partition, serving one can let the other through.
-        while self.port_waiters > 0 && self.serve_ports_once() {}
-    }
-
-    fn serve_ports_once(&mut self) -> bool {
-        let waiters = self.port_waiters;
-        for process in 0..self.processes.len() {
-            let Some(index) = awaited_port(&self.processes[process]) else { continue };
-            let by_priority = ports()[index].queues_by_priority.load(Relaxed);
-            let order =
-                if by_priority { QueuingDiscipline::Priority } else { QueuingDiscipline::Fifo };
-            if self.first_waiter(Resource::Port(index), order) == Some(process) {
-                // SAFETY: the process is inside `transfer`, whose caller lent the buffer.
-                match unsafe { attempt(index, self.processes[process].message) } {
-                    Err(NotAvailable) => {}
-                    outcome => self.wake(process, outcome),
-                }
-            }
-        }
-        self.port_waiters < waiters
-    }
-
-    /// When the calling virtual CPU should next serve the ports that its processes wait on.
-    pub(crate) fn next_port_poll(&self, vcpu: usize) -> u64 {
-        if self.port_waiters == 0 {
-            return NEVER;
-        }
-        let (now, window_end) = (kernel::get_time(), kernel::get_window_end().value);
-        let poll = |process: &Process| {
-            if info::ports()[awaited_port(process)?].peer_runs_alongside == 0 {
-                return Some(window_end);
-            }
-            let interval = now.saturating_sub(process.port_wait_start) / POLL_FRACTION;
-            Some(window_end.min(now + interval.clamp(SHORTEST_POLL_NS, LONGEST_POLL_NS)))
-        };
-        let own = self.processes.iter().filter(|process| process.vcpu == vcpu);
-        own.filter_map(poll).min().unwrap_or(NEVER)
-    }
+/// How many messages the channel holds, as far as this port may know.
+pub(crate) fn queued(index: usize) -> MessageRange {
+    kernel::get_queuing_port_status(index).value as MessageRange
 }
 
 impl ApexQueuingPortP4 for Bulkhead {
@@ -141,20 +146,20 @@ impl ApexQueuingPortP4 for Bulkhead {
         direction: PortDirection,
         discipline: QueuingDiscipline,
     ) -> Result<QueuingPortId> {
-        let runtime = runtime::enter();
+        let mut runtime = runtime::enter();
         let index = Mode::Queuing.admit(&name, max_message_size, direction)?;
         require(info::ports()[index].max_messages == max_messages, InvalidConfig)?;
         runtime.require_start_up()?;
-        let port = &ports()[index];
-        port.queues_by_priority.store(discipline == QueuingDiscipline::Priority, Relaxed);
-        port.is_created_queue.store(true, Relaxed);
+        runtime.add_port_queue(index, discipline)?;
         Ok(index as QueuingPortId + 1)
     }
 
+    #[inline]
     fn send_queuing_message(id: QueuingPortId, message: &[u8], time_out: ApexSystemTime) -> Result {
         send(id, Message::of(message), time_out)
     }
 
+    #[inline]
     unsafe fn receive_queuing_message(
         id: QueuingPortId,
         time_out: ApexSystemTime,
@@ -166,23 +171,24 @@ impl ApexQueuingPortP4 for Bulkhead {
 
     fn get_queuing_port_status(id: QueuingPortId) -> Result<QueuingPortStatus> {
         let index = Mode::Queuing.created(id)?;
-        let mut runtime = runtime::enter();
-        runtime.serve_ports();
+        let (nb_message, waiting_processes) = runtime::enter().port_status(index);
         let configured = &info::ports()[index];
         Ok(QueuingPortStatus {
-            nb_message: kernel::get_queuing_port_status(index).value as MessageRange,
+            // The channel may hold more than this end was declared with.
+            nb_message: nb_message.min(configured.max_messages),
             max_nb_message: configured.max_messages,
             max_message_size: configured.max_message_size,
             port_direction: port::direction(index),
-            waiting_processes: runtime.count_waiters(Resource::Port(index)),
+            waiting_processes,
         })
     }
 
     fn clear_queuing_port(id: QueuingPortId) -> Result {
         let index = Mode::Queuing.destination(id)?;
         let mut runtime = runtime::enter();
+        runtime.collect_all(index);
         let reply = kernel::clear_queuing_port(index);
-        runtime.serve_ports();
+        runtime.serve_channel(index);
         result_of(reply)
     }
 }

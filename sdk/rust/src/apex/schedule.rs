@@ -17,6 +17,9 @@ pub struct Timetable {
 
 impl Timetable {
     pub fn current() -> Self {
+        if let [schedule] = info::schedules() {
+            return Self { schedule, start: 0 };
+        }
         let status = kernel::get_module_schedule_status();
         Self { schedule: &info::schedules()[status.detail() as u16 as usize], start: status.value }
     }
@@ -42,6 +45,16 @@ impl Timetable {
         let frame = self.schedule.major_frame_ns;
         self.start + (time.saturating_sub(self.start) / frame + 1) * frame
     }
+}
+
+/// Whether a virtual CPU has no window in the current schedule, nor in the next.
+pub fn leaves_out(vcpu: usize) -> bool {
+    if info::schedules().len() == 1 {
+        return false;
+    }
+    let detail = kernel::get_module_schedule_status().detail();
+    let vcpus = |schedule: u32| info::partition().scheduled_vcpus[schedule as u16 as usize];
+    (vcpus(detail) | vcpus(detail >> 16)) >> vcpu & 1 == 0
 }
 
 impl ApexScheduleP2 for Bulkhead {

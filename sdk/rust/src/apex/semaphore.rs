@@ -8,7 +8,7 @@ use a653rs::bindings::{
 
 use super::require;
 use crate::memory::Message;
-use crate::runtime::waiting::{Delivery, Resource, Timeout};
+use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
 use crate::{Bulkhead, Result, runtime};
 
 const MAX_SEMAPHORE_VALUE: SemaphoreValue = 32767;
@@ -16,7 +16,7 @@ const MAX_SEMAPHORE_VALUE: SemaphoreValue = 32767;
 pub struct Semaphore {
     value: SemaphoreValue,
     maximum: SemaphoreValue,
-    discipline: QueuingDiscipline,
+    pub waiters: WaitQueue,
 }
 
 impl ApexSemaphoreP1 for Bulkhead {
@@ -30,7 +30,9 @@ impl ApexSemaphoreP1 for Bulkhead {
         runtime.semaphores.admit(&name)?;
         require((0..=maximum).contains(&value) && maximum <= MAX_SEMAPHORE_VALUE, InvalidParam)?;
         runtime.require_start_up()?;
-        runtime.semaphores.add(name, Semaphore { value, maximum, discipline })
+        runtime
+            .semaphores
+            .add(name, Semaphore { value, maximum, waiters: WaitQueue::new(discipline) })
     }
 
     fn wait_semaphore(id: SemaphoreId, time_out: ApexSystemTime) -> Result {
@@ -47,8 +49,7 @@ impl ApexSemaphoreP1 for Bulkhead {
     fn signal_semaphore(id: SemaphoreId) -> Result {
         let mut runtime = runtime::enter();
         let index = runtime.semaphores.index_of(id)?;
-        let discipline = runtime.semaphores[index].discipline;
-        if let Some(waiter) = runtime.first_waiter(Resource::Semaphore(index), discipline) {
+        if let Some(waiter) = runtime.first_waiter(Resource::Semaphore(index)) {
             runtime.wake(waiter, Ok(Delivery::default()));
             return Ok(());
         }
@@ -63,7 +64,7 @@ impl ApexSemaphoreP1 for Bulkhead {
     }
 
     fn get_semaphore_status(id: SemaphoreId) -> Result<SemaphoreStatus> {
-        let runtime = runtime::enter();
+        let mut runtime = runtime::enter();
         let index = runtime.semaphores.index_of(id)?;
         Ok(SemaphoreStatus {
             current_value: runtime.semaphores[index].value,

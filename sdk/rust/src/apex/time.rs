@@ -5,6 +5,7 @@ use a653rs::bindings::{ApexSystemTime, ApexTimeP1, ApexTimeP4, ErrorReturnCode};
 use bulkhead_abi::service::NEVER;
 
 use super::require;
+use super::schedule::Timetable;
 use crate::runtime::waiting::{Timeout, Wait, later};
 use crate::{Bulkhead, Result, kernel, runtime};
 
@@ -15,9 +16,11 @@ impl ApexTimeP4 for Bulkhead {
         let caller = runtime.caller();
         let process = &mut runtime.processes[caller];
         require(process.is_periodic(), InvalidMode)?;
-        let release = process.next_release().ok_or(InvalidConfig)?;
-        process.set_deadline(process.deadline_for(release).ok_or(InvalidConfig)?);
-        process.release = release;
+        let timetable = Timetable::current();
+        let release = process.next_release(timetable).ok_or(InvalidConfig)?;
+        let deadline = process.deadline_for(release).ok_or(InvalidConfig)?;
+        (process.release, process.timetable) = (release, Some(timetable));
+        runtime.set_deadline(caller, deadline);
         runtime.block(Wait::Release, release).map(drop)
     }
 
@@ -36,7 +39,7 @@ impl ApexTimeP1 for Bulkhead {
             Timeout::At(time) => runtime.block(Wait::Delay, time).map(drop),
             Timeout::Zero => {
                 let caller = runtime.caller();
-                runtime.requeue(caller);
+                runtime.make_ready(caller);
                 Ok(())
             }
         }
@@ -45,16 +48,16 @@ impl ApexTimeP1 for Bulkhead {
     fn replenish(budget: ApexSystemTime) -> Result {
         let mut runtime = runtime::enter();
         let caller = runtime.ordinary_caller()?;
-        let process = &mut runtime.processes[caller];
+        let process = &runtime.processes[caller];
         if process.attributes.time_capacity < 0 {
             return Ok(());
         }
         let deadline =
             u64::try_from(budget).map_or(Some(NEVER), |by| later(kernel::get_time(), by));
-        let overruns = process.is_periodic() && deadline.or(Some(NEVER)) > process.next_release();
+        let overruns = process.is_periodic()
+            && deadline.or(Some(NEVER)) > process.next_release(Timetable::current());
         require(!overruns, InvalidMode)?;
-        process.set_deadline(deadline.ok_or(InvalidParam)?);
-        runtime.unsettle(caller);
+        runtime.set_deadline(caller, deadline.ok_or(InvalidParam)?);
         Ok(())
     }
 }

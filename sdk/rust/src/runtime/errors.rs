@@ -1,22 +1,39 @@
 //! Errors on their way to the error handler process.
 
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::Relaxed;
+
 use a653rs::bindings::{self, ErrorMessage, ErrorStatus, SystemAddress};
 use bulkhead_abi::codes::ErrorCode;
 
 use super::Runtime;
 use super::process::{FIRST_CREATED, HANDLER, State, process_id};
+use super::queue::{Key, Queue};
+use crate::apex::schedule;
+
+/// It is outside the runtime's lock, so that an error with no handler never waits for that.
+pub static HAS_HANDLER: AtomicBool = AtomicBool::new(false);
 
 pub struct ErrorHandling {
-    pub has_handler: bool,
     /// Whether the processes of other virtual CPUs stop while the handler runs.
     pub pauses_others: bool,
+    /// A bit for each virtual CPU that is stopped for that reason.
+    paused_vcpus: u32,
+    /// The processes that have errors, by the age of their oldest.
+    pending: Queue,
     /// Whether an error was read or raised since the handler started. A handler that reads nothing
     /// would otherwise be started for ever.
     has_news: bool,
 }
 
 impl ErrorHandling {
-    pub const NONE: Self = Self { has_handler: false, pauses_others: true, has_news: false };
+    pub const NONE: Self =
+        Self { pauses_others: true, paused_vcpus: 0, pending: Queue::EMPTY, has_news: false };
+
+    #[inline]
+    pub(super) fn pauses(&self, vcpu: usize) -> bool {
+        self.paused_vcpus >> vcpu & 1 != 0
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -28,7 +45,7 @@ struct Pending {
 
 /// A process does not run on from an error of its own making while the handler is at work, so it
 /// has at most one of those, and a missed deadline.
-pub struct PendingErrors {
+pub(super) struct PendingErrors {
     own: Option<Pending>,
     deadline: Option<Pending>,
     message: ErrorMessage,
@@ -44,19 +61,12 @@ impl PendingErrors {
 }
 
 impl Runtime {
-    fn handler_is_active(&self) -> bool {
-        self.processes[HANDLER].state != State::Dormant
-    }
-
-    pub(super) fn waits_for_handler(&self, index: usize) -> bool {
-        self.handler_is_active()
-            && index != HANDLER
-            && (self.errors.pauses_others || self.processes[index].errors.own.is_some())
-    }
-
     /// Gives a process's error to the handler. False if it has to go to the health monitor instead.
     pub fn pass_to_handler(&mut self, index: usize, code: ErrorCode, pc: u64, text: &[u8]) -> bool {
-        if !self.errors.has_handler || index < FIRST_CREATED {
+        if !HAS_HANDLER.load(Relaxed)
+            || index < FIRST_CREATED
+            || schedule::leaves_out(self.processes[HANDLER].vcpu)
+        {
             return false;
         }
         let pending = Some(Pending { ticket: self.ticket(), code, pc });
@@ -68,12 +78,25 @@ impl Runtime {
             errors.length = text.len().min(errors.message.len());
             errors.message[..errors.length].copy_from_slice(&text[..errors.length]);
         }
+        self.queue_errors(index);
         self.errors.has_news = true;
-        if !self.handler_is_active() {
+        if self.processes[HANDLER].state == State::Dormant {
             self.start_handler();
         }
-        self.unsettle_all();
         true
+    }
+
+    /// Puts a process where its errors call for, after a change to them.
+    fn queue_errors(&mut self, index: usize) {
+        let process = &self.processes[index];
+        let entry = &process.entries.error;
+        if entry.is_queued() {
+            self.errors.pending.remove(entry);
+        }
+        if let Some(oldest) = process.errors.oldest() {
+            self.errors.pending.insert(entry, Key::new(0, 0, oldest.ticket));
+        }
+        self.update(index, |process| process.is_held = process.errors.own.is_some());
     }
 
     /// Handles a fault of the running process. False if it has to go to the health monitor instead.
@@ -84,38 +107,41 @@ impl Runtime {
             // Another virtual CPU had already stopped it.
             return true;
         }
-        let is_passed = self.pass_to_handler(index, code, pc, &[]);
         self.mark_faulted(index);
-        // The scheduler runs next on this virtual CPU.
-        self.unsettled &= !(1 << self.processes[index].vcpu);
-        is_passed
+        self.pass_to_handler(index, code, pc, &[])
     }
 
     fn start_handler(&mut self) {
         self.errors.has_news = false;
-        let handler = &mut self.processes[HANDLER];
-        (handler.state, handler.must_rewind) = (State::Ready, true);
+        if self.errors.pauses_others {
+            self.errors.paused_vcpus = !(1 << self.processes[HANDLER].vcpu);
+            self.unsettle_all();
+        }
+        self.update(HANDLER, |handler| (handler.state, handler.must_rewind) = (State::Ready, true));
     }
 
     /// Called once the handler has stopped itself.
     pub fn finish_handling(&mut self) {
-        if self.errors.has_news && self.oldest_error().is_some() {
-            self.start_handler();
-        }
+        self.errors.paused_vcpus = 0;
         self.unsettle_all();
-    }
-
-    fn oldest_error(&self) -> Option<(usize, Pending)> {
-        let processes = self.processes.iter().enumerate();
-        let errors =
-            processes.filter_map(|(index, process)| Some((index, process.errors.oldest()?)));
-        errors.min_by_key(|(_, error)| error.ticket)
+        if self.errors.pending.first().is_none() {
+            return;
+        }
+        if self.errors.has_news {
+            return self.start_handler();
+        }
+        for index in FIRST_CREATED..self.processes.len() {
+            if self.processes[index].is_held {
+                self.update(index, |process| process.is_held = false);
+            }
+        }
     }
 
     pub fn take_error(&mut self) -> Option<ErrorStatus> {
-        let (index, error) = self.oldest_error()?;
+        let index = self.errors.pending.first()?.process();
         self.errors.has_news = true;
         let errors = &mut self.processes[index].errors;
+        let error = errors.oldest()?;
         let mut message = [0; _];
         let length = if error.code == ErrorCode::DeadlineMissed {
             errors.deadline = None;
@@ -125,6 +151,7 @@ impl Runtime {
             message[..errors.length].copy_from_slice(&errors.message[..errors.length]);
             errors.length
         };
+        self.queue_errors(index);
         // A jump to address 0 has to be reported as something else: the type cannot be null.
         // SAFETY: it is not null, and is there to be looked at, not called.
         let failed_address = unsafe { core::mem::transmute::<u64, SystemAddress>(error.pc.max(1)) };

@@ -1,23 +1,29 @@
 //! Device interrupts. The kernel gives them all to virtual CPU 0, which acts for the others.
 
 use a653rs::bindings::ErrorReturnCode::{NotAvailable, TimedOut};
+use bulkhead_abi::limits::MAX_INTERRUPTS;
 use bulkhead_abi::service::cause;
 
-use super::waiting::{Delivery, Resource, Timeout};
+use super::waiting::{Delivery, Resource, Timeout, WaitQueue};
 use super::{Entered, Runtime};
 use crate::memory::Message;
 use crate::{Result, kernel};
 
-/// Sets of interrupts, as bits.
 pub struct Interrupts {
-    /// Those that virtual CPU 0 has yet to enable.
+    waiters: [WaitQueue; MAX_INTERRUPTS],
+    /// A bit for each that virtual CPU 0 has yet to enable.
     wanted: u64,
-    /// Those that came while no process was waiting.
+    /// A bit for each that came while no process was waiting.
     unclaimed: u64,
 }
 
 impl Interrupts {
-    pub const NONE: Self = Self { wanted: 0, unclaimed: 0 };
+    pub const NONE: Self = Self { waiters: [WaitQueue::FIFO; _], wanted: 0, unclaimed: 0 };
+
+    #[inline]
+    pub fn waiters(&mut self, interrupt: u32) -> &mut WaitQueue {
+        &mut self.waiters[interrupt as usize % MAX_INTERRUPTS]
+    }
 
     pub fn need_enabling_by(&self, vcpu: usize) -> bool {
         vcpu == 0 && self.wanted != 0
@@ -40,13 +46,12 @@ fn members(mut set: u64) -> impl Iterator<Item = u32> {
 
 impl Runtime {
     /// Wakes those who wait for the interrupts among `causes`, and enables the ones now wanted.
+    #[inline(always)]
     pub fn handle_interrupts(&mut self, vcpu: usize, causes: u64) {
         for interrupt in members(causes / cause::FIRST_INTERRUPT) {
             self.interrupts.wanted &= !(1 << interrupt);
-            if self.count_waiters(Resource::Interrupt(interrupt)) == 0 {
-                self.interrupts.unclaimed |= 1 << interrupt;
-            }
-            self.wake_all(Resource::Interrupt(interrupt), |_| Ok(Delivery::default()));
+            let woken = self.wake_all(Resource::Interrupt(interrupt), |_| Ok(Delivery::default()));
+            self.interrupts.unclaimed |= u64::from(!woken) << interrupt;
         }
         if self.interrupts.need_enabling_by(vcpu) {
             for interrupt in members(core::mem::take(&mut self.interrupts.wanted)) {
@@ -69,8 +74,12 @@ impl Entered {
         if self.interrupts.claim(interrupt) {
             return Ok(());
         }
-        self.interrupts.wanted |= 1 << interrupt;
-        self.unsettled |= 1;
+        if kernel::vcpu() == 0 {
+            kernel::enable_interrupt(interrupt);
+        } else {
+            self.interrupts.wanted |= 1 << interrupt;
+            self.unsettle(0);
+        }
         self.wait_for(Resource::Interrupt(interrupt), timeout, Message::default()).map(drop)
     }
 

@@ -1,20 +1,35 @@
 //! The partition's processes and the objects that they wait on, under one lock.
 //!
-//! A service changes the state and notes which virtual CPUs that concerns. When it lets go of the
-//! lock they are signalled, its own included, and each one's [`upcall`] chooses whom to run. That
-//! is the only place where processes are switched.
+//! A service locks the runtime with [`enter`] and changes processes with [`Runtime::update`], which
+//! keeps the queues in step and notes the virtual CPUs concerned. As the service ends, its own
+//! virtual CPU switches to the most urgent process, and the others are signalled to do the same.
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | [`process`] | A process's state, and the queues that follow from it |
+//! | [`waiting`] | Wait queues, and blocking and waking |
+//! | [`scheduler`] | What each virtual CPU runs |
+//! | [`timing`] | Time-outs, releases and deadlines |
+//! | [`ports`] | Waiting on queuing ports |
+//! | [`switch`] | Context switches, with and without the kernel |
 
+mod alarms;
 pub mod errors;
 mod interrupts;
+pub mod ports;
 pub mod process;
+mod queue;
 mod scheduler;
+pub mod switch;
 pub mod table;
 pub mod thread;
-pub mod upcall;
+mod timing;
 pub mod waiting;
 
 use core::mem::ManuallyDrop;
 use core::ops::{Deref, DerefMut};
+use core::sync::atomic::AtomicU32;
+use core::sync::atomic::Ordering::Relaxed;
 
 use a653rs::bindings::ErrorReturnCode::InvalidMode;
 use a653rs::bindings::{OperatingMode, StartCondition};
@@ -22,19 +37,19 @@ use bulkhead_abi::limits::MAX_VCPUS;
 
 use self::errors::ErrorHandling;
 use self::interrupts::Interrupts;
-use self::process::{MAIN, Process};
+use self::ports::PortQueue;
+use self::process::{MAIN, Process, State};
+use self::scheduler::Scheduler;
 use self::table::{List, Table};
 use crate::apex::blackboard::Blackboard;
 use crate::apex::buffer::Buffer;
 use crate::apex::event::Event;
 use crate::apex::mutex::Mutex;
 use crate::apex::semaphore::Semaphore;
-use crate::lock::{Guard, Lock};
-use crate::vcpu::{Critical, Vcpu};
+use crate::lock::{self, Guard, Lock};
 use crate::{Result, kernel};
 
 pub struct Runtime {
-    pub mode: OperatingMode,
     pub start_condition: StartCondition,
     /// `main`, the error handler, then the others in the order of their creation.
     pub processes: List<Process>,
@@ -45,28 +60,28 @@ pub struct Runtime {
     pub mutexes: Table<Mutex>,
     pub preemption_lock: Mutex,
     pub errors: ErrorHandling,
+    /// One for each queuing port that has been created.
+    port_queues: List<PortQueue>,
     interrupts: Interrupts,
-    /// How many processes wait on queuing ports.
-    pub port_waiters: usize,
-    /// The process that each virtual CPU runs, if it is not idle.
-    pub running: [Option<usize>; MAX_VCPUS],
-    /// When each one's timer fires.
-    timers: [u64; MAX_VCPUS],
-    /// When each one next looks for a change of schedule.
-    schedule_checks: [u64; MAX_VCPUS],
-    /// A bit for each virtual CPU that runs processes.
-    pub vcpus_in_use: u32,
-    /// A bit for each virtual CPU that may have to choose again.
+    schedulers: [Scheduler; MAX_VCPUS],
+    /// A bit for each virtual CPU that may have to choose its process again.
     unsettled: u32,
+    /// The time when the scheduler last read the clock.
+    clock: u64,
     /// Counts up, to order whatever is first in, first out.
     last_ticket: u64,
 }
 
 static RUNTIME: Lock<Runtime> = Lock::new(Runtime::NEW);
+/// It is outside the lock, so that a change of mode never waits for another virtual CPU.
+static MODE: AtomicU32 = AtomicU32::new(OperatingMode::Idle as u32);
+
+pub fn mode() -> OperatingMode {
+    MODE.load(Relaxed).try_into().unwrap_or(OperatingMode::Idle)
+}
 
 impl Runtime {
     const NEW: Self = Self {
-        mode: OperatingMode::Idle,
         start_condition: StartCondition::NormalStart,
         processes: List::EMPTY,
         buffers: Table::with_ids_from(0x10_0001),
@@ -76,23 +91,23 @@ impl Runtime {
         mutexes: Table::with_ids_from(0x50_0001),
         preemption_lock: Mutex::PREEMPTION_LOCK,
         errors: ErrorHandling::NONE,
+        port_queues: List::EMPTY,
         interrupts: Interrupts::NONE,
-        port_waiters: 0,
-        running: [None; MAX_VCPUS],
-        timers: [0; MAX_VCPUS],
-        schedule_checks: [0; MAX_VCPUS],
-        vcpus_in_use: 1,
+        schedulers: [Scheduler::UNUSED; MAX_VCPUS],
         unsettled: 0,
+        clock: 0,
         last_ticket: 0,
     };
 
     /// The process that called the service.
+    #[inline]
     pub fn caller(&self) -> usize {
-        self.running[kernel::vcpu() % MAX_VCPUS].unwrap_or(MAIN)
+        self.scheduler(kernel::vcpu()).running
     }
 
+    #[inline]
     pub fn is_normal(&self) -> bool {
-        self.mode == OperatingMode::Normal
+        MODE.load(Relaxed) == OperatingMode::Normal as u32
     }
 
     /// The last check of every service that creates or configures something.
@@ -100,18 +115,10 @@ impl Runtime {
         if self.is_normal() { Err(InvalidMode) } else { Ok(()) }
     }
 
+    #[inline]
     pub fn ticket(&mut self) -> u64 {
         self.last_ticket += 1;
         self.last_ticket
-    }
-
-    /// Notes a change that may bear on what `process`'s virtual CPU runs, or on its timer.
-    pub fn unsettle(&mut self, process: usize) {
-        self.unsettled |= 1 << self.processes[process].vcpu;
-    }
-
-    pub fn unsettle_all(&mut self) {
-        self.unsettled = self.vcpus_in_use;
     }
 }
 
@@ -119,85 +126,80 @@ impl Runtime {
 ///
 /// # Safety
 /// The partition is starting.
-pub unsafe fn start(mode: OperatingMode, start_condition: StartCondition) -> Result {
+pub unsafe fn start(mode: OperatingMode, condition: StartCondition, main_stack: u64) -> Result {
     // SAFETY: whoever held the lock is gone, and the state is replaced without being read.
     unsafe { RUNTIME.break_open() };
+    MODE.store(mode as u32, Relaxed);
+    errors::HAS_HANDLER.store(false, Relaxed);
     let mut runtime = RUNTIME.lock();
-    *runtime = Runtime { mode, start_condition, ..Runtime::NEW };
-    runtime.processes.push(Process::main())?;
-    runtime.processes.push(Process::absent_handler())?;
-    runtime.running[0] = Some(MAIN);
-    Ok(())
+    *runtime = Runtime { start_condition: condition, ..Runtime::NEW };
+    runtime.add_main_and_handler(main_stack)
 }
 
 /// The locked runtime, for the length of one service.
 pub struct Entered(ManuallyDrop<Guard<'static, Runtime>>);
 
-/// Locks the runtime for a process. One that has begun to wait, or that another virtual CPU has
-/// stopped or suspended, gets no further until it may run again.
+/// Locks the runtime for a process.
+#[inline]
 pub fn enter() -> Entered {
-    loop {
-        let mut runtime = lock();
-        let caller = runtime.caller();
-        if !runtime.is_normal() || runtime.may_continue(caller) || Vcpu::current().depth() > 1 {
-            return runtime;
-        }
-        runtime.unsettle(caller);
-    }
+    Entered::new(RUNTIME.lock())
 }
 
-fn lock() -> Entered {
-    Entered(ManuallyDrop::new(RUNTIME.lock()))
+/// Like [`enter`], for a process that has an error to report. `None` if no error handler can take
+/// it, which is found out without waiting on a lock that may never be freed.
+pub fn enter_with_error() -> Option<Entered> {
+    lock_for_error().map(Entered::new)
+}
+
+fn lock_for_error() -> Option<Guard<'static, Runtime>> {
+    errors::HAS_HANDLER.load(Relaxed).then(|| RUNTIME.lock_unless_stranded())?
+}
+
+impl Entered {
+    #[inline]
+    fn new(runtime: Guard<'static, Runtime>) -> Self {
+        let mut entered = Self(ManuallyDrop::new(runtime));
+        if lock::IS_PARALLEL.load(Relaxed) {
+            entered.obey_other_vcpus();
+        }
+        entered
+    }
+
+    /// Ends `main` and runs the processes that it started. Its stack is kept, since they may have
+    /// been given pointers into it.
+    pub fn begin_normal_mode(mut self) -> ! {
+        MODE.store(OperatingMode::Normal as u32, Relaxed);
+        self.update(MAIN, |main| main.state = State::Dormant);
+        self.release_started();
+        loop {
+            self.yield_to_dispatcher();
+        }
+    }
 }
 
 impl Deref for Entered {
     type Target = Runtime;
 
+    #[inline]
     fn deref(&self) -> &Runtime {
         &self.0
     }
 }
 
 impl DerefMut for Entered {
+    #[inline]
     fn deref_mut(&mut self) -> &mut Runtime {
         &mut self.0
-    }
-}
-
-impl Entered {
-    /// Unlocks, and signals each virtual CPU that has to choose again.
-    #[inline(never)]
-    fn settle(mut runtime: Guard<Runtime>) {
-        let own = kernel::vcpu();
-        let mut unsettled = core::mem::take(&mut runtime.unsettled);
-        if !runtime.is_normal() {
-            return;
-        }
-        let gives_way = unsettled & 1 << own != 0 && !runtime.is_settled(own);
-        unsettled &= !(1 << own);
-        if unsettled == 0 {
-            drop(runtime);
-        } else {
-            // Preemption before the signals are sent would keep the others waiting.
-            let _critical = Critical::enter();
-            drop(runtime);
-            for vcpu in (0..MAX_VCPUS).filter(|vcpu| unsettled & 1 << vcpu != 0) {
-                kernel::signal_vcpu(vcpu);
-            }
-        }
-        if gives_way {
-            kernel::signal_vcpu(own);
-        }
     }
 }
 
 impl Drop for Entered {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: this is the only place that takes it.
-        let runtime = unsafe { ManuallyDrop::take(&mut self.0) };
-        if runtime.unsettled != 0 {
-            Self::settle(runtime);
+        if self.unsettled != 0 {
+            self.settle();
         }
+        // SAFETY: this is the only place that drops it.
+        unsafe { ManuallyDrop::drop(&mut self.0) };
     }
 }

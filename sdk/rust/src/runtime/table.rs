@@ -87,6 +87,7 @@ impl<T> Table<T> {
         index.map(|index| self.id(index)).ok_or(InvalidConfig)
     }
 
+    #[inline]
     pub fn index_of(&self, id: i64) -> Result<usize> {
         let index = id.wrapping_sub(self.first_id) as usize;
         if index < self.entries.len() { Ok(index) } else { Err(InvalidParam) }

@@ -19,7 +19,7 @@ use crate::{Bulkhead, Result, heap};
 /// often chosen for a 32-bit machine.
 const STACK_SLACK: u64 = 4096;
 
-/// The assembly in [`super::upcall`] depends on this order.
+/// The assembly in [`super::switch`] depends on this order.
 #[repr(C)]
 pub struct Registers {
     vectors: [u128; 32],
@@ -33,6 +33,7 @@ pub struct Thread {
     pub registers: UnsafeCell<Registers>,
     pub line: UnsafeCell<Line>,
     pub is_panicking: AtomicBool,
+    is_parked: AtomicBool,
     stack_top: u64,
     thread_pointer: u64,
 }
@@ -61,9 +62,27 @@ impl Thread {
         Ok(thread)
     }
 
+    #[inline]
     pub fn current() -> &'static Self {
         // SAFETY: start-up sets it before anything else, and threads last until the next start-up.
         unsafe { &*Vcpu::current().thread.load(Relaxed) }
+    }
+
+    /// The calling virtual CPU is about to execute this thread.
+    #[inline]
+    pub(super) fn make_current(&'static self) {
+        Vcpu::current().thread.store(core::ptr::from_ref(self).cast_mut(), Relaxed);
+    }
+
+    /// Whether the thread last left its virtual CPU from inside a service: see [`super::switch`].
+    #[inline]
+    pub(super) fn is_parked(&self) -> bool {
+        self.is_parked.load(Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn set_parked(&self, is_parked: bool) {
+        self.is_parked.store(is_parked, Relaxed);
     }
 
     /// # Safety
@@ -80,6 +99,7 @@ impl Thread {
     /// The thread came from [`Thread::reserve`] and is not executing.
     pub unsafe fn rewind(&self, entry: SystemAddress) {
         self.is_panicking.store(false, Relaxed);
+        self.set_parked(false);
         // SAFETY: the caller's promise; zeros are valid registers.
         let frame = unsafe {
             reset_locals(self.thread_pointer);

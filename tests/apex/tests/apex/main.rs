@@ -2,6 +2,7 @@
 
 mod bindings;
 mod conformance;
+mod corners;
 mod flight;
 mod queues;
 mod runtime;

@@ -21,7 +21,17 @@ const CHURNERS: [&str; 4] = ["low 0", "low 1", "high 0", "high 1"];
 
 static CHURNED: AtomicU32 = AtomicU32::new(0);
 
+static CONSTRUCTED: AtomicU32 = AtomicU32::new(0);
+
 bulkhead_sdk::entry!(main);
+
+#[used]
+#[unsafe(link_section = ".init_array")]
+static CONSTRUCTOR: extern "C" fn() = construct;
+
+extern "C" fn construct() {
+    CONSTRUCTED.fetch_add(1, SeqCst);
+}
 
 fn name(text: &str) -> ApexName {
     let mut name = ApexName::default();
@@ -51,6 +61,9 @@ fn state_of(process: ProcessId) -> ProcessState {
 }
 
 fn main() {
+    use bulkhead_sdk::a653rs::prelude::Process;
+    assert_eq!(CONSTRUCTED.load(SeqCst), 1);
+    assert_eq!(Process::<Apex>::get_self().unwrap().status().process_state, ProcessState::Running);
     let status = Apex::get_partition_status();
     assert_eq!((status.operating_mode, status.num_assigned_cores), (OperatingMode::ColdStart, 2));
     assert_eq!(Apex::set_partition_mode(OperatingMode::WarmStart), Err(InvalidMode));

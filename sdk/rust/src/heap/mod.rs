@@ -4,19 +4,25 @@
 //! runtime [reserves](reserve) is on a list of its own, so that it can all be freed without a look
 //! at the runtime's state, which a fault may have left half changed.
 
+mod arena;
+
 use core::alloc::{GlobalAlloc, Layout};
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicBool, compiler_fence};
 
-use a653rs::bindings::ErrorReturnCode::InvalidConfig;
+use a653rs::bindings::ErrorReturnCode::{self, InvalidConfig, InvalidMode};
 use bulkhead_abi::address_space::{stack_alignment, stack_pool, stack_view};
 
+use self::arena::Arena;
 use crate::lock::Lock;
 use crate::{Result, info};
 
+/// Many times what a change to the heap takes.
+const FREEZE_PATIENCE_NS: u64 = 100_000;
+
 struct State {
-    free: linked_list_allocator::Heap,
+    arena: Arena,
     reserved: Option<NonNull<Reservation>>,
 }
 
@@ -26,10 +32,10 @@ struct Reservation {
     next: Option<NonNull<Reservation>>,
 }
 
-static STATE: Lock<State> =
-    Lock::new(State { free: linked_list_allocator::Heap::empty(), reserved: None });
+static STATE: Lock<State> = Lock::new(State { arena: Arena::EMPTY, reserved: None });
 static IS_CHANGING: AtomicBool = AtomicBool::new(false);
 
+#[inline(always)]
 fn change<T>(action: impl FnOnce(&mut State) -> T) -> T {
     let mut state = STATE.lock();
     IS_CHANGING.store(true, Relaxed);
@@ -45,22 +51,49 @@ pub struct Heap;
 #[global_allocator]
 static HEAP: Heap = Heap;
 
-// SAFETY: `linked_list_allocator` hands each block out once, and the lock gives it one caller.
+// SAFETY: the arena hands each block out once, and the lock gives it one caller.
 unsafe impl GlobalAlloc for Heap {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let block = change(|state| state.free.allocate_first_fit(layout));
-        block.map_or(core::ptr::null_mut(), NonNull::as_ptr)
+        change(|state| state.arena.allocate(layout)).map_or(ptr::null_mut(), NonNull::as_ptr)
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: the caller had this block from `alloc`, with this layout.
-        change(|state| unsafe { state.free.deallocate(NonNull::new_unchecked(block), layout) });
+        change(|state| unsafe { state.arena.free(NonNull::new_unchecked(block), layout) });
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, old: Layout, size: usize) -> *mut u8 {
+        // SAFETY: the caller had this block from `alloc`, and the new size makes a valid layout.
+        unsafe {
+            let (block, new) = (
+                NonNull::new_unchecked(block),
+                Layout::from_size_align_unchecked(size, old.align()),
+            );
+            if change(|state| state.arena.resize_in_place(block, old, new)) {
+                return block.as_ptr();
+            }
+            // A copy outside the lock can be preempted. Only a full heap makes it happen inside.
+            let Some(copy) = NonNull::new(self.alloc(new)) else {
+                let moved = change(|state| state.arena.resize_by_sliding(block, old, new));
+                return moved.map_or(ptr::null_mut(), NonNull::as_ptr);
+            };
+            copy.copy_from_nonoverlapping(block, old.size().min(size));
+            self.dealloc(block.as_ptr(), old);
+            copy.as_ptr()
+        }
     }
 }
 
 /// How many bytes of the heap are not in use. They need not be in one piece.
 pub fn free_memory() -> usize {
-    STATE.lock().free.free()
+    STATE.lock().arena.free_bytes()
+}
+
+/// Makes the heap a first-fit list, `linked_list_allocator`, in place of TLSF. Blocks then have no
+/// header, but an allocation takes longer the more holes there are. `InvalidMode` if the program has
+/// already allocated from TLSF.
+pub fn use_first_fit_heap() -> core::result::Result<(), ErrorReturnCode> {
+    if change(|state| state.arena.choose_first_fit()) { Ok(()) } else { Err(InvalidMode) }
 }
 
 /// False if the partition was restarted in the middle of a change to the heap.
@@ -68,11 +101,9 @@ pub fn is_whole() -> bool {
     !IS_CHANGING.load(Relaxed)
 }
 
-/// Lets another virtual CPU finish its change and starts no more, ahead of a restart.
+/// Ahead of a restart, gives another virtual CPU a moment to finish its change, and starts no more.
 pub fn freeze() {
-    if !STATE.is_held_by_caller() {
-        core::mem::forget(STATE.lock());
-    }
+    STATE.seize(FREEZE_PATIENCE_NS);
 }
 
 /// Sets the heap up after a cold start, or frees what was reserved before a warm one.
@@ -86,15 +117,12 @@ pub unsafe fn start() {
     unsafe {
         STATE.break_open();
         change(|state| {
-            if state.free.bottom().is_null() {
-                let size = partition.heap_end - partition.heap_start;
-                state.free.init(partition.heap_start as *mut u8, size as usize);
-            }
+            state.arena.start(partition.heap_start as usize..partition.heap_end as usize);
             while let Some(record) = state.reserved {
                 let Reservation { block, layout, next } = record.read();
                 state.reserved = next;
-                state.free.deallocate(block, layout);
-                state.free.deallocate(record.cast(), Layout::new::<Reservation>());
+                state.arena.unreserve(block, layout);
+                state.arena.unreserve(record.cast(), Layout::new::<Reservation>());
             }
         });
     }
@@ -103,6 +131,17 @@ pub unsafe fn start() {
 /// A block that lasts until the partition restarts.
 pub fn reserve(layout: Layout) -> Result<NonNull<u8>> {
     reserve_below(layout, u64::MAX)
+}
+
+/// Keeps a value until the partition restarts.
+#[inline(always)]
+pub fn reserve_value<T>(value: T) -> Result<&'static mut T> {
+    let mut place = reserve(Layout::new::<T>())?.cast::<T>();
+    // SAFETY: the block is new, and was reserved for this type.
+    unsafe {
+        place.write(value);
+        Ok(place.as_mut())
+    }
 }
 
 /// `length` copies of what `item` gives, which last until the partition restarts.
@@ -128,12 +167,12 @@ pub fn reserve_stack(size: u64) -> Result<u64> {
 
 fn reserve_below(layout: Layout, limit: u64) -> Result<NonNull<u8>> {
     change(|state| {
-        let block = state.free.allocate_first_fit(layout).ok()?;
+        let block = state.arena.reserve(layout)?;
         let is_low_enough = block.as_ptr() as u64 + layout.size() as u64 <= limit;
-        let allocate = || state.free.allocate_first_fit(Layout::new::<Reservation>()).ok();
+        let allocate = || state.arena.reserve(Layout::new::<Reservation>());
         let Some(record) = is_low_enough.then(allocate).flatten() else {
             // SAFETY: it was allocated just now.
-            unsafe { state.free.deallocate(block, layout) };
+            unsafe { state.arena.unreserve(block, layout) };
             return None;
         };
         // SAFETY: it was allocated just now, for this type.

@@ -1,0 +1,183 @@
+//! Time-outs, releases and deadlines.
+//!
+//! An alarm rings only when its process would be the next to run, or when a service looks at that
+//! process. Until then the process counts as having been ready since the alarm's time. The timer is
+//! set only for the alarms that would preempt the running process, and for deadlines.
+
+use a653rs::bindings::ErrorReturnCode::TimedOut;
+use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::service::NEVER;
+
+use super::Runtime;
+use super::process::{FIRST_CREATED, HANDLER_PRIORITY, State};
+use super::queue::{Entry, Key};
+use super::waiting::{Delivery, Resource, Wait};
+use crate::apex::schedule::Timetable;
+use crate::{health, info, kernel};
+
+impl Runtime {
+    #[inline]
+    pub(super) fn read_clock(&mut self) -> u64 {
+        self.clock = kernel::get_time();
+        self.clock
+    }
+
+    /// A time that is after every alarm of a virtual CPU that is due, and before all the others.
+    #[inline]
+    pub(super) fn time_on(&mut self, vcpu: usize) -> u64 {
+        if self.scheduler(vcpu).must_watch_clock() { self.read_clock() } else { self.clock }
+    }
+
+    /// Rings the alarm of the process that should run next, if it has one, and brings the timer
+    /// forward as far as needed. False if another alarm must ring before a process can be chosen.
+    #[inline(never)]
+    pub(super) fn ring_next_alarm(&mut self, vcpu: usize) -> bool {
+        let now = self.read_clock();
+        self.follow_schedule(vcpu, now);
+        if let Some(index) = self.next_alarm(vcpu, now) {
+            self.ring(index, now);
+            if !self.processes[index].is_runnable() && self.next_alarm(vcpu, now).is_some() {
+                return false;
+            }
+        }
+        let priority = self.key_to_beat(vcpu).priority();
+        let scheduler = self.scheduler_mut(vcpu);
+        let always = scheduler.deadlines.first_time().min(scheduler.schedule_check);
+        let (any, urgent) = scheduler
+            .alarms
+            .as_ref()
+            .map_or((NEVER, NEVER), |alarms| (alarms.earliest(), alarms.earliest_above(priority)));
+        scheduler.timer = scheduler.timer.min(always).min(urgent);
+        scheduler.soonest = always.min(any);
+        true
+    }
+
+    /// The process whose alarm is due and who would then be the first ready.
+    fn next_alarm(&self, vcpu: usize, now: u64) -> Option<usize> {
+        let alarm = self.scheduler(vcpu).alarms.as_ref()?.most_urgent_due(now)?;
+        (alarm.key() < self.key_to_beat(vcpu)).then(|| alarm.process())
+    }
+
+    fn key_to_beat(&self, vcpu: usize) -> Key {
+        if self.errors.pauses(vcpu) {
+            return Key::new(HANDLER_PRIORITY, 0, 0);
+        }
+        self.scheduler(vcpu).ready.first().map_or(Key::new(0, 0, 0), Entry::key)
+    }
+
+    /// Rings a process's alarm if that is overdue, for a service that is about to look at the process.
+    /// Returns whether it did.
+    #[inline]
+    pub fn catch_up(&mut self, index: usize) -> bool {
+        let process = &self.processes[index];
+        process.wake_time < self.scheduler(process.vcpu).timer && self.ring_if_due(index)
+    }
+
+    #[inline(never)]
+    fn ring_if_due(&mut self, index: usize) -> bool {
+        let now = self.read_clock();
+        self.follow_schedule(self.processes[index].vcpu, now);
+        let is_due = self.processes[index].wake_time <= now;
+        if is_due {
+            self.ring(index, now);
+        }
+        is_due
+    }
+
+    /// Whether any process has an alarm that is due and has not rung.
+    pub(super) fn has_overdue_alarms(&self) -> bool {
+        let watched = self.schedulers.iter().filter(|scheduler| scheduler.must_watch_clock());
+        let earliest = watched.filter_map(|it| Some(it.alarms.as_ref()?.earliest())).min();
+        earliest.is_some_and(|earliest| earliest <= kernel::get_time())
+    }
+
+    fn ring(&mut self, index: usize, now: u64) {
+        let State::Waiting(wait) = self.processes[index].state else { return };
+        if let Wait::For(Resource::Port(port)) = wait
+            && !self.poll_port(index, port, now)
+        {
+            return;
+        }
+        self.update(index, |process| {
+            let is_timeout = matches!(wait, Wait::For(_) | Wait::Resumption);
+            process.outcome = if is_timeout { Err(TimedOut) } else { Ok(Delivery::default()) };
+            process.is_suspended &= wait != Wait::Resumption;
+            process.state = State::Ready;
+            process.ready_since = core::mem::replace(&mut process.wake_time, NEVER);
+        });
+    }
+
+    pub fn set_deadline(&mut self, index: usize, deadline: u64) {
+        let process = &mut self.processes[index];
+        process.deadline = deadline;
+        let (vcpu, entry) = (process.vcpu, &process.entries.deadline);
+        let scheduler = self.scheduler_mut(vcpu);
+        if entry.is_queued() {
+            scheduler.deadlines.remove(entry);
+        }
+        if deadline != NEVER {
+            scheduler.deadlines.insert(entry, Key::new(0, deadline, index as u64));
+            scheduler.note_time(deadline);
+            self.unsettle(vcpu);
+        }
+    }
+
+    /// The calling virtual CPU's timer has fired. Each deadline is missed only once.
+    #[inline(never)]
+    pub(super) fn handle_timer(&mut self, vcpu: usize) {
+        self.scheduler_mut(vcpu).timer = NEVER;
+        if self.scheduler(vcpu).deadlines.first().is_none() {
+            return;
+        }
+        let now = self.read_clock();
+        self.follow_schedule(vcpu, now);
+        while let Some(missed) = self.scheduler(vcpu).deadlines.first()
+            && missed.key().time() <= now
+        {
+            self.scheduler_mut(vcpu).deadlines.remove(missed);
+            let pc = self.processes[missed.process()].pc();
+            if !self.pass_to_handler(missed.process(), ErrorCode::DeadlineMissed, pc, &[]) {
+                health::raise_unless_ignored(ErrorCode::DeadlineMissed, pc);
+            }
+        }
+    }
+
+    /// The kernel does not announce a change of schedule, so a virtual CPU that has periodic
+    /// processes looks for one at the end of each major frame.
+    pub(super) fn watch_schedule(&mut self, vcpu: usize, current: Timetable, now: u64) {
+        if info::schedules().len() > 1 {
+            let scheduler = self.scheduler_mut(vcpu);
+            scheduler.schedule_check = scheduler.schedule_check.min(current.frame_end(now));
+            scheduler.note_time(scheduler.schedule_check);
+        }
+    }
+
+    #[inline]
+    fn follow_schedule(&mut self, vcpu: usize, now: u64) {
+        if self.scheduler(vcpu).schedule_check <= now {
+            self.check_schedule(vcpu, now);
+        }
+    }
+
+    /// After a change of schedule, moves each periodic release on to the partition's new periods.
+    /// Left where it was, it could fall outside the windows in every frame.
+    #[cold]
+    fn check_schedule(&mut self, vcpu: usize, now: u64) {
+        let (current, scheduler) = (Timetable::current(), self.scheduler_mut(vcpu));
+        scheduler.schedule_check = current.frame_end(now);
+        if core::mem::replace(&mut scheduler.schedule_start, current.start) == current.start {
+            return;
+        }
+        for index in FIRST_CREATED..self.processes.len() {
+            let process = &mut self.processes[index];
+            if process.vcpu == vcpu
+                && process.state == State::Waiting(Wait::Release)
+                && (current.start..NEVER).contains(&process.release)
+            {
+                let release = process.carry_over(process.release, current);
+                process.timetable = process.timetable.and(Some(current));
+                self.release_at(index, release, now);
+            }
+        }
+    }
+}
