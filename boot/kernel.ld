@@ -14,7 +14,6 @@ SECTIONS {
     .rodata : { *(.rodata .rodata.*) *(.got) *(.data.rel.ro .data.rel.ro.*) }
     . = ALIGN(4096);
     constants_end = .;
-    /* The stacks grow down towards the constants, so the first one's overflow faults. */
     .data : { *(.stacks) *(.data .data.*) *(.bss .bss.*) }
     . = ALIGN(4096);
     boot_table = .;

@@ -14,6 +14,9 @@ pub const IMAGE_MAGIC: [u8; 8] = *b"BULKHEAD";
 /// A new format only adds fields at the ends of records, and zeros there mean what the old one did.
 pub const IMAGE_VERSION: u32 = 2;
 
+/// A page of the kernel's data that begins with this is left unmapped. One lies below each core's stack.
+pub const STACK_GUARD_MAGIC: [u8; 8] = *b"BHGUARD!";
+
 /// Objects in the state that different partitions write never share one of these.
 pub const CACHE_LINE: u64 = 64;
 pub const CONSOLE_STATE_SIZE: u64 = 34 * CACHE_LINE;

@@ -7,11 +7,14 @@ use core::arch::{asm, global_asm};
 
 use aarch64_cpu::registers::*;
 use bulkhead_aarch64::{self as port, Aarch64, BOARD, uart};
-use bulkhead_abi::tables::{self, IMAGE_MAGIC, IMAGE_VERSION, VIRTUAL_ADDRESS_BITS};
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::tables::{
+    self, IMAGE_MAGIC, IMAGE_VERSION, STACK_GUARD_MAGIC, VIRTUAL_ADDRESS_BITS,
+};
 use bulkhead_boards::{AFFINITY_BITS, FRAME_LIMIT_MAGIC};
 use bulkhead_kernel::console::Line;
 
-const STACK_SIZE_LOG2: u32 = 13;
+const STACK_SIZE: u64 = 2 * PAGE_SIZE;
 const SCTLR_RESERVED_ONES: u64 = 0x30D0_0800;
 
 static AFFINITIES: [u64; BOARD.cores.len()] = *BOARD.cores.first_chunk().unwrap();
@@ -39,22 +42,28 @@ global_asm!(
     "b.lo 2b",
     "3: wfi",
     "b 3b",
-    "4: adrp x1, stacks + {stack_size}",
-    "add x1, x1, x0, lsl #{stack_size_log2}",
+    "4: adrp x1, stacks + {guarded_stack_size}",
+    "mov x2, #{guarded_stack_size}",
+    "madd x1, x0, x2, x1",
     "mov sp, x1",
     "adr x2, image_header",
     "b {reset}",
     ".ltorg",
     ".section .stacks, \"aw\"",
     ".balign 4096",
-    "stacks: .skip {cores} * {stack_size}",
+    // For each core, a guard page and then a stack that grows down towards it.
+    "stacks:",
+    ".rept {cores}",
+    ".quad {guard_magic}",
+    ".skip {guarded_stack_size} - 8",
+    ".endr",
     version = const IMAGE_VERSION,
     magic = const u64::from_le_bytes(IMAGE_MAGIC),
     cores = const BOARD.cores.len(),
     affinities = sym AFFINITIES,
     affinity_bits = const AFFINITY_BITS,
-    stack_size = const 1 << STACK_SIZE_LOG2,
-    stack_size_log2 = const STACK_SIZE_LOG2,
+    guard_magic = const u64::from_le_bytes(STACK_GUARD_MAGIC),
+    guarded_stack_size = const PAGE_SIZE + STACK_SIZE,
     reset = sym reset,
 );
 

@@ -28,6 +28,7 @@ pub struct Mapping {
 pub fn kernel_mappings(
     board: &Board,
     kernel: &ImageHeader,
+    stack_guards: &[u64],
     tables: [Range<u64>; 2],
     state: Range<u64>,
 ) -> Vec<Mapping> {
@@ -41,7 +42,12 @@ pub fn kernel_mappings(
     };
     map(kernel.load_address..kernel.code_end, Access::Code);
     map(kernel.code_end..kernel.constants_end, Access::Constant);
-    map(kernel.constants_end..kernel.boot_table, Access::Data);
+    let mut data_start = kernel.constants_end;
+    for &guard in stack_guards {
+        map(data_start..guard, Access::Data);
+        data_start = guard + PAGE_SIZE;
+    }
+    map(data_start..kernel.boot_table, Access::Data);
     tables.into_iter().for_each(|table| map(table, Access::Constant));
     map(state, Access::Data);
     for (address, size) in board.kernel_devices() {

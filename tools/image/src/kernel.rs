@@ -1,6 +1,7 @@
 //! The kernel's part of an image.
 
-use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader, STACK_GUARD_MAGIC};
 use bulkhead_boards::Board;
 use zerocopy::FromBytes;
 
@@ -24,4 +25,14 @@ pub fn header(bytes: &[u8]) -> Result<ImageHeader, Error> {
         }
         _ => Err(Error::Kernel("has no header of this version".into())),
     }
+}
+
+/// The addresses of the pages of the kernel's data that are to stay unmapped, in order.
+pub fn stack_guards(bytes: &[u8], header: &ImageHeader) -> Vec<u64> {
+    let pages =
+        (header.load_address..).step_by(PAGE_SIZE as usize).zip(bytes.chunks(PAGE_SIZE as usize));
+    let data = pages.filter(|(address, _)| *address >= header.constants_end);
+    data.filter(|(_, page)| page.starts_with(&STACK_GUARD_MAGIC))
+        .map(|(address, _)| address)
+        .collect()
 }

@@ -58,12 +58,13 @@ pub fn lay_out(
     system: &System,
     board: &Board,
     kernel: &ImageHeader,
+    stack_guards: &[u64],
     programs: &[Program],
     contents: &[Vec<u8>],
 ) -> Result<Layout, Rejection> {
     let parts = Parts::new(system, board, programs, contents);
-    let layout = parts.lay_out(kernel, Packing::Stable);
-    let layout = layout.or_else(|_| parts.lay_out(kernel, Packing::Tight));
+    let layout = parts.lay_out(kernel, stack_guards, Packing::Stable);
+    let layout = layout.or_else(|_| parts.lay_out(kernel, stack_guards, Packing::Tight));
     layout.map_err(|lacking| too_big(system, board, lacking))
 }
 
@@ -160,7 +161,12 @@ impl<'a> Parts<'a> {
     }
 
     /// An error gives how many bytes are lacking.
-    fn lay_out(&self, kernel: &ImageHeader, packing: Packing) -> Result<Layout, u64> {
+    fn lay_out(
+        &self,
+        kernel: &ImageHeader,
+        stack_guards: &[u64],
+        packing: Packing,
+    ) -> Result<Layout, u64> {
         let unplaced = Addresses {
             state: StatePlan::new(self.system, &self.ports, 0),
             kernel_address_space: 0,
@@ -192,7 +198,8 @@ impl<'a> Parts<'a> {
 
         let mut page_tables = PageTables::at(file.end());
         let constants = [tables.clone(), initial_data.clone()];
-        let kernels = kernel_mappings(self.board, kernel, constants, state.extent.clone());
+        let kernels =
+            kernel_mappings(self.board, kernel, stack_guards, constants, state.extent.clone());
         page_tables.map(PageTables::KERNEL, kernels);
         let mut partitions = Vec::new();
         for (index, space) in self.spaces.iter().enumerate() {

@@ -66,7 +66,9 @@ pub fn build(
         return Err(Error::in_system(system, faults));
     }
     let header = kernel::header(&bytes)?;
-    let layout = lay_out(system, board, &header, &loaded, &contents).map_err(Error::System)?;
+    let guards = kernel::stack_guards(&bytes, &header);
+    let layout =
+        lay_out(system, board, &header, &guards, &loaded, &contents).map_err(Error::System)?;
     bytes.extend(layout.bytes);
     Ok(Image { bytes, regions: layout.regions })
 }
@@ -92,5 +94,5 @@ pub fn estimate(system: &System, board: &Board) -> Result<Vec<Region>, Rejection
         heap: PROGRAM_BASE..PROGRAM_BASE + partition.memory,
     };
     let programs: Vec<_> = system.partitions.iter().map(program).collect();
-    Ok(lay_out(system, board, &kernel, &programs, &[])?.regions)
+    Ok(lay_out(system, board, &kernel, &[], &programs, &[])?.regions)
 }

@@ -145,8 +145,8 @@ fn with_memory(size: u64) -> Board {
 fn a_system_must_fit_its_board() {
     let system = system("memory = '64MiB'");
     let programs = [Program::load(&ordinary(), &system.partitions[0]).unwrap()];
-    assert!(lay_out(&system, &with_memory(66 << 20), &NO_KERNEL, &programs, &[]).is_ok());
-    let error = lay_out(&system, &with_memory(64 << 20), &NO_KERNEL, &programs, &[]);
+    assert!(lay_out(&system, &with_memory(66 << 20), &NO_KERNEL, &[], &programs, &[]).is_ok());
+    let error = lay_out(&system, &with_memory(64 << 20), &NO_KERNEL, &[], &programs, &[]);
     let error = error.err().unwrap().to_string();
     assert!(
         error.contains("needs 65 MiB or more, of 64 MiB") && error.contains("system.toml:"),
@@ -155,7 +155,7 @@ fn a_system_must_fit_its_board() {
 
     // With no room to spare, code is not counted twice.
     let large = [Program::load(&elf(&[(CODE, 0, 8 << 20)]), &system.partitions[0]).unwrap()];
-    assert!(lay_out(&system, &with_memory(66 << 20), &NO_KERNEL, &large, &[]).is_ok());
+    assert!(lay_out(&system, &with_memory(66 << 20), &NO_KERNEL, &[], &large, &[]).is_ok());
 }
 
 #[test]
@@ -168,7 +168,8 @@ fn changing_one_program_moves_and_changes_nothing_of_another_partitions() {
         let files = [&elf(&[(CODE, 0, 200 * PAGE)]), changed, &ordinary()];
         let load = |(file, partition)| Program::load(file, partition).unwrap();
         let programs: Vec<_> = files.into_iter().zip(&system.partitions).map(load).collect();
-        let layout = lay_out(&system, &VIRT, &NO_KERNEL, &programs, &[vec![7; 300_000]]).unwrap();
+        let layout =
+            lay_out(&system, &VIRT, &NO_KERNEL, &[], &programs, &[vec![7; 300_000]]).unwrap();
         assert!(layout.regions.is_sorted_by(|one, next| one.extent.end <= next.extent.start));
         let stays = |region: &&Region| match region.purpose {
             Purpose::PartitionReadOnly(owner) | Purpose::PartitionWritable(owner) => owner != 1,

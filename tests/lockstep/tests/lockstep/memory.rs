@@ -66,7 +66,7 @@ impl Memory {
         // The host's one kernel reads schedules for the cores of the board that it is compiled for.
         let (memory, cores) = (Vec::leak(once(start..start + SIZE).collect()), BOARD.cores);
         let on_host = Board { memory, cores, ..*board };
-        let layout = lay_out(system, &on_host, &no_kernel, &programs, &[]).unwrap();
+        let layout = lay_out(system, &on_host, &no_kernel, &[], &programs, &[]).unwrap();
         let state = layout.regions.iter().find(|region| region.purpose == Purpose::KernelState);
         let state = state.unwrap().extent.clone();
         let image = Rc::new(Image { boot_table: start, bytes: layout.bytes });

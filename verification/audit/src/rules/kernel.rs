@@ -3,8 +3,8 @@
 use std::iter::once;
 use std::ops::Range;
 
-use bulkhead_abi::address_space::USER_BASE;
-use bulkhead_abi::tables::ImageHeader;
+use bulkhead_abi::address_space::{PAGE_SIZE, USER_BASE};
+use bulkhead_abi::tables::{ImageHeader, STACK_GUARD_MAGIC};
 use bulkhead_boards::CoreStart;
 
 use super::{Contents, Extents, Findings};
@@ -49,11 +49,25 @@ pub fn is_hidden(image: &Contents<'_>, findings: &mut Findings) {
     }
 }
 
+/// The pages of the kernel's data: those that are marked as stack guards, and the others.
+fn guards_and_data(image: &Contents<'_>) -> (Vec<Range<u64>>, Vec<Range<u64>>) {
+    let (header, end) = (&image.file.header, image.file.extent().end);
+    let starts = (header.constants_end..header.boot_table.min(end)).step_by(PAGE_SIZE as usize);
+    let is_guard = |page: &Range<u64>| {
+        image.file.at(page).is_some_and(|bytes| bytes.starts_with(&STACK_GUARD_MAGIC))
+    };
+    starts.map(|start| start..start + PAGE_SIZE).partition(is_guard)
+}
+
 pub fn maps_only_its_own(image: &Contents<'_>, findings: &mut Findings) {
-    let ImageHeader { load_address, code_end, constants_end, boot_table, .. } = image.file.header;
+    let ImageHeader { load_address, code_end, constants_end, .. } = image.file.header;
     let (space, devices) = (&image.kernel_space, device_pages(image));
     let code = only(load_address..code_end);
-    let data = Extents::from_iter([constants_end..boot_table, image.state()]);
+    let (guards, data) = guards_and_data(image);
+    let data = Extents::from_iter(data.into_iter().chain([image.state()]));
+    let mapped = space.pages(|_| true);
+    let mapped_guard = guards.iter().find_map(|guard| mapped.first_inside(guard));
+    forbid!(findings, KernelMap, mapped_guard, "the guard page of a kernel stack is mapped");
     for mapping in &space.mappings {
         let (frames, is) = (&mapping.frames, mapping.attributes);
         let is_in_place = mapping.pages == *frames && frames.end <= USER_BASE;

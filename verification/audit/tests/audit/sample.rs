@@ -84,7 +84,7 @@ impl Sample {
         let contents: Vec<_> = system.regions.iter().map(filled).collect();
         let mut bytes = header.as_bytes().to_vec();
         bytes.resize(3 * PAGE_SIZE as usize, 0);
-        bytes.extend(lay_out(&system, board, &header, &programs, &contents).unwrap().bytes);
+        bytes.extend(lay_out(&system, board, &header, &[], &programs, &contents).unwrap().bytes);
         Self { system, header, bytes, board }
     }
 

@@ -2,7 +2,9 @@
 
 use bulkhead_abi::address_space::{DEVICE_BASE, INFO_ADDRESS, PAGE_SIZE, USER_BASE};
 use bulkhead_abi::info::{PartitionInfo, PortInfo, RegionInfo};
-use bulkhead_abi::tables::{BootTable, ImageHeader, List, PortKind, Schedule, Zone};
+use bulkhead_abi::tables::{
+    BootTable, ImageHeader, List, PortKind, STACK_GUARD_MAGIC, Schedule, Zone,
+};
 use bulkhead_audit::Rule;
 use bulkhead_boards::VIRT;
 
@@ -139,6 +141,9 @@ fn hidden_kernel() {
 fn kernel_map() {
     let breaks = |words, tamper: fn(&mut Sample)| breaks(Rule::KernelMap, words, tamper);
     breaks("can write outside", |it| it.flip(RED, it.header.boot_table, READ_ONLY));
+    breaks("guard page of a kernel stack", |it| {
+        it.edit(it.header.constants_end, |mark: &mut [u8; 8]| *mark = STACK_GUARD_MAGIC);
+    });
     breaks("can execute outside", |it| it.flip(RED, it.header.code_end, NO_EL1_EXECUTE));
     breaks("one to one", |it| it.remap(RED, it.boot().state.address, it.physical(RED, DATA)));
     breaks("data and state is missing", |it| it.flip(RED, it.boot().state.address, 1));

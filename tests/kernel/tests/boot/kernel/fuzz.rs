@@ -36,7 +36,8 @@ fn a_million_random_calls_on_each_of_two_cores_leave_a_neighbour_exact() {
         });
         assert!(!run.of("fuzzer").iter().any(|line| line.starts_with("FAILED")));
         let never_returning_success = [Resume, SetPartitionMode, RaiseError, SetModuleSchedule];
-        let never_refused = [GetTime, SetTimer, Wait, GetModuleScheduleStatus, GetWindowEnd];
+        let without_arguments = Service::ALL.into_iter().filter(|it| it.arguments().is_empty());
+        let never_refused: Vec<_> = without_arguments.chain([SetTimer, Wait]).collect();
         let on_vcpu_0 = (1_000_000, all_but(&never_returning_success), all_but(&never_refused));
         let on_vcpu_1 = (on_vcpu_0.0, on_vcpu_0.1 & all_but(&[EnableInterrupt]), on_vcpu_0.2);
         assert_eq!(totals, [Some(on_vcpu_0), Some(on_vcpu_1)]);

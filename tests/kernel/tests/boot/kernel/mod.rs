@@ -1,6 +1,7 @@
 //! The kernel under programs that misbehave. Those in `programs/bare` call it directly, so that no check in
 //! the SDK stands in for one of its own; those in `with_sdk` are ordinary C programs.
 
+mod binary;
 mod console;
 mod fuzz;
 mod health;
