@@ -50,7 +50,8 @@ pub trait Hardware: Copy {
 
     /// The item that a partition's number names. Not even speculation reaches past the list.
     fn pick<T>(self, items: &[T], number: u64) -> Option<&T>;
-    /// Copies the whole buffer, as if by relaxed atomic accesses. Panics if the words are too few.
+    /// Copies the whole buffer, as if by relaxed atomic accesses. The events always give enough
+    /// words, and it never goes past them.
     fn copy_in(self, from: Readable, to: &[AtomicU64]);
     /// The reverse of [`Self::copy_in`].
     fn copy_out(self, from: &[AtomicU64], to: Writable);

@@ -183,7 +183,6 @@ impl Port {
         let words = u64::from(self.max_message_size).div_ceil(8);
         // SAFETY: the slot exists, and holds the header and the longest message.
         unsafe {
-            assert_unchecked(u64::from(self.max_message_size) <= 8 * words);
             Message {
                 length: one(address),
                 stamp: one(address + 8),

@@ -8,7 +8,7 @@ use core::arch::asm;
 use bulkhead_abi::address_space::PAGE_SIZE;
 
 /// # Safety
-/// Both ranges are normal memory and do not overlap; `to` may be written; `length` is not 0.
+/// Both ranges are normal memory and do not overlap, and `to` may be written.
 #[inline(always)]
 pub unsafe fn bytes(from: u64, to: u64, length: u64) {
     // SAFETY: every access lies within the ranges. The last block is placed against the end, where it

@@ -174,16 +174,16 @@ impl Hardware for Aarch64 {
 
     #[inline(always)]
     fn copy_in(self, from: Readable, to: &[AtomicU64]) {
-        assert!(from.length() <= size_of_val(to) as u64);
+        let length = from.length().min(size_of_val(to) as u64);
         // SAFETY: both are mapped for this length, and atomics may be written through `&`.
-        unsafe { copy::bytes(from.address(), to.as_ptr() as u64, from.length()) }
+        unsafe { copy::bytes(from.address(), to.as_ptr() as u64, length) }
     }
 
     #[inline(always)]
     fn copy_out(self, from: &[AtomicU64], to: Writable) {
-        assert!(to.length() <= size_of_val(from) as u64);
+        let length = to.length().min(size_of_val(from) as u64);
         // SAFETY: both are mapped for this length, and the kernel has no reference into a partition.
-        unsafe { copy::bytes(from.as_ptr() as u64, to.address(), to.length()) }
+        unsafe { copy::bytes(from.as_ptr() as u64, to.address(), length) }
     }
 
     fn load_registers(self, from: Readable, to: &mut Registers) {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::service::is_direct;
 use bulkhead_boards::BOARDS;
 use bulkhead_test_kit::{Plan, TOOLCHAIN};
 use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
@@ -43,6 +44,17 @@ fn the_kernel_has_no_recursion() {
             graph.remove(leaf);
         }
         assert!(graph.is_empty(), "these lead to a cycle: {graph:#?}");
+    }
+}
+
+#[test]
+fn no_direct_system_call_can_panic() {
+    for board in BOARDS {
+        let kernel = TOOLCHAIN.kernel(board, &[]).unwrap().bytes;
+        let mut graph = call_graph(&object::File::parse(&*kernel).unwrap());
+        graph.retain(|name, _| name.contains("direct_service"));
+        assert_eq!(graph.len(), (0..256).filter(|&number| is_direct(number)).count());
+        assert!(graph.values().all(BTreeSet::is_empty), "they call nothing, but {graph:#?}");
     }
 }
 
