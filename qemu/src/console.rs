@@ -9,8 +9,9 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use bulkhead_tether::FolderTether;
+
 use crate::Memory;
-use crate::tether::Tether;
 
 const HALTED: &str = "[kernel] halted after ";
 const PANICKED: &str = "[kernel] panic";
@@ -44,13 +45,13 @@ pub struct Console {
     ending: Option<Ending>,
     is_silent: bool,
     memory: Option<Memory>,
-    tether: Tether,
+    tether: FolderTether,
 }
 
 impl Console {
     pub(crate) fn of(
         mut command: Command,
-        tether: Tether,
+        tether: FolderTether,
         timeout: Option<Duration>,
         memory: Option<Memory>,
     ) -> io::Result<Self> {

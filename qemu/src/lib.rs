@@ -5,7 +5,6 @@ mod console;
 mod fault;
 mod machine;
 mod memory;
-mod tether;
 
 pub use console::{Console, Ending};
 pub use fault::{Fault, Symbols};

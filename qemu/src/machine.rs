@@ -9,9 +9,9 @@ use std::{fs, io};
 
 use bulkhead_boards::qemu::Emulation;
 use bulkhead_boards::{Board, FRAME_LIMIT_MAGIC};
+use bulkhead_tether::FolderTether;
 use bulkhead_toolchain::{Error, OLDEST_FULL_QEMU, Result, Tool, major_version_of};
 
-use crate::tether::Tether;
 use crate::{Console, Memory};
 
 #[derive(Clone, Debug)]
@@ -74,7 +74,7 @@ impl Machine {
     pub fn start(&self, image: &[u8]) -> Result<Console> {
         let (emulation, qemu) = (self.emulation()?, self.qemu()?);
         let launch = || -> io::Result<Console> {
-            let tether = Tether::new()?;
+            let tether = FolderTether::with_folder()?;
             let image_path = tether.folder().join("image");
             fs::write(&image_path, image)?;
             let mut command = Command::new(&qemu);

@@ -1,8 +1,13 @@
 //! `bulkhead verify MODEL.pic`
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
 use std::os::unix::fs::symlink;
 use std::path::Path;
+use std::process::Command;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
@@ -109,6 +114,28 @@ fn a_solver_that_is_missing_or_ends_exits_with_3() {
     let ended = verify();
     assert_eq!(ended.status.code(), Some(3));
     assert!(String::from_utf8_lossy(&ended.stdout).contains("z3 ended with no answer"));
+}
+
+#[test]
+fn a_killed_command_takes_its_solver_with_it() {
+    // The solver is a wrapper whose child reads nothing, as a busy solver does. Both hold a pipe
+    // open, so it ends only once they are gone.
+    let folder = scratch("verify and be killed");
+    let pipe = folder.join("z3.pipe");
+    assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let solver = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cli/busy_solver.sh");
+    symlink(solver, folder.join("z3")).unwrap();
+    let mut verify = command().args(["verify", CASE_STUDY]).env("PATH", &folder).spawn().unwrap();
+
+    let (said, heard) = mpsc::channel();
+    thread::spawn(move || {
+        BufReader::new(File::open(pipe).unwrap()).lines().try_for_each(|it| said.send(it.unwrap()))
+    });
+    let started = heard.recv_timeout(Duration::from_secs(60));
+    verify.kill().unwrap();
+    verify.wait().unwrap();
+    assert_eq!(started.as_deref(), Ok("busy"));
+    assert_eq!(heard.recv_timeout(Duration::from_secs(30)), Err(RecvTimeoutError::Disconnected));
 }
 
 #[test]

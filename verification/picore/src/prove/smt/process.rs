@@ -6,6 +6,8 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Instant;
 
+use bulkhead_tether::Tether;
+
 /// The most that is read from one process.
 const OUTPUT_BYTES: u64 = 1 << 28;
 
@@ -13,16 +15,18 @@ pub struct Process {
     child: Child,
     input: Sender<String>,
     lines: Receiver<String>,
+    _tether: Tether,
 }
 
 impl Process {
     pub fn start(command: &mut Command) -> io::Result<Self> {
         let command = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
-        let mut child = command.spawn()?;
+        let tether = Tether::new()?;
+        let mut child = tether.spawn(command)?;
         let pipes = child.stdin.take().zip(child.stdout.take());
         let (input, texts) = mpsc::channel::<String>();
         let (output, lines) = mpsc::channel();
-        let process = Process { child, input, lines };
+        let process = Process { child, input, lines, _tether: tether };
         let (mut stdin, stdout) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
         // Both threads end when the pipes close. A process that stops reading blocks only the first.
         thread::Builder::new()

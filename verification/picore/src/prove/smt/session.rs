@@ -58,7 +58,7 @@ impl<'o> Session<'o> {
         Ok(())
     }
 
-    /// The solver has a time limit of its own, so that it ends even if this process is killed.
+    /// The solver has a time limit of its own, so that it pauses even if this process is suspended.
     fn command(&self) -> Command {
         let limit = self.options.timeout.min(LONGEST).as_millis() + 1000;
         let mut command = Command::new(self.options.program());
