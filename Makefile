@@ -10,7 +10,7 @@ HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --ex
 BENCH := cargo run --quiet --locked --package bulkhead-bench --
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
-.PHONY: all setup setup-test run flash lint test faults mutants compare bench bench-record bench-record-tools dist clean
+.PHONY: all setup setup-test run flash lint test faults mutants compare theory bench bench-record bench-record-tools dist clean
 .NOTPARALLEL:
 
 all: setup
@@ -49,6 +49,12 @@ mutants:
 # The prover against the explorer, on more random models than `test` tries.
 compare: setup-test
 	PICORE_MODELS=$(MODELS) cargo test --locked --package picore --test explorer comparison -- --nocapture
+
+# The Coq proofs, and the Coq semantics against the explorer's.
+theory:
+	@tools/toolchain/setup.sh theory
+	verification/theory/check.sh
+	cargo run --quiet --locked --package picore --example compare_with_coq -- target/theory
 
 bench: all setup-test
 	$(BENCH) counts

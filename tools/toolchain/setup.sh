@@ -4,6 +4,7 @@
 #   setup.sh               for building and running systems
 #   setup.sh flash         the same, and what fetches the Raspberry Pi's firmware
 #   setup.sh test          the same, and what only the tests use
+#   setup.sh theory        only what `make theory` needs: Coq, and Rust for this machine
 #   setup.sh cargo ARGS    runs the Cargo that can build for AArch64
 #
 # tools/toolchain/src finds the tools where this script leaves them.
@@ -235,8 +236,14 @@ cargo) cross_cargo "${@:2}" ;;
     set_up_cross_rust
     set_up_qemu "${1:-}"
     ;;
+theory)
+    have cc || want "gcc libc6-dev" "links Rust programs"
+    have coqc || want coq "checks the proofs of the prover's rules"
+    install_wanted
+    set_up_host_rust theory
+    ;;
 *)
-    say "usage: setup.sh [flash | test | cargo ARGUMENTS]"
+    say "usage: setup.sh [flash | test | theory | cargo ARGUMENTS]"
     exit 2
     ;;
 esac
