@@ -46,6 +46,7 @@ fn of_failure(obligation: &Obligation) -> Json {
     let mut failure = json!({
         "event": obligation.event,
         "rule": obligation.rule.to_string(),
+        "premise": obligation.premise.name(),
         "status": obligation.outcome.status().to_string(),
         "line": obligation.place.line,
         "column": obligation.place.column,

@@ -68,11 +68,11 @@ fn file_name(index: usize, obligation: &Obligation) -> String {
 }
 
 fn comments(obligation: &Obligation) -> String {
-    let Obligation { event, rule, place, statement, .. } = obligation;
+    let Obligation { event, rule, premise, place, statement, .. } = obligation;
     let about =
         format!("{rule} for {}, at {place}: {statement}", event.as_deref().unwrap_or("the system"));
     let about: String =
         about.chars().map(|it| if it.is_ascii_graphic() { it } else { ' ' }).collect();
     let answer = if *rule == Rule::Consistency { "sat" } else { "unsat" };
-    format!("{HEADING}; {about}\n; It holds if the answer is {answer}.\n")
+    format!("{HEADING}; {about}\n; Premise: {premise}\n; It holds if the answer is {answer}.\n")
 }

@@ -38,7 +38,7 @@ pub fn lines(proof: &Proof) -> String {
 }
 
 pub fn failure(obligation: &Obligation, source: &Source) -> String {
-    let Obligation { event, rule, place, claim, statement, outcome, .. } = obligation;
+    let Obligation { event, rule, premise, place, claim, statement, outcome, .. } = obligation;
     let of = event.as_ref().map_or("the system".into(), |event| format!("`{event}`"));
     let diagnostic = match outcome {
         Outcome::Undecided(reason) => {
@@ -53,6 +53,7 @@ pub fn failure(obligation: &Obligation, source: &Source) -> String {
         let line = source.line(claim.line as usize).unwrap_or_default().trim().replace('\t', " ");
         let _ = writeln!(text, "     = line {}: {:.200}", claim.line, printable(&line));
     }
+    let _ = writeln!(text, "     = premise: {premise}");
     if let Outcome::Refuted(values) = outcome {
         for line in values.to_string().lines() {
             let _ = writeln!(text, "       {}", printable(line));

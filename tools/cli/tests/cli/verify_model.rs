@@ -79,6 +79,7 @@ fn json_has_the_verdict_and_the_values() {
         [&failure["line"], &failure["claim_line"], &failure["values"]["after"]["l"]],
         [8, 6, 1]
     );
+    assert_eq!(failure["premise"], "LRE.step");
     assert_eq!(failure["values"]["domains"], json!({"acting": "High", "observer": "Low"}));
     assert!(json(&model("verify as json", "VAR x")).to_string().contains("expected"));
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::encode::{Encoder, Universe};
 use super::explain::Explanation;
-use super::rules::{self, Layout, Query, Subject, Task};
+use super::rules::{self, Layout, Need, Query, Subject, Task};
 use super::smt::{self, Answer, Effort, Session, Term};
 use super::{Counterexample, FastSet, Obligation, Options, Outcome, Rule};
 use crate::Place;
@@ -93,15 +93,16 @@ impl<'s, 'm> Worker<'s, 'm> {
 
     pub fn run(&mut self, task: &Task, wanted: Wanted) -> Vec<Obligation> {
         let (options, event) = (self.shared.options, self.event(task));
-        let obligation = |Subject { rule, place, claim, statement }, (outcome, scripts)| {
+        let obligation = |Subject { rule, place, claim, statement, premise },
+                          (outcome, scripts)| {
             let event = event.map(|it| it.name.clone());
-            Obligation { event, rule, place, claim, statement, outcome, scripts }
+            Obligation { event, rule, premise, place, claim, statement, outcome, scripts }
         };
         let Some(queries) = self.queries(task, self.universe(), false) else {
             let place = event.map_or(Place { line: 1, column: 1 }, |it| it.place);
             let rule = if event.is_some() { Rule::BasicEvt } else { Rule::Par };
             let reason = "written out, the formulas pass the limit of their size or depth";
-            let subject = Subject::new(rule, place, "the obligations can be translated");
+            let subject = Need::Translation(rule).at(place);
             return vec![obligation(subject, (Outcome::Undecided(reason.into()), Vec::new()))];
         };
         let mut results: BTreeMap<Subject, (Outcome, Vec<String>)> = BTreeMap::new();

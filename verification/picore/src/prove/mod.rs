@@ -10,6 +10,7 @@ mod encode;
 mod explain;
 mod options;
 mod plan;
+mod premise;
 mod proof;
 mod rules;
 mod smt;
@@ -20,6 +21,7 @@ use foldhash::fast::FixedState;
 
 pub use counterexample::{Binding, Counterexample, Group, Value};
 pub use options::{Form, Options, Solver};
+pub use premise::Premise;
 pub use proof::{Line, Obligation, Outcome, Proof, Rule, SolverMissing, Status, Theorem, Verdict};
 
 use crate::{Model, stack};

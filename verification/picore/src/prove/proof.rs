@@ -4,7 +4,7 @@ use std::fmt;
 use std::io;
 use std::path::PathBuf;
 
-use super::Counterexample;
+use super::{Counterexample, Premise};
 use crate::Place;
 
 #[derive(Clone, Debug)]
@@ -41,7 +41,9 @@ pub enum Theorem {
 pub struct Obligation {
     /// `None` for an obligation of the whole system.
     pub event: Option<String>,
+    /// The heading that a report lists it under.
     pub rule: Rule,
+    pub premise: Premise,
     /// The step or the declaration that has the obligation.
     pub place: Place,
     /// The claim or the item of a view that it has to meet.

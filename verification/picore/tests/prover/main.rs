@@ -1,6 +1,7 @@
 //! The prover, on models small enough to check by eye.
 
 mod flows;
+mod premises;
 mod rules;
 mod solvers;
 mod translation;

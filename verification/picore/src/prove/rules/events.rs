@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::layout::{Clause, EventLayout};
 use super::programs::Position;
 use super::stability::chosen;
-use super::{Comparison, Path, Rules, Scene, Subject};
+use super::{Comparison, Need, Path, Rules, Scene};
 use crate::Place;
 use crate::model::Event;
 use crate::prove::Rule;
@@ -118,7 +118,7 @@ impl<'m> Derivation<'_, '_, 'm> {
         self.domain_fits(event.place, &path);
         let guard = self.rules.encoder.term(&event.guard, &path.scope);
         self.rules.assume(&mut path, guard);
-        let locals = self.rules.initial_values(&event.locals, Rule::BasicEvt, &mut path);
+        let locals = self.rules.initial_values(&event.locals, Need::LocalInRange, &mut path);
         path.scope.locals = locals;
         self.commitments(Rule::BasicEvt, event.place, &path.scope, &path);
         self.seq(&event.body, &mut path, Position::Last);
@@ -155,8 +155,7 @@ impl<'m> Derivation<'_, '_, 'm> {
         let domain = self.domain(&path.scope);
         let goal = self.rules.encoder.contains(&security.domains, &domain);
         if goal != Term::TRUE {
-            let subject = Subject::new(Rule::BasicEvt, place, "the event's domain is in range");
-            self.rules.oblige_here(subject, path, goal);
+            self.rules.oblige_here(Need::DomainInRange.at(place), path, goal);
         }
     }
 
@@ -173,29 +172,24 @@ impl<'m> Derivation<'_, '_, 'm> {
         }
         let (step, scene) = (from.before(&to.scope), Scene::of(&[from, &to.scope]));
         let guarantee = &self.event.specification.guarantee;
-        for claim in guarantee {
-            let goal = self.rules.goal(claim, &step);
-            let statement = match rule {
-                Rule::BasicEvt => "the occurrence, which changes nothing, meets the guarantee {}",
-                _ => "the step meets the guarantee {}",
-            };
-            self.rules.oblige(
-                Subject::of_claim(rule, place, statement, claim),
-                &to.facts,
-                goal,
-                &scene,
-            );
-        }
+        self.rules.claims(
+            |it| Need::Guarantee(rule, it),
+            Some(place),
+            guarantee,
+            &step,
+            to,
+            &scene,
+        );
         if !Rc::ptr_eq(&from.state, &to.scope.state) {
-            self.rules.invariants("the step keeps the invariant {}", Some(place), to, &scene);
+            self.rules.invariants(Need::InvariantKept, Some(place), to, &scene);
         }
         self.rules.par(place, &step, to, &scene);
     }
 
     /// Conseq: what the body establishes implies the postcondition, which is stable.
     fn conseq(&mut self, path: &mut Path<'m>) {
-        let (rule, post) = ((Rule::Conseq, None), self.layout.post);
-        self.establish(rule, "the event ends in the postcondition {}", post, path, Position::Last);
+        let post = self.layout.post;
+        self.establish(Need::Post, None, post, path, Position::Last);
         if !post.is_empty() {
             self.interference(&mut path.clone());
         }
@@ -206,7 +200,7 @@ impl<'m> Derivation<'_, '_, 'm> {
         for (index, system) in self.rules.model.systems.iter().enumerate() {
             for (position, _) in system.first.iter().enumerate().filter(|it| *it.1 == self.index) {
                 let next = system.first.get(position + 1..=position + 1).unwrap_or(&system.set);
-                self.rules.hand_over(Rule::EvtSeq, index, next, path);
+                self.rules.hand_over(Need::NextInSequence, index, next, path);
             }
         }
     }
@@ -215,7 +209,7 @@ impl<'m> Derivation<'_, '_, 'm> {
     fn evt_set(&mut self, path: &Path<'m>) {
         for (index, system) in self.rules.model.systems.iter().enumerate() {
             if system.set.contains(&self.index) {
-                self.rules.hand_over(Rule::EvtSet, index, &system.set, path);
+                self.rules.hand_over(Need::NextInSet, index, &system.set, path);
             }
         }
     }

@@ -1,4 +1,5 @@
 //! The proof rules and the unwinding conditions, which turn a model into queries.
+//! `docs/calculus.md` states them, and `verification/theory` proves them sound.
 //!
 //! The assertion at a program point is worked out forwards: it is all that is known of the path
 //! that leads there, with the other cores' interference between one step and the next.
@@ -10,12 +11,14 @@ mod programs;
 mod query;
 mod stability;
 mod system;
+mod wording;
 
 use std::rc::Rc;
 
 pub use flows::Comparison;
 pub use layout::Layout;
 pub use query::{Query, Scene, Subject};
+pub use wording::Need;
 
 use super::encode::{Encoder, Scope, Universe, Values};
 use super::smt::Term;

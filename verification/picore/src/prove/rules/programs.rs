@@ -5,7 +5,7 @@ use std::slice;
 
 use super::events::{Derivation, Step};
 use super::layout::assigned;
-use super::{Path, Scene, Subject};
+use super::{Need, Path, Scene};
 use crate::Place;
 use crate::limits::UNROLLING;
 use crate::model::{
@@ -90,8 +90,7 @@ impl<'m> Derivation<'_, '_, 'm> {
                 path.scope.bound.push(value);
             }
             StatementKind::Assert(claim) => {
-                let (rule, claims) = ((Rule::Seq, None), slice::from_ref(claim));
-                self.establish(rule, "the assertion {} holds on arrival", claims, path, at);
+                self.establish(Need::Assertion, None, slice::from_ref(claim), path, at);
             }
         }
     }
@@ -99,13 +98,13 @@ impl<'m> Derivation<'_, '_, 'm> {
     /// Proves some claims here, and holds the event to them until its next step.
     pub(super) fn establish(
         &mut self,
-        rule: (Rule, Option<Place>),
-        statement: &str,
+        need: fn(&'m Claim) -> Need<'m>,
+        place: Option<Place>,
         claims: &'m [Claim],
         path: &mut Path<'m>,
         at: Position,
     ) {
-        self.rules.claims_here(rule, statement, claims, path);
+        self.rules.claims_here(need, place, claims, path);
         self.rules.assume_claims(path, claims);
         if at != Position::Inside {
             path.pending.extend(claims.iter().map(|claim| (Term::TRUE, claim)));
@@ -164,8 +163,7 @@ impl<'m> Derivation<'_, '_, 'm> {
             let stored = self.stored(&values[index], &variable.ty, store, &mut fits);
             Rc::make_mut(values)[index] = stored;
             let fits = self.rules.encoder.terms.and(&fits);
-            let statement = format!("what is stored in `{}` is in range", variable.name);
-            self.rules.oblige_here(Subject::new(Rule::Basic, place, statement), &before, fits);
+            self.rules.oblige_here(Need::StoredInRange(&variable.name).at(place), &before, fits);
             self.rules.assume(path, fits);
         }
     }
@@ -220,8 +218,7 @@ impl<'m> Derivation<'_, '_, 'm> {
     ) {
         let some =
             self.rules.encoder.quantified(Quantifier::Exists, binders, condition, &path.scope);
-        let subject = Subject::new(Rule::Nondt, place, "some values meet the condition");
-        self.rules.oblige_here(subject, path, some);
+        self.rules.oblige_here(Need::Choice.at(place), path, some);
 
         let height = path.scope.bound.len();
         let mut chosen = [(path.scope.clone(), Term::TRUE)];
@@ -286,8 +283,7 @@ impl<'m> Derivation<'_, '_, 'm> {
         path: &mut Path<'m>,
         at: Position,
     ) {
-        let rule = (Rule::While, Some(it.place));
-        self.establish(rule, "the loop invariant {} holds on entry", it.invariants, path, at);
+        self.establish(Need::LoopEntry, Some(it.place), it.invariants, path, at);
         if at != Position::Inside {
             self.interference(path);
         }
@@ -295,13 +291,7 @@ impl<'m> Derivation<'_, '_, 'm> {
         let test = self.test(Rule::While, it.condition, it.place, path, at);
         let [mut turn, exit] = self.fork(path, test);
         self.seq(it.body, &mut turn, at);
-        self.establish(
-            rule,
-            "the body restores the loop invariant {}",
-            it.invariants,
-            &mut turn,
-            at,
-        );
+        self.establish(Need::LoopRestored, Some(it.place), it.invariants, &mut turn, at);
         if let Some(variant) = variant {
             self.descent(variant, path, &turn);
         }
@@ -342,20 +332,18 @@ impl<'m> Derivation<'_, '_, 'm> {
         let (zero, grows) = (terms.int(0), terms.at_most(old, new));
         let parts = [terms.at_most(zero, old), terms.not(grows)];
         let goal = terms.and(&parts);
-        let statement = "each turn starts with the variant at 0 or more, and lowers it";
-        let subject = Subject::new(Rule::While, variant.place, statement);
+        let subject = Need::Variant.at(variant.place);
         self.rules.oblige(subject, &after.facts, goal, &Scene::of(&[&before.scope, &after.scope]));
     }
 
     /// A loop inside an atomic step that has no variant, as at most `turns` nested conditionals.
     fn unrolled(&mut self, it: &Loop<'m>, turns: usize, path: &mut Path<'m>) {
-        let (rule, at) = ((Rule::While, Some(it.place)), Position::Inside);
-        self.establish(rule, "the loop invariant {} holds at each test", it.invariants, path, at);
+        let at = Position::Inside;
+        self.establish(Need::UnrolledInvariant, Some(it.place), it.invariants, path, at);
         let test = self.rules.encoder.term(it.condition, &path.scope);
         if turns == 0 || test == Term::FALSE || self.rules.encoder.is_exhausted() {
-            let statement = format!("a loop with no `VARIANT` ends within {UNROLLING} turns");
             let ends = self.rules.encoder.terms.not(test);
-            self.rules.oblige_here(Subject::new(Rule::While, it.place, statement), path, ends);
+            self.rules.oblige_here(Need::UnrolledEnds.at(it.place), path, ends);
             return self.rules.assume(path, ends);
         }
         let [mut turn, exit] = self.fork(path, test);

@@ -2,12 +2,12 @@
 
 use std::mem;
 
-use super::{Path, Rules};
+use super::{Need, Path, Rules};
 use crate::Place;
 use crate::model::Claim;
 use crate::prove::encode::{Named, Scope};
 use crate::prove::smt::Term;
-use crate::prove::{Group, Rule};
+use crate::prove::{Group, Premise, Rule};
 
 /// What an obligation is about. A loop that is unrolled asks several queries on one subject.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,6 +16,7 @@ pub struct Subject {
     pub place: Place,
     pub claim: Option<Place>,
     pub statement: String,
+    pub premise: Premise,
 }
 
 /// What a counterexample shows.
@@ -30,21 +31,6 @@ pub struct Query<'m> {
     pub facts: Vec<Term>,
     pub goal: Term,
     pub scene: Scene<'m>,
-}
-
-impl Subject {
-    pub fn new(rule: Rule, place: Place, statement: impl Into<String>) -> Self {
-        Subject { rule, place, claim: None, statement: statement.into() }
-    }
-
-    /// The statement has `{}` where the claim's label goes.
-    pub fn of_claim(rule: Rule, place: Place, statement: &str, claim: &Claim) -> Self {
-        let name = match &claim.label {
-            Some(label) => format!("`{label}`"),
-            None => format!("at line {}", claim.place.line),
-        };
-        Subject { rule, place, claim: Some(claim.place), statement: statement.replace("{}", &name) }
-    }
 }
 
 impl<'m> Scene<'m> {
@@ -97,18 +83,31 @@ impl<'m> Rules<'_, 'm> {
         }
     }
 
-    /// Asks for each claim in the state that a path has come to.
+    /// Asks for each claim in the state that a path has come to. The obligation is at `place`, or
+    /// else at its claim.
     pub(super) fn claims_here(
         &mut self,
-        (rule, place): (Rule, Option<Place>),
-        statement: &str,
+        need: impl Fn(&'m Claim) -> Need<'m>,
+        place: Option<Place>,
         claims: &'m [Claim],
         path: &Path<'m>,
     ) {
+        self.claims(need, place, claims, &path.scope, path, &Scene::of(&[&path.scope]));
+    }
+
+    /// Asks for each claim about `scope`, which is a state or a step that the path knows of.
+    pub(super) fn claims(
+        &mut self,
+        need: impl Fn(&'m Claim) -> Need<'m>,
+        place: Option<Place>,
+        claims: &'m [Claim],
+        scope: &Scope<'m>,
+        path: &Path<'m>,
+        scene: &Scene<'m>,
+    ) {
         for claim in claims {
-            let goal = self.goal(claim, &path.scope);
-            let subject = Subject::of_claim(rule, place.unwrap_or(claim.place), statement, claim);
-            self.oblige_here(subject, path, goal);
+            let goal = self.goal(claim, scope);
+            self.oblige(need(claim).at(place.unwrap_or(claim.place)), &path.facts, goal, scene);
         }
     }
 }

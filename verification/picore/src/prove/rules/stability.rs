@@ -5,8 +5,7 @@ use std::rc::Rc;
 
 use super::events::Derivation;
 use super::layout::Clause;
-use super::{Path, Rules, Scene, Subject};
-use crate::prove::Rule;
+use super::{Need, Path, Rules, Scene};
 use crate::prove::encode::Scope;
 use crate::prove::smt::Term;
 
@@ -51,9 +50,7 @@ impl<'m> Rules<'_, 'm> {
             if !lasting[index] || known.get(index) == Some(&true) {
                 continue;
             }
-            let statement = "the rely {} holds across any number of steps";
-            let subject =
-                Subject::of_claim(Rule::Stability, clause.claim.place, statement, clause.claim);
+            let subject = Need::Lasting(clause.claim).at(clause.claim.place);
             for path in [&first, &third] {
                 let goal = self.meets(clause, &first.scope.before(&path.scope), true);
                 self.oblige(subject.clone(), &path.facts, goal, &Scene::default());
@@ -109,9 +106,7 @@ impl<'m> Derivation<'_, '_, 'm> {
         for (branch, claim) in pending {
             let holds = self.rules.goal(claim, &later.scope);
             let goal = self.rules.encoder.terms.implies(branch, holds);
-            let statement = "the condition {} survives each step that the rely allows";
-            let subject = Subject::of_claim(Rule::Stability, claim.place, statement, claim);
-            self.rules.oblige(subject, &later.facts, goal, &scene);
+            self.rules.oblige(Need::Stable(claim).at(claim.place), &later.facts, goal, &scene);
         }
     }
 }

@@ -4,12 +4,12 @@ use std::rc::Rc;
 
 use super::events::systems_of;
 use super::layout::Clause;
-use super::{Path, Query, Rules, Scene, Subject};
+use super::{Need, Path, Query, Rules, Scene, Subject};
 use crate::Place;
-use crate::model::{Type, Variable};
+use crate::model::{Claim, Event, Type, Variable};
+use crate::prove::Group;
 use crate::prove::encode::{Named, Scope, Universe, Values};
 use crate::prove::smt::Term;
-use crate::prove::{Group, Rule};
 
 impl<'m> Rules<'_, 'm> {
     /// Denies in turn that the axioms, the system's precondition and each event's can be met.
@@ -20,26 +20,24 @@ impl<'m> Rules<'_, 'm> {
             model.instance.as_ref().filter(|_| self.encoder.universe == Universe::Instance);
         if let Some(place) = model.axioms.first().map(|it| it.place).or(instance.map(|it| it.place))
         {
-            self.deny(place, "some configuration meets all the axioms".into(), start);
+            self.deny(Need::AxiomsMet.at(place), start);
         }
         if let Some(first) = model.specification.pre.first() {
             let initial = self.initial_state(start);
             let pre = self.encoder.all_hold(&model.specification.pre, &initial.scope);
             let initial = self.assuming(start, pre);
-            self.deny(first.place, "some initial state meets the precondition".into(), &initial);
+            self.deny(Need::StartMet.at(first.place), &initial);
         }
         for event in &model.events {
             let Some(first) = event.specification.pre.first() else { continue };
             let mut path = start.clone();
             path.scope = Scope { state: self.any_state(), ..self.any_caller(None) };
             self.assume_claims(&mut path, &event.specification.pre);
-            let statement = format!("some state meets the precondition of `{}`", event.name);
-            self.deny(first.place, statement, &path);
+            self.deny(Need::PreMet(event).at(first.place), &path);
         }
     }
 
-    fn deny(&mut self, place: Place, statement: String, path: &Path<'m>) {
-        let subject = Subject::new(Rule::Consistency, place, statement);
+    fn deny(&mut self, subject: Subject, path: &Path<'m>) {
         let (facts, scene) = (path.facts.clone(), Scene::default());
         self.queries.push(Query { subject, facts, goal: Term::FALSE, scene });
     }
@@ -47,11 +45,11 @@ impl<'m> Rules<'_, 'm> {
     pub(super) fn system(&mut self, start: &Path<'m>) {
         let mut initial = self.initially(start);
         let scene = Scene::of(&[&initial.scope]);
-        self.invariants("the invariant {} holds at the start", None, &initial, &scene);
+        self.invariants(Need::InitialInvariant, None, &initial, &scene);
         initial.scope.core = self.any_caller(None).core;
         for (index, system) in self.model.systems.iter().enumerate() {
             self.hand_over(
-                Rule::Par,
+                Need::FirstPre,
                 index,
                 system.first.get(..1).unwrap_or(&system.set),
                 &initial,
@@ -73,22 +71,22 @@ impl<'m> Rules<'_, 'm> {
 
     fn initial_state(&mut self, path: &Path<'m>) -> Path<'m> {
         let mut path = path.clone();
-        path.scope.state = self.initial_values(&self.model.variables, Rule::Basic, &mut path);
+        path.scope.state =
+            self.initial_values(&self.model.variables, Need::InitialInRange, &mut path);
         path
     }
 
     pub(super) fn initial_values(
         &mut self,
         variables: &'m [Variable],
-        rule: Rule,
+        need: fn(&'m str) -> Need<'m>,
         path: &mut Path<'m>,
     ) -> Values<'m> {
         let initial = |Variable { name, place, ty, initial }: &'m Variable| {
             let Some(initial) = initial else { return self.encoder.unknown(name, ty) };
             let value = self.encoder.value(initial, &path.scope);
             let fits = self.encoder.contains(ty, &value);
-            let subject =
-                Subject::new(rule, *place, format!("the initial value of `{name}` is in range"));
+            let subject = need(name).at(*place);
             let scene = Scene::of(&[&path.scope])
                 .and(Group::Witness, Named { name, ty, value: value.clone() });
             self.oblige(subject, &path.facts, fits, &scene);
@@ -100,43 +98,34 @@ impl<'m> Rules<'_, 'm> {
 
     pub(super) fn invariants(
         &mut self,
-        statement: &str,
+        need: fn(&'m Claim) -> Need<'m>,
         place: Option<Place>,
         path: &Path<'m>,
         scene: &Scene<'m>,
     ) {
-        for claim in &self.model.invariants {
-            let goal = self.goal(claim, &path.scope);
-            let subject =
-                Subject::of_claim(Rule::Invariant, place.unwrap_or(claim.place), statement, claim);
-            self.oblige(subject, &path.facts, goal, scene);
-        }
+        self.claims(need, place, &self.model.invariants, &path.scope, path, scene);
     }
 
     /// Where the path's core runs this event system, the preconditions of the `next` events hold.
-    pub(super) fn hand_over(&mut self, rule: Rule, system: usize, next: &[usize], path: &Path<'m>) {
+    pub(super) fn hand_over(
+        &mut self,
+        need: fn(&'m Event, &'m Claim) -> Need<'m>,
+        system: usize,
+        next: &[usize],
+        path: &Path<'m>,
+    ) {
         let Some(core) = &path.scope.core else { return };
         let runs_it = systems_of(self.encoder, core)[system];
         let (path, place) = (self.assuming(path, runs_it), self.model.systems[system].place);
         for event in next.iter().map(|&index| &self.model.events[index]) {
-            let when = if rule == Rule::Par { "at the start" } else { "when the event ends" };
-            let statement = format!("the precondition {{}} of `{}` holds {when}", event.name);
-            self.claims_here((rule, Some(place)), &statement, &event.specification.pre, &path);
+            self.claims_here(|it| need(event, it), Some(place), &event.specification.pre, &path);
         }
     }
 
     /// Par: a core's step meets the system's guarantee, and what each other core relies on.
     pub(super) fn par(&mut self, place: Place, step: &Scope<'m>, to: &Path<'m>, scene: &Scene<'m>) {
-        for claim in &self.model.specification.guarantee {
-            let goal = self.goal(claim, step);
-            let statement = "the step meets the system's guarantee {}";
-            self.oblige(
-                Subject::of_claim(Rule::Par, place, statement, claim),
-                &to.facts,
-                goal,
-                scene,
-            );
-        }
+        let guarantee = &self.model.specification.guarantee;
+        self.claims(Need::SystemGuarantee, Some(place), guarantee, step, to, scene);
         self.relies(place, step, to, scene);
     }
 
@@ -164,15 +153,10 @@ impl<'m> Rules<'_, 'm> {
                 scene = scene
                     .and(Group::Witness, Named { name: &parameter.name, ty: &parameter.ty, value });
             }
-            let owner =
-                event.map_or("each core".into(), |it| format!("`{}`", model.events[it].name));
-            let statement = match step.core {
-                Some(_) => format!("the step meets the rely {{}} of {owner} elsewhere"),
-                None => format!("the environment meets the rely {{}} of {owner}"),
-            };
+            let need = if step.core.is_some() { Need::Rely } else { Need::EnvironmentRely };
             for clause in clauses {
                 let goal = self.meets(clause, &other, true);
-                let subject = Subject::of_claim(Rule::Par, place, &statement, clause.claim);
+                let subject = need(event.map(|it| &model.events[it]), clause.claim).at(place);
                 self.oblige(subject, &path.facts, goal, &scene);
             }
         }
@@ -188,7 +172,7 @@ impl<'m> Rules<'_, 'm> {
         let (step, scene) = (from.scope.before(&to.scope), Scene::of(&[&from.scope, &to.scope]));
         let admitted = self.encoder.all_hold(rely, &step);
         self.assume(&mut to, admitted);
-        self.invariants("the environment keeps the invariant {}", Some(place), &to, &scene);
+        self.invariants(Need::EnvironmentInvariant, Some(place), &to, &scene);
         self.relies(place, &step, &to, &scene);
         if let Some(security) = &self.model.security {
             self.environment_is_unseen(security, place, &from.scope, &to);
@@ -219,7 +203,6 @@ impl<'m> Rules<'_, 'm> {
             });
             self.assume(&mut path, ended);
         }
-        let statement = "the cores' postconditions imply the system's postcondition {}";
-        self.claims_here((Rule::Par, None), statement, post, &path);
+        self.claims_here(Need::SystemPost, None, post, &path);
     }
 }

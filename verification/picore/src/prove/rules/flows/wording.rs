@@ -2,8 +2,8 @@
 
 use crate::Place;
 use crate::model::Sight;
-use crate::prove::Rule;
 use crate::prove::rules::Subject;
+use crate::prove::{Premise, Rule};
 
 /// A condition on views is asked of one item at a time.
 #[derive(Clone, Copy)]
@@ -43,7 +43,25 @@ impl Condition<'_> {
             statement.insert_str(0, "whichever domain started the event, ");
         }
         let claim = self.item().map(|item| item.place);
-        Subject { claim, ..Subject::new(rule, place, statement) }
+        Subject { rule, place, claim, statement, premise: self.premise(sce) }
+    }
+
+    fn premise(self, sce: Rule) -> Premise {
+        match self {
+            Self::ObservesItsView | Self::Oc(_) => Premise::OcView,
+            Self::EnvironmentUnseen(_) => Premise::LreEnvironment,
+            Self::Lre(_) => Premise::LreStep,
+            Self::Sce(..) if sce == Rule::SceAtomic => Premise::SceAtomic,
+            Self::Sce(..) => Premise::SceStepwise,
+            Self::Local(_) => Premise::SceLocals,
+            Self::Test => Premise::SceTest,
+            Self::Guard => Premise::EnabledGuard,
+            Self::Wait => Premise::EnabledWait,
+            Self::DomainDecided => Premise::DomainDecided,
+            Self::OthersKeepDomain => Premise::DomainOthers,
+            Self::StepKeepsDomain => Premise::DomainStep,
+            Self::KeepsPace => Premise::ScePace,
+        }
     }
 
     fn item(&self) -> Option<&Sight> {
