@@ -38,8 +38,10 @@ Proof. - decide equality. - now intros []. Defined.
 Definition view (s : Bits) (d : Level) : list bool :=
   match d with Low => [l s] | High => [h s; l s] end.
 
-#[export, refine] Instance level_views : Views :=
-  {| dom_e e _ := call e; alike d s t := view s d = view t d; ob := view |}.
+#[export] Instance level_observers : @Observers bits levels :=
+  @Build_Observers bits levels (fun e _ => call e) (list bool) view.
+
+#[export, refine] Instance level_views : Views := {| alike d s t := view s d = view t d |}.
 Proof. all: congruence. Defined.
 
 Definition assign (at_ : Point) (f : Bits -> Bits) : Program.

@@ -3,7 +3,8 @@
 From Bulkhead Require Export TwoLevels.
 
 Section Repairs.
-Context {signature : Signature} {policy : Policy} {views : Views} (M : Model).
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context (M : Model).
 
 (* What can be left of a program. *)
 Inductive remains (whole : Program) : Program -> Prop :=

@@ -3,8 +3,9 @@
 From Bulkhead Require Export Conditions.
 
 Section Compositionality.
-Context {signature : Signature} {policy : Policy} {views : Views} {M : Model} {O : Outline}.
-Hypotheses (covered : covers M O) (conditions : flow_conditions M O).
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context {M : Model} {O : Outline}.
+Hypotheses (covered : covers M O) (conditions : step_conditions M O).
 
 Lemma running_conditions C e P l : reachable M C -> is_at C e P l -> event_conditions M O e.
 Proof. intros R here. apply conditions, (running_evts M C _ _ _ _ R here). Qed.

@@ -4,7 +4,8 @@
 From Bulkhead Require Export Outline Premise Properties Pace.
 
 Section Conditions.
-Context {signature : Signature} {policy : Policy} {views : Views} (M : Model) (O : Outline).
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context (M : Model) (O : Outline).
 
 (* Whatever may influence v may influence w. So each domain is below itself, and a scheduler that
    nothing influences is below each partition that it runs. *)
@@ -60,8 +61,8 @@ End Acting.
 Definition guard_alike : Prop := premise "Enabled.guard" (forall s t,
   offered O e s -> offered O e t -> twins (dom_e e) s t -> guard M e s = guard M e t).
 
-Definition domain_decided : Prop := premise "Domain.decided" (forall s t,
-  offered O e s -> offered O e t -> alike_below (dom_e e s) s t -> dom_e e s = dom_e e t).
+Definition decided_in (states : State -> Prop) : Prop := premise "Domain.decided" (forall s t,
+  states s -> states t -> alike_below (dom_e e s) s t -> dom_e e s = dom_e e t).
 
 Record keeps_domain : Prop := {
   others_keep_domain : premise "Domain.others" (forall P x t,
@@ -87,13 +88,11 @@ Record event_conditions : Prop := {
   event_lre : LRE (dom_e e);
   event_sce : stepwise_form \/ atomic_form;
   event_guard : guard_alike;
-  event_waits : waits_alike (dom_e e);
-  event_decided : domain_decided
+  event_waits : waits_alike (dom_e e)
 }.
 End Event.
 
-(* Every information-flow obligation of a model holds. *)
-Record flow_conditions : Prop := {
+Record step_conditions : Prop := {
   flow_oc : premise "OC.view" (forall d s t,
     invariant O s -> invariant O t -> alike d s t -> ob s d = ob t d);
   flow_environment : premise "LRE.environment" (forall d s t,
@@ -101,6 +100,29 @@ Record flow_conditions : Prop := {
   flow_events : forall e, evts M e -> event_conditions e
 }.
 
+Definition all_decided : Prop := forall e, evts M e -> decided_in e (offered O e).
+
 (* What the prover checks besides, before it names the paper's noninfluence. *)
 Definition all_atomic : Prop := forall e, evts M e -> SCE_atomic e (dom_e e).
 End Conditions.
+
+Section Model.
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context (M : Model) (O : Outline).
+
+(* Each domain also sees, of every event, whether it would run in that domain. *)
+Definition widened : Views.
+Proof.
+  refine {| alike d s t := alike d s t /\ forall e, dom_e e s = d <-> dom_e e t = d |}.
+  - split; [apply alike_refl | easy].
+  - intros d s t [? ?]. split; [now apply alike_sym | now symmetry].
+  - intros d s t u [? one] [? ?]. split; [now apply alike_trans with t | intros e; now rewrite one].
+Defined.
+
+(* Every information-flow obligation of a model holds. If the views do not decide the events'
+   domains, it is enough that they do at the start, and that the steps respect the widened views. *)
+Definition flow_conditions : Prop :=
+  step_conditions M O /\
+  (all_decided M O \/
+   (forall e, decided_in e (initial M)) /\ step_conditions (views := widened) M O).
+End Model.

@@ -3,7 +3,8 @@
 From Bulkhead Require Export Requests.
 
 Section Programs.
-Context {signature : Signature} {policy : Policy} {views : Views} (M : Model).
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context (M : Model).
 
 Record Turn := { owner : Domain; on_core : Core }.
 
@@ -48,8 +49,9 @@ Definition boots (W : World) : Prop := starts M W /\ forall d, history W d = [].
 End Programs.
 
 Section Unwinding.
-Context {signature : Signature} {policy : Policy} {views : Views} {M : Model} {O : Outline}.
-Hypotheses (covered : covers M O) (conditions : flow_conditions M O).
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context {M : Model} {O : Outline}.
+Hypotheses (covered : covers M O) (conditions : step_conditions M O) (decided : all_decided M O).
 
 Definition worlds_related (d : Domain) (V W : World) : Prop :=
   related (M := M) (O := O) d V W /\ program V d = program W d /\ history V d = history W d.
@@ -63,7 +65,7 @@ Qed.
 
 Lemma turns_unwind : unwinding owner (turn M) (between_turns M) worlds_related.
 Proof.
-  destruct (requests_unwind covered conditions) as [sym silent hidden both]. split.
+  destruct (requests_unwind covered conditions decided) as [sym silent hidden both]. split.
   - intros d V W (? & ? & ?). split; auto.
   - intros d V V' W [B moves] [rel ?]. split; [now apply silent with V | assumption].
   - intros t d V V' W moves unseen (rel & ? & ?).
@@ -116,3 +118,43 @@ Proof.
   symmetry. apply (running_evts M W _ _ _ _ R here).
 Qed.
 End Unwinding.
+
+(* Both theorems, under either form of the condition on domains. *)
+Section EitherCondition.
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context {M : Model} {O : Outline}.
+Hypotheses (covered : covers M O) (conditions : flow_conditions M O).
+
+Lemma deciding_views : exists finer : Views,
+  step_conditions (views := finer) M O /\ all_decided (views := finer) M O /\
+  forall d s t, initial M s -> initial M t ->
+    alike_below (views := views) d s t -> alike_below (views := finer) d s t.
+Proof.
+  destruct conditions as [steps [decided|[at_start wider]]]; [now exists views|].
+  exists widened. split; [assumption|]. split.
+  - intros e _ s t _ _ seen. symmetry. now apply (seen (dom_e e s)).
+  - intros d s t start1 start2 seen v lower. split; [now apply seen|]. intros e.
+    assert (alike_below v s t) as seen' by (intros x ?; apply seen; unfold below in *; auto).
+    split; intros <-; symmetry; apply at_start; auto. intros x ?. now apply alike_sym, seen'.
+Qed.
+
+Theorem conditions_give_program_noninfluence : program_noninfluence M.
+Proof.
+  destruct deciding_views as (finer & steps & decided & refines).
+  intros u one other A B A' B' startA startB same seen.
+  apply (any_requests (views := finer) covered steps decided); auto.
+  intros d source. apply refines; [apply startA | apply startB | auto].
+Qed.
+
+Theorem conditions_give_any_programs u one other V W V' W' :
+  boots M V -> boots M W -> ipurge owner one u = ipurge owner other u ->
+  (forall d, In d (sources owner one u) ->
+     program V d = program W d /\ alike_below d (state V) (state W)) ->
+  plays M one V V' -> plays M other W W' ->
+  same_output u V' W' /\ history V' u = history W' u.
+Proof.
+  destruct deciding_views as (finer & steps & decided & refines). intros bootV bootW same seen.
+  apply (any_programs (views := finer) covered steps decided); auto.
+  intros d [? ?]%seen. split; [assumption|]. apply refines; [apply bootV | apply bootW | assumption].
+Qed.
+End EitherCondition.

@@ -1,22 +1,26 @@
 (* The information-flow security of π-Core: Section 4 of the paper, in its order and its names. *)
 From Bulkhead Require Export Steps Purge.
 
-(* Section 4.1: what DOMAIN, VIEW and OBSERVE declare. *)
-Class Views {signature : Signature} {policy : Policy} := {
+(* Section 4.1: what DOMAIN and OBSERVE declare, and what VIEW declares. *)
+Class Observers {signature : Signature} {policy : Policy} := {
   dom_e : Instance -> State -> Domain;
+  Output : Type;
+  ob : State -> Domain -> Output
+}.
+
+Class Views {signature : Signature} {policy : Policy} := {
   alike : Domain -> State -> State -> Prop;
   alike_refl : forall d s, alike d s s;
   alike_sym : forall d s t, alike d s t -> alike d t s;
-  alike_trans : forall d s t u, alike d s t -> alike d t u -> alike d s u;
-  Output : Type;
-  ob : State -> Domain -> Output
+  alike_trans : forall d s t u, alike d s t -> alike d t u -> alike d s u
 }.
 
 (* Definition 2. The label holds the event, with its arguments and its core. *)
 Record Action {signature : Signature} {policy : Policy} := { label : Label; domain : Domain }.
 
 Section Properties.
-Context {signature : Signature} {policy : Policy} {views : Views} (M : Model).
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context (M : Model).
 
 Definition action_step (a : Action) (C D : Configuration) : Prop :=
   step M (label a) C D /\ dom_e (instance_of (label a)) (state C) = domain a.

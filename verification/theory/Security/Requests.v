@@ -5,7 +5,8 @@
 From Bulkhead Require Export Compositionality.
 
 Section Requests.
-Context {signature : Signature} {policy : Policy} {views : Views} (M : Model).
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context (M : Model).
 
 (* A configuration, with the domain that last started an event on each core. *)
 Record Situation := { configuration :> Configuration; starter : Core -> Domain }.
@@ -52,8 +53,9 @@ Definition program_noninfluence : Prop :=
 End Requests.
 
 Section Unwinding.
-Context {signature : Signature} {policy : Policy} {views : Views} {M : Model} {O : Outline}.
-Hypotheses (covered : covers M O) (conditions : flow_conditions M O).
+Context {signature : Signature} {policy : Policy} {observers : Observers} {views : Views}.
+Context {M : Model} {O : Outline}.
+Hypotheses (covered : covers M O) (conditions : step_conditions M O) (decided : all_decided M O).
 
 Lemma idle_if_offers (C : Configuration) e : offers C e -> running (systems C (core e)) = None.
 Proof. unfold offers. now destruct (systems C (core e)) as [|[]]. Qed.
@@ -120,7 +122,7 @@ Qed.
 Lemma answerable A e P l : sound A -> is_at A e P l -> exists acting,
   acting (state A) = starter A (core e) /\ LRE O e acting.
 Proof.
-  intros [R owns] here. destruct (running_conditions conditions _ _ _ _ R here) as [lre sce _ _ _].
+  intros [R owns] here. destruct (running_conditions conditions _ _ _ _ R here) as [lre sce _ _].
   destruct sce as [[_ keeps]|(_ & _ & [keeps|any])]; eauto.
   exists (fun _ => starter A (core e)). split; [easy | apply any].
 Qed.
@@ -152,7 +154,7 @@ Definition related (d : Domain) (A B : Situation) : Prop :=
 
 Lemma together_start e l : event_conditions M O e -> together e (body M e) l (body M e) l.
 Proof.
-  intros [_ [form|(atomic & (may_wait & n & pace & locals) & [keeps|any])] _ _ _];
+  intros [_ [form|(atomic & (may_wait & n & pace & locals) & [keeps|any])] _ _];
     eauto using together, abreast_start.
 Qed.
 
@@ -212,9 +214,10 @@ Lemma accepted_in_both w A B e : related w A B -> offers A e -> offers B e ->
 Proof.
   intros rel offerA offerB [<- holds]. pose proof (related_acting _ _ _ rel).
   destruct rel as ([RA _] & [RB _] & seen & _).
-  destruct (flow_events _ _ conditions e (offers_evts _ _ _ RA offerA)) as [_ _ guards _ decided].
+  pose proof (offers_evts _ _ _ RA offerA) as own.
+  destruct (flow_events _ _ conditions e own) as [_ _ guards _].
   apply covered in offerA as [inA _], offerB as [inB _]; try assumption.
-  pose proof (decided _ _ inA inB seen). split; [easy|]. now rewrite <- (guards _ _ inA inB).
+  pose proof (decided e own _ _ inA inB seen). split; [easy|]. now rewrite <- (guards _ _ inA inB).
 Qed.
 
 Lemma progress_own w (A : Situation) k :
