@@ -1,9 +1,11 @@
 //! The emulated board, and QEMU's command line for it.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 use std::{fs, io};
 
@@ -48,9 +50,24 @@ impl Machine {
 
     /// A QEMU that can be this machine.
     pub fn qemu(&self) -> Result<PathBuf> {
+        // Each question starts a QEMU, and a test suite boots hundreds of machines.
+        static FOUND: Mutex<BTreeMap<(&str, bool), PathBuf>> = Mutex::new(BTreeMap::new());
+        let mut found = FOUND.lock().unwrap_or_else(PoisonError::into_inner);
+        let needs = (self.board.name, self.cores_take_turns());
+        if let Some(qemu) = found.get(&needs) {
+            return Ok(qemu.clone());
+        }
+        Ok(found.entry(needs).or_insert(self.find_qemu()?).clone())
+    }
+
+    fn cores_take_turns(&self) -> bool {
+        self.deterministic && self.cores > 1
+    }
+
+    fn find_qemu(&self) -> Result<PathBuf> {
         let (emulation, qemu) = (self.emulation()?, Tool::Qemu.find()?);
         let is_old = || major_version_of(&qemu).is_some_and(|major| major < OLDEST_FULL_QEMU);
-        let shortcoming = if self.deterministic && self.cores > 1 && is_old() {
+        let shortcoming = if self.cores_take_turns() && is_old() {
             "starves some cores in a deterministic run".into()
         } else if !has_machine(&qemu, emulation) {
             format!("cannot emulate the board {}", self.board.name)
