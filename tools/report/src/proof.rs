@@ -78,7 +78,12 @@ pub(crate) fn section(system: &System, proof: &Verification) -> Markup {
     html! {
         p { (proof.plain_headline(system)) }
         p { (proof.integrity.headline()) }
-        @if proof.status == Status::Proved { p.quiet { "The theorem is " (proof.conclusion) "." } }
+        @if proof.status == Status::Proved {
+            p.quiet {
+                "This holds whatever programs the partitions run (program_noninfluence). "
+                "The proof also gives " (proof.conclusion) "."
+            }
+        }
         table {
             @for subject in subjects {
                 tr {

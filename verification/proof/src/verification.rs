@@ -22,8 +22,8 @@ pub const ASSUMPTIONS: [&str; 6] = [
     "A device belongs to its owner alone: nothing outside the board carries information from one \
      partition's device to another's.",
     "Whoever reads the console hears every partition, and tells none of them anything.",
-    "The solver and the π-Core prover are right. The soundness of the proof rules is argued and \
-     tested, not machine-checked.",
+    "The solver and the π-Core prover are right. The proof rules are proved sound in Coq, but the \
+     prover's implementation of them and its translation to SMT are only tested.",
 ];
 
 #[derive(Clone, Debug)]

@@ -9,7 +9,7 @@ use bulkhead_config::{System, printable};
 use bulkhead_proof::{
     ASSUMPTIONS, Carrier, Check, INTEGRITY, Leak, OpenRoute, Status, Verification,
 };
-use picore::prove::Solver;
+use picore::prove::{Solver, Theorem};
 use serde_json::{Value, json};
 
 use crate::failure::{self, Outcome};
@@ -56,8 +56,10 @@ pub fn text(system: &System, verification: &Verification, style: Style) -> Strin
     let policy = policy(system);
     let (is_proved, integrity) = (verification.status == Status::Proved, &verification.integrity);
     if style.is_verbose {
-        let integrity = if is_proved { integrity.headline() + "\n" } else { String::new() };
-        return format!("{}\n{integrity}{policy}\n{findings}", table(verification));
+        let flows = format!("The policy is proved: {}.", Theorem::FOR_ANY_PROGRAMS);
+        let proved =
+            if is_proved { format!("{}\n{flows}\n", integrity.headline()) } else { "".into() };
+        return format!("{}\n{proved}{policy}\n{findings}", table(verification));
     }
     if !is_proved {
         return format!("{policy}\n{findings}");

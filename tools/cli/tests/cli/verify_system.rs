@@ -42,7 +42,15 @@ fn a_proof_has_a_line_for_each_event_and_condition_and_can_be_rechecked() {
         }
     }
     assert_says(&text, &[" OC ", "derived from the channels", "\nProved: noninterference_r"]);
-    assert_says(&text, &["(integrity)", "own_memory_only", "\nIntegrity is proved: no event"]);
+    assert_says(
+        &text,
+        &[
+            "(integrity)",
+            "own_memory_only",
+            "program_noninfluence",
+            "\nIntegrity is proved: no event",
+        ],
+    );
 
     let mut files = fs::read_dir(&queries).unwrap().map(|entry| entry.unwrap().path());
     let query = files.find(|it| it.to_string_lossy().contains("Write_Sampling_Message-SCE"));

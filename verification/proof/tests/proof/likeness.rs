@@ -56,3 +56,18 @@ fn systems_whose_policy_allows_their_flows_meet_the_axioms() {
         assert!(broken.is_empty(), "seed {seed}: {}", broken[0]);
     }
 }
+
+#[test]
+fn the_manual_has_each_assumption_and_each_clause_of_integrity() {
+    let assurance = include_str!("../../../../docs/assurance.md").replace("\n  ", " ");
+    for assumption in bulkhead_proof::ASSUMPTIONS {
+        assert!(assurance.contains(assumption), "docs/assurance.md lacks: {assumption}");
+    }
+    for claim in kernel_model().events.iter().flat_map(|event| &event.specification.guarantee) {
+        let row = format!("| `{}` |", claim.label.as_deref().unwrap());
+        assert!(
+            include_str!("../../../../docs/proof.md").contains(&row),
+            "docs/proof.md lacks {row}"
+        );
+    }
+}
