@@ -4,6 +4,7 @@ BOARD ?= virt
 FRAMES ?= 500
 TO ?= bulkhead-card.img
 MODELS ?= 10000
+export THEORY_BUILD ?= target/theory
 
 BULKHEAD := target/release/bulkhead
 HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --exclude bulkhead-sdk-c
@@ -54,7 +55,7 @@ compare: setup-test
 theory:
 	@tools/toolchain/setup.sh theory
 	verification/theory/check.sh
-	cargo run --quiet --locked --package picore --example compare_with_coq -- target/theory
+	cargo run --quiet --locked --package picore --example compare_with_coq -- "$(THEORY_BUILD)"
 
 bench: all setup-test
 	$(BENCH) counts

@@ -8,7 +8,7 @@ Context (points : Instance -> Points) (par : par_rule M spec analysis points).
 
 Local Notation one_step := (one_step spec analysis).
 Local Notation may_offer := (may_offer M spec analysis).
-Local Notation analysed := (par_analysis _ _ _ _ par).
+Let analysed := par_analysis _ _ _ _ par.
 
 (* The postcondition holds, and will whatever others do. *)
 Definition finished (e : Instance) (s : State) : Prop :=
