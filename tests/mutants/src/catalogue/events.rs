@@ -61,7 +61,11 @@ pub const MUTANTS: &[Mutant] = &[
             "_: GetWindowEnd) -> Outcome { if self.context.registers.x[0] == 1 { \
              return Ok(Reply::of(self.core.kernel.console.has_work().into())); }",
         )],
-        caught_by: &[LOCK_STEP, TWO_RUNS, CONTAINMENT.only(&["an_argument_that_a_system_call"])],
+        caught_by: &[
+            LOCK_STEP,
+            TWO_RUNS.only(&["no_one_conduct"]),
+            CONTAINMENT.only(&["an_argument_that_a_system_call"]),
+        ],
     },
     Mutant {
         name: "no-sequence-check",

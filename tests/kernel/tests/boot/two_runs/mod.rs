@@ -58,7 +58,11 @@ fn compare_random_systems(cores: impl Fn(u64) -> usize) {
     for (board, first_seed) in BOARDS.into_iter().zip((0..).step_by(100_000)) {
         let all = (first_seed..).filter_map(|seed| random_experiment(seed, board, cores(seed)));
         let mut flows_shown = 0;
-        for experiment in all.take(systems) {
+        // By chance no observer may have read a message yet, and then it tries a few more.
+        for (tried, experiment) in all.take(systems + 10).enumerate() {
+            if tried >= systems && flows_shown > 0 {
+                break;
+            }
             let mut roles = experiment.roles(0, &[]);
             let (calm, wild) =
                 (experiment.boot(&roles), experiment.boot(&experiment.roles(1, &Conduct::ALL)));
