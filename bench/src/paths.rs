@@ -23,7 +23,9 @@ pub const WAY_OUT: &str = "longest way out of a window";
 pub fn switches(rig: &Rig, partitions: usize, channels: usize) -> Result<(Entry, Vec<Entry>)> {
     let mut entries = trace::entries(rig, &systems::spinners(partitions, channels), 4)?;
     let last_call = entries.iter().rposition(|entry| entry.cause != Cause::Interrupt);
-    let switches = entries.split_off(last_call.unwrap_or_default() + 2);
+    // A partition's first window also starts it, even if it then makes no call.
+    let started = (last_call.unwrap_or_default() + 2).max(partitions);
+    let switches = entries.split_off(started.min(entries.len()));
     if switches.len() < partitions {
         return Err("the partitions took too long to start".into());
     }
