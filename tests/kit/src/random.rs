@@ -1,7 +1,8 @@
 //! Seeded random systems.
 //!
 //! Partition `i` is named `p{i}` and its program is `p{i}.c`. Channel `i` runs from a port `out{i}`
-//! to ports `in{i}`. The policy allows exactly the flows that the system needs.
+//! to ports `in{i}`, and region `i` is named `r{i}`.
+//! The policy allows exactly the flows that the system needs.
 
 use std::collections::BTreeSet;
 
@@ -16,6 +17,7 @@ pub struct Shape {
     /// At least 2.
     pub partitions: usize,
     pub channels: usize,
+    pub regions: usize,
     /// With more than one, `p0` may set the schedule.
     pub schedules: usize,
     /// The most virtual CPUs of one partition.
@@ -36,6 +38,7 @@ impl Default for Shape {
             cores: 2,
             partitions: 3,
             channels: 4,
+            regions: 0,
             schedules: 1,
             vcpus: 1,
             devices: Vec::new(),
@@ -50,7 +53,7 @@ impl Default for Shape {
 type Flows = BTreeSet<(usize, usize)>;
 
 impl Shape {
-    /// A small shape that may use every feature, with the devices of `virt`.
+    /// A small shape that may use every feature but regions, with the devices of `virt`.
     pub fn small(seed: u64) -> Self {
         let mut random = Rng::with_seed(!seed);
         Self {
@@ -82,6 +85,9 @@ impl Shape {
         }
         for index in 0..self.channels {
             plan = self.add_channel(plan, random, index, &mut flows);
+        }
+        for index in 0..self.regions {
+            plan = self.add_region(plan, random, index, &mut flows);
         }
         let flows: Vec<_> = flows.iter().map(|(from, to)| format!("p{from} -> p{to}")).collect();
         plan.allow(&flows).to_string()
@@ -144,6 +150,20 @@ impl Shape {
             3 => random.u64(1..margin_ns) | 1,
             _ => margin_ns - 20 + random.u64(..40),
         }
+    }
+
+    fn add_region(&self, plan: Plan, random: &mut Rng, index: usize, flows: &mut Flows) -> Plan {
+        let mut members: Vec<_> = (0..self.partitions).collect();
+        random.shuffle(&mut members);
+        members.truncate(random.usize(1..=3));
+        let (writers, readers) = members.split_at(random.usize(1..=members.len()));
+        let all = writers.iter().flat_map(|&from| members.iter().map(move |&to| (from, to)));
+        flows.extend(all.filter(|(from, to)| from != to));
+        let [writers, readers] =
+            [writers, readers].map(|it| Vec::from_iter(it.iter().map(|index| format!("p{index}"))));
+        let size = [1, 4096, 10_000, 32 << 10][random.usize(..4)];
+        let members = format!("writers = {writers:?}; readers = {readers:?}");
+        plan.table("region", &format!("name = 'r{index}'; size = {size}; {members}"))
     }
 
     fn add_channel(&self, plan: Plan, random: &mut Rng, index: usize, flows: &mut Flows) -> Plan {

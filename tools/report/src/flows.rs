@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bulkhead_config::{ChannelMode, System, WhenFull};
+use bulkhead_config::{ChannelMode, SharedRegion, System, WhenFull};
 use bulkhead_proof::Verification;
 use maud::{Markup, html};
 
@@ -77,6 +77,9 @@ fn edges(system: &System, proof: &Verification) -> Edges {
                 carry(destination, source, "back-pressure");
             }
         }
+    }
+    for flow in system.regions.iter().flat_map(SharedRegion::flows) {
+        carry(flow.from, flow.to, "a shared region");
     }
     for (from, _) in system.partitions.iter().enumerate().filter(|(_, one)| one.may_set_schedule) {
         (0..system.partitions.len()).for_each(|to| carry(from, to, "switching the schedule"));

@@ -4,13 +4,13 @@ use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::service::cause;
 use bulkhead_abi::tables::PortKind;
 use bulkhead_boards::Board;
-use bulkhead_config::{Channel, ChannelMode, Port, Schedule, System, WhenFull};
+use bulkhead_config::{Channel, ChannelMode, Port, Schedule, SharedRegion, System, WhenFull};
 use picore::semantics::Value::Element;
 use picore::semantics::{Instance, Value};
 
 use crate::kernel_model;
 
-/// Cores, partitions and channels are numbered as in the [`System`], and ports as in
+/// Cores, partitions, channels and regions are numbered as in the [`System`], and ports as in
 /// [`System::ports`]. A sort is never empty, so one with nothing in it gets an element that no table
 /// leads to.
 pub struct Configuration<'a> {
@@ -66,7 +66,7 @@ impl<'a> Configuration<'a> {
         builder.build().expect("every open sort and constant has a value of its type")
     }
 
-    pub(crate) fn sorts(&self) -> [(&'static str, Vec<String>); 6] {
+    pub(crate) fn sorts(&self) -> [(&'static str, Vec<String>); 7] {
         let system = self.system;
         let name = |partition: usize| &system.partitions[partition].name;
         let source = |it: &Channel| format!("{}.{}", name(it.source.partition), it.source.port);
@@ -75,13 +75,15 @@ impl<'a> Configuration<'a> {
             ("Partition", names((0..system.partitions.len()).map(name))),
             ("Vcpu", names(self.vcpus.iter().map(|&(p, number)| format!("{}#{number}", name(p))))),
             ("Channel", names(system.channels.iter().map(source))),
+            ("Region", names(system.regions.iter().map(SharedRegion::title))),
             ("Device", names(self.devices.iter())),
             ("Irq", names(self.irqs.iter().map(|id| format!("irq {id}")))),
         ]
     }
 
     pub(crate) fn constants(&self) -> Constants {
-        [self.partitions(), self.channels(), self.device_grants(), self.schedules()].concat()
+        [self.partitions(), self.channels(), self.regions(), self.device_grants(), self.schedules()]
+            .concat()
     }
 
     fn partitions(&self) -> Constants {
@@ -120,6 +122,20 @@ impl<'a> Configuration<'a> {
             ("blocks", table(false, all.iter().map(blocks))),
             ("capacity", table(int(1), all.iter().map(capacity))),
             ("max_size", numbers(all.iter().map(|it| it.max_message_size.into()))),
+        ]
+    }
+
+    fn regions(&self) -> Constants {
+        let all = &self.system.regions;
+        let grants: Vec<_> =
+            (0..self.system.partitions.len()).map(|index| self.system.regions_of(index)).collect();
+        let own =
+            grants.iter().map(|own| list(Element(0), own.iter().map(|it| Element(it.region))));
+        vec![
+            ("region_count", numbers(grants.iter().map(|own| own.len() as u64))),
+            ("regions", tables(Element(0), own)),
+            ("shares", tables(false, all.iter().map(|it| set(it.members())))),
+            ("writes", tables(false, all.iter().map(|it| set(it.writers.iter().copied())))),
         ]
     }
 

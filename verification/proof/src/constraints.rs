@@ -87,6 +87,9 @@ fn forbidden_flow(system: &System, axiom: &str, at: &[Binding]) -> Option<(Means
             let receiver = system.channels[channel].destinations[0].partition;
             Some((Means::BackPressure { channel }, [receiver, source(channel)]))
         }
+        Means::REGION_AXIOM => {
+            Some((Means::Region { region: index("r")? }, [index("p")?, index("q")?]))
+        }
         Means::SCHEDULE_AXIOM => Some((Means::ScheduleSwitch, [index("p")?, index("q")?])),
         _ => None,
     }

@@ -1,11 +1,11 @@
 //! A way in which a system breaks its policy, in the integrator's terms.
 
-use bulkhead_config::{Diagnostic, Isolation, Place, System};
+use bulkhead_config::{Diagnostic, Isolation, Place, SharedRegion, System};
 
 use crate::configuration::blocks;
 use crate::isolation::Graph;
 
-/// A number is a channel's index.
+/// A number is an index in the system's channels or regions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Means {
     Messages {
@@ -15,6 +15,9 @@ pub enum Means {
     BackPressure {
         channel: usize,
     },
+    Region {
+        region: usize,
+    },
     ScheduleSwitch,
     /// Flows that `allow` has and `isolate` forbids.
     Chain,
@@ -23,12 +26,14 @@ pub enum Means {
 impl Means {
     pub(crate) const MESSAGES_AXIOM: &str = "messages_are_allowed";
     pub(crate) const BACK_PRESSURE_AXIOM: &str = "back_pressure_is_allowed";
+    pub(crate) const REGION_AXIOM: &str = "sharing_is_allowed";
     pub(crate) const SCHEDULE_AXIOM: &str = "schedule_switches_are_allowed";
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Messages { .. } => "messages",
             Self::BackPressure { .. } => "back_pressure",
+            Self::Region { .. } => "region",
             Self::ScheduleSwitch => "schedule_switch",
             Self::Chain => "chain",
         }
@@ -37,8 +42,12 @@ impl Means {
     pub fn channel(self) -> Option<usize> {
         match self {
             Self::Messages { channel } | Self::BackPressure { channel } => Some(channel),
-            Self::ScheduleSwitch | Self::Chain => None,
+            Self::Region { .. } | Self::ScheduleSwitch | Self::Chain => None,
         }
+    }
+
+    pub fn region(self) -> Option<usize> {
+        if let Self::Region { region } = self { Some(region) } else { None }
     }
 
     /// The label of the axiom that rules such a leak out.
@@ -46,6 +55,7 @@ impl Means {
         match self {
             Self::Messages { .. } => Some(Self::MESSAGES_AXIOM),
             Self::BackPressure { .. } => Some(Self::BACK_PRESSURE_AXIOM),
+            Self::Region { .. } => Some(Self::REGION_AXIOM),
             Self::ScheduleSwitch => Some(Self::SCHEDULE_AXIOM),
             Self::Chain => None,
         }
@@ -75,7 +85,7 @@ impl Leak {
             "information flows from `{from}` to `{to}` through {through}, against the policy"
         );
         let summary = match means {
-            Means::Messages { .. } => {
+            Means::Messages { .. } | Means::Region { .. } => {
                 format!("`{from}` can send data to `{to}` through {through}, against the policy")
             }
             Means::BackPressure { .. } => format!(
@@ -95,6 +105,11 @@ impl Leak {
             }
             Means::Messages { channel } if system.channels[channel].destinations.len() > 1 => {
                 (format!("take `{to}` out of the channel's destinations"), to.as_str())
+            }
+            Means::Region { region } => {
+                let is_writer = system.regions[region].writers.contains(&ends[1]);
+                let list = if is_writer { "writers" } else { "readers" };
+                (format!("take `{to}` out of the region's `{list}`"), to.as_str())
             }
             Means::Messages { .. } => ("remove the channel".into(), to.as_str()),
             Means::ScheduleSwitch | Means::Chain => {
@@ -132,7 +147,7 @@ impl Leak {
             _ => ("one of these flows", "that one"),
         };
         let mut cure = match system.policy.derived {
-            true => format!("remove the channels that carry {flows}"),
+            true => format!("remove the channels or regions that carry {flows}"),
             false => format!("take {flows} out of `allow`, and remove whatever uses {channels}"),
         };
         if path.len() > 2 {
@@ -162,12 +177,16 @@ impl Leak {
 }
 
 fn place_of(system: &System, means: Means, [from, _]: [usize; 2]) -> Place {
-    means.channel().map_or(system.partitions[from].place, |channel| system.channels[channel].place)
+    let otherwise =
+        means.region().map_or(system.partitions[from].place, |it| system.regions[it].place);
+    means.channel().map_or(otherwise, |channel| system.channels[channel].place)
 }
 
 fn carrier(system: &System, means: Means, ends: [usize; 2]) -> String {
     let Some(channel) = means.channel().map(|index| &system.channels[index]) else {
-        return "the module schedule".into();
+        return means
+            .region()
+            .map_or("the module schedule".into(), |it| system.regions[it].title());
     };
     let is_reversed = matches!(means, Means::BackPressure { .. });
     let reader = if is_reversed { ends[0] } else { ends[1] };
@@ -192,7 +211,10 @@ fn step(system: &System, ends: [usize; 2]) -> String {
         false => (blocks(&system.channels[channel]) && carries(channel, [ends[1], ends[0]]))
             .then_some(Means::BackPressure { channel }),
     };
-    let means = (0..system.channels.len()).find_map(on_channel);
+    let shares =
+        |it: &SharedRegion| it.writers.contains(&ends[0]) && it.members().any(|p| p == ends[1]);
+    let in_region = || Some(Means::Region { region: system.regions.iter().position(shares)? });
+    let means = (0..system.channels.len()).find_map(on_channel).or_else(in_region);
     let [from, to] = ends.map(|end| &system.partitions[end]);
     match means.or(from.may_set_schedule.then_some(Means::ScheduleSwitch)) {
         Some(means) => {

@@ -1,7 +1,9 @@
 //! The smallest part of a system that still has a given leak, for the solver to refute.
 
 use bulkhead_boards::Board;
-use bulkhead_config::{Channel, Endpoint, Flow, Partition, Policy, Schedule, System, Window};
+use bulkhead_config::{
+    Channel, Endpoint, Flow, Partition, Policy, Schedule, SharedRegion, System, Window,
+};
 use picore::model::{Expr, ExprKind, Instance, Type};
 use picore::semantics::Value;
 use picore::{Model, Place};
@@ -29,7 +31,7 @@ pub(crate) fn model(system: &System, board: &Board, leak: &Leak) -> Model {
     model
 }
 
-/// The leak's two partitions and its channel, with every flow allowed but the leak's.
+/// The leak's two partitions and its channel or region, with every flow allowed but the leak's.
 fn slice(system: &System, leak: &Leak) -> System {
     let ends = [leak.path[0], leak.path[1]];
     let renumbered = |partition: usize| ends.iter().position(|&end| end == partition);
@@ -45,6 +47,11 @@ fn slice(system: &System, leak: &Leak) -> System {
         let destinations = whole.destinations.iter().filter_map(endpoint).collect();
         Some(Channel { source: endpoint(&whole.source)?, destinations, ..*whole })
     });
+    let region = leak.means.region().map(|index| SharedRegion {
+        writers: vec![0],
+        readers: vec![1],
+        ..system.regions[index].clone()
+    });
     let window = |partition: usize| {
         let mut all = system.schedules.iter().flat_map(|schedule| &schedule.windows);
         let first = all.find(|window| window.partition == ends[partition])?;
@@ -57,7 +64,7 @@ fn slice(system: &System, leak: &Leak) -> System {
         partitions: ends.map(partition).into(),
         schedules: vec![Schedule { windows, periods: Vec::new(), ..system.schedules[0].clone() }],
         channels: channel.into_iter().collect(),
-        regions: Vec::new(),
+        regions: region.into_iter().collect(),
         policy: Policy { derived: false, allow, isolate: Vec::new() },
         ..system.clone()
     }

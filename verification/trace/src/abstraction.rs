@@ -40,7 +40,7 @@ variables! {
     Position "position", IsOpen "is_open", Cur "cur", Floats "floats",
     Context "context", Told "told", Held "held", Signalled "signalled", Restarted "restarted",
     Life "life", LifeLocked "life_locked",
-    Memory "memory", Device "device", Enabled "enabled", Target "target",
+    Memory "memory", Contents "contents", Device "device", Enabled "enabled", Target "target",
     Slots "slots", Written "written", Received "received",
     WriterLock "writer_lock", ReceiverLock "receiver_lock",
     Backlog "backlog", Printed "printed", Drained "drained", Terminal "terminal",
@@ -212,6 +212,9 @@ impl KernelState {
             Variable::ReceiverLock => at_ends(false, holder),
             // Only a partition's own instructions give these a value, and they are not recorded.
             Variable::Floats | Variable::Device => Vec::new(),
+            // Likewise. A buffer in a region is replayed as the caller's own, with the rights that
+            // its page tables give.
+            Variable::Contents => Vec::new(),
             // The console's text is not recorded either.
             Variable::Backlog | Variable::Drained | Variable::Terminal => Vec::new(),
         }

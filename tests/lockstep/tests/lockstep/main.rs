@@ -10,6 +10,7 @@ mod hardware;
 mod memory;
 mod programs;
 mod random;
+mod regions;
 mod snapshot;
 mod sweeps;
 mod tampering;

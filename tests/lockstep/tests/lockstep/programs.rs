@@ -1,7 +1,8 @@
 //! What random partitions do: mostly what a program would, and often what none should.
 
 use bulkhead_abi::address_space::{
-    DEVICE_BASE, INFO_ADDRESS, PAGE_SIZE, PROGRAM_BASE, STACK_ORDERS, ZONE_SIZE, ZONES, stack_view,
+    DEVICE_BASE, INFO_ADDRESS, PAGE_SIZE, PROGRAM_BASE, REGION_BASE, REGION_BIT, STACK_ORDERS,
+    ZONE_SIZE, ZONES, region_address, stack_view,
 };
 use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_MESSAGE_SIZE};
@@ -168,10 +169,19 @@ impl Program<'_> {
         let end = PROGRAM_BASE + self.twin.system.partitions[self.partition].memory;
         let block = 1 << STACK_ORDERS.start();
         let stack = stack_view(HEAP, block, HEAP.next_multiple_of(block));
-        let edge = self.pick(&[INFO_ADDRESS, DATA, end, stack, stack + block]);
+        let mut edges = vec![INFO_ADDRESS, DATA, end, stack, stack + block, REGION_BASE];
+        let mut region_end = 0;
+        for grant in self.twin.system.regions_of(self.partition) {
+            let size = self.twin.system.regions[grant.region].size.next_multiple_of(PAGE_SIZE);
+            region_end = region_address(region_end, size) + size;
+            edges.extend([region_end - size, region_end]);
+        }
+        let edge = self.pick(&edges);
         let at_edge = edge.wrapping_sub(self.pick(&[0, 1, length, length.saturating_sub(1)]));
         let kernels = self.board.tables.state.address;
         let aliases = [own + ZONES as u64 * ZONE_SIZE, own | 1 << 39, own | 1 << 63];
+        let aliases =
+            [&aliases[..], &[own | REGION_BIT, REGION_BIT, edge + 2 * ZONE_SIZE]].concat();
         let foreign = [0, PROGRAM_BASE, DEVICE_BASE, kernels, u64::MAX - 8, self.pick(&aliases)];
         let foreign = self.pick(&foreign);
         let odd = self.pick(&[at_edge, at_edge, foreign]);

@@ -60,7 +60,7 @@ pub fn run(seed: u64) -> (System, Board) {
 /// The boards take turns, each with some of its devices.
 fn system(seed: u64, random: &mut Rng) -> System {
     let board = BOARDS[seed as usize % BOARDS.len()];
-    let mut shape = Shape { memory_kib: 64, slot_us: 50, ..Shape::small(seed) };
+    let mut shape = Shape { memory_kib: 64, slot_us: 50, regions: 2, ..Shape::small(seed) };
     shape.awkward_margin_ns = seed.is_multiple_of(3).then_some(MARGIN_NS);
     shape.cores = shape.cores.min(board.cores.len());
     shape.devices = device_groups(board).concat().into_iter().filter(|_| random.bool()).collect();

@@ -24,7 +24,7 @@ const MEMORY: u64 = 64 << 10;
 const KEYS: &str = "memory = '64KiB'; on_fault = 'warm_start'; may_set_schedule = true";
 
 /// Makes a call, and returns the first two registers that the caller then has.
-fn answer(board: &mut Board, core: usize, service: Service, arguments: [u64; 3]) -> [u64; 2] {
+pub fn answer(board: &mut Board, core: usize, service: Service, arguments: [u64; 3]) -> [u64; 2] {
     let first = board.chip().records.len();
     give(board, call(core, service, arguments), None);
     // `Print` may pause for the console.

@@ -174,6 +174,7 @@ fn of_leak(system: &System, leak: &Leak) -> Value {
         "to": path.last(),
         "path": path,
         "channel": leak.means.channel().map(|index| system.port_name(&system.channels[index].source)),
+        "region": leak.means.region().map(|index| &system.regions[index].name),
         "file": system.path.to_string_lossy(),
         "line": leak.place.line,
         "column": leak.place.column,

@@ -14,7 +14,7 @@ use sample::Sample;
 fn random_systems_pass_on_every_board() {
     for seed in 0..40 {
         let board = BOARDS[seed as usize % BOARDS.len()];
-        let mut shape = Shape::small(seed);
+        let mut shape = Shape { regions: seed as usize % 4, ..Shape::small(seed) };
         shape.devices.retain(|name| board.device(name).is_some());
         // From no room for any stack view, to more than a zone.
         shape.memory_kib = [64, 100, 1024, 9000, 40_000][seed as usize % 5];

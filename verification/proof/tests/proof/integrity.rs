@@ -8,7 +8,7 @@ use crate::leaky_events::changed;
 
 /// The clause, then an event, some of its text, and a replacement. `@` is a partition that the
 /// caller may influence, so that none of these need break the flow policy.
-const ABUSES: [(&str, &str, &str, &str); 21] = [
+const ABUSES: [(&str, &str, &str, &str); 24] = [
     ("own_memory_only", "Compute", "memory[me(k)][page]", "memory[@][page]"),
     (
         "own_memory_only",
@@ -25,6 +25,14 @@ const ABUSES: [(&str, &str, &str, &str); 21] = [
     ("memory_changes_on_request", "Read_Sampling_Message", "[buffer.page] :=", "[0] :="),
     ("memory_changes_on_request", "Upcall", ":= old.registers", ":= slots[channel(k, 0)][0].data"),
     ("memory_changes_on_request", "Try_To_Start", "dirty_pages] := 0", "dirty_pages] := 1"),
+    ("only_writers_write", "Compute", "stored(me(k),", "stored(@,"),
+    ("regions_change_on_request", "Read_Sampling_Message", "buffer.page, message.data", "0, 0"),
+    (
+        "regions_change_on_request",
+        "Try_To_Start",
+        "dirty_pages] := 0",
+        "dirty_pages], contents := 0, stored(p, pages[p], 0)",
+    ),
     ("own_registers_only", "Set_Timer", "context[cur[k]], told", "context[vcpus[@][0]], told"),
     ("own_registers_only", "Get_Time", "told[cur[k]]", "told[vcpus[@][0]]"),
     ("switches_keep_registers", "Close_Window", ":= floats[k]", ":= 0"),
@@ -43,7 +51,7 @@ const ABUSES: [(&str, &str, &str, &str); 21] = [
     (
         "only_the_source_sends",
         "Send_Queuing_Message",
-        "memory[me(k)][buffer.page]",
+        "load(me(k), buffer.page)",
         "slots[channel(k, 0)][0].data",
     ),
     ("only_the_source_sends", "Write_Sampling_Message", "runs(k)", "is_open[k]"),

@@ -23,10 +23,12 @@ fn each_axiom_is_needed() {
         ("own_ports", "Get_Queuing_Port_Status"),
         ("own_vcpus", "Signal_Vcpu"),
         ("own_irqs", "Enable_Interrupt"),
+        ("own_regions", "Resume"),
         ("own_devices", "Access_Device"),
         ("channels_have_room", "Receive_Queuing_Message"),
         ("messages_are_allowed", "Write_Sampling_Message"),
         ("back_pressure_is_allowed", "Clear_Queuing_Port"),
+        ("sharing_is_allowed", "Compute"),
         ("schedule_switches_are_allowed", "Set_Module_Schedule"),
     ];
     assert_eq!(needed_by.len(), kernel_model().axioms.len());

@@ -28,7 +28,7 @@ const LEAKS: [(&str, &str, &str); 33] = [
     ("Access_Device", " AND mapped[me(k)][d]", ""),
     ("Set_Upcall", ":= context[cur[k]] {", ":= context[vcpus[spy][0]] {"),
     ("Set_Timer", "context[cur[k]], told", "context[vcpus[spy][0]], told"),
-    ("Resume", "memory[me(k)]", "memory[spy]"),
+    ("Resume", "load(me(k),", "load(spy,"),
     ("Wait", "answer(0)", "answer(printed[me(k)] - drained[me(k)])"),
     ("Signal_Vcpu", "is_below(vcpu, vcpu_count[me(k)])", "vcpu >= 0"),
     ("Enable_Interrupt", "NOT is_below(interrupt, irq_count[me(k)])", "interrupt < 0"),

@@ -51,7 +51,7 @@ fn numbers_and_enumerations_are_those_of_the_abi() {
 fn systems_whose_policy_allows_their_flows_meet_the_axioms() {
     assert!(Instance::declared(kernel_model()).unwrap().broken_axioms().unwrap().is_empty());
     for seed in 0..50 {
-        let system = system(&Shape::small(seed).system(seed));
+        let system = system(&Shape { regions: 2, ..Shape::small(seed) }.system(seed));
         let broken = Configuration::new(&system, &VIRT).instance().broken_axioms().unwrap();
         assert!(broken.is_empty(), "seed {seed}: {}", broken[0]);
     }

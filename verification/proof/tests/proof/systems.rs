@@ -23,13 +23,18 @@ fn users_of(system: &System, flow: &Flow) -> Vec<Means> {
             users.extend(pushes_back.then_some(Means::BackPressure { channel }));
         }
     }
+    for (region, it) in system.regions.iter().enumerate() {
+        let is_shared = it.writers.contains(&flow.from) && it.members().any(|to| to == flow.to);
+        users.extend(is_shared.then_some(Means::Region { region }));
+    }
     users
 }
 
 /// Each seeded system, without each of its flows in turn.
 fn systems_short_of_a_flow() -> impl Iterator<Item = (System, Flow)> {
     (0..40).flat_map(|seed| {
-        let whole = system(&Shape::small(seed).system(seed));
+        let whole =
+            system(&Shape { regions: seed as usize % 3, ..Shape::small(seed) }.system(seed));
         assert!(Constraints::of(&whole, &VIRT).are_met());
         (0..whole.policy.allow.len()).map(move |index| {
             let mut short = whole.clone();
@@ -51,6 +56,12 @@ fn without_any_needed_flow_each_of_its_users_is_named() {
             let (text, line) = (leak.explanation(), system.source.line(leak.place.line).unwrap());
             assert_eq!(leak.path, [from, to]);
             assert!(text.contains(&format!("from `p{from}` to `p{to}`")), "{text}");
+            if let Some(region) = leak.means.region() {
+                assert_eq!((leak.place, line), (system.regions[region].place, "[[region]]"));
+                assert!(text.contains(&format!("through the region `r{region}`")), "{text}");
+                assert!(leak.cure.starts_with(&format!("take `p{to}` out of the region's")));
+                continue;
+            }
             let Some(channel) = leak.means.channel() else {
                 assert!(leak.cure.contains("\"p0 -> *\"") && line == "[[partition]]");
                 continue;
@@ -72,6 +83,7 @@ fn the_solver_finds_the_events_behind_each_kind_of_leak() {
             ChannelMode::Queuing { .. } => &["Send_Queuing_Message"],
         },
         Means::BackPressure { .. } => &["Receive_Queuing_Message", "Clear_Queuing_Port"],
+        Means::Region { .. } => &["Compute", "Upcall", "Fault"],
         Means::ScheduleSwitch => &["Set_Module_Schedule"],
         Means::Chain => &[],
     };
@@ -88,7 +100,7 @@ fn the_solver_finds_the_events_behind_each_kind_of_leak() {
             met.insert(events_of(&system, leak.means));
         }
     }
-    assert_eq!(met.len(), 4);
+    assert_eq!(met.len(), 5);
 }
 
 /// By the definition: a path of any length through partitions that are not guards.

@@ -30,7 +30,8 @@ fn argument(ty: &Type, random: &mut Rng) -> Value {
 #[test]
 fn every_event_changes_something_and_no_step_goes_unseen_by_its_domain() {
     let (model, mut effective) = (kernel_model(), BTreeSet::new());
-    let shape = Shape { partitions: 2, schedules: 2, devices: vec!["rtc"], ..Shape::default() };
+    let shape =
+        Shape { partitions: 2, schedules: 2, regions: 1, devices: vec!["rtc"], ..Shape::default() };
     for seed in 0..16 {
         let (system, random) = (system(&shape.system(seed)), &mut Rng::with_seed(seed));
         let instance = Configuration::new(&system, &VIRT).instance();
@@ -98,4 +99,26 @@ fn a_secret_crosses_a_channel_and_nothing_comes_back() {
     };
     assert_ne!(seen(&control, 42, true), seen(&control, 43, true));
     assert_eq!(seen(&sensor, 42, true), seen(&sensor, 42, false));
+}
+
+#[test]
+fn a_region_carries_its_writers_stores_and_not_its_readers() {
+    let instance = Instance::declared(kernel_model()).unwrap();
+    let machine = StateMachine::new(&instance).unwrap();
+    let mut now = machine.start().unwrap();
+    for event in ["Core_Init", "Schedule", "Open_Window", "Read_Notices", "Try_To_Start"] {
+        for core in 0..2 {
+            assert!(machine.occur(&mut now, core, event, &[]).unwrap());
+            machine.finish(&mut now, core).unwrap();
+        }
+    }
+    // Each has one page of its own, so page 1 is the region. The writer is on core 0.
+    for (core, data) in [(0, 42), (1, 43)] {
+        assert!(
+            machine.occur(&mut now, core, "Compute", &[1, data, 0, 0].map(Value::Int)).unwrap()
+        );
+        machine.finish(&mut now, core).unwrap();
+        let contents = machine.variable(&now, "contents").unwrap();
+        assert_eq!(instance.entry(contents, &Value::Element(0)), Ok(Value::Int(42)));
+    }
 }
