@@ -1,8 +1,10 @@
-//! The manual's reference tables are made from the declarations. `UPDATE_DOCS=1` writes them anew.
+//! The manual's reference tables are made from the keys and the boards. `UPDATE_DOCS=1` writes them anew.
 
 use std::path::Path;
 use std::{env, fs};
 
+use bulkhead_boards::{BOARDS, Board, Device};
+use bulkhead_config::System;
 use bulkhead_config::keys::{Absent, Key, Keys, SYSTEM, Value};
 use bulkhead_config::units::{Size, Time};
 
@@ -75,4 +77,54 @@ fn the_manual_lists_every_key() {
         (format!("keys: {}", keys.table), format!("{heading}\n{rows}"))
     };
     expect_in_page("configuration.md", SYSTEM.with_nested().into_iter().map(table));
+}
+
+/// Why `check` refuses to give each of these devices to a partition of its own.
+fn refusal(board: &Board, devices: &[&Device]) -> Option<String> {
+    let owner = |it: &&Device| format!("{{ name = '{0}', devices = ['{0}'] }},", it.name);
+    let (name, owners) = (board.name, String::from_iter(devices.iter().map(owner)));
+    let schedule = "schedule = [{ name = 's', major_frame = '1s', windows = [] }]";
+    let text =
+        format!("name = 's'\nboard = '{name}'\ncores = 1\npartition = [{owners}]\n{schedule}");
+    let message = System::parse("s", &text).err()?.diagnostics.remove(0).message;
+    Some(message.split_once("` ").unwrap().1.into())
+}
+
+fn device_row(board: &Board, device: &Device) -> String {
+    let clashes = |other: &&Device| {
+        *other != device
+            && refusal(board, &[other]).is_none()
+            && refusal(board, &[device, other]).is_some()
+    };
+    let tied: Vec<_> =
+        board.devices.iter().filter(clashes).map(|it| format!("`{}`", it.name)).collect();
+    let verdict = match refusal(board, &[device]) {
+        Some(reason) => format!("No: it {reason}"),
+        None if tied.is_empty() => "Yes".into(),
+        None => format!("Yes, unless another partition has {}", tied.join(" or ")),
+    };
+    let interrupts: Vec<_> = device.interrupts.iter().map(u32::to_string).collect();
+    format!(
+        "| `{}` | {} | {} | {verdict} |\n",
+        device.name,
+        device.description,
+        interrupts.join(", ")
+    )
+}
+
+#[test]
+fn the_manual_lists_every_board_and_device() {
+    let section = |board: &Board| {
+        let memory: u64 = board.memory.iter().map(|bank| bank.end - bank.start).sum();
+        let rows: String = board.devices.iter().map(|it| device_row(board, it)).collect();
+        format!(
+            "### `{}`\n\nIt has {} cores and {} MiB of usable memory. Its default switch margin is {}.\n\n\
+             | Name | Device | Interrupts | Can a partition own it? |\n|---|---|---|---|\n{rows}",
+            board.name,
+            board.cores.len(),
+            memory >> 20,
+            Time(board.switch_margin_ns),
+        )
+    };
+    expect_in_page("devices.md", [("boards".into(), BOARDS.map(section).join("\n"))]);
 }

@@ -387,6 +387,25 @@ void SET_MODULE_SCHEDULE(SCHEDULE_ID_TYPE id, RETURN_CODE_TYPE *code);
 void GET_MODULE_SCHEDULE_STATUS(SCHEDULE_STATUS_TYPE *status, RETURN_CODE_TYPE *code);
 void GET_MODULE_SCHEDULE_ID(const char *name, SCHEDULE_ID_TYPE *id, RETURN_CODE_TYPE *code);
 
+/* Memory blocks, which are the system's [[region]]s */
+
+typedef NAME_TYPE MEMORY_BLOCK_NAME_TYPE;
+typedef APEX_INTEGER MEMORY_BLOCK_SIZE_TYPE;
+
+typedef enum {
+    MB_READ = 0,
+    MB_READ_WRITE = 1
+} MEMORY_BLOCK_MODE_TYPE;
+
+typedef struct {
+    SYSTEM_ADDRESS_TYPE ADDRESS;
+    MEMORY_BLOCK_MODE_TYPE MODE;
+    MEMORY_BLOCK_SIZE_TYPE SIZE;
+} MEMORY_BLOCK_STATUS_TYPE;
+
+void GET_MEMORY_BLOCK_STATUS(const char *name, MEMORY_BLOCK_STATUS_TYPE *status,
+                             RETURN_CODE_TYPE *code);
+
 #ifdef __cplusplus
 }
 #endif

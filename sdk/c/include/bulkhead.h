@@ -27,6 +27,16 @@ RETURN_CODE_TYPE bulkhead_find_device(const char *name, bulkhead_device *device)
 RETURN_CODE_TYPE bulkhead_wait_for_interrupt(const bulkhead_device *device, unsigned interrupt,
                                              SYSTEM_TIME_TYPE time_out);
 
+/* Memory that a [[region]] shares between partitions, and that no restart clears. */
+typedef struct {
+    void *address;
+    size_t size;
+    int writable;
+} bulkhead_region;
+
+/* INVALID_CONFIG unless the partition is a reader or a writer of a region of that name. */
+RETURN_CODE_TYPE bulkhead_find_region(const char *name, bulkhead_region *region);
+
 /* Sleeps until GET_TIME gives at least `time`. Unlike TIMED_WAIT, it also works in main.
  * INVALID_MODE for the error handler or a mutex's owner. */
 RETURN_CODE_TYPE bulkhead_sleep_until(SYSTEM_TIME_TYPE time);

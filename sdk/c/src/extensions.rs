@@ -1,7 +1,7 @@
 //! `bulkhead.h`.
 
 use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
-use bulkhead_sdk::{device, info};
+use bulkhead_sdk::{device, info, region};
 
 use crate::arguments::{Name, Out, return_code};
 
@@ -29,6 +29,22 @@ extern "C" fn bulkhead_wait_for_interrupt(owner: &Device, interrupt: u32, time_o
         return InvalidParam as u32;
     }
     return_code(device::wait_for_interrupt(owner.first_interrupt + interrupt, time_out))
+}
+
+#[repr(C)]
+struct Region {
+    address: *mut u8,
+    size: usize,
+    writable: i32,
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn bulkhead_find_region(name: Name, result: Out<Region>) -> u32 {
+    return_code(result.put(region::Region::find(info::text(&name.read())).map(|found| Region {
+        address: found.address(),
+        size: found.size(),
+        writable: found.is_writable().into(),
+    })))
 }
 
 #[unsafe(no_mangle)]

@@ -1,7 +1,9 @@
-//! The partition, time and schedules.
+//! The partition, time, schedules and memory blocks.
 
 use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
-use bulkhead_sdk::a653rs::bindings::{ApexPartitionP4, ApexScheduleP2, ApexTimeP1, ApexTimeP4};
+use bulkhead_sdk::a653rs::bindings::{
+    ApexMemoryBlockP2, ApexPartitionP4, ApexScheduleP2, ApexTimeP1, ApexTimeP4,
+};
 use bulkhead_sdk::{Bulkhead, info};
 
 use crate::arguments::{Name, Out};
@@ -22,6 +24,13 @@ struct ScheduleStatus {
     time_of_last_schedule_switch: i64,
     current_schedule: i32,
     next_schedule: i32,
+}
+
+#[repr(C)]
+struct MemoryBlockStatus {
+    address: *mut u8,
+    mode: u32,
+    size: i32,
 }
 
 services! {
@@ -71,6 +80,14 @@ services! {
             time_of_last_schedule_switch: status.time_of_last_schedule_switch,
             current_schedule: status.current_schedule as i32,
             next_schedule: status.next_schedule as i32,
+        }))
+    }
+
+    fn GET_MEMORY_BLOCK_STATUS(name: Name, result: Out<MemoryBlockStatus>) {
+        result.put(Bulkhead::get_memory_block_status(name.read()).map(|status| MemoryBlockStatus {
+            address: status.address,
+            mode: status.mode as u32,
+            size: status.size,
         }))
     }
 

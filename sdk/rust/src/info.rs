@@ -1,7 +1,7 @@
 //! The partition's own part of the system's configuration.
 
 use bulkhead_abi::address_space::INFO_ADDRESS;
-use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, ScheduleInfo};
+use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo};
 use bulkhead_abi::tables::List;
 
 pub fn partition() -> &'static PartitionInfo {
@@ -22,6 +22,12 @@ pub fn schedules() -> &'static [ScheduleInfo] {
 pub fn devices() -> &'static [DeviceInfo] {
     // SAFETY: the ABI gives the list this type.
     unsafe { items(partition().devices) }
+}
+
+/// In order of address. Any without a name come last.
+pub fn regions() -> &'static [RegionInfo] {
+    // SAFETY: the ABI gives the list this type.
+    unsafe { items(partition().regions) }
 }
 
 /// A name without its padding.

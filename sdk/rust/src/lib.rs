@@ -31,6 +31,7 @@ pub mod kernel;
 mod lock;
 mod logger;
 mod memory;
+pub mod region;
 mod runtime;
 mod start;
 mod vcpu;

@@ -6,7 +6,7 @@ use bulkhead_abi::address_space::{
     INFO_ADDRESS, PROGRAM_BASE, STACK_ORDERS, STACK_VIEWS, ZONE_SIZE, stack_pool, stack_view,
 };
 
-use crate::{Result, info};
+use crate::{Result, info, region};
 
 unsafe extern "C" {
     static __bulkhead_code_end: u8;
@@ -39,21 +39,24 @@ impl Message {
     /// Checks a message that is to be copied to where `limit` bytes fit.
     pub(crate) fn readable(self, limit: usize) -> Result<Self> {
         let fits = (1..=limit).contains(&self.length);
-        if fits && self.is_mapped_from(INFO_ADDRESS) { Ok(self) } else { Err(InvalidParam) }
+        if fits && self.is_mapped(false) { Ok(self) } else { Err(InvalidParam) }
     }
 
     /// Checks that there is room for `size` bytes.
     pub(crate) fn writable(self, size: usize) -> Result<Self> {
         let used = Self { length: size, ..self };
-        let is_mapped = used.is_mapped_from(&raw const __bulkhead_data_start as u64);
+        let is_mapped = used.is_mapped(true);
         if self.length >= size && is_mapped { Ok(self) } else { Err(InvalidParam) }
     }
 
-    fn is_mapped_from(self, lowest: u64) -> bool {
+    fn is_mapped(self, is_written: bool) -> bool {
+        let lowest =
+            if is_written { &raw const __bulkhead_data_start as u64 } else { INFO_ADDRESS };
         let partition = info::partition();
         let Some(last) = self.address.checked_add(self.length as u64 - 1) else { return false };
         if !STACK_VIEWS.contains(&self.address) {
-            return lowest <= self.address && last < partition.heap_end;
+            let is_own = lowest <= self.address && last < partition.heap_end;
+            return is_own || region::holds(self.address, last, is_written);
         }
         let view = (self.address - STACK_VIEWS.start) / ZONE_SIZE;
         let block = 1 << (u64::from(*STACK_ORDERS.start()) + view);

@@ -101,6 +101,15 @@ pub const CONTAINMENT: Check = Check {
     kernel: Some(&[]),
 };
 
+pub const REGIONS: Check = Check {
+    name: "region tests",
+    folder: "tests/apex",
+    test: "apex",
+    filters: &["a_region_outlives_restarts"],
+    evidence: "FAILED",
+    kernel: Some(&[]),
+};
+
 #[derive(Debug, PartialEq, Eq)]
 pub enum Verdict {
     Passed,
@@ -110,7 +119,8 @@ pub enum Verdict {
 }
 
 impl Check {
-    pub const ALL: &[Self] = &[PROOF, LOCK_STEP, TRACE, AUDIT, TWO_RUNS, LOOM, CONTAINMENT];
+    pub const ALL: &[Self] =
+        &[PROOF, LOCK_STEP, TRACE, AUDIT, TWO_RUNS, LOOM, CONTAINMENT, REGIONS];
 
     /// The same check, narrowed to the tests that catch a mutant, so that no time goes on the others.
     pub const fn only(self, filters: &'static [&'static str]) -> Self {

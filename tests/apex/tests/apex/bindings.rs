@@ -22,7 +22,12 @@ fn every_a653rs_trait_works() {
         .window(0, "p", 0, 100 * MS)
         .vcpu_window(1, "p", 1, 0, 100 * MS)
         .sampling("p.s_out", &["p.s_in"], 8)
-        .queue_of(1, "p.q_out", "p.q_in", 8, "overwrite");
+        .queue_of(1, "p.q_out", "p.q_in", 8, "overwrite")
+        .table("region", "name = 'log'; size = 100; writers = ['p']")
+        .table(
+            "region",
+            "name = 'text'; size = '64KiB'; readers = ['p']; contents = 'traits/src/main.rs'",
+        );
     let scenario = scenario(&plan, "").rust("traits", include_str!("programs/traits.rs"));
     scenario.on_each_board(4, |run| {
         let [report, raised, panicked, handled, done] = run.of("p")[..] else { panic!() };

@@ -5,5 +5,6 @@ mod conformance;
 mod corners;
 mod flight;
 mod queues;
+mod regions;
 mod runtime;
 mod suite;

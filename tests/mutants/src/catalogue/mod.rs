@@ -4,14 +4,22 @@ mod builder;
 mod events;
 mod model;
 mod port;
+mod regions;
 mod switch;
 
 use crate::mutant::Mutant;
 
 pub fn all() -> impl Iterator<Item = &'static Mutant> {
-    [events::MUTANTS, model::MUTANTS, switch::MUTANTS, port::MUTANTS, builder::MUTANTS]
-        .into_iter()
-        .flatten()
+    [
+        events::MUTANTS,
+        model::MUTANTS,
+        switch::MUTANTS,
+        port::MUTANTS,
+        builder::MUTANTS,
+        regions::MUTANTS,
+    ]
+    .into_iter()
+    .flatten()
 }
 
 #[cfg(test)]

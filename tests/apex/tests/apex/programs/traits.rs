@@ -98,6 +98,7 @@ extern "C" fn director() {
     mutex::<Apex>();
     processes::<Apex>();
     schedules::<Apex>();
+    memory_blocks::<Apex>();
     errors::<Apex>();
     heap();
     time::<Apex>();
@@ -217,6 +218,27 @@ fn schedules<A: ApexScheduleP2>() {
     let id = A::get_module_schedule_id(name("only")).unwrap();
     assert_eq!(A::get_module_schedule_status().unwrap().current_schedule, id);
     assert_eq!(A::set_module_schedule(id), Err(InvalidConfig));
+}
+
+fn memory_blocks<A: ApexMemoryBlockP2>() {
+    use bulkhead_sdk::region::Region;
+    let (log, text) = (Region::find("LOG").unwrap(), Region::find("text").unwrap());
+    let block = A::get_memory_block_status(name("log")).unwrap();
+    assert_eq!((block.address, block.size, block.mode), (log.address(), 100, MemoryBlockMode::ReadWrite));
+    assert_eq!(A::get_memory_block_status(name("text")).unwrap().mode, MemoryBlockMode::Read);
+    assert_eq!(A::get_memory_block_status(name("")), Err(InvalidConfig));
+
+    let (source, mut bytes) = (include_bytes!("main.rs"), [0; 30]);
+    for (offset, length) in [(0, 0), (0, 30), (1, 3), (3, 29), (8, 16), (70, 30)] {
+        let bytes = &mut bytes[..length];
+        text.read(offset, bytes).unwrap();
+        log.write(offset, bytes).unwrap();
+        bytes.fill(0);
+        log.read(offset, bytes).unwrap();
+        assert_eq!(bytes, &source[offset..][..length]);
+    }
+    assert_eq!([log.write(71, &bytes), log.read(usize::MAX, &mut bytes)], [Err(InvalidParam); 2]);
+    assert_eq!(text.write(0, &bytes), Err(InvalidMode));
 }
 
 extern "C" fn handler() {

@@ -24,6 +24,7 @@ fn random_experiment(seed: u64, board: &'static Board, cores: usize) -> Option<E
     let shape = Shape {
         cores,
         partitions: small.partitions + 1,
+        regions: 1,
         devices: vec![role::device_of(board)],
         memory_kib: 160,
         slot_us: if cores == 1 { 200 } else { 500 } + board.switch_margin_ns / US,
@@ -141,6 +142,27 @@ fn no_awkward_gap_lets_a_predecessor_show() {
             }
         }
     }
+}
+
+#[test]
+fn a_region_carries_its_writers_secret_and_nothing_of_its_readers() {
+    let plan = Plan::new(1, 0)
+        .partition("writer", "actor", "memory = '160KiB'")
+        .partition("reader", "actor", "memory = '160KiB'; on_fault = 'cold_start'")
+        .table("region", "name = 'r'; size = 64; writers = ['writer']; readers = ['reader']")
+        .then("reader", 0, 150 * US)
+        .then("writer", 0, 150 * US);
+    let of_writer = Experiment::new(parse(&plan.to_string()), BOARDS[0], 0, 0);
+    let [calm, wild] = [(0, &[][..]), (1, &Conduct::ALL)]
+        .map(|(world, it)| of_writer.boot(&of_writer.roles(world, it)));
+    if let Some(difference) = of_writer.difference(&calm, &wild) {
+        panic!("a leak in {difference}");
+    }
+    let of_reader = Experiment::new(parse(&plan.to_string()), BOARDS[0], 1, 0);
+    let mut roles = of_reader.roles(0, &[]);
+    let before = of_reader.boot(&roles);
+    roles[0].secret ^= 1;
+    assert_ne!(of_reader.boot(&roles)[1], before[1]);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! What one partition of a two-run test does. It is written into a copy of the one compiled program.
 
-use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE};
+use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE, REGION_BASE};
 use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::System;
 
@@ -57,6 +57,7 @@ impl Role {
     ) -> Vec<u8> {
         let partition = &system.partitions[index];
         let device = partition.devices.first().and_then(|grant| board.device(&grant.name));
+        let region = system.regions_of(index).first().copied();
         let words = [
             self.secret,
             self.seed,
@@ -66,6 +67,9 @@ impl Role {
             if partition.may_set_schedule { system.schedules.len() as u64 } else { 0 },
             device.map_or(0, |device| DEVICE_BASE + device.address % PAGE_SIZE),
             (*board == VIRT).into(),
+            region.map_or(0, |_| REGION_BASE),
+            region.is_some_and(|it| it.writable).into(),
+            index as u64,
         ];
         let mut elf = program.to_vec();
         let role = 8 * elf.chunks(8).position(|word| word == MAGIC.to_le_bytes()).unwrap();

@@ -18,6 +18,8 @@ struct role {
     uint64_t is_timed;
     uint64_t settable_schedules;
     uint64_t device, device_is_clock;
+    /* Its one shared region, if it has any, and which word of that it writes, if it may. */
+    uint64_t region, writes_region, word;
 };
 static const volatile struct role role = { ROLE_MAGIC };
 
@@ -172,8 +174,20 @@ static void use_port(struct actor *self, uint64_t port)
     call_on_port(self, service, port, is_source ? 1 + below(self, size) : size);
 }
 
+static void use_region(struct actor *self)
+{
+    uint64_t *words = (uint64_t *)role.region;
+    if (!words || self->vcpu != 0)
+        return;
+    if (self->may_read)
+        RECORD(self, "region", digest(words, 8));
+    if (self->may_write && role.writes_region)
+        words[role.word] = mix(role.secret ^ self->window_end);
+}
+
 static void use_ports(struct actor *self)
 {
+    use_region(self);
     for (uint64_t port = 0; port < INFO->port_count; port++)
         for (uint64_t turns = 1 + below(self, 2); turns--;)
             use_port(self, port);
