@@ -1,11 +1,13 @@
 //! The host's commands, on the flight example and on generated systems of two sizes.
 
 use std::fs;
+use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::SystemTime;
 
 use bulkhead_test_kit::Shape;
+use bulkhead_toolchain::cache_folder;
 
 use crate::page::{Table, number};
 use crate::rig::checkout;
@@ -89,6 +91,9 @@ pub fn measure(bulkhead: &Path) -> Result<(Table, Shortfalls)> {
     let run = timer.best(&["run", "--frames", "1"], &flight)?;
     let run = Usage { elapsed: run.first_line, ..run };
     timer.row("`run`, unchanged, to its first line", &flight, &run);
+    for language in ["Rust", "C"] {
+        timer.first_run(language)?;
+    }
     Ok((timer.table, timer.shortfalls))
 }
 
@@ -96,6 +101,27 @@ impl Timer<'_> {
     fn once(&self, arguments: &[&str], subject: &Subject) -> Result<Usage> {
         eprintln!("Timing {} on: {}", arguments[0], subject.title);
         usage::of(Command::new(self.bulkhead).args(arguments).arg(&subject.folder))
+    }
+
+    /// What a newcomer waits for: the proof, the kernel, the SDK and the programs. Downloads and
+    /// the tools that set-up installs are kept.
+    fn first_run(&mut self, language: &str) -> Result {
+        let work = tempfile::tempdir()?;
+        let (cache, folder) = (work.path().join("cache"), work.path().join("demo"));
+        fs::create_dir(&cache)?;
+        for installed in ["qemu", "sysroot"] {
+            symlink(cache_folder()?.join(installed), cache.join(installed))?;
+        }
+        let subject = Subject { title: format!("A new system in {language}"), folder, programs: 0 };
+        eprintln!("Timing the first run of: {}", subject.title);
+        let time = |arguments: &[&str]| {
+            let mut command = Command::new(self.bulkhead);
+            usage::of(command.args(arguments).arg(&subject.folder).env("BULKHEAD_CACHE", &cache))
+        };
+        let (new, run) = (time(&["new", "--lang", language])?, time(&["run", "--frames", "1"])?);
+        let both = Usage { elapsed: new.elapsed + run.first_line, cpu: new.cpu + run.cpu, ..run };
+        self.row("`new` and `run` with an empty cache, to the first line", &subject, &both);
+        Ok(())
     }
 
     fn best(&self, arguments: &[&str], subject: &Subject) -> Result<Usage> {

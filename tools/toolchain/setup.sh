@@ -96,7 +96,8 @@ set_up_packages() {
         have mcopy || want mtools "reads SD card images back"
         have xz || want xz-utils "unpacks the files kept from the release"
         [ -x /sbin/fsck.fat ] || want dosfstools "checks their file systems"
-        have aarch64-linux-gnu-g++ || want g++-aarch64-linux-gnu "checks ARINC653.h as C++"
+        have aarch64-linux-gnu-g++ || want g++-aarch64-linux-gnu "compiles C++ partitions"
+        have cmake || want cmake "tests the exported SDK"
         have gdb-multiarch || want gdb-multiarch "tests 'run --gdb'"
     fi
     have apt-get || has_new_qemu || want qemu-system-aarch64 "version $OLDEST_QEMU or later boots systems"

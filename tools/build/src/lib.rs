@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 
 mod error;
+pub mod manifest;
 
 use std::path::Path;
 use std::{panic, thread};

@@ -29,7 +29,9 @@ pub fn instructions(address: SocketAddr, system: &System, build: &Build) -> Stri
     let gdb = found.file_name().unwrap_or_default().display();
     let attach = |elf: &Path| {
         let trust = "set trust-readonly-sections on";
-        format!("{gdb} {} -ex '{trust}' -ex 'target remote {address}'", quoted(elf))
+        // A stored image may come without its ELF files.
+        let file = if elf == "" { "-ex 'set architecture aarch64'".into() } else { quoted(elf) };
+        format!("{gdb} {file} -ex '{trust}' -ex 'target remote {address}'")
     };
     let mut text = format!("Waiting for a debugger on {address}. Attach with the symbols of\n");
     for (index, (partition, program)) in system.partitions.iter().zip(&build.programs).enumerate() {

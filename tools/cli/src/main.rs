@@ -4,7 +4,9 @@
 #[macro_use]
 mod terminal;
 
+mod artifacts;
 mod commands;
+mod compile_commands;
 mod debugger;
 mod failure;
 mod input;

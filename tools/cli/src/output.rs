@@ -34,7 +34,11 @@ pub fn check_writable(path: &Path) -> Outcome {
     trial.map_err(|error| cannot_write(path, &error))
 }
 
-fn cannot_write(path: &Path, error: &io::Error) -> Failure {
+pub fn create_folder(path: &Path) -> Outcome {
+    fs::create_dir_all(path).map_err(|error| cannot_write(path, &error))
+}
+
+pub fn cannot_write(path: &Path, error: &io::Error) -> Failure {
     Status::BadInput.because(format!("cannot write {}: {error}", path.display()))
 }
 

@@ -6,8 +6,8 @@ use bulkhead_config::{System, printable};
 use bulkhead_toolchain::{Error, Progress, Toolchain};
 
 use crate::failure::{Failure, Outcome, Status};
-use crate::input;
 use crate::proof::gate::require_proof;
+use crate::{compile_commands, input};
 
 pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
     require_proof(system, board)?;
@@ -20,7 +20,9 @@ pub fn assemble(
     board: &'static Board,
     kernel_features: &[&str],
 ) -> Outcome<Build> {
-    let outcome = bulkhead_build::build(&toolchain()?, system, board, kernel_features);
+    let toolchain = toolchain()?;
+    compile_commands::refresh(&toolchain, system);
+    let outcome = bulkhead_build::build(&toolchain, system, board, kernel_features);
     outcome.map_err(|error| report(system, error))
 }
 

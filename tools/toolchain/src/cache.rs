@@ -65,7 +65,7 @@ fn forget_unused(shelf: &Path) {
 }
 
 /// Writes a file unless it has these bytes already, and says whether it had to.
-pub fn restore(path: &Path, bytes: &[u8]) -> io::Result<bool> {
+pub fn write_if_changed(path: &Path, bytes: &[u8]) -> io::Result<bool> {
     if path.is_file() && fs::read(path).is_ok_and(|found| found == bytes) {
         return Ok(false);
     }

@@ -24,13 +24,14 @@ mod tool;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-pub use c::{CCompiler, KitFile, is_own_compilation_database};
-pub use cache::{digest, root as cache_folder, write as write_whole};
+pub use c::{CCompiler, KIT_MARK, KitFile, is_own_compilation_database};
+pub use cache::{digest, root as cache_folder, write as write_whole, write_if_changed};
 pub use error::{Error, Result};
 pub use package::SDK_COPY;
 pub use product::Product;
 pub use program::Program;
 pub use rust::CrossRust;
+use sources::SDK_FOLDERS;
 pub use sources::Sources;
 pub use tool::{OLDEST_FULL_QEMU, Tool, major_version_of, version_of};
 
@@ -90,7 +91,7 @@ impl Toolchain {
     }
 
     fn sdk_workspace(&self) -> Result<&sources::Workspace> {
-        let unpack = || self.sources.unpack(&self.cache, &["abi", "boards", "sdk"]);
+        let unpack = || self.sources.unpack(&self.cache, SDK_FOLDERS);
         self.sdk.get_or_init(unpack).as_ref().map_err(Error::clone)
     }
 

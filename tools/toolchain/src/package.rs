@@ -38,11 +38,6 @@ impl Toolchain {
         Ok(product?.made_by(rust.description()))
     }
 
-    /// The files of [`SDK_COPY`], by their names within it.
-    pub fn sdk_files(&self) -> Result<impl Iterator<Item = (&str, &[u8])>> {
-        Ok(self.sdk_workspace()?.files())
-    }
-
     fn build_package(&self, mut cargo: Cargo, folder: &Path, sdk: &Workspace) -> Result<Built> {
         let copy =
             folder.ancestors().flat_map(sdk_places).flatten().find_map(|it| sdk_copy_above(&it));
@@ -112,7 +107,7 @@ fn refresh(copy: &Path, sdk: &Workspace, cargo: &Cargo) -> Result<PathBuf> {
     // Cargo goes by time stamps, and may have last compiled another release from this folder.
     let last_built =
         cargo.folder().join("copies").join(cache::digest([copy.as_os_str().as_encoded_bytes()]));
-    if cache::restore(&last_built, sdk.folder.as_os_str().as_encoded_bytes())
+    if cache::write_if_changed(&last_built, sdk.folder.as_os_str().as_encoded_bytes())
         .map_err(Error::at(&last_built))?
     {
         for (name, _) in sdk.files().filter(|(name, _)| name.ends_with("/src/lib.rs")) {

@@ -10,7 +10,7 @@ use crate::inputs::Inputs;
 use crate::{Error, Result};
 
 /// A file that was built, or given ready-made.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Product {
     /// For a debugger. A later build from changed sources replaces it.
     pub path: PathBuf,

@@ -123,7 +123,7 @@ impl Toolchain {
         match program.kind()? {
             Kind::Files(files) => self.c_program(program, &files),
             Kind::Package(folder) => self.cargo_package(&folder, &program.features),
-            Kind::Elf(path) => ready_made(&path),
+            Kind::Elf(path) => Product::ready_made(&path),
         }
     }
 
@@ -143,14 +143,17 @@ fn is_linked(path: &Path) -> bool {
     is_read && header.starts_with(b"\x7fELF") && header.ends_with(&[2, 0])
 }
 
-fn ready_made(path: &Path) -> Result<Product> {
-    if path.metadata().is_ok_and(|file| file.len() > LARGEST_ELF) {
-        return Err(unreadable(path, "it is larger than 1 GiB"));
+impl Product {
+    /// An ELF file that was built elsewhere.
+    pub fn ready_made(path: &Path) -> Result<Self> {
+        if path.metadata().is_ok_and(|file| file.len() > LARGEST_ELF) {
+            return Err(unreadable(path, "it is larger than 1 GiB"));
+        }
+        let bytes = fs::read(path).map_err(|error| unreadable(path, error))?;
+        let path = absolute(path)?;
+        let inputs = Inputs { files: [path.clone()].into(), ..Inputs::default() };
+        Ok(Self { path, bytes, compiler: None, inputs })
     }
-    let bytes = fs::read(path).map_err(|error| unreadable(path, error))?;
-    let path = absolute(path)?;
-    let inputs = Inputs { files: [path.clone()].into(), ..Inputs::default() };
-    Ok(Product { path, bytes, compiler: None, inputs })
 }
 
 /// The empty path is the current folder.

@@ -12,6 +12,7 @@ use crate::{Error, Result, source_list};
 
 const EMBEDDED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
 
+pub(crate) const SDK_FOLDERS: &[&str] = &["abi", "boards", "sdk"];
 const LOCK_FILE: &str = "Cargo.lock";
 
 type Files = BTreeMap<String, Cow<'static, [u8]>>;
@@ -43,6 +44,15 @@ impl Sources {
     /// Adds a file or replaces one.
     pub fn insert(&mut self, name: &str, text: String) {
         self.0.insert(name.into(), text.into_bytes().into());
+    }
+
+    /// The SDK as a Cargo workspace. Its `Cargo.lock` has the versions that the SDK was tested with.
+    pub fn sdk(&self) -> Result<Self> {
+        self.workspace_of(SDK_FOLDERS).map(Self)
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = (&str, &[u8])> {
+        self.0.iter().map(|(name, bytes)| (name.as_str(), &**bytes))
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
@@ -116,7 +126,7 @@ impl Workspace {
     }
 
     pub fn write_lock_file(&self, path: &Path) -> Result<()> {
-        cache::restore(path, &self.files[LOCK_FILE]).map(drop).map_err(Error::at(path))
+        cache::write_if_changed(path, &self.files[LOCK_FILE]).map(drop).map_err(Error::at(path))
     }
 
     /// Makes the packages in `root` exactly these. A stray file, such as a `build.rs`, would change them.
@@ -140,7 +150,7 @@ impl Workspace {
         }
         for (name, bytes) in self.files() {
             let path = root.join(name);
-            cache::restore(&path, bytes).map_err(Error::at(&path))?;
+            cache::write_if_changed(&path, bytes).map_err(Error::at(&path))?;
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ mod contents;
 mod extents;
 mod file;
 mod finding;
+mod program;
 mod rules;
 mod walker;
 
@@ -17,6 +18,7 @@ use bulkhead_config::System;
 
 pub use file::{ImageFile, NotAnImage};
 pub use finding::{Finding, Findings, Rule};
+pub use program::{LoadedProgram, Page};
 
 use contents::Contents;
 

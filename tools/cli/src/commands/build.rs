@@ -1,17 +1,19 @@
 //! `bulkhead build`
 
-use std::path::PathBuf;
+use std::path::{self, Path, PathBuf};
 
 use bulkhead_boards::Board;
+use bulkhead_build::manifest::Manifest;
 use bulkhead_config::printable;
 
-use crate::failure::Outcome;
-use crate::{input, output, overwrite, pipeline};
+use crate::failure::{Outcome, Status};
+use crate::{artifacts, compile_commands, input, output, overwrite, pipeline};
 
 const EXAMPLES: &str = "\
 Examples:
   bulkhead build demo
-  bulkhead build demo/system.toml --board rpi4 -o kernel8.img";
+  bulkhead build demo/system.toml --board rpi4 -o kernel8.img
+  bulkhead build demo --artifacts release     Also keep the ELF files and a manifest";
 
 /// Prove a system, compile its programs and write one bootable image
 #[derive(clap::Args)]
@@ -25,6 +27,12 @@ pub struct Args {
     /// The raw image to write [default: NAME-BOARD.img]
     #[arg(short, long, value_name = "IMAGE")]
     output: Option<PathBuf>,
+    /// Also write kernel.elf, each partition's NAME.elf and manifest.json into this folder
+    #[arg(long, value_name = "DIR")]
+    artifacts: Option<PathBuf>,
+    /// Also write compile_commands.json beside system.toml. Later builds keep it up to date
+    #[arg(long)]
+    compile_commands: bool,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -34,15 +42,30 @@ pub fn run(args: Args) -> Outcome {
         format!("{stem}-{}.img", board.name).into()
     });
     overwrite::spare_named_files(&system, &path)?;
+    if let Some(folder) = &args.artifacts {
+        let elves = system.partitions.iter().map(|it| it.name.as_str()).chain(["kernel"]);
+        let mut names = elves.map(|name| format!("{name}.elf")).chain([Manifest::FILE_NAME.into()]);
+        if names.any(|name| path::absolute(folder.join(name)).ok() == path::absolute(&path).ok()) {
+            return Err(
+                Status::BadInput.because(format!("--artifacts writes {} too", path.display()))
+            );
+        }
+    }
+    if args.compile_commands {
+        // First, since it is most needed while the programs do not compile.
+        compile_commands::write(&pipeline::toolchain()?, &system)?;
+    }
     let build = pipeline::build(&system, board, &[])?;
     overwrite::spare_sources(&build, &path)?;
-    let image = build.image;
-    output::write_file(&path, &image)?;
-    println!(
-        "Wrote {} ({} bytes, for {})",
-        printable(&path.to_string_lossy()),
-        image.len(),
-        board.name
-    );
+    let prepare = |folder: &Path| artifacts::prepare(folder, &system, board, &build);
+    let artifacts = args.artifacts.as_deref().map(prepare).transpose()?.unwrap_or_default();
+
+    output::write_file(&path, &build.image)?;
+    let shown = |path: &Path| printable(&path.to_string_lossy());
+    println!("Wrote {} ({} bytes, for {})", shown(&path), build.image.len(), board.name);
+    artifacts.iter().try_for_each(|(path, bytes)| output::write_file(path, bytes))?;
+    if let Some(folder) = &args.artifacts {
+        println!("Wrote the ELF files and {} into {}", Manifest::FILE_NAME, shown(folder));
+    }
     Ok(())
 }

@@ -38,7 +38,9 @@ pub fn run(args: Args) -> Outcome {
         ("Z3", "proves flow policies", tool(Tool::Z3)),
         ("QEMU", "boots systems", qemu_for_every_board()),
     ];
+    let cxx = toolchain.c_compiler().and_then(|compiler| compiler.describe_cxx());
     let optional = [
+        ("G++", "optional, for C++ partitions", cxx),
         ("cvc5", "optional, for --solver cvc5", tool(Tool::Cvc5)),
         ("GDB", "optional, for run --gdb", tool(Tool::Gdb)),
         ("mmdebstrap", "optional, for flash without --firmware", tool(Tool::Mmdebstrap)),

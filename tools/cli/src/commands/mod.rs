@@ -16,6 +16,7 @@ pub mod report;
 pub mod run;
 pub mod schedule;
 pub mod schema;
+pub mod sdk;
 pub mod verify;
 
 /// Each command's help is the doc comment on its `Args`.
@@ -45,6 +46,7 @@ commands! {
     Explore => explore,
     Build => build,
     Run => run,
+    Sdk => sdk,
     Flash => flash,
     Audit => audit,
     Import => import,

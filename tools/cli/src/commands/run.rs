@@ -9,6 +9,7 @@ use bulkhead_config::{System, printable};
 use bulkhead_qemu::{Ending, Fault, Machine, Symbols};
 use bulkhead_toolchain::cache_folder;
 
+use super::audit;
 use crate::failure::{Failure, Outcome, Status};
 use crate::pipeline::{self, Build};
 use crate::tracing::{self, Recorder};
@@ -20,6 +21,7 @@ Examples:
   bulkhead run demo --frames 100 --deterministic  The same output every time
   bulkhead run demo --board rpi4
   bulkhead run demo --frames 10 --trace run.json  A timeline, checked against the model
+  bulkhead run demo --image demo-virt.img         A stored image, after its audit
   bulkhead run demo --gdb                         Prints how to attach";
 
 const OVERRUN: &str = "[kernel] switch margin overruns";
@@ -44,6 +46,11 @@ pub struct Args {
     /// Record the kernel's events for Perfetto, and replay them against its model
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// Audit and boot an image that was built earlier, and build nothing
+    #[arg(long, value_name = "FILE", conflicts_with = "trace")]
+    image: Option<PathBuf>,
+    #[command(flatten)]
+    standard: audit::Standard,
     /// Wait for a debugger on the loopback address before the first instruction
     #[arg(long)]
     gdb: bool,
@@ -53,14 +60,15 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let (system, board) = input::load_system_for_board(&args.system, args.board)?;
-    if let Some(path) = &args.trace {
-        tracing::check_output(&system, path)?;
-    }
-    let build = pipeline::build(&system, board, args.trace.as_ref().map_or(&[], |_| &["trace"]))?;
-    if let Some(path) = &args.trace {
-        overwrite::spare_sources(&build, path)?;
-    }
+    let (system, board, build) = match args.image {
+        Some(image) => stored(audit::Args {
+            image,
+            system: args.system,
+            board: args.board,
+            standard: args.standard,
+        })?,
+        None => built(&args)?,
+    };
     let machine = Machine {
         frames: args.frames,
         deterministic: args.deterministic,
@@ -99,6 +107,32 @@ pub fn run(args: Args) -> Outcome {
         message.lines().for_each(|line| eprintln!("{}", printable(line)));
     }
     outcome.and(traced)
+}
+
+fn built(args: &Args) -> Outcome<(System, &'static Board, Build)> {
+    let (system, board) = input::load_system_for_board(&args.system, args.board)?;
+    if let Some(path) = &args.trace {
+        tracing::check_output(&system, path)?;
+    }
+    let build = pipeline::build(&system, board, args.trace.as_ref().map_or(&[], |_| &["trace"]))?;
+    if let Some(path) = &args.trace {
+        overwrite::spare_sources(&build, path)?;
+    }
+    Ok((system, board, build))
+}
+
+/// An ELF file that is not beside a manifest is left empty.
+fn stored(args: audit::Args) -> Outcome<(System, &'static Board, Build)> {
+    let mut report = audit::Report::default();
+    let audited = audit::audit(&args, &mut report).inspect_err(|_| eprint!("{}", report.text))?;
+    let audit::Audited { image, system, board, artifacts } = audited;
+    eprintln!("{} passes its audit", printable(&args.image.to_string_lossy()));
+    let artifacts = artifacts.as_ref();
+    let kernel = artifacts.map(|it| it.elf(&it.manifest.kernel)).unwrap_or_default();
+    let program = |name: &str| Some(artifacts?.elf(&artifacts?.manifest.partition(name)?.elf));
+    let programs =
+        system.partitions.iter().map(|it| program(&it.name).unwrap_or_default()).collect();
+    Ok((system, board, Build { image, regions: Vec::new(), kernel, programs }))
 }
 
 /// Copies the console to standard output, for as long as anyone reads that.

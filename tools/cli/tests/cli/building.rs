@@ -29,8 +29,8 @@ fn the_c_and_cxx_libraries_work() {
     let lines_of =
         |name: &str| Vec::from_iter(console.lines().filter_map(|it| it.strip_prefix(name)));
     assert_eq!(lines_of("[libc] "), ["done", "a signal was raised that has no handler"]);
-    let [constructed, thrown] = lines_of("[cxx] ")[..] else { panic!("{console}") };
-    assert_eq!(constructed, "constructed 1 time");
+    let [label, constructed, thrown] = lines_of("[cxx] ")[..] else { panic!("{console}") };
+    assert_eq!([label, constructed], ["it is; $(so)", "constructed 1 time"]);
     assert!(thrown.starts_with("std::out_of_range: vector"), "{thrown}");
     assert!(console.contains("fault in cxx: APPLICATION_ERROR"), "{console}");
 }

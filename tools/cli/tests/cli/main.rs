@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+mod artifacts;
 mod audit;
 mod building;
 mod check;
@@ -18,6 +19,7 @@ mod overwriting;
 mod report;
 mod reproducible;
 mod schedule;
+mod sdk;
 mod trace;
 mod tutorial;
 mod verify_model;

@@ -79,6 +79,10 @@ impl CCompiler {
         self.cxx().is_ok()
     }
 
+    pub fn describe_cxx(&self) -> Result<String> {
+        Ok(self.cxx()?.archive.display().to_string())
+    }
+
     pub(crate) fn cxx(&self) -> Result<&CxxLibrary> {
         self.cxx.get_or_init(|| self.find_cxx()).as_ref().ok_or_else(|| {
             let advice = "Install the package g++-aarch64-linux-gnu, or your system's equivalent.";

@@ -13,8 +13,8 @@ use crate::{Program, Result, Toolchain};
 const FOR_GCC_ONLY: [&str; 2] = ["--param=", "-fstack-clash-protection"];
 
 impl Toolchain {
-    /// The database for the source files of these programs, as JSON.
-    pub fn compilation_database(&self, programs: &[Program]) -> Result<String> {
+    /// The database for the source files of these programs, as JSON, if they have any.
+    pub fn compilation_database(&self, programs: &[Program]) -> Result<Option<String>> {
         let mut entries = Vec::new();
         for program in programs {
             let Ok(Kind::Files(files)) = program.kind() else { continue };
@@ -34,7 +34,7 @@ impl Toolchain {
             }
         }
         entries.dedup();
-        Ok(format!("{:#}\n", Value::from(entries)))
+        Ok((!entries.is_empty()).then(|| format!("{:#}\n", Value::from(entries))))
     }
 }
 

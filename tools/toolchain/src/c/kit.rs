@@ -12,6 +12,9 @@ use crate::{Error, Result, Tool, Toolchain, pattern};
 const DRIVER: &str = include_str!("../../kit/bulkhead-cc.sh");
 const CMAKE_TOOLCHAIN: &str = include_str!("../../kit/toolchain.cmake");
 
+/// The first file of a kit, by which a folder is known to hold one.
+pub const KIT_MARK: &str = "bin/bulkhead-cc";
+
 /// A path within the kit, and the file's contents. A script starts with `#!`.
 pub type KitFile = (PathBuf, Vec<u8>);
 
@@ -20,7 +23,7 @@ impl Toolchain {
     pub fn kit(&self) -> Result<Vec<KitFile>> {
         let (compiler, sdk) = (self.c_compiler()?, self.sdk_workspace()?);
         let mut files: Vec<KitFile> = vec![
-            ("bin/bulkhead-cc".into(), driver(false).into()),
+            (KIT_MARK.into(), driver(false).into()),
             ("bin/bulkhead-c++".into(), driver(true).into()),
             ("toolchain.cmake".into(), CMAKE_TOOLCHAIN.into()),
         ];
@@ -32,7 +35,9 @@ impl Toolchain {
             };
             files.push((place, bytes.into()));
         }
-        files.extend(sdk.files().map(|(name, bytes)| (Path::new("rust").join(name), bytes.into())));
+        files.extend(
+            sdk.files().map(|(name, bytes)| (Path::new("crates").join(name), bytes.into())),
+        );
         for part in self.c_runtime(compiler.has_cxx())? {
             files.push((
                 Path::new("lib").join(part.path.file_name().unwrap_or_default()),

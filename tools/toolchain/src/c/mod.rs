@@ -16,7 +16,7 @@ use std::time::SystemTime;
 
 pub use compiler::CCompiler;
 pub use database::is_own_compilation_database;
-pub use kit::KitFile;
+pub use kit::{KIT_MARK, KitFile};
 
 use crate::inputs::Inputs;
 use crate::product::{self, Built};

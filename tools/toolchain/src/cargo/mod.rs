@@ -107,7 +107,7 @@ impl<'a> Cargo<'a> {
         let compiler = cache::digest([&rust.identity, WRAPPER]);
         let slot = Slot::take(&cache.join("cargo"), &format!("{target}-{profile}-{compiler}"))?;
         let wrapper = slot.folder.join("rustc-wrapper");
-        cache::restore(&wrapper, WRAPPER.as_bytes()).map_err(Error::at(&wrapper))?;
+        cache::write_if_changed(&wrapper, WRAPPER.as_bytes()).map_err(Error::at(&wrapper))?;
         let (settings, features, environment) = Default::default();
         let manifest = folder.join("Cargo.toml");
         Ok(Self { rust, slot, manifest, target, profile, settings, features, environment })

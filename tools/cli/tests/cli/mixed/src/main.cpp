@@ -49,7 +49,7 @@ static void containers() {
     std::transform(list.begin(), list.end(), std::front_inserter(deque), std::negate());
     std::stable_sort(deque.begin(), deque.end(), std::greater());
     EXPECT(sorted.begin()->second == 1 && hashed.at("b") == 2 && deque.back() == -3);
-    EXPECT(names[1] + std::to_string(std::accumulate(list.begin(), list.end(), 0)) == "it is; $(so)6");
+    EXPECT(names[1] + std::to_string(std::accumulate(list.begin(), list.end(), 0)) == LABEL "6");
     std::variant<int, std::optional<double>> either = std::optional(std::abs(std::complex(3.0, 4.0)));
     EXPECT(std::get<1>(either).value() == 5 && std::mt19937()() == 3499211612);
     EXPECT(std::chrono::steady_clock::now().time_since_epoch() >= std::chrono::milliseconds(10));
@@ -96,6 +96,7 @@ int main() {
     EXPECT(width() == 1920 && banner == std::string_view("from a file"));
     containers();
     objects();
+    puts(LABEL);
     urgent = create("urgent", 2, [] {
         printf("constructed %d time\n", constructions());
         puts(names.at(2).c_str());
