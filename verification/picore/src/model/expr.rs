@@ -52,6 +52,30 @@ pub enum ExprKind {
     WithEntry(Box<Expr>, Box<Expr>, Box<Expr>),
 }
 
+impl Expr {
+    /// The expressions that this one is made of. The body of a definition is not among them.
+    pub fn operands_mut(&mut self) -> Vec<&mut Expr> {
+        use ExprKind::*;
+        match &mut self.kind {
+            Bool(_) | Int(_) | Element(_) | Constant(_) | Variable(_) | Parameter(_) | Local(_)
+            | Core | Bound(_) => Vec::new(),
+            Next(a) | Not(a) | Field(a, _) | Map(a) => vec![a],
+            Binary(_, a, b) | Let(a, b) | WithField(a, _, b) | Index(a, b) => vec![a, b],
+            If(a, b, c) | WithEntry(a, b, c) => vec![a, b, c],
+            Call(_, all) | And(all) | Or(all) | Variant(_, all) | Record(all) => {
+                all.iter_mut().collect()
+            }
+            Match(subject, arms) => {
+                arms.iter_mut().map(|it| &mut it.1).chain([&mut **subject]).collect()
+            }
+            Quantified(_, binders, body) => {
+                let bounds = binders.iter_mut().flat_map(|it| &mut it.bounds);
+                bounds.flat_map(|(low, high)| [low, high]).chain([&mut **body]).collect()
+            }
+        }
+    }
+}
+
 /// `a != b`, `a > b`, `a >= b`, `a ==> b`, `a <=> b` and `-a` are written with these and `NOT`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operator {

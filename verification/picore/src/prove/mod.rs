@@ -14,6 +14,7 @@ mod premise;
 mod proof;
 mod rules;
 mod smt;
+mod widening;
 
 use std::collections::{HashMap, HashSet};
 
@@ -26,14 +27,24 @@ pub use proof::{Line, Obligation, Outcome, Proof, Rule, SolverMissing, Status, T
 
 use crate::{Model, stack};
 use decide::{Shared, Worker};
-use rules::Layout;
+use rules::{DomainsDecided, Layout};
 
 type FastMap<K, V> = HashMap<K, V, FixedState>;
 type FastSet<T> = HashSet<T, FixedState>;
 
 pub fn prove(model: &Model, options: &Options) -> Result<Proof, SolverMissing> {
+    let proof = attempt(model, options, DomainsDecided::WhereOffered)?;
+    let retried = stack::with_room(|| widening::retry(model, options, &proof))?;
+    Ok(retried.unwrap_or(proof))
+}
+
+fn attempt(
+    model: &Model,
+    options: &Options,
+    domains: DomainsDecided,
+) -> Result<Proof, SolverMissing> {
     let (mishaps, stopped) = Default::default();
-    let shared = Shared { model, options, layout: Layout::of(model), mishaps, stopped };
+    let shared = Shared { model, options, layout: Layout::of(model, domains), mishaps, stopped };
     let lead = || {
         let mut worker = Worker::new(&shared);
         worker

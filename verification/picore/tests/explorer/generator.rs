@@ -175,8 +175,8 @@ impl Writer {
         let influences = self.policy(&["High", "Guard", "Helper(_)", "Low"]);
         self.variable("h", EVERYONE, 0);
         self.variable("l", 0, EVERYONE);
-        self.line("VIEW High: h\nVIEW Low: l\nCORES 0..1");
-        for (bit, name) in [(2, "Guard"), (4, "Helper(_)")] {
+        self.line("VIEW Low: l\nCORES 0..1");
+        for (bit, name) in [(1, "High"), (2, "Guard"), (4, "Helper(_)")] {
             if influences[0] & bit != 0 && self.chance(0.6) {
                 self.line(format!("VIEW {name}: h"));
             }
@@ -185,6 +185,11 @@ impl Writer {
         if self.chance(0.7) {
             self.line("EVENT Keep(v: 0..1) DOMAIN High THEN h := v END");
             events.push("Keep".into());
+        }
+        if self.chance(0.3) {
+            let value = if self.chance(0.5) { "1 - h" } else { "l" };
+            self.line(format!("EVENT Pick DOMAIN Guard THEN h := {value} END"));
+            events.push("Pick".into());
         }
         // On one core, the secret cannot change while the helper's event runs.
         match self.chance(0.7) {

@@ -191,6 +191,29 @@ fn a_secret_may_pick_a_domain_only_if_it_may_reach_that_domain_directly() {
 }
 
 #[test]
+fn a_domain_that_no_view_decides_has_to_change_only_as_the_policy_allows() {
+    let model = "ENUM Level = Boss | Scheduler | P(0..1)  DOMAINS Level  CORES 0..1
+        POLICY Boss ~> Scheduler, Scheduler ~> P(_)
+        VAR wanted: 0..1 := 0  VAR cur: 0..1 -> 0..1 := [k: 0..1 => k]  VAR own: 0..1 -> 0..1
+        VIEW Scheduler: wanted, cur  VIEW P(p): own[p]  RELY @ k: cur'[k] = cur[k]
+        EVENT Ask(p: 0..1) DOMAIN Boss THEN wanted := p END
+        EVENT Schedule @ k DOMAIN Scheduler THEN cur[k] := wanted END
+        EVENT Work(v: 0..1, flip: bool) @ k DOMAIN LET p = cur[k] IN P(IF flip THEN 1 - p ELSE p)
+          THEN own[IF flip THEN 1 - cur[k] ELSE cur[k]] := v END
+        SYSTEM { Ask, Schedule, Work }";
+    for solver in [Solver::Z3, Solver::Cvc5] {
+        let proof = prove_with(model, &Options { solver, ..options() });
+        assert_eq!(proof.verdict, Verdict::Proved(Theorem::Noninfluence), "{solver}");
+    }
+    for (old, new) in [
+        ("DOMAIN Boss THEN wanted := p", "@ k DOMAIN Boss THEN cur[k] := p"),
+        (" := [k: 0..1 => k]", ""),
+    ] {
+        assert_breaks(&with(model, old, new), &[Rule::Domain]);
+    }
+}
+
+#[test]
 fn an_event_that_changes_hands_has_to_suit_every_domain() {
     let model = |body: &str| {
         let events = format!(

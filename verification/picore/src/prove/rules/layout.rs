@@ -1,5 +1,6 @@
 //! What the text of a model tells of who can interfere with whom.
 
+use super::DomainsDecided;
 use crate::model::{
     Claim, Event, EventSystem, ExprKind, Model, Pattern, Root, Statement, StatementKind, Type,
 };
@@ -8,6 +9,7 @@ pub struct Layout<'m> {
     pub events: Vec<EventLayout<'m>>,
     /// The clauses that every event relies on, if its core matches.
     pub core_relies: Vec<Clause<'m>>,
+    pub domains: DomainsDecided,
 }
 
 pub struct EventLayout<'m> {
@@ -37,13 +39,13 @@ impl<'m> Clause<'m> {
 }
 
 impl<'m> Layout<'m> {
-    pub fn of(model: &'m Model) -> Self {
+    pub fn of(model: &'m Model, domains: DomainsDecided) -> Self {
         let relies = model.relies.iter();
         let core_relies: Vec<_> =
             relies.map(|it| Clause { core: &it.core, claim: &it.claim }).collect();
         let written: Vec<Vec<Root>> = model.events.iter().map(|it| assigned(&it.body)).collect();
         let event = |index| EventLayout::of(model, index, &core_relies, &written);
-        Layout { events: (0..model.events.len()).map(event).collect(), core_relies }
+        Layout { events: (0..model.events.len()).map(event).collect(), core_relies, domains }
     }
 }
 

@@ -15,7 +15,7 @@ mod wording;
 
 use std::rc::Rc;
 
-pub use flows::Comparison;
+pub use flows::{Comparison, DomainsDecided};
 pub use layout::Layout;
 pub use query::{Query, Scene, Subject};
 pub use wording::Need;

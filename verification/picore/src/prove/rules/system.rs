@@ -58,7 +58,7 @@ impl<'m> Rules<'_, 'm> {
         self.environment(start);
         self.end(start);
         if let Some(security) = &self.model.security {
-            self.oc(security, start);
+            self.system_flows(security, start);
         }
     }
 

@@ -127,18 +127,14 @@ impl<'m> Flows<'_, '_, 'm> {
 
     /// The condition on domains: if an event would run in a domain, it would also in any state that
     /// looks alike to that domain and to those below it.
-    pub(super) fn domain_is_decided(
-        &mut self,
-        event: &'m Event,
-        [one, other]: &[Run<'m>; 2],
-        [domain, other_domain]: &[Symbolic<'m>; 2],
-    ) {
-        let goal = self.rules.encoder.equal(domain, other_domain);
-        let place = event.domain.as_ref().map_or(event.place, |it| it.place);
-        self.require(Condition::DomainDecided, place, goal, |this| {
-            let states = [&one.offered.scope, &other.offered.scope];
-            let alike = this.rules.encoder.alike_below(this.security, domain, states);
-            Case::of_two_states([&one.offered, &other.offered]).by(domain).given(alike)
+    pub(super) fn domain_is_decided(&mut self, event: &'m Event, paths: [&Path<'m>; 2]) {
+        let Some(expr) = &event.domain else { return };
+        let states = paths.map(|it| &it.scope);
+        let [domain, other_domain] = states.map(|it| self.rules.encoder.value(expr, it));
+        let goal = self.rules.encoder.equal(&domain, &other_domain);
+        self.require(Condition::DomainDecided, expr.place, goal, |this| {
+            let alike = this.rules.encoder.alike_below(this.security, &domain, states);
+            Case::of_two_states(paths).by(&domain).given(alike)
         });
     }
 

@@ -28,6 +28,15 @@ pub enum Comparison {
     AnyDomain,
 }
 
+/// In which states the views have to decide the domain that an event would run in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum DomainsDecided {
+    WhereOffered,
+    /// This and the next are the two halves of a proof with widened views.
+    AtStart,
+    ByConstruction,
+}
+
 /// Turns conditions into queries.
 struct Flows<'r, 'a, 'm> {
     rules: &'r mut Rules<'a, 'm>,
@@ -43,12 +52,25 @@ struct Acting<'s, 'm> {
 }
 
 impl<'a, 'm> Rules<'a, 'm> {
-    fn flows(&mut self, security: &'m Security, sce: Rule) -> Flows<'_, 'a, 'm> {
+    fn flows(&mut self, security: &'m Security) -> Flows<'_, 'a, 'm> {
+        self.flows_under(security, Rule::SceStepwise)
+    }
+
+    fn flows_under(&mut self, security: &'m Security, sce: Rule) -> Flows<'_, 'a, 'm> {
         Flows { rules: self, security, sce }
     }
 
-    pub(super) fn oc(&mut self, security: &'m Security, start: &Path<'m>) {
-        self.flows(security, Rule::Oc).oc(start);
+    /// The conditions that are about no step.
+    pub(super) fn system_flows(&mut self, security: &'m Security, start: &Path<'m>) {
+        self.flows(security).oc(start);
+        if self.layout.domains != DomainsDecided::AtStart {
+            return;
+        }
+        for (index, event) in self.model.events.iter().enumerate() {
+            let caller = Path { scope: self.any_caller(Some(index)), ..start.clone() };
+            let [one, other] = [(); 2].map(|()| self.initially(&caller));
+            self.flows(security).domain_is_decided(event, [&one, &other]);
+        }
     }
 
     pub(super) fn environment_is_unseen(
@@ -58,7 +80,7 @@ impl<'a, 'm> Rules<'a, 'm> {
         from: &Scope<'m>,
         to: &Path<'m>,
     ) {
-        self.flows(security, Rule::Lre).environment_is_unseen(place, from, to);
+        self.flows(security).environment_is_unseen(place, from, to);
     }
 }
 
@@ -67,8 +89,10 @@ impl<'m> Derivation<'_, '_, 'm> {
     pub(super) fn common_flows(&mut self, security: &'m Security, runs: &[Run<'m>; 2]) {
         let (event, pairs) = (self.event, self.pairs(runs));
         let domains = runs.each_ref().map(|run| self.domain(&run.offered.scope));
-        let mut flows = self.rules.flows(security, Rule::Lre);
-        flows.domain_is_decided(event, runs, &domains);
+        let mut flows = self.rules.flows(security);
+        if flows.rules.layout.domains == DomainsDecided::WhereOffered {
+            flows.domain_is_decided(event, runs.each_ref().map(|run| &run.offered));
+        }
         flows.guard_agrees(event, runs, &domains);
         for pair in &pairs {
             flows.lre(&pair[0]);
@@ -80,23 +104,23 @@ impl<'m> Derivation<'_, '_, 'm> {
         let (event, pairs) = (self.event, self.pairs(runs));
         match how {
             Comparison::Stepwise => {
-                let mut flows = self.rules.flows(security, Rule::SceStepwise);
+                let mut flows = self.rules.flows_under(security, Rule::SceStepwise);
                 pairs.iter().for_each(|pair| flows.sce_stepwise(event, pair.each_ref()));
                 self.keeps_domain(security, Rule::SceStepwise, &runs[0]);
             }
             Comparison::Atomic { point } => {
                 let Some([one, twin]) = pairs.get(point) else { return };
-                let mut flows = self.rules.flows(security, Rule::SceAtomic);
+                let mut flows = self.rules.flows_under(security, Rule::SceAtomic);
                 pairs[point..].iter().for_each(|[_, other]| flows.sce_atomic([one, other]));
                 flows.locals_agree(event, [one, twin]);
             }
             Comparison::PaceAndDomain => {
                 let keeps_pace = self.layout.keeps_pace;
-                self.rules.flows(security, Rule::SceAtomic).keeps_pace(event, keeps_pace);
+                self.rules.flows_under(security, Rule::SceAtomic).keeps_pace(event, keeps_pace);
                 self.keeps_domain(security, Rule::Domain, &runs[0]);
             }
             Comparison::AnyDomain => {
-                let mut flows = self.rules.flows(security, Rule::Domain);
+                let mut flows = self.rules.flows_under(security, Rule::Domain);
                 let any = flows.any_domain("acting");
                 for pair in pairs {
                     let pair = pair.map(|it| Acting { domain: any.clone(), ..it });
@@ -114,7 +138,7 @@ impl<'m> Derivation<'_, '_, 'm> {
             let acting = Acting { step, domain: self.domain(&step.before.scope) };
             let disturbed = self.after_other_step(&step.before);
             let later = [&disturbed, &step.after].map(|path| self.domain(&path.scope));
-            let mut flows = self.rules.flows(security, rule);
+            let mut flows = self.rules.flows_under(security, rule);
             flows.others_keep_domain(&acting, &disturbed, &later[0]);
             flows.step_keeps_domain(&acting, &later[1]);
         }
