@@ -60,8 +60,9 @@ Proof. exact (conditions_give_program_noninfluence covered conditions). Qed.
 Theorem noninterference_r_holds :
   noninfluence_stepwise M /\ noninterference_r M /\ noninterference M.
 Proof.
-  pose proof (mixed_forms covered (proj1 conditions)).
-  auto using stepwise_gives_noninterference_r, reachable_includes_start.
+  pose proof (mixed_forms covered (proj1 conditions)) as stepwise.
+  pose proof (stepwise_gives_noninterference_r M stepwise) as anywhere.
+  exact (conj stepwise (conj anywhere (reachable_includes_start M anywhere))).
 Qed.
 
 (* "Proved: noninfluence, and so nonleakage and noninterference." *)

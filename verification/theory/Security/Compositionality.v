@@ -171,11 +171,11 @@ Proof.
   split; [exact in_step_sym|..].
   - intros d A A' B moves (RA & RB & seen & points).
     split; [eauto using reachable_environment|]. split; [assumption|].
-    split; [eauto using alike_sym, alike_trans, (conditions_unseen A A')|].
+    split; [pose proof (conditions_unseen A A'); eauto using alike_sym, alike_trans|].
     intros e P l form. rewrite <- (kept_by_environment A A'); auto. apply form.
   - intros a d A A' B moves hidden (RA & RB & seen & points). pose proof (proj1 moves).
     split; [eauto using reachable_step|]. split; [assumption|].
-    split; [eauto using alike_sym, alike_trans, (LRE_LR a d A A')|].
+    split; [pose proof (LRE_LR a d A A'); eauto using alike_sym, alike_trans|].
     intros e P l form. rewrite <- points by assumption. destruct form as [_ keeps].
     destruct (core_eq_dec (core e) (core (instance_of (label a)))) as [own|elsewhere].
     + assert (d <> domain a) by (intros ->; now rewrite may_influence_refl in hidden).
