@@ -20,6 +20,7 @@ pub const MIN_SWITCH_MARGIN_NS: u64 = 7000;
 pub const MAX_SYSTEM_NAME_LENGTH: usize = 128;
 
 /// No program that uses the SDK fits in less, apart from a `stack` that its partition asks for.
+/// It is what an empty Rust program needs with release 0.1's SDK, whose ELF files still run.
 pub const LEAST_SDK_MEMORY: u64 = 64 << 10;
 
 /// Of arrays and inline tables.

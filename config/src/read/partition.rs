@@ -332,7 +332,7 @@ pub(super) fn too_small_for_the_sdk(system: &System) -> impl Iterator<Item = Dia
                 "`{name}` has {memory} of memory, too little for any program that uses the SDK"
             );
             let hint =
-                format!("the smallest such program needs {}, so raise `memory`", Size(least));
+                format!("raise `memory`: even an empty program needs at least {}", Size(least));
             Diagnostic::warning(message).at(partition.place).with_hint(hint)
         })
     })

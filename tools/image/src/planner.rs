@@ -95,7 +95,8 @@ pub fn plan(
     let start =
         whole_pages(free[0].start + most_loaded + headroom).min(free[0].end - in_first_bank);
 
-    let banks = [&[start..free[0].end][..], &free[1..]].concat();
+    let mut banks = free.to_vec();
+    banks[0].start = start;
     let mut taken = 0;
     for (placement, request) in placements.iter_mut().zip(requests) {
         taken += set_aside(request);

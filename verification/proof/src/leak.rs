@@ -167,7 +167,7 @@ impl Leak {
         match &self.events[..] {
             [] => None,
             [event] => Some(format!("{event} breaks LRE")),
-            events => Some(format!("{} break LRE", events.join(" and "))),
+            [events @ .., last] => Some(format!("{} and {last} break LRE", events.join(", "))),
         }
     }
 
