@@ -41,7 +41,7 @@ Definition model : Model := {|
             else Await 0 (fun z => x z =? 2) (Basic 0 (assign Y x));
   sequence k := [k];
   event_set _ := [];
-  initial s := fst s = 0;
+  initial s := fst s = 0 /\ snd s = 0;
   environment _ _ := False
 |}.
 
