@@ -37,8 +37,9 @@ Defined.
 Definition model : Model := {|
   guard _ _ := true;
   initial_locals _ := Some tt;
-  body e := if is_count (call e) then While 0 (fun z => x z <? 2) (Basic 1 (assign X (fun z => S (x z))))
-            else Await 0 (fun z => x z =? 2) (Basic 0 (assign Y x));
+  body e :=
+    if is_count (call e) then While 0 (fun z => x z <? 2) (Basic 1 (assign X (fun z => S (x z))))
+    else Await 0 (fun z => x z =? 2) (Basic 0 (assign Y x));
   sequence k := [k];
   event_set _ := [];
   initial s := fst s = 0 /\ snd s = 0;

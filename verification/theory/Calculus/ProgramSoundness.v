@@ -95,7 +95,9 @@ Proof.
 Qed.
 
 Lemma on_waiting p x : on p x -> waiting p x.
-Proof. destruct x as [s l]. intros (? & claims & ? & ?). exists s, claims. auto using any_steps_refl. Qed.
+Proof.
+  destruct x as [s l]. intros (? & claims & ? & ?). exists s, claims. auto using any_steps_refl.
+Qed.
 
 Lemma waiting_settled p x : waiting p x -> settled p x /\ inv spec (fst x).
 Proof. intros (s & claims & ? & _ & steps & ?). split; [now exists claims, s | apply steps]. Qed.

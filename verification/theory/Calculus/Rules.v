@@ -21,7 +21,7 @@ Record Specification := {
 (* What the prover works out about each event before it starts on the body. *)
 Record Analysis := {
   shared : Instance -> StateVariable -> Prop;     (* others may change it *)
-  lasting : Instance -> State -> State -> Prop;   (* the rely's clauses that any number of steps meet *)
+  lasting : Instance -> State -> State -> Prop;   (* the clauses that any number of steps meet *)
   is_first : Instance -> bool                     (* its core runs it before all else, and never again *)
 }.
 

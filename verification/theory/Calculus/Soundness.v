@@ -67,11 +67,14 @@ Lemma occurrence_safe e s l :
   commits M spec e s s /\ forall n, safe M spec analysis e n (points e) (ends e) (body M e) (s, l).
 Proof.
   intros own offer ? ?. destruct (par_events _ _ _ _ par e own) as (A & q & rule & weaker).
-  assert (on spec (occurred M spec analysis e) (s, l)) as start by (apply on_from; [apply offer | auto]).
+  assert (on spec (occurred M spec analysis e) (s, l)) as start.
+  { apply on_from; [apply offer | auto]. }
   split; [now apply (event_occurrence _ _ _ _ _ _ rule (s, l)), (on_known spec)|].
-  intros n. eapply safe_weaken; [exact weaker | | eapply derives_sound; eauto using analysed, event_body].
+  intros n.
+  eapply safe_weaken; [exact weaker | | eapply derives_sound; eauto using analysed, event_body].
   intros [t m] after. pose proof (on_known _ _ _ after) as ended. split.
-  - exists (fun u => waiting spec analysis e (claim (fun x => post spec e (fst x)) (from (known q))) (u, m)).
+  - set (over := claim (fun x => post spec e (fst x)) (from (known q))).
+    exists (fun u => waiting spec analysis e over (u, m)).
     split; [|split].
     + apply (on_waiting M); [now apply analysed|].
       apply on_claim; [apply on_from; [apply after | assumption]|].
