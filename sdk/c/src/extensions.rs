@@ -4,14 +4,7 @@ use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
 use bulkhead_sdk::{device, info, region};
 
 use crate::arguments::{Name, Out, return_code};
-
-#[repr(C)]
-struct Device {
-    registers: *mut u8,
-    size: usize,
-    first_interrupt: u32,
-    interrupts: u32,
-}
+use crate::structs::{Device, Region};
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn bulkhead_find_device(name: Name, result: Out<Device>) -> u32 {
@@ -29,13 +22,6 @@ extern "C" fn bulkhead_wait_for_interrupt(owner: &Device, interrupt: u32, time_o
         return InvalidParam as u32;
     }
     return_code(device::wait_for_interrupt(owner.first_interrupt + interrupt, time_out))
-}
-
-#[repr(C)]
-struct Region {
-    address: *mut u8,
-    size: usize,
-    writable: i32,
 }
 
 #[unsafe(no_mangle)]

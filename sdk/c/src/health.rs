@@ -4,21 +4,11 @@ use core::arch::naked_asm;
 
 use bulkhead_sdk::Bulkhead;
 use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
-use bulkhead_sdk::a653rs::bindings::{
-    ApexErrorP1, ErrorHandlerConcurrencyControl, ErrorMessage, SystemAddress,
-};
+use bulkhead_sdk::a653rs::bindings::{ApexErrorP1, ErrorHandlerConcurrencyControl};
 use bulkhead_sdk::internal::{raise_application_error, report_application_message};
 
 use crate::arguments::{EntryPoint, Out, message, return_code};
-
-#[repr(C)]
-struct ErrorStatus {
-    failed_address: SystemAddress,
-    failed_process_id: i32,
-    error_code: u32,
-    length: i32,
-    message: ErrorMessage,
-}
+use crate::structs::ErrorStatus;
 
 /// Adds the address of the call to the arguments.
 #[unsafe(naked)]

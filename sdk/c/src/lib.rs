@@ -26,3 +26,4 @@ mod objects;
 mod partition;
 mod ports;
 mod processes;
+mod structs;

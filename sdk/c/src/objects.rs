@@ -8,43 +8,7 @@ use bulkhead_sdk::a653rs::bindings::{
 use bulkhead_sdk::internal::{blackboard, buffer};
 
 use crate::arguments::{Name, Out, Result, message, room};
-
-#[repr(C)]
-struct BufferStatus {
-    nb_message: u32,
-    max_nb_message: u32,
-    max_message_size: u32,
-    waiting_processes: i32,
-}
-
-#[repr(C)]
-struct BlackboardStatus {
-    empty_indicator: u32,
-    max_message_size: u32,
-    waiting_processes: i32,
-}
-
-#[repr(C)]
-struct SemaphoreStatus {
-    current_value: i32,
-    maximum_value: i32,
-    waiting_processes: i32,
-}
-
-#[repr(C)]
-struct EventStatus {
-    event_state: u32,
-    waiting_processes: i32,
-}
-
-#[repr(C)]
-struct MutexStatus {
-    mutex_owner: i32,
-    mutex_state: u32,
-    mutex_priority: i32,
-    lock_count: i32,
-    waiting_processes: i32,
-}
+use crate::structs::{BlackboardStatus, BufferStatus, EventStatus, MutexStatus, SemaphoreStatus};
 
 fn discipline(number: u32) -> Result<QueuingDiscipline> {
     number.try_into().or(Err(InvalidParam))

@@ -7,31 +7,7 @@ use bulkhead_sdk::a653rs::bindings::{
 use bulkhead_sdk::{Bulkhead, info};
 
 use crate::arguments::{Name, Out};
-
-#[repr(C)]
-struct PartitionStatus {
-    period: i64,
-    duration: i64,
-    identifier: i32,
-    lock_level: i32,
-    operating_mode: u32,
-    start_condition: u32,
-    num_assigned_cores: u32,
-}
-
-#[repr(C)]
-struct ScheduleStatus {
-    time_of_last_schedule_switch: i64,
-    current_schedule: i32,
-    next_schedule: i32,
-}
-
-#[repr(C)]
-struct MemoryBlockStatus {
-    address: *mut u8,
-    mode: u32,
-    size: i32,
-}
+use crate::structs::{MemoryBlockStatus, PartitionStatus, ScheduleStatus};
 
 services! {
     fn GET_PARTITION_STATUS(result: Out<PartitionStatus>) {

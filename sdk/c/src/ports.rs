@@ -10,23 +10,7 @@ use bulkhead_sdk::internal::queuing;
 use bulkhead_sdk::internal::sampling::{self, Refused};
 
 use crate::arguments::{Name, Out, message, return_code, room};
-
-#[repr(C)]
-struct SamplingStatus {
-    refresh_period: i64,
-    max_message_size: u32,
-    port_direction: u32,
-    last_msg_validity: u32,
-}
-
-#[repr(C)]
-struct QueuingStatus {
-    nb_message: u32,
-    max_nb_message: u32,
-    max_message_size: u32,
-    port_direction: u32,
-    waiting_processes: i32,
-}
+use crate::structs::{QueuingStatus, SamplingStatus};
 
 // These two end in a jump to their slow halves, so that the usual call builds no result to take apart.
 

@@ -3,22 +3,11 @@
 use bulkhead_sdk::Bulkhead;
 use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
 use bulkhead_sdk::a653rs::bindings::{
-    ApexName, ApexProcessAttribute, ApexProcessP1, ApexProcessP4, ApexProcessStatus, Deadline,
+    ApexProcessAttribute, ApexProcessP1, ApexProcessP4, Deadline,
 };
 
-use crate::arguments::{EntryPoint, Name, Out};
-
-/// An `ApexProcessAttribute` that may hold what that type cannot.
-#[repr(C)]
-struct Attributes {
-    period: i64,
-    time_capacity: i64,
-    entry_point: EntryPoint,
-    stack_size: u32,
-    base_priority: i32,
-    deadline: u32,
-    name: ApexName,
-}
+use crate::arguments::{Name, Out};
+use crate::structs::{Attributes, ProcessStatus};
 
 #[unsafe(no_mangle)]
 extern "C" fn STOP_SELF() {
@@ -87,8 +76,21 @@ services! {
         id.put_id(Bulkhead::get_process_id(name.read()))
     }
 
-    fn GET_PROCESS_STATUS(id: i32, status: Out<ApexProcessStatus>) {
-        status.put(Bulkhead::get_process_status(id.into()))
+    fn GET_PROCESS_STATUS(id: i32, result: Out<ProcessStatus>) {
+        result.put(Bulkhead::get_process_status(id.into()).map(|status| ProcessStatus {
+            deadline_time: status.deadline_time,
+            current_priority: status.current_priority,
+            process_state: status.process_state as u32,
+            attributes: Attributes {
+                period: status.attributes.period,
+                time_capacity: status.attributes.time_capacity,
+                entry_point: Some(status.attributes.entry_point),
+                stack_size: status.attributes.stack_size,
+                base_priority: status.attributes.base_priority,
+                deadline: status.attributes.deadline as u32,
+                name: status.attributes.name,
+            },
+        }))
     }
 
     fn INITIALIZE_PROCESS_CORE_AFFINITY(id: i32, core: i32) {

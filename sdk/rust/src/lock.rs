@@ -7,6 +7,7 @@
 //! a lock.
 
 use core::cell::UnsafeCell;
+use core::mem::MaybeUninit;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicBool, AtomicUsize};
@@ -39,7 +40,7 @@ impl Holder {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn acquire_or_raise(&self) {
         if !self.acquire_unless_stranded() {
             Console::flush();
@@ -91,7 +92,7 @@ fn window_is_ending() -> bool {
 
 pub struct Lock<T> {
     holder: Holder,
-    value: UnsafeCell<T>,
+    value: UnsafeCell<MaybeUninit<T>>,
 }
 
 // SAFETY: the value is reached only through the one guard, and belongs to no virtual CPU.
@@ -99,7 +100,33 @@ unsafe impl<T> Sync for Lock<T> {}
 
 impl<T> Lock<T> {
     pub const fn new(value: T) -> Self {
+        Self::holding(MaybeUninit::new(value))
+    }
+
+    /// # Safety
+    /// It is [`reset`](Self::reset) before it is locked.
+    pub const unsafe fn empty() -> Self {
+        Self::holding(MaybeUninit::uninit())
+    }
+
+    const fn holding(value: MaybeUninit<T>) -> Self {
         Self { holder: Holder(AtomicUsize::new(FREE)), value: UnsafeCell::new(value) }
+    }
+
+    /// Replaces the value without reading it, and frees the lock whoever holds it.
+    ///
+    /// # Safety
+    /// Nothing else runs, and the holder never will again.
+    pub unsafe fn reset(&self, value: T) {
+        // SAFETY: the caller's promise.
+        unsafe { self.value().write(value) };
+        self.holder.release();
+    }
+
+    /// Only the holder of the lock may use this.
+    #[inline(always)]
+    pub fn value(&self) -> *mut T {
+        self.value.get().cast()
     }
 
     /// A stranded lock is an error for the health monitor.
@@ -127,6 +154,7 @@ impl<T> Lock<T> {
 
     /// # Safety
     /// The guard stands for one that this virtual CPU took and will not use while this one exists.
+    #[inline]
     pub unsafe fn recall(&self) -> Guard<'_, T> {
         // SAFETY: that guard has a critical section.
         Guard { lock: self, _critical: unsafe { Critical::recall() } }
@@ -151,14 +179,14 @@ impl<T> Deref for Guard<'_, T> {
 
     fn deref(&self) -> &T {
         // SAFETY: the lock is held.
-        unsafe { &*self.lock.value.get() }
+        unsafe { &*self.lock.value() }
     }
 }
 
 impl<T> DerefMut for Guard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: the lock is held.
-        unsafe { &mut *self.lock.value.get() }
+        unsafe { &mut *self.lock.value() }
     }
 }
 

@@ -8,14 +8,14 @@ use a653rs::bindings::{
 
 use super::require;
 use crate::memory::Message;
-use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
+use crate::runtime::waiting::{Delivery, Timeout, WaitQueue};
 use crate::{Bulkhead, Result, heap, runtime};
 
 pub(crate) struct Blackboard {
     bytes: &'static mut [u8],
     /// 0 while it is empty.
     length: usize,
-    pub waiters: WaitQueue,
+    waiters: WaitQueue,
 }
 
 /// # Safety
@@ -23,6 +23,7 @@ pub(crate) struct Blackboard {
 pub unsafe fn display(id: BlackboardId, message: Message) -> Result {
     let mut runtime = runtime::enter();
     let index = runtime.blackboards.index_of(id)?;
+    let waiters = runtime.blackboards[index].waiters;
     let board = &mut runtime.blackboards[index];
     // SAFETY: it is readable, and the caller's promise.
     let bytes = unsafe { message.readable(board.bytes.len())?.bytes() };
@@ -30,7 +31,7 @@ pub unsafe fn display(id: BlackboardId, message: Message) -> Result {
     board.length = bytes.len();
     // SAFETY: each reader is inside `read`, whose caller lent the room.
     let deliver = |room: Message| unsafe { room.fill(bytes) }.map(Delivery::of);
-    runtime.wake_all(Resource::Blackboard(index), deliver);
+    runtime.wake_all(waiters, deliver);
     Ok(())
 }
 
@@ -43,10 +44,11 @@ pub unsafe fn read(
 ) -> Result<MessageSize> {
     let mut runtime = runtime::enter();
     let index = runtime.blackboards.index_of(id)?;
+    let waiters = runtime.blackboards[index].waiters;
     let board = &runtime.blackboards[index];
     let (room, timeout) = (room.writable(1)?, Timeout::new(time_out)?);
     if board.length == 0 {
-        return Ok(runtime.wait_for(Resource::Blackboard(index), timeout, room)?.length);
+        return Ok(runtime.wait_for(waiters, timeout, room)?.length);
     }
     // SAFETY: the caller's promise.
     unsafe { room.fill(&board.bytes[..board.length]) }
@@ -59,7 +61,7 @@ impl ApexBlackboardP1 for Bulkhead {
         require((1..=Self::SYSTEM_LIMIT_MESSAGE_SIZE).contains(&size), InvalidParam)?;
         runtime.require_start_up()?;
         let bytes = heap::reserve_slice(size as usize, || 0)?;
-        runtime.blackboards.add(name, Blackboard { bytes, length: 0, waiters: WaitQueue::FIFO })
+        runtime.blackboards.add(name, Blackboard { bytes, length: 0, waiters: WaitQueue::fifo()? })
     }
 
     fn display_blackboard(id: BlackboardId, message: &[u8]) -> Result {
@@ -90,7 +92,8 @@ impl ApexBlackboardP1 for Bulkhead {
     fn get_blackboard_status(id: BlackboardId) -> Result<BlackboardStatus> {
         let mut runtime = runtime::enter();
         let index = runtime.blackboards.index_of(id)?;
-        let waiting_processes = runtime.count_waiters(Resource::Blackboard(index));
+        let waiters = runtime.blackboards[index].waiters;
+        let waiting_processes = runtime.count_waiters(waiters);
         let board = &runtime.blackboards[index];
         Ok(BlackboardStatus {
             empty_indicator: match board.length {

@@ -19,7 +19,7 @@ pub(crate) struct Buffer {
     lengths: &'static mut [u32],
     oldest: usize,
     count: usize,
-    pub waiters: WaitQueue,
+    waiters: WaitQueue,
 }
 
 impl Buffer {
@@ -46,14 +46,15 @@ impl Buffer {
 pub unsafe fn send(id: BufferId, message: Message, time_out: ApexSystemTime) -> Result {
     let mut runtime = runtime::enter();
     let index = runtime.buffers.index_of(id)?;
+    let waiters = runtime.buffers[index].waiters;
     let buffer = &runtime.buffers[index];
     let (message, timeout) = (message.readable(buffer.size)?, Timeout::new(time_out)?);
     if buffer.count == buffer.lengths.len() {
-        return runtime.wait_for(Resource::Buffer(index), timeout, message).map(drop);
+        return runtime.wait_for(waiters, timeout, message).map(drop);
     }
     // SAFETY: it is readable, and the caller's promise.
     let bytes = unsafe { message.bytes() };
-    while let Some(receiver) = runtime.first_waiter(Resource::Buffer(index)) {
+    while let Some(receiver) = runtime.first_waiter(waiters) {
         // SAFETY: the receiver is inside `receive`, whose caller lent the room.
         let length = unsafe { runtime.processes[receiver].message.fill(bytes) };
         runtime.wake(receiver, length.map(Delivery::of));
@@ -74,15 +75,16 @@ pub unsafe fn receive(
 ) -> Result<MessageSize> {
     let mut runtime = runtime::enter();
     let index = runtime.buffers.index_of(id)?;
+    let waiters = runtime.buffers[index].waiters;
     let buffer = &mut runtime.buffers[index];
     let (room, timeout) = (room.writable(1)?, Timeout::new(time_out)?);
     if buffer.count == 0 {
-        return Ok(runtime.wait_for(Resource::Buffer(index), timeout, room)?.length);
+        return Ok(runtime.wait_for(waiters, timeout, room)?.length);
     }
     // SAFETY: the caller's promise.
     let length = unsafe { room.fill(buffer.oldest_message()) }?;
     buffer.drop_oldest();
-    if let Some(sender) = runtime.first_waiter(Resource::Buffer(index)) {
+    if let Some(sender) = runtime.first_waiter(waiters) {
         // SAFETY: the sender is inside `send`, which checked its message.
         let bytes = unsafe { runtime.processes[sender].message.bytes() };
         runtime.buffers[index].push(bytes);
@@ -106,7 +108,7 @@ impl ApexBufferP1 for Bulkhead {
         let (size, capacity) = (size as usize, capacity as usize);
         let slots = heap::reserve_slice(size * capacity, || 0)?;
         let lengths = heap::reserve_slice(capacity, || 0)?;
-        let waiters = WaitQueue::new(discipline);
+        let waiters = WaitQueue::new(Resource::Other, discipline)?;
         runtime.buffers.add(name, Buffer { slots, size, lengths, oldest: 0, count: 0, waiters })
     }
 
@@ -131,7 +133,8 @@ impl ApexBufferP1 for Bulkhead {
     fn get_buffer_status(id: BufferId) -> Result<BufferStatus> {
         let mut runtime = runtime::enter();
         let index = runtime.buffers.index_of(id)?;
-        let waiting_processes = runtime.count_waiters(Resource::Buffer(index));
+        let waiters = runtime.buffers[index].waiters;
+        let waiting_processes = runtime.count_waiters(waiters);
         let buffer = &runtime.buffers[index];
         Ok(BufferStatus {
             nb_message: buffer.count as MessageRange,

@@ -13,7 +13,6 @@ use super::process::{is_stack_size, vcpu_of};
 use super::require;
 use crate::memory::{self, Message};
 use crate::runtime::errors::HAS_HANDLER;
-use crate::runtime::process::HANDLER;
 use crate::runtime::thread::Thread;
 use crate::{Bulkhead, Console, Result, health, runtime};
 
@@ -80,7 +79,8 @@ impl ApexErrorP1 for Bulkhead {
         require(is_stack_size(stack_size), InvalidConfig)?;
         require(memory::is_code(entry_point as usize as u64), InvalidParam)?;
         runtime.require_start_up()?;
-        let handler = &mut runtime.processes[HANDLER];
+        let slot = runtime.processes.handler;
+        let handler = &mut runtime.processes[slot];
         handler.thread = Thread::reserve(stack_size)?;
         (handler.attributes.entry_point, handler.attributes.stack_size) = (entry_point, stack_size);
         HAS_HANDLER.store(true, Relaxed);
@@ -89,7 +89,7 @@ impl ApexErrorP1 for Bulkhead {
 
     fn get_error_status() -> Result<ErrorStatus> {
         let mut runtime = runtime::enter();
-        require(runtime.caller() == HANDLER, InvalidConfig)?;
+        require(runtime.caller() == runtime.processes.handler, InvalidConfig)?;
         runtime.take_error().ok_or(NoAction)
     }
 
@@ -100,7 +100,8 @@ impl ApexErrorP1 for Bulkhead {
         let mut runtime = runtime::enter();
         require(HAS_HANDLER.load(Relaxed), InvalidConfig)?;
         runtime.require_start_up()?;
-        runtime.assign_vcpu(HANDLER, vcpu_of(core)?)?;
+        let handler = runtime.processes.handler;
+        runtime.assign_vcpu(handler, vcpu_of(core)?)?;
         runtime.errors.pauses_others = control == ErrorHandlerConcurrencyControl::ProcessesPause;
         Ok(())
     }

@@ -3,12 +3,12 @@
 use a653rs::bindings::{ApexEventP1, ApexSystemTime, EventId, EventName, EventState, EventStatus};
 
 use crate::memory::Message;
-use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
+use crate::runtime::waiting::{Delivery, Timeout, WaitQueue};
 use crate::{Bulkhead, Result, runtime};
 
 pub struct Event {
     state: EventState,
-    pub waiters: WaitQueue,
+    waiters: WaitQueue,
 }
 
 impl ApexEventP1 for Bulkhead {
@@ -16,14 +16,15 @@ impl ApexEventP1 for Bulkhead {
         let mut runtime = runtime::enter();
         runtime.events.admit(&name)?;
         runtime.require_start_up()?;
-        runtime.events.add(name, Event { state: EventState::Down, waiters: WaitQueue::FIFO })
+        runtime.events.add(name, Event { state: EventState::Down, waiters: WaitQueue::fifo()? })
     }
 
     fn set_event(id: EventId) -> Result {
         let mut runtime = runtime::enter();
         let index = runtime.events.index_of(id)?;
+        let waiters = runtime.events[index].waiters;
         runtime.events[index].state = EventState::Up;
-        runtime.wake_all(Resource::Event(index), |_| Ok(Delivery::default()));
+        runtime.wake_all(waiters, |_| Ok(Delivery::default()));
         Ok(())
     }
 
@@ -37,10 +38,11 @@ impl ApexEventP1 for Bulkhead {
     fn wait_event(id: EventId, time_out: ApexSystemTime) -> Result {
         let mut runtime = runtime::enter();
         let (index, timeout) = (runtime.events.index_of(id)?, Timeout::new(time_out)?);
+        let waiters = runtime.events[index].waiters;
         if runtime.events[index].state == EventState::Up {
             return Ok(());
         }
-        runtime.wait_for(Resource::Event(index), timeout, Message::default()).map(drop)
+        runtime.wait_for(waiters, timeout, Message::default()).map(drop)
     }
 
     fn get_event_id(name: EventName) -> Result<EventId> {
@@ -50,9 +52,10 @@ impl ApexEventP1 for Bulkhead {
     fn get_event_status(id: EventId) -> Result<EventStatus> {
         let mut runtime = runtime::enter();
         let index = runtime.events.index_of(id)?;
+        let waiters = runtime.events[index].waiters;
         Ok(EventStatus {
             event_state: runtime.events[index].state,
-            waiting_processes: runtime.count_waiters(Resource::Event(index)),
+            waiting_processes: runtime.count_waiters(waiters),
         })
     }
 }

@@ -2,31 +2,35 @@
 
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode, InvalidParam};
 use a653rs::bindings::{
-    ApexMutexP1, ApexSystemTime, LockCount, MAX_LOCK_LEVEL, MAX_PRIORITY_VALUE, MutexId, MutexName,
-    MutexState, MutexStatus, NO_MUTEX_OWNED, NULL_PROCESS_ID, PREEMPTION_LOCK_MUTEX, Priority,
-    ProcessId, QueuingDiscipline,
+    ApexMutexP1, ApexSystemTime, LockCount, MAIN_PROCESS_ID, MAX_LOCK_LEVEL, MAX_PRIORITY_VALUE,
+    MutexId, MutexName, MutexState, MutexStatus, NO_MUTEX_OWNED, NULL_PROCESS_ID,
+    PREEMPTION_LOCK_MUTEX, Priority, ProcessId, QueuingDiscipline,
 };
 
 use super::process::is_priority;
 use super::require;
 use crate::memory::Message;
-use crate::runtime::process::{HANDLER, MAIN, process_id};
+use crate::runtime::slots::Slot;
 use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
 use crate::runtime::{self, Entered, Runtime};
 use crate::{Bulkhead, Result};
 
+#[derive(Clone, Copy)]
 pub struct Mutex {
-    pub owner: Option<usize>,
+    pub owner: Option<Slot>,
     pub count: LockCount,
     priority: Priority,
-    pub waiters: WaitQueue,
+    waiters: WaitQueue,
 }
 
 impl Mutex {
-    pub const PREEMPTION_LOCK: Self = Self::new(MAX_PRIORITY_VALUE, QueuingDiscipline::Priority);
+    pub fn preemption_lock() -> Result<Self> {
+        Self::new(MAX_PRIORITY_VALUE, QueuingDiscipline::Priority)
+    }
 
-    const fn new(priority: Priority, discipline: QueuingDiscipline) -> Self {
-        Self { owner: None, count: 0, priority, waiters: WaitQueue::new(discipline) }
+    fn new(priority: Priority, discipline: QueuingDiscipline) -> Result<Self> {
+        let waiters = WaitQueue::new(Resource::Mutex, discipline)?;
+        Ok(Self { owner: None, count: 0, priority, waiters })
     }
 }
 
@@ -37,8 +41,7 @@ pub enum MutexKey {
 }
 
 impl Runtime {
-    #[inline]
-    pub fn mutex(&mut self, key: MutexKey) -> &mut Mutex {
+    fn mutex(&mut self, key: MutexKey) -> &mut Mutex {
         match key {
             MutexKey::PreemptionLock => &mut self.preemption_lock,
             MutexKey::Created(index) => &mut self.mutexes[index],
@@ -49,30 +52,27 @@ impl Runtime {
         self.mutexes.index_of(id).map(MutexKey::Created)
     }
 
-    fn possible_owner(&self, id: ProcessId) -> Result<usize> {
-        if id == process_id(MAIN) { Ok(MAIN) } else { self.process_index(id) }
+    fn possible_owner(&self, id: ProcessId) -> Result<Slot> {
+        if id == MAIN_PROCESS_ID { Ok(self.processes.main) } else { self.processes.find(id) }
     }
 
-    fn grant_mutex(&mut self, key: MutexKey, process: usize) {
+    fn grant_mutex(&mut self, key: MutexKey, process: Slot) {
         let mutex = self.mutex(key);
         (mutex.owner, mutex.count) = (Some(process), 1);
         let ceiling = mutex.priority;
-        self.set_mutex(process, Some((key, ceiling)));
-    }
-
-    fn set_mutex(&mut self, process: usize, mutex: Option<(MutexKey, Priority)>) {
-        self.catch_up(process);
-        self.update(process, |process| process.mutex = mutex);
+        self.update(process, |process| (process.mutex, process.priority) = (Some(key), ceiling));
     }
 
     /// Takes a mutex from its owner, whatever its count, and gives it to the first who waits.
     pub fn free_mutex(&mut self, key: MutexKey) {
         let mutex = self.mutex(key);
+        let waiters = mutex.waiters;
         mutex.count = 0;
         if let Some(owner) = mutex.owner.take() {
-            self.set_mutex(owner, None);
+            self.catch_up(owner);
+            self.update(owner, |owner| (owner.mutex, owner.priority) = (None, owner.own_priority));
         }
-        if let Some(waiter) = self.first_waiter(Resource::Mutex(key)) {
+        if let Some(waiter) = self.first_waiter(waiters) {
             self.wake(waiter, Ok(Delivery::default()));
             self.grant_mutex(key, waiter);
         }
@@ -102,13 +102,14 @@ impl Entered {
             mutex.count += 1;
             return Ok(mutex.count);
         }
-        let (is_owned, ceiling) = (mutex.owner.is_some(), mutex.priority);
+        let (is_owned, ceiling, waiters) = (mutex.owner.is_some(), mutex.priority, mutex.waiters);
         let process = &self.processes[caller];
         // `main` runs alone, and often shares code with the processes.
-        let is_low_enough = caller == MAIN || process.priority() <= ceiling;
-        require(caller != HANDLER && process.mutex.is_none() && is_low_enough, InvalidMode)?;
+        let is_low_enough = caller == self.processes.main || process.priority <= ceiling;
+        let is_handler = caller == self.processes.handler;
+        require(!is_handler && process.mutex.is_none() && is_low_enough, InvalidMode)?;
         if is_owned {
-            self.wait_for(Resource::Mutex(key), timeout, Message::default())?;
+            self.wait_for(waiters, timeout, Message::default())?;
         } else {
             self.grant_mutex(key, caller);
         }
@@ -126,7 +127,7 @@ impl ApexMutexP1 for Bulkhead {
         runtime.mutexes.admit(&name)?;
         require(is_priority(priority), InvalidParam)?;
         runtime.require_start_up()?;
-        runtime.mutexes.add(name, Mutex::new(priority, discipline))
+        runtime.mutexes.add(name, Mutex::new(priority, discipline)?)
     }
 
     fn acquire_mutex(id: MutexId, time_out: ApexSystemTime) -> Result {
@@ -156,10 +157,10 @@ impl ApexMutexP1 for Bulkhead {
     fn get_mutex_status(id: MutexId) -> Result<MutexStatus> {
         let mut runtime = runtime::enter();
         let key = runtime.mutex_key(id)?;
-        let waiting_processes = runtime.count_waiters(Resource::Mutex(key));
-        let mutex = runtime.mutex(key);
+        let mutex = *runtime.mutex(key);
+        let waiting_processes = runtime.count_waiters(mutex.waiters);
         Ok(MutexStatus {
-            mutex_owner: mutex.owner.map_or(NULL_PROCESS_ID, process_id),
+            mutex_owner: mutex.owner.map_or(NULL_PROCESS_ID, |it| runtime.processes[it].id),
             mutex_state: mutex.owner.map_or(MutexState::Available, |_| MutexState::Owned),
             mutex_priority: mutex.priority,
             lock_count: mutex.count,
@@ -171,8 +172,8 @@ impl ApexMutexP1 for Bulkhead {
         let runtime = runtime::enter();
         Ok(match runtime.processes[runtime.possible_owner(process)?].mutex {
             None => NO_MUTEX_OWNED,
-            Some((MutexKey::PreemptionLock, _)) => PREEMPTION_LOCK_MUTEX,
-            Some((MutexKey::Created(index), _)) => runtime.mutexes.id(index),
+            Some(MutexKey::PreemptionLock) => PREEMPTION_LOCK_MUTEX,
+            Some(MutexKey::Created(index)) => runtime.mutexes.id(index),
         })
     }
 }

@@ -5,8 +5,9 @@ use core::sync::atomic::Ordering::Relaxed;
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode, InvalidParam, NoAction};
 use a653rs::bindings::{
     ApexProcessAttribute, ApexProcessP1, ApexProcessP4, ApexProcessStatus, ApexSystemTime,
-    CORE_AFFINITY_NO_PREFERENCE, LockLevel, MAX_LOCK_LEVEL, MAX_PRIORITY_VALUE, MIN_PRIORITY_VALUE,
-    Priority, ProcessId, ProcessIndex, ProcessName, ProcessState, ProcessorCoreId,
+    CORE_AFFINITY_NO_PREFERENCE, LockLevel, MAIN_PROCESS_ID, MAX_LOCK_LEVEL, MAX_PRIORITY_VALUE,
+    MIN_PRIORITY_VALUE, Priority, ProcessId, ProcessIndex, ProcessName, ProcessState,
+    ProcessorCoreId,
 };
 use bulkhead_abi::address_space::MAX_STACK_SIZE;
 use bulkhead_abi::codes::{ErrorCode, Recovery};
@@ -15,9 +16,8 @@ use bulkhead_abi::service::NEVER;
 use super::mutex::MutexKey;
 use super::require;
 use super::schedule::Timetable;
-use crate::runtime::process::{
-    FIRST_CREATED, HANDLER, MAIN, MAX_PROCESSES, State, period, process_id,
-};
+use crate::runtime::process::{MAX_PROCESSES, State, period};
+use crate::runtime::slots::Slot;
 use crate::runtime::thread::Thread;
 use crate::runtime::waiting::{Delivery, Resource, Timeout, Wait};
 use crate::runtime::{self, Runtime};
@@ -54,27 +54,27 @@ fn check_attributes(attributes: &ApexProcessAttribute) -> Result {
 }
 
 impl Runtime {
-    fn find_process(&self, name: &ProcessName) -> Option<usize> {
-        let names = self.processes[FIRST_CREATED..].iter().map(|process| &process.attributes.name);
-        info::position(names, info::text(name)).map(|position| FIRST_CREATED + position)
+    fn find_process(&self, name: &ProcessName) -> Option<ProcessId> {
+        let names = self.processes.all().map(|slot| &self.processes[slot].attributes.name);
+        info::position(names, info::text(name)).map(|position| position as ProcessId + 1)
     }
 
     /// A created process other than the caller.
-    fn other_process(&self, id: ProcessId) -> Result<usize> {
-        let index = self.process_index(id)?;
-        require(index != self.caller(), InvalidParam).map(|()| index)
+    fn other_process(&self, id: ProcessId) -> Result<Slot> {
+        let slot = self.processes.find(id)?;
+        require(slot != self.caller(), InvalidParam).map(|()| slot)
     }
 
     /// The caller, for the services that do nothing for `main` or the error handler.
-    pub fn ordinary_caller(&self) -> Result<usize> {
-        require(self.caller() >= FIRST_CREATED, NoAction).map(|()| self.caller())
+    pub fn ordinary_caller(&self) -> Result<Slot> {
+        require(self.processes[self.caller()].is_ordinary(), NoAction).map(|()| self.caller())
     }
 
-    pub fn assign_vcpu(&mut self, index: usize, vcpu: usize) -> Result {
+    pub fn assign_vcpu(&mut self, slot: Slot, vcpu: usize) -> Result {
         // Once it has a stack, a signal from anywhere can set it running.
         lock::IS_PARALLEL.fetch_or(vcpu != 0, Relaxed);
         self.prepare_vcpu(vcpu)?;
-        self.processes[index].vcpu = vcpu;
+        self.processes[slot].vcpu = vcpu;
         Ok(())
     }
 }
@@ -83,12 +83,12 @@ impl ApexProcessP4 for Bulkhead {
     fn create_process(attributes: &ApexProcessAttribute) -> Result<ProcessId> {
         let mut runtime = runtime::enter();
         require(runtime.find_process(&attributes.name).is_none(), NoAction)?;
-        require(runtime.processes.len() < FIRST_CREATED + MAX_PROCESSES, InvalidConfig)?;
+        require(runtime.processes.count() < MAX_PROCESSES, InvalidConfig)?;
         check_attributes(attributes)?;
         runtime.require_start_up()?;
         let thread = Thread::reserve(attributes.stack_size)?;
         runtime.prepare_vcpu(0)?;
-        runtime.add_process(attributes.clone(), thread).map(process_id)
+        runtime.processes.add(attributes.clone(), thread)
     }
 
     fn start(id: ProcessId) -> Result {
@@ -99,14 +99,14 @@ impl ApexProcessP4 for Bulkhead {
 impl ApexProcessP1 for Bulkhead {
     fn set_priority(id: ProcessId, priority: Priority) -> Result {
         let mut runtime = runtime::enter();
-        let index = runtime.process_index(id)?;
+        let slot = runtime.processes.find(id)?;
         require(is_priority(priority), InvalidParam)?;
-        require(runtime.processes[index].state != State::Dormant, InvalidMode)?;
-        runtime.catch_up(index);
-        runtime.update(index, |process| process.own_priority = priority);
-        let process = &runtime.processes[index];
+        require(runtime.processes[slot].state != State::Dormant, InvalidMode)?;
+        runtime.catch_up(slot);
+        runtime.update(slot, |process| process.set_own_priority(priority));
+        let process = &runtime.processes[slot];
         if process.state == State::Ready && process.mutex.is_none() {
-            runtime.make_ready(index);
+            runtime.make_ready(slot);
         }
         Ok(())
     }
@@ -122,34 +122,34 @@ impl ApexProcessP1 for Bulkhead {
 
     fn suspend(id: ProcessId) -> Result {
         let mut runtime = runtime::enter();
-        let index = runtime.other_process(id)?;
-        runtime.catch_up(index);
-        let process = &runtime.processes[index];
-        let is_exempt = matches!(
-            process.state,
-            State::Dormant | State::Faulted | State::Waiting(Wait::For(Resource::Mutex(_)))
-        );
+        let slot = runtime.other_process(id)?;
+        runtime.catch_up(slot);
+        let process = &runtime.processes[slot];
+        let is_exempt = match process.state {
+            State::Waiting(Wait::In(queue)) => queue.resource() == Resource::Mutex,
+            state => matches!(state, State::Dormant | State::Faulted),
+        };
         require(!is_exempt && !process.is_periodic() && process.mutex.is_none(), InvalidMode)?;
         require(!process.is_suspended, NoAction)?;
-        runtime.update(index, |process| process.is_suspended = true);
+        runtime.update(slot, |process| process.is_suspended = true);
         Ok(())
     }
 
     fn resume(id: ProcessId) -> Result {
         let mut runtime = runtime::enter();
-        let index = runtime.other_process(id)?;
-        runtime.catch_up(index);
-        let process = &runtime.processes[index];
+        let slot = runtime.other_process(id)?;
+        runtime.catch_up(slot);
+        let process = &runtime.processes[slot];
         let is_faulted = process.state == State::Faulted;
         require(process.state != State::Dormant, InvalidMode)?;
         require(is_faulted || !process.is_periodic(), InvalidMode)?;
         require(is_faulted || process.is_suspended, NoAction)?;
-        runtime.update(index, |process| process.is_suspended = false);
-        match runtime.processes[index].state {
+        runtime.update(slot, |process| process.is_suspended = false);
+        match runtime.processes[slot].state {
             State::Faulted | State::Waiting(Wait::Resumption) => {
-                runtime.wake(index, Ok(Delivery::default()));
+                runtime.wake(slot, Ok(Delivery::default()));
             }
-            State::Ready => runtime.make_ready(index),
+            State::Ready => runtime.make_ready(slot),
             State::Waiting(_) | State::Dormant => {}
         }
         Ok(())
@@ -158,11 +158,11 @@ impl ApexProcessP1 for Bulkhead {
     fn stop_self() {
         let mut runtime = runtime::enter();
         let caller = runtime.caller();
-        if caller == MAIN {
+        if caller == runtime.processes.main {
             health::change_mode(Recovery::Stop);
         }
         runtime.stop(caller);
-        if caller == HANDLER {
+        if caller == runtime.processes.handler {
             runtime.finish_handling();
         }
         drop(runtime);
@@ -172,23 +172,23 @@ impl ApexProcessP1 for Bulkhead {
 
     fn stop(id: ProcessId) -> Result {
         let mut runtime = runtime::enter();
-        let index = runtime.other_process(id)?;
-        require(runtime.processes[index].state != State::Dormant, NoAction)?;
-        runtime.stop(index);
+        let slot = runtime.other_process(id)?;
+        require(runtime.processes[slot].state != State::Dormant, NoAction)?;
+        runtime.stop(slot);
         Ok(())
     }
 
     fn delayed_start(id: ProcessId, delay: ApexSystemTime) -> Result {
         let mut runtime = runtime::enter();
-        let index = runtime.process_index(id)?;
-        let process = &runtime.processes[index];
+        let slot = runtime.processes.find(id)?;
+        let process = &runtime.processes[slot];
         require(process.state == State::Dormant, NoAction)?;
         require(Timeout::new(delay)? != Timeout::At(NEVER), InvalidParam)?;
         let delay = delay as u64;
         let fits =
             !process.is_periodic() || delay < period(&process.attributes, Timetable::current());
         require(fits, InvalidParam)?;
-        runtime.start(index, delay)
+        runtime.start(slot, delay)
     }
 
     fn lock_preemption() -> Result<LockLevel> {
@@ -207,26 +207,29 @@ impl ApexProcessP1 for Bulkhead {
     }
 
     fn get_my_id() -> Result<ProcessId> {
-        let caller = runtime::enter().caller();
-        require(caller != HANDLER, InvalidMode).map(|()| process_id(caller))
+        let runtime = runtime::enter();
+        let caller = runtime.caller();
+        require(caller != runtime.processes.handler, InvalidMode)
+            .map(|()| runtime.processes[caller].id)
     }
 
     fn get_process_id(name: ProcessName) -> Result<ProcessId> {
-        runtime::enter().find_process(&name).map(process_id).ok_or(InvalidConfig)
+        runtime::enter().find_process(&name).ok_or(InvalidConfig)
     }
 
     fn get_process_status(id: ProcessId) -> Result<ApexProcessStatus> {
         let mut runtime = runtime::enter();
         // `a653rs` takes it for granted that a process can read the status of its own id.
-        let is_main = runtime.caller() == MAIN && id == process_id(MAIN);
-        let index = if is_main { MAIN } else { runtime.process_index(id)? };
-        runtime.catch_up(index);
-        let process = &runtime.processes[index];
-        let is_running = runtime.is_on_its_vcpu(index) && runtime.may_continue(index);
+        let main = runtime.processes.main;
+        let is_main = runtime.caller() == main && id == MAIN_PROCESS_ID;
+        let slot = if is_main { main } else { runtime.processes.find(id)? };
+        runtime.catch_up(slot);
+        let process = &runtime.processes[slot];
+        let is_running = runtime.is_on_its_vcpu(slot) && runtime.may_continue(slot);
         Ok(ApexProcessStatus {
             // `NEVER` is the infinite time, -1.
             deadline_time: process.deadline as ApexSystemTime,
-            current_priority: process.priority(),
+            current_priority: process.priority,
             process_state: match process.state {
                 State::Dormant => ProcessState::Dormant,
                 State::Faulted => ProcessState::Faulted,
@@ -240,9 +243,9 @@ impl ApexProcessP1 for Bulkhead {
 
     fn initialize_process_core_affinity(id: ProcessId, core: ProcessorCoreId) -> Result {
         let mut runtime = runtime::enter();
-        let (index, vcpu) = (runtime.process_index(id)?, vcpu_of(core)?);
+        let (slot, vcpu) = (runtime.processes.find(id)?, vcpu_of(core)?);
         runtime.require_start_up()?;
-        runtime.assign_vcpu(index, vcpu)
+        runtime.assign_vcpu(slot, vcpu)
     }
 
     fn get_my_processor_core_id() -> ProcessorCoreId {
@@ -250,7 +253,8 @@ impl ApexProcessP1 for Bulkhead {
     }
 
     fn get_my_index() -> Result<ProcessIndex> {
-        let caller = runtime::enter().ordinary_caller().or(Err(InvalidMode))?;
-        Ok(process_id(caller) as ProcessIndex)
+        let runtime = runtime::enter();
+        let caller = runtime.ordinary_caller().or(Err(InvalidMode))?;
+        Ok(runtime.processes[caller].id as ProcessIndex)
     }
 }

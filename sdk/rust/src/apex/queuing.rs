@@ -20,25 +20,29 @@ const SEND: u16 = Service::SendQueuingMessage as u16;
 const RECEIVE: u16 = Service::ReceiveQueuingMessage as u16;
 
 /// A shorter time-out cannot end after the largest time until the system is 146 years old.
-const SAFE_TIME_OUT: ApexSystemTime = ApexSystemTime::MAX / 2;
+const SAFE_TIME_OUT: ApexSystemTime = 1 << 62;
 
 #[inline(always)]
 pub fn send(id: QueuingPortId, message: Message, time_out: ApexSystemTime) -> Result {
     // SAFETY: the service only reads, and checks the buffer first.
-    match open(id, time_out)
-        .and_then(|port| unsafe { at_once::<SEND>(id, port, message, time_out) })
-    {
-        Some(result) => result.map(drop),
-        None => send_slowly(id, message, time_out),
-    }
+    let sent = unsafe { at_once::<SEND>(id, time_out, |_| message) };
+    sent.map(drop).or_else(|reply| send_slowly(id, message, time_out, reply))
 }
 
 #[cold]
 #[inline(never)]
-fn send_slowly(id: QueuingPortId, message: Message, time_out: ApexSystemTime) -> Result {
-    let (index, timeout) = (Mode::Queuing.source(id, message)?, Timeout::new(time_out)?);
-    // SAFETY: a source port only reads.
-    unsafe { runtime::enter().transfer(index, message, timeout) }.map(drop)
+fn send_slowly(
+    id: QueuingPortId,
+    message: Message,
+    time_out: ApexSystemTime,
+    first: Reply,
+) -> Result {
+    let outcome = conclude::<SEND>(id, time_out, first).unwrap_or_else(|| {
+        let (index, timeout) = (Mode::Queuing.source(id, message)?, Timeout::new(time_out)?);
+        // SAFETY: a source port only reads.
+        unsafe { runtime::enter().transfer(index, message, timeout) }
+    });
+    outcome.map(drop)
 }
 
 /// # Safety
@@ -50,19 +54,28 @@ pub unsafe fn receive(
     room: Message,
 ) -> Result<(MessageSize, QueueOverflow)> {
     // SAFETY: the caller's promise.
-    let outcome = unsafe {
-        let at_once = |port| at_once::<RECEIVE>(id, port, fitted(room, port), time_out);
-        open(id, time_out).and_then(at_once).unwrap_or_else(|| receive_slowly(id, time_out, room))
-    };
-    outcome.map(|delivery| (delivery.length, delivery.overflowed))
+    unsafe {
+        match at_once::<RECEIVE>(id, time_out, |port| fitted(room, port)) {
+            Ok(length) => Ok((length, false)),
+            Err(reply) => receive_slowly(id, time_out, room, reply),
+        }
+    }
 }
 
 #[cold]
 #[inline(never)]
-unsafe fn receive_slowly(id: QueuingPortId, time_out: ApexSystemTime, room: Message) -> Outcome {
-    let (index, timeout) = (Mode::Queuing.destination(id)?, Timeout::new(time_out)?);
-    // SAFETY: the caller's promise.
-    unsafe { runtime::enter().transfer(index, fitted(room, &ports()[index]), timeout) }
+unsafe fn receive_slowly(
+    id: QueuingPortId,
+    time_out: ApexSystemTime,
+    room: Message,
+    first: Reply,
+) -> Result<(MessageSize, QueueOverflow)> {
+    let outcome = conclude::<RECEIVE>(id, time_out, first).unwrap_or_else(|| {
+        let (index, timeout) = (Mode::Queuing.destination(id)?, Timeout::new(time_out)?);
+        // SAFETY: the caller's promise.
+        unsafe { runtime::enter().transfer(index, fitted(room, &ports()[index]), timeout) }
+    });
+    outcome.map(|delivery| (delivery.length, delivery.overflowed))
 }
 
 #[inline(always)]
@@ -70,39 +83,36 @@ fn fitted(room: Message, port: &Port) -> Message {
     Message { length: room.length.min(port.max_message_size as usize), ..room }
 }
 
-/// The port, if a call on it may go straight to the kernel.
-#[inline(always)]
-fn open(id: QueuingPortId, time_out: ApexSystemTime) -> Option<&'static Port> {
-    ports().get(port::index_of(id)).filter(|port| port.is_open_queue() && time_out < SAFE_TIME_OUT)
-}
-
-/// `None` if the call changed nothing and has to be made again, slowly.
+/// Calls the kernel if nobody waits on the channel. Returns a received message's length if that was
+/// all there is to do, and otherwise the kernel's reply, which is `AGAIN` if it was not called.
 #[inline(always)]
 unsafe fn at_once<const SERVICE: u16>(
     id: QueuingPortId,
-    port: &Port,
-    message: Message,
     time_out: ApexSystemTime,
-) -> Option<Outcome> {
+    message: impl FnOnce(&Port) -> Message,
+) -> core::result::Result<MessageSize, Reply> {
     let index = port::index_of(id);
+    let port = ports().get(index).filter(|port| port.is_open_queue() && time_out < SAFE_TIME_OUT);
+    let port = port.ok_or(Reply::new(ReturnCode::Again, 0, 0))?;
+    let Message { address, length } = message(port);
     // SAFETY: the caller's promise.
-    let reply =
-        unsafe { kernel::call::<SERVICE>(index as u64, message.address, message.length as u64) };
-    let Some(delivery) = delivery::<SERVICE>(reply) else {
-        let gives_up = reply.code() == ReturnCode::NotAvailable as u32 && time_out == 0;
-        return gives_up.then_some(Err(NotAvailable));
-    };
-    if !port.is_open_queue() {
-        serve_late_waiter(index);
-    }
-    Some(Ok(delivery))
+    let reply = unsafe { kernel::call::<SERVICE>(index as u64, address, length as u64) };
+    if reply.code() == 0 && port.is_open_queue() { Ok(reply.detail()) } else { Err(reply) }
 }
 
-/// A process began to wait on the channel while the caller was on its way to the kernel.
-#[cold]
-#[inline(never)]
-fn serve_late_waiter(index: usize) {
-    runtime::enter().serve_channel(index);
+/// What the first attempt came to, or `None` if it changed nothing and the call has to be made again.
+fn conclude<const SERVICE: u16>(
+    id: QueuingPortId,
+    time_out: ApexSystemTime,
+    first: Reply,
+) -> Option<Outcome> {
+    let Some(delivery) = delivery::<SERVICE>(first) else {
+        let gives_up = first.code() == ReturnCode::NotAvailable as u32 && time_out == 0;
+        return gives_up.then_some(Err(NotAvailable));
+    };
+    // A process may have begun to wait on the channel while the caller was on its way to the kernel.
+    runtime::enter().serve_channel(port::index_of(id));
+    Some(Ok(delivery))
 }
 
 /// `None` unless a message went through.
@@ -154,12 +164,12 @@ impl ApexQueuingPortP4 for Bulkhead {
         Ok(index as QueuingPortId + 1)
     }
 
-    #[inline]
+    #[inline(always)]
     fn send_queuing_message(id: QueuingPortId, message: &[u8], time_out: ApexSystemTime) -> Result {
         send(id, Message::of(message), time_out)
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn receive_queuing_message(
         id: QueuingPortId,
         time_out: ApexSystemTime,

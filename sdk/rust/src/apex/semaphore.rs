@@ -16,7 +16,7 @@ const MAX_SEMAPHORE_VALUE: SemaphoreValue = 32767;
 pub struct Semaphore {
     value: SemaphoreValue,
     maximum: SemaphoreValue,
-    pub waiters: WaitQueue,
+    waiters: WaitQueue,
 }
 
 impl ApexSemaphoreP1 for Bulkhead {
@@ -30,26 +30,29 @@ impl ApexSemaphoreP1 for Bulkhead {
         runtime.semaphores.admit(&name)?;
         require((0..=maximum).contains(&value) && maximum <= MAX_SEMAPHORE_VALUE, InvalidParam)?;
         runtime.require_start_up()?;
-        runtime
-            .semaphores
-            .add(name, Semaphore { value, maximum, waiters: WaitQueue::new(discipline) })
+        runtime.semaphores.add(
+            name,
+            Semaphore { value, maximum, waiters: WaitQueue::new(Resource::Other, discipline)? },
+        )
     }
 
     fn wait_semaphore(id: SemaphoreId, time_out: ApexSystemTime) -> Result {
         let mut runtime = runtime::enter();
         let (index, timeout) = (runtime.semaphores.index_of(id)?, Timeout::new(time_out)?);
+        let waiters = runtime.semaphores[index].waiters;
         let semaphore = &mut runtime.semaphores[index];
         if semaphore.value > 0 {
             semaphore.value -= 1;
             return Ok(());
         }
-        runtime.wait_for(Resource::Semaphore(index), timeout, Message::default()).map(drop)
+        runtime.wait_for(waiters, timeout, Message::default()).map(drop)
     }
 
     fn signal_semaphore(id: SemaphoreId) -> Result {
         let mut runtime = runtime::enter();
         let index = runtime.semaphores.index_of(id)?;
-        if let Some(waiter) = runtime.first_waiter(Resource::Semaphore(index)) {
+        let waiters = runtime.semaphores[index].waiters;
+        if let Some(waiter) = runtime.first_waiter(waiters) {
             runtime.wake(waiter, Ok(Delivery::default()));
             return Ok(());
         }
@@ -66,10 +69,11 @@ impl ApexSemaphoreP1 for Bulkhead {
     fn get_semaphore_status(id: SemaphoreId) -> Result<SemaphoreStatus> {
         let mut runtime = runtime::enter();
         let index = runtime.semaphores.index_of(id)?;
+        let waiters = runtime.semaphores[index].waiters;
         Ok(SemaphoreStatus {
             current_value: runtime.semaphores[index].value,
             maximum_value: runtime.semaphores[index].maximum,
-            waiting_processes: runtime.count_waiters(Resource::Semaphore(index)),
+            waiting_processes: runtime.count_waiters(waiters),
         })
     }
 }

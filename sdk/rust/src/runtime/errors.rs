@@ -7,8 +7,9 @@ use a653rs::bindings::{self, ErrorMessage, ErrorStatus, SystemAddress};
 use bulkhead_abi::codes::ErrorCode;
 
 use super::Runtime;
-use super::process::{FIRST_CREATED, HANDLER, State, process_id};
+use super::process::State;
 use super::queue::{Key, Queue};
+use super::slots::Slot;
 use crate::apex::schedule;
 
 /// It is outside the runtime's lock, so that an error with no handler never waits for that.
@@ -62,15 +63,15 @@ impl PendingErrors {
 
 impl Runtime {
     /// Gives a process's error to the handler. False if it has to go to the health monitor instead.
-    pub fn pass_to_handler(&mut self, index: usize, code: ErrorCode, pc: u64, text: &[u8]) -> bool {
+    pub fn pass_to_handler(&mut self, slot: Slot, code: ErrorCode, pc: u64, text: &[u8]) -> bool {
         if !HAS_HANDLER.load(Relaxed)
-            || index < FIRST_CREATED
-            || schedule::leaves_out(self.processes[HANDLER].vcpu)
+            || !self.processes[slot].is_ordinary()
+            || schedule::leaves_out(self.processes[self.processes.handler].vcpu)
         {
             return false;
         }
         let pending = Some(Pending { ticket: self.ticket(), code, pc });
-        let errors = &mut self.processes[index].errors;
+        let errors = &mut self.processes[slot].errors;
         if code == ErrorCode::DeadlineMissed {
             errors.deadline = errors.deadline.or(pending);
         } else {
@@ -78,46 +79,48 @@ impl Runtime {
             errors.length = text.len().min(errors.message.len());
             errors.message[..errors.length].copy_from_slice(&text[..errors.length]);
         }
-        self.queue_errors(index);
+        self.queue_errors(slot);
         self.errors.has_news = true;
-        if self.processes[HANDLER].state == State::Dormant {
+        if self.processes[self.processes.handler].state == State::Dormant {
             self.start_handler();
         }
         true
     }
 
     /// Puts a process where its errors call for, after a change to them.
-    fn queue_errors(&mut self, index: usize) {
-        let process = &self.processes[index];
-        let entry = &process.entries.error;
+    fn queue_errors(&mut self, slot: Slot) {
+        let process = &self.processes[slot];
+        let entry = &slot.entries().error;
         if entry.is_queued() {
             self.errors.pending.remove(entry);
         }
         if let Some(oldest) = process.errors.oldest() {
             self.errors.pending.insert(entry, Key::new(0, 0, oldest.ticket));
         }
-        self.update(index, |process| process.is_held = process.errors.own.is_some());
+        self.update(slot, |process| process.is_held = process.errors.own.is_some());
     }
 
     /// Handles a fault of the running process. False if it has to go to the health monitor instead.
     pub(super) fn catch_fault(&mut self, code: ErrorCode, pc: u64) -> bool {
-        let index = self.caller();
-        let process = &self.processes[index];
+        let slot = self.caller();
+        let process = &self.processes[slot];
         if process.state == State::Dormant || process.must_rewind {
             // Another virtual CPU had already stopped it.
             return true;
         }
-        self.mark_faulted(index);
-        self.pass_to_handler(index, code, pc, &[])
+        self.mark_faulted(slot);
+        self.pass_to_handler(slot, code, pc, &[])
     }
 
     fn start_handler(&mut self) {
         self.errors.has_news = false;
         if self.errors.pauses_others {
-            self.errors.paused_vcpus = !(1 << self.processes[HANDLER].vcpu);
+            self.errors.paused_vcpus = !(1 << self.processes[self.processes.handler].vcpu);
             self.unsettle_all();
         }
-        self.update(HANDLER, |handler| (handler.state, handler.must_rewind) = (State::Ready, true));
+        self.update(self.processes.handler, |handler| {
+            (handler.state, handler.must_rewind) = (State::Ready, true)
+        });
     }
 
     /// Called once the handler has stopped itself.
@@ -130,17 +133,17 @@ impl Runtime {
         if self.errors.has_news {
             return self.start_handler();
         }
-        for index in FIRST_CREATED..self.processes.len() {
-            if self.processes[index].is_held {
-                self.update(index, |process| process.is_held = false);
+        for slot in self.processes.all() {
+            if self.processes[slot].is_held {
+                self.update(slot, |process| process.is_held = false);
             }
         }
     }
 
     pub fn take_error(&mut self) -> Option<ErrorStatus> {
-        let index = self.errors.pending.first()?.process();
+        let slot = self.errors.pending.first()?.process();
         self.errors.has_news = true;
-        let errors = &mut self.processes[index].errors;
+        let errors = &mut self.processes[slot].errors;
         let error = errors.oldest()?;
         let mut message = [0; _];
         let length = if error.code == ErrorCode::DeadlineMissed {
@@ -151,13 +154,13 @@ impl Runtime {
             message[..errors.length].copy_from_slice(&errors.message[..errors.length]);
             errors.length
         };
-        self.queue_errors(index);
+        self.queue_errors(slot);
         // A jump to address 0 has to be reported as something else: the type cannot be null.
         // SAFETY: it is not null, and is there to be looked at, not called.
         let failed_address = unsafe { core::mem::transmute::<u64, SystemAddress>(error.pc.max(1)) };
         Some(ErrorStatus {
             failed_address,
-            failed_process_id: process_id(index),
+            failed_process_id: self.processes[slot].id,
             error_code: apex_code(error.code),
             length: length as i32,
             message,

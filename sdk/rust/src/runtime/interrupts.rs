@@ -1,30 +1,36 @@
 //! Device interrupts. The kernel gives them all to virtual CPU 0, which acts for the others.
 
 use a653rs::bindings::ErrorReturnCode::{NotAvailable, TimedOut};
-use bulkhead_abi::limits::MAX_INTERRUPTS;
 use bulkhead_abi::service::cause;
 
-use super::waiting::{Delivery, Resource, Timeout, WaitQueue};
+use super::table::List;
+use super::waiting::{Delivery, Timeout, WaitQueue};
 use super::{Entered, Runtime};
 use crate::memory::Message;
-use crate::{Result, kernel};
+use crate::{Result, info, kernel};
 
 pub struct Interrupts {
-    waiters: [WaitQueue; MAX_INTERRUPTS],
+    waiters: List<WaitQueue>,
     /// A bit for each that virtual CPU 0 has yet to enable.
     wanted: u64,
+    /// A bit for each that was asked for and has not come. To enable one of these again could let it
+    /// through twice, since it may be on its way.
+    awaited: u64,
     /// A bit for each that came while no process was waiting.
     unclaimed: u64,
 }
 
 impl Interrupts {
-    pub const NONE: Self = Self { waiters: [WaitQueue::FIFO; _], wanted: 0, unclaimed: 0 };
-
-    #[inline]
-    pub fn waiters(&mut self, interrupt: u32) -> &mut WaitQueue {
-        &mut self.waiters[interrupt as usize % MAX_INTERRUPTS]
+    pub fn new() -> Result<Self> {
+        let ends = info::devices().iter().map(|device| device.first_interrupt + device.interrupts);
+        let mut waiters = List::EMPTY;
+        for _ in 0..ends.max().unwrap_or(0) {
+            waiters.push(WaitQueue::fifo()?)?;
+        }
+        Ok(Self { waiters, wanted: 0, awaited: 0, unclaimed: 0 })
     }
 
+    #[inline]
     pub fn need_enabling_by(&self, vcpu: usize) -> bool {
         vcpu == 0 && self.wanted != 0
     }
@@ -49,14 +55,28 @@ impl Runtime {
     #[inline(always)]
     pub fn handle_interrupts(&mut self, vcpu: usize, causes: u64) {
         for interrupt in members(causes / cause::FIRST_INTERRUPT) {
-            self.interrupts.wanted &= !(1 << interrupt);
-            let woken = self.wake_all(Resource::Interrupt(interrupt), |_| Ok(Delivery::default()));
+            self.interrupts.awaited &= !(1 << interrupt);
+            let waiters = self.interrupts.waiters[interrupt as usize];
+            let woken = self.wake_all(waiters, |_| Ok(Delivery::default()));
             self.interrupts.unclaimed |= u64::from(!woken) << interrupt;
         }
         if self.interrupts.need_enabling_by(vcpu) {
             for interrupt in members(core::mem::take(&mut self.interrupts.wanted)) {
                 kernel::enable_interrupt(interrupt);
             }
+        }
+    }
+
+    fn ask_for_interrupt(&mut self, interrupt: u32) {
+        if self.interrupts.awaited & 1 << interrupt != 0 {
+            return;
+        }
+        self.interrupts.awaited |= 1 << interrupt;
+        if kernel::vcpu() == 0 {
+            kernel::enable_interrupt(interrupt);
+        } else {
+            self.interrupts.wanted |= 1 << interrupt;
+            self.unsettle(0);
         }
     }
 
@@ -74,22 +94,18 @@ impl Entered {
         if self.interrupts.claim(interrupt) {
             return Ok(());
         }
-        if kernel::vcpu() == 0 {
-            kernel::enable_interrupt(interrupt);
-        } else {
-            self.interrupts.wanted |= 1 << interrupt;
-            self.unsettle(0);
-        }
-        self.wait_for(Resource::Interrupt(interrupt), timeout, Message::default()).map(drop)
+        self.ask_for_interrupt(interrupt);
+        let waiters = self.interrupts.waiters[interrupt as usize];
+        self.wait_for(waiters, timeout, Message::default()).map(drop)
     }
 
     fn wait_for_interrupt_in_main(&mut self, interrupt: u32, timeout: Timeout) -> Result {
-        // One that came since an earlier wait gave up must not be let through a second time.
+        // One may have come since an earlier wait gave up.
         self.sleep_in_main(0);
         if self.interrupts.claim(interrupt) {
             return Ok(());
         }
-        kernel::enable_interrupt(interrupt);
+        self.ask_for_interrupt(interrupt);
         let Timeout::At(time) = timeout else { return Err(NotAvailable) };
         loop {
             self.sleep_in_main(time);

@@ -20,13 +20,14 @@ pub mod ports;
 pub mod process;
 mod queue;
 mod scheduler;
+pub mod slots;
 pub mod switch;
 pub mod table;
 pub mod thread;
 mod timing;
 pub mod waiting;
 
-use core::mem::ManuallyDrop;
+use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
@@ -38,8 +39,9 @@ use bulkhead_abi::limits::MAX_VCPUS;
 use self::errors::ErrorHandling;
 use self::interrupts::Interrupts;
 use self::ports::PortQueue;
-use self::process::{MAIN, Process, State};
+use self::process::State;
 use self::scheduler::Scheduler;
+use self::slots::{Processes, Slot};
 use self::table::{List, Table};
 use crate::apex::blackboard::Blackboard;
 use crate::apex::buffer::Buffer;
@@ -51,8 +53,7 @@ use crate::{Result, kernel};
 
 pub struct Runtime {
     pub start_condition: StartCondition,
-    /// `main`, the error handler, then the others in the order of their creation.
-    pub processes: List<Process>,
+    pub processes: Processes,
     pub buffers: Table<Buffer>,
     pub blackboards: Table<Blackboard>,
     pub semaphores: Table<Semaphore>,
@@ -72,7 +73,8 @@ pub struct Runtime {
     last_ticket: u64,
 }
 
-static RUNTIME: Lock<Runtime> = Lock::new(Runtime::NEW);
+// SAFETY: `start` resets it before the program runs.
+static RUNTIME: Lock<Runtime> = unsafe { Lock::empty() };
 /// It is outside the lock, so that a change of mode never waits for another virtual CPU.
 static MODE: AtomicU32 = AtomicU32::new(OperatingMode::Idle as u32);
 
@@ -81,27 +83,30 @@ pub fn mode() -> OperatingMode {
 }
 
 impl Runtime {
-    const NEW: Self = Self {
-        start_condition: StartCondition::NormalStart,
-        processes: List::EMPTY,
-        buffers: Table::with_ids_from(0x10_0001),
-        blackboards: Table::with_ids_from(0x20_0001),
-        semaphores: Table::with_ids_from(0x30_0001),
-        events: Table::with_ids_from(0x40_0001),
-        mutexes: Table::with_ids_from(0x50_0001),
-        preemption_lock: Mutex::PREEMPTION_LOCK,
-        errors: ErrorHandling::NONE,
-        port_queues: List::EMPTY,
-        interrupts: Interrupts::NONE,
-        schedulers: [Scheduler::UNUSED; MAX_VCPUS],
-        unsettled: 0,
-        clock: 0,
-        last_ticket: 0,
-    };
+    fn new(start_condition: StartCondition, main_stack: u64) -> Result<Self> {
+        let processes = Processes::new(main_stack)?;
+        Ok(Self {
+            start_condition,
+            schedulers: [processes.main; _].map(Scheduler::new),
+            processes,
+            buffers: Table::with_ids_from(0x10_0001),
+            blackboards: Table::with_ids_from(0x20_0001),
+            semaphores: Table::with_ids_from(0x30_0001),
+            events: Table::with_ids_from(0x40_0001),
+            mutexes: Table::with_ids_from(0x50_0001),
+            preemption_lock: Mutex::preemption_lock()?,
+            errors: ErrorHandling::NONE,
+            port_queues: List::EMPTY,
+            interrupts: Interrupts::new()?,
+            unsettled: 0,
+            clock: 0,
+            last_ticket: 0,
+        })
+    }
 
     /// The process that called the service.
     #[inline]
-    pub fn caller(&self) -> usize {
+    pub fn caller(&self) -> Slot {
         self.scheduler(kernel::vcpu()).running
     }
 
@@ -127,17 +132,18 @@ impl Runtime {
 /// # Safety
 /// The partition is starting.
 pub unsafe fn start(mode: OperatingMode, condition: StartCondition, main_stack: u64) -> Result {
-    // SAFETY: whoever held the lock is gone, and the state is replaced without being read.
-    unsafe { RUNTIME.break_open() };
     MODE.store(mode as u32, Relaxed);
     errors::HAS_HANDLER.store(false, Relaxed);
+    // SAFETY: whoever held the lock is gone.
+    unsafe { RUNTIME.reset(Runtime::new(condition, main_stack)?) };
     let mut runtime = RUNTIME.lock();
-    *runtime = Runtime { start_condition: condition, ..Runtime::NEW };
-    runtime.add_main_and_handler(main_stack)
+    let main = runtime.processes.main;
+    runtime.make_ready(main);
+    Ok(())
 }
 
 /// The locked runtime, for the length of one service.
-pub struct Entered(ManuallyDrop<Guard<'static, Runtime>>);
+pub struct Entered(PhantomData<Guard<'static, Runtime>>);
 
 /// Locks the runtime for a process.
 #[inline]
@@ -158,7 +164,8 @@ fn lock_for_error() -> Option<Guard<'static, Runtime>> {
 impl Entered {
     #[inline]
     fn new(runtime: Guard<'static, Runtime>) -> Self {
-        let mut entered = Self(ManuallyDrop::new(runtime));
+        core::mem::forget(runtime);
+        let mut entered = Self(PhantomData);
         if lock::IS_PARALLEL.load(Relaxed) {
             entered.obey_other_vcpus();
         }
@@ -169,7 +176,8 @@ impl Entered {
     /// been given pointers into it.
     pub fn begin_normal_mode(mut self) -> ! {
         MODE.store(OperatingMode::Normal as u32, Relaxed);
-        self.update(MAIN, |main| main.state = State::Dormant);
+        let main = self.processes.main;
+        self.update(main, |main| main.state = State::Dormant);
         self.release_started();
         loop {
             self.yield_to_dispatcher();
@@ -182,14 +190,16 @@ impl Deref for Entered {
 
     #[inline]
     fn deref(&self) -> &Runtime {
-        &self.0
+        // SAFETY: the lock is held.
+        unsafe { &*RUNTIME.value() }
     }
 }
 
 impl DerefMut for Entered {
     #[inline]
     fn deref_mut(&mut self) -> &mut Runtime {
-        &mut self.0
+        // SAFETY: the lock is held.
+        unsafe { &mut *RUNTIME.value() }
     }
 }
 
@@ -199,7 +209,7 @@ impl Drop for Entered {
         if self.unsettled != 0 {
             self.settle();
         }
-        // SAFETY: this is the only place that drops it.
-        unsafe { ManuallyDrop::drop(&mut self.0) };
+        // SAFETY: `new` forgot it.
+        drop(unsafe { RUNTIME.recall() });
     }
 }

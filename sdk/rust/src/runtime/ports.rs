@@ -12,6 +12,7 @@ use a653rs::bindings::ErrorReturnCode::NotAvailable;
 use a653rs::bindings::{MessageRange, PortDirection, QueuingDiscipline, WaitingRange};
 
 use super::queue::{Key, Queue};
+use super::slots::Slot;
 use super::waiting::{Delivery, Outcome, Resource, Timeout, Wait, WaitQueue};
 use super::{Entered, Runtime};
 use crate::apex::port::{self, ports};
@@ -28,7 +29,7 @@ const SHORTEST_POLL_NS: u64 = 20_000;
 const LONGEST_POLL_NS: u64 = 500_000;
 
 pub(super) struct PortQueue {
-    pub waiters: WaitQueue,
+    waiters: WaitQueue,
     /// The receivers that have a claim, in the order of their messages.
     claims: Queue,
     claimed: u32,
@@ -60,16 +61,15 @@ fn local_peer(port: usize) -> Option<usize> {
 
 impl Runtime {
     pub fn add_port_queue(&mut self, port: usize, discipline: QueuingDiscipline) -> Result {
-        let waiters = WaitQueue::new(discipline);
-        let index =
-            self.port_queues.push(PortQueue { waiters, claims: Queue::EMPTY, claimed: 0 })?;
-        ports()[port].queue.store(index as u16, Relaxed);
+        let waiters = WaitQueue::new(Resource::Port(port), discipline)?;
+        let at = self.port_queues.push(PortQueue { waiters, claims: Queue::EMPTY, claimed: 0 })?;
+        ports()[port].queue.store(at as u16, Relaxed);
         ports()[port].set_contended(false);
         Ok(())
     }
 
     #[inline]
-    pub(super) fn port_queue(&mut self, port: usize) -> &mut PortQueue {
+    fn port_queue(&mut self, port: usize) -> &mut PortQueue {
         &mut self.port_queues[usize::from(ports()[port].queue.load(Relaxed))]
     }
 
@@ -91,26 +91,26 @@ impl Runtime {
     }
 
     fn serve_port(&mut self, port: usize) {
-        while let Some(index) = self.port_queue(port).waiters.first() {
+        while let Some(slot) = self.port_queue(port).waiters.first() {
             let outcome = if port::direction(port) == PortDirection::Source {
                 // SAFETY: the process is inside `transfer`, whose caller lent the message.
-                unsafe { attempt(port, self.processes[index].message) }
+                unsafe { attempt(port, self.processes[slot].message) }
             } else {
-                self.claim(port, index)
+                self.claim(port, slot)
             };
             if let Err(NotAvailable) = outcome {
                 return;
             }
-            self.wake(index, outcome);
+            self.wake(slot, outcome);
         }
     }
 
     /// Sets the next unclaimed message aside for a process.
-    fn claim(&mut self, port: usize, index: usize) -> Outcome {
+    fn claim(&mut self, port: usize, slot: Slot) -> Outcome {
         if queued(port) <= self.port_queue(port).claimed {
             return Err(NotAvailable);
         }
-        let (entry, key) = (&self.processes[index].entries.claim, Key::new(0, 0, self.ticket()));
+        let (entry, key) = (&slot.entries().claim, Key::new(0, 0, self.ticket()));
         let queue = self.port_queue(port);
         queue.claims.insert(entry, key);
         queue.claimed += 1;
@@ -130,9 +130,9 @@ impl Runtime {
     }
 
     /// Passes the message that a stopped process had claimed on to the next receiver.
-    pub(super) fn give_up_claim(&mut self, index: usize) {
-        let process = &self.processes[index];
-        let (port, claim) = (process.port_wait.port, &process.entries.claim);
+    pub(super) fn give_up_claim(&mut self, slot: Slot) {
+        let process = &self.processes[slot];
+        let (port, claim) = (process.port_wait.port, &slot.entries().claim);
         if claim.is_queued() {
             let queue = self.port_queue(port);
             queue.claims.remove(claim);
@@ -143,16 +143,16 @@ impl Runtime {
 
     /// The alarm of a process that waits on a port has rung. Returns whether it has timed out, which
     /// it does only if it cannot be served.
-    pub(super) fn poll_port(&mut self, index: usize, port: usize, now: u64) -> bool {
+    pub(super) fn poll_port(&mut self, slot: Slot, port: usize, now: u64) -> bool {
         self.serve_channel(port);
-        let process = &self.processes[index];
-        let (wait, is_waiting) = (process.port_wait, process.entries.alarm.is_queued());
+        let process = &self.processes[slot];
+        let (wait, is_waiting) = (process.port_wait, slot.entries().alarm.is_queued());
         if is_waiting && now < wait.time_out {
             // Another virtual CPU's windows are unknown here, so it must poll again itself.
             let is_own = process.vcpu == kernel::vcpu();
             let time =
                 wait.next_poll(now, if is_own { Vcpu::current().window_end(now) } else { now });
-            self.update(index, |process| process.wake_time = time);
+            self.update(slot, |process| process.wake_time = time);
         }
         is_waiting && now >= wait.time_out
     }
@@ -160,7 +160,8 @@ impl Runtime {
     /// How many unclaimed messages a port shows, and how many processes wait on it.
     pub fn port_status(&mut self, port: usize) -> (MessageRange, WaitingRange) {
         self.serve_channel(port);
-        let waiting = self.count_waiters(Resource::Port(port));
+        let waiters = self.port_queue(port).waiters;
+        let waiting = self.count_waiters(waiters);
         let destination = match port::direction(port) {
             PortDirection::Destination => Some(port),
             PortDirection::Source => local_peer(port),
@@ -197,7 +198,7 @@ impl Entered {
             outcome = self.wait_on_port(port, time_out);
         }
         // Messages leave the channel in order, so those claimed earlier are delivered first.
-        while self.processes[caller].entries.claim.is_queued() && self.collect(port) {
+        while caller.entries().claim.is_queued() && self.collect(port) {
             outcome = self.processes[caller].outcome;
         }
         self.serve_channel(port);
@@ -211,6 +212,7 @@ impl Entered {
         self.processes[caller].port_wait = wait;
         [port].into_iter().chain(local_peer(port)).for_each(|end| ports()[end].set_contended(true));
         let first_poll = wait.next_poll(now, Vcpu::current().window_end(now));
-        self.block(Wait::For(Resource::Port(port)), first_poll)
+        let waiters = self.port_queue(port).waiters;
+        self.block(Wait::In(waiters), first_poll)
     }
 }

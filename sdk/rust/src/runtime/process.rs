@@ -1,49 +1,36 @@
 //! A process as the scheduler sees it, and its way from dormant to ready and back.
 
-use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidParam};
+use a653rs::bindings::ErrorReturnCode::InvalidConfig;
 use a653rs::bindings::{
     ApexProcessAttribute, Deadline, INFINITE_TIME_VALUE, MAIN_PROCESS_ID, MAX_PRIORITY_VALUE,
-    Priority, ProcessId,
+    NULL_PROCESS_ID, Priority, ProcessId,
 };
 use bulkhead_abi::service::NEVER;
 
 use super::Runtime;
 use super::errors::PendingErrors;
 use super::ports::PortWait;
-use super::queue::{Entry, Key};
+use super::queue::Key;
+use super::slots::{Processes, Slot};
+use super::table::List;
 use super::thread::{MAIN_THREAD, Thread};
 use super::waiting::{Outcome, Wait, later};
 use crate::apex::mutex::MutexKey;
 use crate::apex::schedule::Timetable;
 use crate::memory::Message;
-use crate::{Result, heap, kernel};
+use crate::{Result, kernel};
 
-/// Indices in [`Runtime::processes`].
-pub const MAIN: usize = 0;
-pub const HANDLER: usize = 1;
-pub const FIRST_CREATED: usize = 2;
 pub const MAX_PROCESSES: usize = 128;
 pub const HANDLER_PRIORITY: Priority = MAX_PRIORITY_VALUE + 1;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 pub enum State {
     Dormant,
     /// Or running, unless it is suspended or held.
     Ready,
     Waiting(Wait),
     Faulted,
-}
-
-/// A process's entries in the runtime's queues.
-pub(super) struct Entries {
-    /// In the ready queue, or in the wait queue of a resource.
-    pub place: Entry,
-    pub alarm: Entry,
-    pub deadline: Entry,
-    /// Among those for whom a queuing port holds a message.
-    pub claim: Entry,
-    /// Among those with an error for the handler.
-    pub error: Entry,
 }
 
 /// The fields from `state` to `wake_time` decide which queues hold the process, and so change only
@@ -55,14 +42,16 @@ pub struct Process {
     pub is_held: bool,
     /// What it runs at while it owns no mutex.
     pub own_priority: Priority,
-    /// The mutex that it owns, and that mutex's priority.
-    pub mutex: Option<(MutexKey, Priority)>,
+    pub mutex: Option<MutexKey>,
+    /// What it runs at: its own priority, or that of the mutex that it owns.
+    pub priority: Priority,
     /// Since when it has been ready. Among equal priorities this comes first, and then the ticket.
     pub ready_since: u64,
     pub ticket: u64,
     /// When its wait ends, or when it next polls its port.
     pub wake_time: u64,
 
+    pub id: ProcessId,
     pub attributes: ApexProcessAttribute,
     pub thread: &'static Thread,
     pub vcpu: usize,
@@ -81,13 +70,48 @@ pub struct Process {
     pub deadline: u64,
     pub(super) port_wait: PortWait,
     pub(super) errors: PendingErrors,
-    pub(super) entries: &'static Entries,
 }
 
 impl Process {
+    fn new(id: ProcessId, attributes: ApexProcessAttribute, thread: &'static Thread) -> Self {
+        Self {
+            state: State::Dormant,
+            is_suspended: false,
+            is_held: false,
+            own_priority: attributes.base_priority,
+            mutex: None,
+            priority: attributes.base_priority,
+            ready_since: 0,
+            ticket: 0,
+            wake_time: NEVER,
+            id,
+            attributes,
+            thread,
+            vcpu: 0,
+            must_rewind: false,
+            message: Message::default(),
+            outcome: Ok(Default::default()),
+            start_delay: 0,
+            release: 0,
+            timetable: None,
+            deadline: NEVER,
+            port_wait: PortWait::default(),
+            errors: PendingErrors::NONE,
+        }
+    }
+
+    /// Whether it is neither `main` nor the error handler.
     #[inline]
-    pub fn priority(&self) -> Priority {
-        self.mutex.map_or(self.own_priority, |(_, ceiling)| ceiling)
+    pub fn is_ordinary(&self) -> bool {
+        self.id > 0
+    }
+
+    /// A mutex's owner keeps the mutex's priority until it releases that.
+    pub fn set_own_priority(&mut self, priority: Priority) {
+        self.own_priority = priority;
+        if self.mutex.is_none() {
+            self.priority = priority;
+        }
     }
 
     pub fn is_periodic(&self) -> bool {
@@ -97,7 +121,7 @@ impl Process {
     /// Whether it is in the ready queue.
     #[inline]
     pub fn is_runnable(&self) -> bool {
-        self.state == State::Ready && !self.is_suspended && !self.is_held
+        matches!(self.state, State::Ready) && !self.is_suspended && !self.is_held
     }
 
     /// The release point after the latest one, if a time can hold it.
@@ -138,107 +162,70 @@ pub fn period(attributes: &ApexProcessAttribute, current: Timetable) -> u64 {
     }
 }
 
-pub fn process_id(index: usize) -> ProcessId {
-    if index == MAIN { MAIN_PROCESS_ID } else { (index + 1 - FIRST_CREATED) as ProcessId }
-}
-
-impl Runtime {
-    /// Adds a dormant process, and returns its index.
-    pub fn add_process(
-        &mut self,
-        attributes: ApexProcessAttribute,
-        thread: &'static Thread,
-    ) -> Result<usize> {
-        let entry = || Entry::of(self.processes.len());
-        let entries = heap::reserve_value(Entries {
-            place: entry(),
-            alarm: entry(),
-            deadline: entry(),
-            claim: entry(),
-            error: entry(),
-        })?;
-        self.processes.push(Process {
-            state: State::Dormant,
-            is_suspended: false,
-            is_held: false,
-            own_priority: attributes.base_priority,
-            mutex: None,
-            ready_since: 0,
-            ticket: 0,
-            wake_time: NEVER,
-            attributes,
-            thread,
-            vcpu: 0,
-            must_rewind: false,
-            message: Message::default(),
-            outcome: Ok(Default::default()),
-            start_delay: 0,
-            release: 0,
-            timetable: None,
-            deadline: NEVER,
-            port_wait: PortWait::default(),
-            errors: PendingErrors::NONE,
-            entries,
+impl Processes {
+    /// The handler borrows `main`'s thread until it is created.
+    pub(super) fn new(main_stack: u64) -> Result<Self> {
+        let built_in = |id, text: &[u8], base_priority| {
+            let attributes = ApexProcessAttribute {
+                period: INFINITE_TIME_VALUE,
+                time_capacity: INFINITE_TIME_VALUE,
+                entry_point: crate::start::main,
+                stack_size: main_stack as u32,
+                base_priority,
+                deadline: Deadline::Soft,
+                name: core::array::from_fn(|at| text.get(at).copied().unwrap_or(0)),
+            };
+            Slot::reserve(Process::new(id, attributes, &MAIN_THREAD))
+        };
+        Ok(Self {
+            main: built_in(MAIN_PROCESS_ID, b"main", MAX_PRIORITY_VALUE)?,
+            handler: built_in(NULL_PROCESS_ID, b"error handler", HANDLER_PRIORITY)?,
+            created: List::EMPTY,
         })
     }
 
-    /// The handler's place stays dormant, and borrows `main`'s thread, until one is created.
-    pub(super) fn add_main_and_handler(&mut self, main_stack: u64) -> Result {
-        let attributes = |text: &[u8], base_priority| ApexProcessAttribute {
-            period: INFINITE_TIME_VALUE,
-            time_capacity: INFINITE_TIME_VALUE,
-            entry_point: crate::start::main,
-            stack_size: main_stack as u32,
-            base_priority,
-            deadline: Deadline::Soft,
-            name: core::array::from_fn(|at| text.get(at).copied().unwrap_or(0)),
-        };
-        self.add_process(attributes(b"main", MAX_PRIORITY_VALUE), &MAIN_THREAD)?;
-        self.add_process(attributes(b"error handler", HANDLER_PRIORITY), &MAIN_THREAD)?;
-        self.update(MAIN, |main| main.state = State::Ready);
-        Ok(())
+    /// Adds a dormant process.
+    pub fn add(
+        &mut self,
+        attributes: ApexProcessAttribute,
+        thread: &'static Thread,
+    ) -> Result<ProcessId> {
+        let id = self.count() as ProcessId + 1;
+        self.created.push(Slot::reserve(Process::new(id, attributes, thread))?).map(|_| id)
     }
+}
 
-    /// The index of a process that the program created.
-    pub fn process_index(&self, id: ProcessId) -> Result<usize> {
-        let index = (id as usize).wrapping_add(FIRST_CREATED - 1);
-        let exists = (FIRST_CREATED..self.processes.len()).contains(&index);
-        if exists { Ok(index) } else { Err(InvalidParam) }
-    }
-
+impl Runtime {
     /// Changes a process, and moves it to the queues that its new state calls for.
     #[inline(always)]
-    pub fn update(&mut self, index: usize, change: impl FnOnce(&mut Process)) {
-        self.leave_queues(index);
-        change(&mut self.processes[index]);
-        self.join_queues(index);
+    pub fn update(&mut self, slot: Slot, change: impl FnOnce(&mut Process)) {
+        self.leave_queues(slot);
+        change(&mut self.processes[slot]);
+        self.join_queues(slot);
     }
 
     #[inline(always)]
-    fn leave_queues(&mut self, index: usize) {
-        let &Process { state, vcpu, entries, .. } = &self.processes[index];
-        match state {
-            State::Waiting(wait) => {
-                if let Wait::For(resource) = wait {
-                    self.waiters(resource).remove(&entries.place);
-                }
-                if entries.alarm.is_queued() {
-                    self.scheduler_mut(vcpu).cancel_alarm(&entries.alarm);
-                }
+    fn leave_queues(&mut self, slot: Slot) {
+        let (&Process { state, vcpu, .. }, entries) = (&self.processes[slot], slot.entries());
+        if let State::Waiting(wait) = state {
+            if let Wait::In(queue) = wait {
+                queue.remove(&entries.place);
             }
-            _ if entries.place.is_queued() => self.scheduler_mut(vcpu).ready.remove(&entries.place),
-            _ => {}
+            if entries.alarm.is_queued() {
+                self.scheduler_mut(vcpu).cancel_alarm(&entries.alarm);
+            }
+        } else if entries.place.is_queued() {
+            self.scheduler_mut(vcpu).ready.remove(&entries.place);
         }
     }
 
     #[inline(always)]
-    fn join_queues(&mut self, index: usize) {
-        let process = &self.processes[index];
-        let &Process { ready_since, ticket, wake_time, vcpu, entries, .. } = process;
-        let priority = process.priority();
+    fn join_queues(&mut self, slot: Slot) {
+        let (process, entries) = (&self.processes[slot], slot.entries());
+        let &Process { priority, ready_since, ticket, wake_time, vcpu, .. } = process;
         if let State::Waiting(wait) = process.state {
-            if let Wait::For(resource) = wait {
-                self.waiters(resource).insert(&entries.place, priority, ticket);
+            if let Wait::In(queue) = wait {
+                queue.insert(&entries.place, priority, ticket);
             }
             if wake_time != NEVER {
                 let key = Key::new(priority, wake_time, ticket);
@@ -253,28 +240,28 @@ impl Runtime {
 
     /// Ends any wait of a process, and puts it last among the ready of its priority.
     #[inline(always)]
-    pub fn make_ready(&mut self, index: usize) {
-        let turn = (self.time_on(self.processes[index].vcpu), self.ticket());
-        self.update(index, |process| {
+    pub fn make_ready(&mut self, slot: Slot) {
+        let turn = (self.time_for(slot), self.ticket());
+        self.update(slot, |process| {
             (process.state, process.wake_time) = (State::Ready, NEVER);
             (process.ready_since, process.ticket) = turn;
         });
     }
 
     /// Starts a dormant process, `delay` after its first chance.
-    pub fn start(&mut self, index: usize, delay: u64) -> Result {
-        self.processes[index].start_delay = delay;
+    pub fn start(&mut self, slot: Slot, delay: u64) -> Result {
+        self.processes[slot].start_delay = delay;
         let now = self.read_clock();
-        let release = self.plan_first_release(index, now).ok_or(InvalidConfig)?;
-        self.processes[index].deadline_for(release).ok_or(InvalidConfig)?;
+        let release = self.plan_first_release(slot, now).ok_or(InvalidConfig)?;
+        self.processes[slot].deadline_for(release).ok_or(InvalidConfig)?;
         let ticket = self.ticket();
-        self.update(index, |process| {
-            process.own_priority = process.attributes.base_priority;
+        self.update(slot, |process| {
+            process.set_own_priority(process.attributes.base_priority);
             process.must_rewind = true;
             (process.state, process.ticket) = (State::Waiting(Wait::NormalMode), ticket);
         });
         if self.is_normal() {
-            self.release_at(index, release, now);
+            self.release_at(slot, release, now);
         }
         Ok(())
     }
@@ -282,24 +269,24 @@ impl Runtime {
     /// Releases the processes that `main` started, in the order in which it did.
     pub(super) fn release_started(&mut self) {
         let now = self.read_clock();
-        for index in FIRST_CREATED..self.processes.len() {
-            if self.processes[index].state == State::Waiting(Wait::NormalMode) {
-                let release = self.plan_first_release(index, now).unwrap_or(NEVER);
-                self.release_at(index, release, now);
+        for slot in self.processes.all() {
+            if self.processes[slot].state == State::Waiting(Wait::NormalMode) {
+                let release = self.plan_first_release(slot, now).unwrap_or(NEVER);
+                self.release_at(slot, release, now);
             }
         }
     }
 
-    fn plan_first_release(&mut self, index: usize, now: u64) -> Option<u64> {
-        let process = &mut self.processes[index];
+    fn plan_first_release(&mut self, slot: Slot, now: u64) -> Option<u64> {
+        let process = &mut self.processes[slot];
         process.timetable = process.is_periodic().then(Timetable::current);
         let chance = process.timetable.map_or(now, |timetable| timetable.period_start_from(now));
         later(chance, process.start_delay)
     }
 
     /// Makes a process ready at `release`, with the deadline that follows from it.
-    pub(super) fn release_at(&mut self, index: usize, release: u64, now: u64) {
-        self.update(index, |process| {
+    pub(super) fn release_at(&mut self, slot: Slot, release: u64, now: u64) {
+        self.update(slot, |process| {
             (process.release, process.ready_since) = (release, now);
             (process.state, process.wake_time) = if release <= now {
                 (State::Ready, NEVER)
@@ -307,35 +294,35 @@ impl Runtime {
                 (State::Waiting(Wait::Release), release)
             };
         });
-        let process = &self.processes[index];
+        let process = &self.processes[slot];
         let deadline = process.deadline_for(release).unwrap_or(NEVER);
         if let Some(timetable) = process.timetable {
             self.watch_schedule(process.vcpu, timetable, now);
         }
-        self.set_deadline(index, deadline);
+        self.set_deadline(slot, deadline);
     }
 
     /// Makes a process dormant, wherever it was.
-    pub fn stop(&mut self, index: usize) {
-        self.update(index, |process| {
+    pub fn stop(&mut self, slot: Slot) {
+        self.update(slot, |process| {
             (process.state, process.wake_time) = (State::Dormant, NEVER);
             process.is_suspended = false;
         });
-        self.set_deadline(index, NEVER);
-        self.give_up_claim(index);
-        if self.preemption_lock.owner == Some(index) {
+        self.set_deadline(slot, NEVER);
+        self.give_up_claim(slot);
+        if self.preemption_lock.owner == Some(slot) {
             self.free_mutex(MutexKey::PreemptionLock);
         }
         // One that is still executing on another virtual CPU is flushed when it comes off.
-        let process = &self.processes[index];
-        if process.vcpu == kernel::vcpu() || !self.is_on_its_vcpu(index) {
+        let process = &self.processes[slot];
+        if process.vcpu == kernel::vcpu() || !self.is_on_its_vcpu(slot) {
             // SAFETY: the thread is the caller's, or stays off its virtual CPU under this lock.
             unsafe { (*process.thread.line.get()).flush() };
         }
     }
 
     /// For a process that was running.
-    pub fn mark_faulted(&mut self, index: usize) {
-        self.update(index, |process| process.state = State::Faulted);
+    pub fn mark_faulted(&mut self, slot: Slot) {
+        self.update(slot, |process| process.state = State::Faulted);
     }
 }

@@ -11,6 +11,8 @@ use core::ptr;
 use a653rs::bindings::Priority;
 use bulkhead_abi::service::NEVER;
 
+use super::slots::Slot;
+
 /// Orders by priority, highest first, then by time, and then by ticket.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Key(u128);
@@ -39,7 +41,6 @@ impl Key {
 type Link = Option<&'static Entry>;
 
 /// A process's place in at most one [`Queue`].
-#[derive(Default)]
 pub struct Entry {
     key: Cell<Key>,
     parent: Cell<Link>,
@@ -47,17 +48,18 @@ pub struct Entry {
     right: Cell<Link>,
     /// The length of the right-hand path that starts here, or 0 outside a queue.
     rank: Cell<u32>,
-    process: u32,
+    process: Slot,
 }
 
 impl Entry {
-    pub fn of(process: usize) -> Self {
-        Self { process: process as u32, ..Self::default() }
+    pub fn of(process: Slot) -> Self {
+        let [parent, left, right] = Default::default();
+        Self { key: Cell::default(), parent, left, right, rank: Cell::new(0), process }
     }
 
     #[inline]
-    pub fn process(&self) -> usize {
-        self.process as usize
+    pub fn process(&self) -> Slot {
+        self.process
     }
 
     #[inline]
@@ -102,7 +104,7 @@ impl Queue {
     }
 
     /// Adds an entry that is in no queue.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, entry: &'static Entry, key: Key) {
         entry.key.set(key);
         entry.rank.set(1);
@@ -122,7 +124,7 @@ impl Queue {
     }
 
     /// Takes out an entry that is in this queue.
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, entry: &'static Entry) {
         entry.rank.set(0);
         let children = match (entry.left.get(), entry.right.get()) {
@@ -143,6 +145,7 @@ fn in_order(one: &'static Entry, other: &'static Entry) -> (&'static Entry, &'st
 }
 
 /// Joins two heaps and returns the root.
+#[inline(never)]
 fn merge(one: &'static Entry, other: &'static Entry) -> &'static Entry {
     let (root, other) = in_order(one, other);
     root.parent.set(None);
@@ -151,6 +154,7 @@ fn merge(one: &'static Entry, other: &'static Entry) -> &'static Entry {
 }
 
 /// Interleaves the right-hand paths of two heaps. `root` has no parent and the lesser key.
+#[inline(never)]
 fn merge_into(root: &'static Entry, mut other: &'static Entry) {
     let mut last = root;
     let mut append = |entry: &'static Entry| {
@@ -173,6 +177,7 @@ fn merge_into(root: &'static Entry, mut other: &'static Entry) {
     }
 }
 
+#[inline(never)]
 fn replace_child(parent: &'static Entry, old: &Entry, new: Link) {
     let is_left = parent.left.get().is_some_and(|left| ptr::eq(left, old));
     if is_left { &parent.left } else { &parent.right }.set(new);

@@ -1,11 +1,13 @@
 //! Which process each virtual CPU runs.
 
+use a653rs::bindings::Priority;
 use bulkhead_abi::limits::MAX_VCPUS;
 use bulkhead_abi::service::NEVER;
 
 use super::alarms::Alarms;
-use super::process::{MAIN, State};
+use super::process::{HANDLER_PRIORITY, Process, State};
 use super::queue::{Entry, Key, Queue};
+use super::slots::Slot;
 use super::thread::Thread;
 use super::{Entered, Runtime, switch};
 use crate::vcpu::Vcpu;
@@ -15,12 +17,13 @@ use crate::{Result, kernel};
 pub(super) struct Scheduler {
     /// It includes the running process.
     pub ready: Queue,
-    /// The process that is executing, or [`MAIN`] if none is.
-    pub running: usize,
+    /// The process that is executing, or `main` if none is.
+    pub running: Slot,
     /// When the kernel's timer fires.
     pub timer: u64,
-    /// No alarm, deadline or schedule check is earlier than this.
-    pub soonest: u64,
+    /// The timer fires in time for all that could preempt a process of this priority or more. While
+    /// such a process is ready, the scheduler has no need to read the clock.
+    pub safe_priority: Priority,
     /// `None` until the virtual CPU has a process.
     pub alarms: Option<Alarms>,
     /// Those that have not been missed yet.
@@ -31,40 +34,40 @@ pub(super) struct Scheduler {
 }
 
 impl Scheduler {
-    pub const UNUSED: Self = Self {
-        ready: Queue::EMPTY,
-        running: MAIN,
-        timer: NEVER,
-        soonest: NEVER,
-        alarms: None,
-        deadlines: Queue::EMPTY,
-        schedule_check: NEVER,
-        schedule_start: 0,
-    };
-
-    /// Whether something can fall due before the timer fires. Otherwise the scheduler has no need to
-    /// read the clock.
-    #[inline]
-    pub fn must_watch_clock(&self) -> bool {
-        self.soonest < self.timer
+    pub fn new(main: Slot) -> Self {
+        Self {
+            ready: Queue::EMPTY,
+            running: main,
+            timer: NEVER,
+            safe_priority: 0,
+            alarms: None,
+            deadlines: Queue::EMPTY,
+            schedule_check: NEVER,
+            schedule_start: 0,
+        }
     }
 
-    pub fn note_time(&mut self, time: u64) {
-        self.soonest = self.soonest.min(time);
+    /// Notes that something of this priority falls due at `time`.
+    pub fn watch(&mut self, time: u64, priority: Priority) {
+        if time < self.timer {
+            self.safe_priority = self.safe_priority.max(priority + 1);
+        }
     }
 
+    #[inline(never)]
     pub fn set_alarm(&mut self, alarm: &'static Entry, key: Key) {
-        self.note_time(key.time());
+        self.watch(key.time(), key.priority());
         self.alarms.iter_mut().for_each(|alarms| alarms.insert(alarm, key));
     }
 
+    #[inline(never)]
     pub fn cancel_alarm(&mut self, alarm: &'static Entry) {
         self.alarms.iter_mut().for_each(|alarms| alarms.remove(alarm));
     }
 }
 
 pub(super) enum Choice {
-    Run(usize),
+    Run(Slot),
     Idle,
     /// More alarms are due than one choice may spend time on.
     Undecided,
@@ -100,30 +103,44 @@ impl Runtime {
         self.unsettled = (1 << MAX_VCPUS) - 1;
     }
 
-    pub fn is_on_its_vcpu(&self, index: usize) -> bool {
-        self.scheduler(self.processes[index].vcpu).running == index
+    pub fn is_on_its_vcpu(&self, slot: Slot) -> bool {
+        self.scheduler(self.processes[slot].vcpu).running == slot
     }
 
-    /// Whether the code that `index` is executing may go on.
-    pub fn may_continue(&self, index: usize) -> bool {
-        let process = &self.processes[index];
+    /// Whether the code that `slot` is executing may go on.
+    pub fn may_continue(&self, slot: Slot) -> bool {
+        let process = &self.processes[slot];
         process.is_runnable() && !process.must_rewind && !self.errors.pauses(process.vcpu)
     }
 
     /// The most urgent process, and among equals the one that has been ready longest.
     #[inline]
-    fn first_ready(&self, vcpu: usize) -> Option<usize> {
+    fn first_ready(&self, vcpu: usize) -> Option<Slot> {
         self.scheduler(vcpu).ready.first().filter(|_| !self.errors.pauses(vcpu)).map(Entry::process)
+    }
+
+    /// The key of the process that would run, which an alarm has to beat.
+    #[inline]
+    pub(super) fn first_key(&self, vcpu: usize) -> Key {
+        if self.errors.pauses(vcpu) {
+            return Key::new(HANDLER_PRIORITY, 0, 0);
+        }
+        self.scheduler(vcpu).ready.first().map_or(Key::new(0, 0, 0), Entry::key)
+    }
+
+    #[inline]
+    fn must_read_clock(&self, vcpu: usize) -> bool {
+        self.first_key(vcpu).priority() < self.scheduler(vcpu).safe_priority
     }
 
     /// Decides what the calling virtual CPU runs next. This may move its timer forward.
     #[inline(always)]
     pub(super) fn choose(&mut self, vcpu: usize) -> Choice {
-        let is_decided = !self.scheduler(vcpu).must_watch_clock() || self.ring_next_alarm(vcpu);
+        let is_decided = !self.must_read_clock(vcpu) || self.ring_next_alarm(vcpu);
         self.unsettled &= !(1 << vcpu);
         match self.first_ready(vcpu) {
             _ if !is_decided => Choice::Undecided,
-            Some(index) => Choice::Run(index),
+            Some(slot) => Choice::Run(slot),
             None => Choice::Idle,
         }
     }
@@ -131,19 +148,20 @@ impl Runtime {
     /// Takes the running process off the calling virtual CPU.
     #[inline]
     pub(super) fn take_off(&mut self, vcpu: usize) {
-        let index = core::mem::replace(&mut self.scheduler_mut(vcpu).running, MAIN);
-        let process = &self.processes[index];
-        if index != MAIN && (process.state == State::Dormant || process.must_rewind) {
+        let main = self.processes.main;
+        let slot = core::mem::replace(&mut self.scheduler_mut(vcpu).running, main);
+        let process = &self.processes[slot];
+        if slot != main && (matches!(process.state, State::Dormant) || process.must_rewind) {
             // SAFETY: the thread has just come off this virtual CPU.
             unsafe { (*process.thread.line.get()).flush() };
         }
     }
 
     /// Puts a process on the calling virtual CPU, which has none.
-    #[inline]
-    pub(super) fn put_on(&mut self, vcpu: usize, index: usize) -> &'static Thread {
-        self.scheduler_mut(vcpu).running = index;
-        let process = &mut self.processes[index];
+    #[inline(always)]
+    pub(super) fn put_on(&mut self, vcpu: usize, slot: Slot) -> &'static Thread {
+        self.scheduler_mut(vcpu).running = slot;
+        let process = &mut self.processes[slot];
         if core::mem::take(&mut process.must_rewind) {
             // SAFETY: only created processes are started, and this one is on no virtual CPU.
             unsafe { process.thread.rewind(process.attributes.entry_point) };
@@ -166,9 +184,9 @@ impl Runtime {
     #[inline(never)]
     fn is_settled(&self, vcpu: usize) -> bool {
         let scheduler = self.scheduler(vcpu);
-        self.first_ready(vcpu).unwrap_or(MAIN) == scheduler.running
+        self.first_ready(vcpu).unwrap_or(self.processes.main) == scheduler.running
             && !self.processes[scheduler.running].must_rewind
-            && !scheduler.must_watch_clock()
+            && !self.must_read_clock(vcpu)
             && !self.interrupts.need_enabling_by(vcpu)
     }
 }
@@ -178,49 +196,53 @@ impl Entered {
     #[inline(never)]
     pub(super) fn settle(&mut self) {
         let vcpu = kernel::vcpu();
-        if !self.is_normal() {
-            self.unsettled = 0;
-        } else if self.unsettled == 1 << vcpu && !Vcpu::current().is_nested() {
-            self.reschedule(vcpu);
-        } else {
-            self.settle_with_others(vcpu);
+        let is_safe =
+            |&slot: &Slot| self.processes[slot].priority >= self.scheduler(vcpu).safe_priority;
+        match self.first_ready(vcpu).filter(is_safe) {
+            Some(slot) if self.unsettled == 1 << vcpu && !Vcpu::current().is_nested() => {
+                self.unsettled = 0;
+                self.give_way(vcpu, slot);
+            }
+            _ => self.settle_fully(vcpu),
         }
     }
 
-    #[cold]
-    fn settle_with_others(&mut self, vcpu: usize) {
+    /// Also keeps time, and signals the other virtual CPUs.
+    #[inline(never)]
+    fn settle_fully(&mut self, vcpu: usize) {
         // Under another lock no process may be switched. A signal to itself waits for that to end.
-        let own = if Vcpu::current().is_nested() { 0 } else { self.unsettled & 1 << vcpu };
-        self.unsettled &= !own;
-        self.signal_unsettled();
-        if own != 0 {
-            self.reschedule(vcpu);
+        if self.unsettled & 1 << vcpu == 0 || Vcpu::current().is_nested() {
+            return self.signal_unsettled();
         }
+        let old_timer = self.scheduler(vcpu).timer;
+        let Choice::Run(slot) = self.choose(vcpu) else { return self.yield_to_dispatcher() };
+        self.signal_unsettled();
+        let timer = self.scheduler(vcpu).timer;
+        if timer != old_timer {
+            kernel::set_timer(timer);
+        }
+        self.give_way(vcpu, slot);
     }
 
     /// Switches straight to the chosen process if that was [parked](Thread::is_parked) too.
     #[inline(always)]
-    fn reschedule(&mut self, vcpu: usize) {
-        let timer = self.scheduler(vcpu).timer;
-        let Choice::Run(index) = self.choose(vcpu) else { return self.yield_to_dispatcher() };
-        let (scheduler, next) = (self.scheduler(vcpu), &self.processes[index]);
-        let (thread, is_caller) = (next.thread, index == scheduler.running);
-        if next.must_rewind || !(is_caller || thread.is_parked()) {
+    fn give_way(&mut self, vcpu: usize, slot: Slot) {
+        let &Process { thread, must_rewind, .. } = &self.processes[slot];
+        if must_rewind {
             return self.yield_to_dispatcher();
         }
-        if scheduler.timer != timer {
-            kernel::set_timer(scheduler.timer);
+        if slot == self.scheduler(vcpu).running {
+            return;
         }
-        // Polling a port can wake a process of another virtual CPU.
-        self.signal_unsettled();
-        if !is_caller {
-            self.scheduler_mut(vcpu).running = index;
-            self.switch_to(thread);
+        if !thread.is_parked() {
+            return self.yield_to_dispatcher();
         }
+        self.scheduler_mut(vcpu).running = slot;
+        self.switch_to(thread);
     }
 
     /// A process that another virtual CPU has stopped, suspended or paused gets no further.
-    #[inline(never)]
+    #[cold]
     pub(super) fn obey_other_vcpus(&mut self) {
         if !self.may_continue(self.caller()) && !Vcpu::current().is_nested() {
             self.yield_to_dispatcher();

@@ -80,7 +80,7 @@ macro_rules! park {
 
 const _: () = {
     assert!(offset_of!(Vcpu, thread) == 0 && offset_of!(Thread, registers) == 0);
-    assert!(offset_of!(Registers, frame) == 32 * 16 + 16);
+    assert!(offset_of!(Registers, frame) == 32 * 16 + 16 && size_of::<Frame>() == 4 * 64 + 24);
     assert!(offset_of!(Frame, sp) == 31 * 8 && offset_of!(Frame, pc) == 32 * 8);
 };
 
@@ -169,7 +169,15 @@ extern "C" fn upcall() -> ! {
         vectors!("st1", "x4"),
         "mrs x5, fpcr",
         "mrs x6, fpsr",
-        "stp x5, x6, [x4]",
+        "stp x5, x6, [x4], #16",
+        // The frame is 4 times 64 bytes, and 24 more.
+        "mov x3, sp",
+        ".rept 4",
+        vectors!("ld1", "x3", 0 3),
+        vectors!("st1", "x4", 0 3),
+        ".endr",
+        "ld1 {{v0.1d-v2.1d}}, [x3]",
+        "st1 {{v0.1d-v2.1d}}, [x4]",
         "2: mov x3, sp",
         "b {preempt}",
         // A critical section goes on, unless it faulted. It asks for another upcall as it ends.
@@ -192,10 +200,7 @@ extern "C" fn upcall() -> ! {
 }
 
 extern "C" fn preempt(causes: u64, code: u64, address: u64, frame: &Frame) -> ! {
-    let thread = Thread::current();
-    thread.set_parked(false);
-    // SAFETY: these are the registers of the thread that this virtual CPU was executing.
-    unsafe { (*thread.registers.get()).frame = *frame };
+    Thread::current().set_parked(false);
     let is_fault = causes & cause::FAULT != 0;
     dispatch(if is_fault { catch_fault(code, address, frame.pc) } else { RUNTIME.lock() }, causes)
 }
@@ -225,8 +230,8 @@ fn dispatch(mut runtime: Guard<'static, Runtime>, mut causes: u64) -> ! {
         let choice = runtime.choose(vcpu);
         let timer = runtime.scheduler(vcpu).timer;
         let wake_time = match choice {
-            Choice::Run(index) => {
-                let thread = runtime.put_on(vcpu, index);
+            Choice::Run(slot) => {
+                let thread = runtime.put_on(vcpu, slot);
                 runtime.signal_unsettled();
                 if thread.is_parked() {
                     core::mem::forget(runtime)

@@ -21,6 +21,15 @@ pub struct List<T> {
 impl<T> List<T> {
     pub const EMPTY: Self = Self { first: NonNull::dangling(), length: 0, capacity: 0 };
 
+    /// The items that there are now. A list that grows leaves its old block as it was.
+    pub fn so_far(&self) -> &'static [T]
+    where
+        T: Copy,
+    {
+        // SAFETY: `push` wrote that many, and no list of copies has its items changed afterwards.
+        unsafe { core::slice::from_raw_parts(self.first.as_ptr(), self.length) }
+    }
+
     /// Returns the item's index.
     pub fn push(&mut self, item: T) -> Result<usize> {
         if self.length == self.capacity {

@@ -97,6 +97,7 @@ impl Thread {
     ///
     /// # Safety
     /// The thread came from [`Thread::reserve`] and is not executing.
+    #[cold]
     pub unsafe fn rewind(&self, entry: SystemAddress) {
         self.is_panicking.store(false, Relaxed);
         self.set_parked(false);

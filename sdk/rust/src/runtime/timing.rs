@@ -9,8 +9,9 @@ use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::service::NEVER;
 
 use super::Runtime;
-use super::process::{FIRST_CREATED, HANDLER_PRIORITY, State};
-use super::queue::{Entry, Key};
+use super::process::{HANDLER_PRIORITY, State};
+use super::queue::Key;
+use super::slots::Slot;
 use super::waiting::{Delivery, Resource, Wait};
 use crate::apex::schedule::Timetable;
 use crate::{health, info, kernel};
@@ -22,10 +23,12 @@ impl Runtime {
         self.clock
     }
 
-    /// A time that is after every alarm of a virtual CPU that is due, and before all the others.
+    /// A time that is after the alarms of a process's equals that are due, and before their others.
     #[inline]
-    pub(super) fn time_on(&mut self, vcpu: usize) -> u64 {
-        if self.scheduler(vcpu).must_watch_clock() { self.read_clock() } else { self.clock }
+    pub(super) fn time_for(&mut self, slot: Slot) -> u64 {
+        let process = &self.processes[slot];
+        let is_safe = process.priority >= self.scheduler(process.vcpu).safe_priority;
+        if is_safe { self.clock } else { self.read_clock() }
     }
 
     /// Rings the alarm of the process that should run next, if it has one, and brings the timer
@@ -34,72 +37,66 @@ impl Runtime {
     pub(super) fn ring_next_alarm(&mut self, vcpu: usize) -> bool {
         let now = self.read_clock();
         self.follow_schedule(vcpu, now);
-        if let Some(index) = self.next_alarm(vcpu, now) {
-            self.ring(index, now);
-            if !self.processes[index].is_runnable() && self.next_alarm(vcpu, now).is_some() {
+        if let Some(slot) = self.next_alarm(vcpu, now) {
+            self.ring(slot, now);
+            if !self.processes[slot].is_runnable() && self.next_alarm(vcpu, now).is_some() {
                 return false;
             }
         }
-        let priority = self.key_to_beat(vcpu).priority();
+        let priority = self.first_key(vcpu).priority();
         let scheduler = self.scheduler_mut(vcpu);
-        let always = scheduler.deadlines.first_time().min(scheduler.schedule_check);
-        let (any, urgent) = scheduler
-            .alarms
-            .as_ref()
-            .map_or((NEVER, NEVER), |alarms| (alarms.earliest(), alarms.earliest_above(priority)));
-        scheduler.timer = scheduler.timer.min(always).min(urgent);
-        scheduler.soonest = always.min(any);
+        let alarms = scheduler.alarms.as_ref();
+        let timer = (scheduler.timer.min(scheduler.schedule_check))
+            .min(scheduler.deadlines.first_time())
+            .min(alarms.map_or(NEVER, |alarms| alarms.earliest_above(priority)));
+        let missed = alarms.and_then(|alarms| alarms.most_urgent_due(timer.checked_sub(1)?));
+        scheduler.safe_priority = missed.map_or(0, |alarm| alarm.key().priority() + 1);
+        scheduler.timer = timer;
         true
     }
 
     /// The process whose alarm is due and who would then be the first ready.
-    fn next_alarm(&self, vcpu: usize, now: u64) -> Option<usize> {
+    fn next_alarm(&self, vcpu: usize, now: u64) -> Option<Slot> {
         let alarm = self.scheduler(vcpu).alarms.as_ref()?.most_urgent_due(now)?;
-        (alarm.key() < self.key_to_beat(vcpu)).then(|| alarm.process())
-    }
-
-    fn key_to_beat(&self, vcpu: usize) -> Key {
-        if self.errors.pauses(vcpu) {
-            return Key::new(HANDLER_PRIORITY, 0, 0);
-        }
-        self.scheduler(vcpu).ready.first().map_or(Key::new(0, 0, 0), Entry::key)
+        (alarm.key() < self.first_key(vcpu)).then(|| alarm.process())
     }
 
     /// Rings a process's alarm if that is overdue, for a service that is about to look at the process.
     /// Returns whether it did.
     #[inline]
-    pub fn catch_up(&mut self, index: usize) -> bool {
-        let process = &self.processes[index];
-        process.wake_time < self.scheduler(process.vcpu).timer && self.ring_if_due(index)
+    pub fn catch_up(&mut self, slot: Slot) -> bool {
+        let process = &self.processes[slot];
+        process.wake_time < self.scheduler(process.vcpu).timer && self.ring_if_due(slot)
     }
 
-    #[inline(never)]
-    fn ring_if_due(&mut self, index: usize) -> bool {
+    #[cold]
+    fn ring_if_due(&mut self, slot: Slot) -> bool {
         let now = self.read_clock();
-        self.follow_schedule(self.processes[index].vcpu, now);
-        let is_due = self.processes[index].wake_time <= now;
+        self.follow_schedule(self.processes[slot].vcpu, now);
+        let is_due = self.processes[slot].wake_time <= now;
         if is_due {
-            self.ring(index, now);
+            self.ring(slot, now);
         }
         is_due
     }
 
     /// Whether any process has an alarm that is due and has not rung.
     pub(super) fn has_overdue_alarms(&self) -> bool {
-        let watched = self.schedulers.iter().filter(|scheduler| scheduler.must_watch_clock());
+        let watched = self.schedulers.iter().filter(|scheduler| scheduler.safe_priority > 0);
         let earliest = watched.filter_map(|it| Some(it.alarms.as_ref()?.earliest())).min();
         earliest.is_some_and(|earliest| earliest <= kernel::get_time())
     }
 
-    fn ring(&mut self, index: usize, now: u64) {
-        let State::Waiting(wait) = self.processes[index].state else { return };
-        if let Wait::For(Resource::Port(port)) = wait
-            && !self.poll_port(index, port, now)
+    fn ring(&mut self, slot: Slot, now: u64) {
+        let State::Waiting(wait) = self.processes[slot].state else { return };
+        if let Wait::In(queue) = wait
+            && let Resource::Port(port) = queue.resource()
+            && !self.poll_port(slot, port, now)
         {
             return;
         }
-        self.update(index, |process| {
-            let is_timeout = matches!(wait, Wait::For(_) | Wait::Resumption);
+        self.update(slot, |process| {
+            let is_timeout = matches!(wait, Wait::In(_) | Wait::Resumption);
             process.outcome = if is_timeout { Err(TimedOut) } else { Ok(Delivery::default()) };
             process.is_suspended &= wait != Wait::Resumption;
             process.state = State::Ready;
@@ -107,17 +104,17 @@ impl Runtime {
         });
     }
 
-    pub fn set_deadline(&mut self, index: usize, deadline: u64) {
-        let process = &mut self.processes[index];
+    pub fn set_deadline(&mut self, slot: Slot, deadline: u64) {
+        let process = &mut self.processes[slot];
         process.deadline = deadline;
-        let (vcpu, entry) = (process.vcpu, &process.entries.deadline);
+        let (id, vcpu, entry) = (process.id, process.vcpu, &slot.entries().deadline);
         let scheduler = self.scheduler_mut(vcpu);
         if entry.is_queued() {
             scheduler.deadlines.remove(entry);
         }
         if deadline != NEVER {
-            scheduler.deadlines.insert(entry, Key::new(0, deadline, index as u64));
-            scheduler.note_time(deadline);
+            scheduler.deadlines.insert(entry, Key::new(0, deadline, id as u64));
+            scheduler.watch(deadline, HANDLER_PRIORITY);
             self.unsettle(vcpu);
         }
     }
@@ -125,8 +122,9 @@ impl Runtime {
     /// The calling virtual CPU's timer has fired. Each deadline is missed only once.
     #[inline(never)]
     pub(super) fn handle_timer(&mut self, vcpu: usize) {
-        self.scheduler_mut(vcpu).timer = NEVER;
-        if self.scheduler(vcpu).deadlines.first().is_none() {
+        let scheduler = self.scheduler_mut(vcpu);
+        (scheduler.timer, scheduler.safe_priority) = (NEVER, HANDLER_PRIORITY + 1);
+        if scheduler.deadlines.first().is_none() {
             return;
         }
         let now = self.read_clock();
@@ -148,7 +146,7 @@ impl Runtime {
         if info::schedules().len() > 1 {
             let scheduler = self.scheduler_mut(vcpu);
             scheduler.schedule_check = scheduler.schedule_check.min(current.frame_end(now));
-            scheduler.note_time(scheduler.schedule_check);
+            scheduler.watch(scheduler.schedule_check, HANDLER_PRIORITY);
         }
     }
 
@@ -168,15 +166,15 @@ impl Runtime {
         if core::mem::replace(&mut scheduler.schedule_start, current.start) == current.start {
             return;
         }
-        for index in FIRST_CREATED..self.processes.len() {
-            let process = &mut self.processes[index];
+        for slot in self.processes.all() {
+            let process = &mut self.processes[slot];
             if process.vcpu == vcpu
                 && process.state == State::Waiting(Wait::Release)
                 && (current.start..NEVER).contains(&process.release)
             {
                 let release = process.carry_over(process.release, current);
                 process.timetable = process.timetable.and(Some(current));
-                self.release_at(index, release, now);
+                self.release_at(slot, release, now);
             }
         }
     }

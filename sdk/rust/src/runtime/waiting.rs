@@ -1,16 +1,18 @@
 //! Wait queues, and how a process blocks and is woken.
 
+use core::cell::Cell;
+
 use a653rs::bindings::ErrorReturnCode::{InvalidMode, InvalidParam, NotAvailable};
 use a653rs::bindings::{ApexSystemTime, Priority, QueuingDiscipline, WaitingRange};
 use bulkhead_abi::service::NEVER;
 
-use super::process::{FIRST_CREATED, State};
+use super::process::State;
 use super::queue::{Entry, Key, Queue};
+use super::slots::Slot;
 use super::{Entered, Runtime};
-use crate::apex::mutex::MutexKey;
 use crate::memory::Message;
 use crate::vcpu::Vcpu;
-use crate::{Result, kernel};
+use crate::{Result, heap, kernel};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Wait {
@@ -20,55 +22,76 @@ pub enum Wait {
     Delay,
     /// It suspended itself.
     Resumption,
-    For(Resource),
+    In(WaitQueue),
 }
 
-/// Something that has a [`WaitQueue`]. Each holds an index.
+/// What a [`WaitQueue`] belongs to, where that makes a difference.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Resource {
+    /// It holds the port's index.
     Port(usize),
-    Buffer(usize),
-    Blackboard(usize),
-    Semaphore(usize),
-    Event(usize),
-    Mutex(MutexKey),
-    Interrupt(u32),
+    Mutex,
+    Other,
 }
 
-/// The processes that wait for one resource, in the order of its discipline.
-pub struct WaitQueue {
-    queue: Queue,
-    length: u32,
+/// The processes that wait for one resource, in the order of its discipline. It lasts until the
+/// partition restarts, and is used only under the runtime's lock.
+#[derive(Clone, Copy)]
+pub struct WaitQueue(&'static Waiters);
+
+struct Waiters {
+    queue: Cell<Queue>,
+    length: Cell<u32>,
     discipline: QueuingDiscipline,
+    resource: Resource,
 }
+
+impl PartialEq for WaitQueue {
+    fn eq(&self, other: &Self) -> bool {
+        core::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for WaitQueue {}
 
 impl WaitQueue {
-    pub const FIFO: Self = Self::new(QueuingDiscipline::Fifo);
+    pub fn new(resource: Resource, discipline: QueuingDiscipline) -> Result<Self> {
+        let (queue, length) = (Cell::new(Queue::EMPTY), Cell::new(0));
+        Ok(Self(heap::reserve_value(Waiters { queue, length, discipline, resource })?))
+    }
 
-    pub const fn new(discipline: QueuingDiscipline) -> Self {
-        Self { queue: Queue::EMPTY, length: 0, discipline }
+    pub fn fifo() -> Result<Self> {
+        Self::new(Resource::Other, QueuingDiscipline::Fifo)
+    }
+
+    pub fn resource(self) -> Resource {
+        self.0.resource
     }
 
     #[inline]
-    pub(super) fn first(&self) -> Option<usize> {
-        self.queue.first().map(Entry::process)
+    pub(super) fn first(self) -> Option<Slot> {
+        self.0.queue.get().first().map(Entry::process)
     }
 
-    pub(super) fn length(&self) -> u32 {
-        self.length
+    pub(super) fn length(self) -> u32 {
+        self.0.length.get()
     }
 
-    #[inline]
-    pub(super) fn insert(&mut self, entry: &'static Entry, priority: Priority, ticket: u64) {
-        let by_priority = self.discipline == QueuingDiscipline::Priority;
-        self.queue.insert(entry, Key::new(if by_priority { priority } else { 0 }, 0, ticket));
-        self.length += 1;
+    #[inline(always)]
+    pub(super) fn insert(self, entry: &'static Entry, priority: Priority, ticket: u64) {
+        let by_priority = self.0.discipline == QueuingDiscipline::Priority;
+        let mut queue = self.0.queue.get();
+        queue.insert(entry, Key::new(if by_priority { priority } else { 0 }, 0, ticket));
+        self.0.queue.set(queue);
+        self.0.length.update(|length| length + 1);
     }
 
-    #[inline]
-    pub(super) fn remove(&mut self, entry: &'static Entry) {
-        self.queue.remove(entry);
-        self.length -= 1;
+    #[inline(always)]
+    pub(super) fn remove(self, entry: &'static Entry) {
+        let mut queue = self.0.queue.get();
+        queue.remove(entry);
+        self.0.queue.set(queue);
+        self.0.length.update(|length| length - 1);
     }
 }
 
@@ -117,63 +140,49 @@ impl Runtime {
     /// C library.
     #[inline]
     pub fn require_may_block(&self) -> Result {
-        let caller = self.caller();
-        let may_block = caller >= FIRST_CREATED
-            && self.processes[caller].mutex.is_none()
-            && !Vcpu::current().is_nested();
+        let caller = &self.processes[self.caller()];
+        let may_block =
+            caller.is_ordinary() && caller.mutex.is_none() && !Vcpu::current().is_nested();
         if may_block { Ok(()) } else { Err(InvalidMode) }
     }
 
-    #[inline(always)]
-    pub(super) fn waiters(&mut self, resource: Resource) -> &mut WaitQueue {
-        match resource {
-            Resource::Port(index) => &mut self.port_queue(index).waiters,
-            Resource::Buffer(index) => &mut self.buffers[index].waiters,
-            Resource::Blackboard(index) => &mut self.blackboards[index].waiters,
-            Resource::Semaphore(index) => &mut self.semaphores[index].waiters,
-            Resource::Event(index) => &mut self.events[index].waiters,
-            Resource::Mutex(key) => &mut self.mutex(key).waiters,
-            Resource::Interrupt(number) => self.interrupts.waiters(number),
-        }
-    }
-
     /// How many wait for a resource and have not timed out.
-    pub fn count_waiters(&mut self, resource: Resource) -> WaitingRange {
-        if self.waiters(resource).length > 0 && self.has_overdue_alarms() {
-            for index in FIRST_CREATED..self.processes.len() {
-                if self.processes[index].state == State::Waiting(Wait::For(resource)) {
-                    self.catch_up(index);
+    pub fn count_waiters(&mut self, queue: WaitQueue) -> WaitingRange {
+        if queue.length() > 0 && self.has_overdue_alarms() {
+            for slot in self.processes.all() {
+                if self.processes[slot].state == State::Waiting(Wait::In(queue)) {
+                    self.catch_up(slot);
                 }
             }
         }
-        self.waiters(resource).length as WaitingRange
+        queue.length() as WaitingRange
     }
 
     /// The first who waits for a resource and has not timed out.
     #[inline(always)]
-    pub fn first_waiter(&mut self, resource: Resource) -> Option<usize> {
+    pub fn first_waiter(&mut self, queue: WaitQueue) -> Option<Slot> {
         loop {
-            let index = self.waiters(resource).first()?;
-            if !self.catch_up(index) {
-                return Some(index);
+            let slot = queue.first()?;
+            if !self.catch_up(slot) {
+                return Some(slot);
             }
         }
     }
 
     /// Ends a process's wait, and puts it last among the ready of its priority.
     #[inline(always)]
-    pub fn wake(&mut self, index: usize, outcome: Outcome) {
-        self.processes[index].outcome = outcome;
-        self.make_ready(index);
+    pub fn wake(&mut self, slot: Slot, outcome: Outcome) {
+        self.processes[slot].outcome = outcome;
+        self.make_ready(slot);
     }
 
-    /// Wakes all who wait for `resource`, in order, with what `serve` makes of each one's message.
+    /// Wakes all who wait in a queue, in order, with what `serve` makes of each one's message.
     /// Returns whether there were any.
     #[inline(always)]
-    pub fn wake_all(&mut self, resource: Resource, serve: impl Fn(Message) -> Outcome) -> bool {
+    pub fn wake_all(&mut self, queue: WaitQueue, serve: impl Fn(Message) -> Outcome) -> bool {
         let mut any = false;
-        while let Some(index) = self.first_waiter(resource) {
-            self.wake(index, serve(self.processes[index].message));
+        while let Some(slot) = self.first_waiter(queue) {
+            self.wake(slot, serve(self.processes[slot].message));
             any = true;
         }
         any
@@ -183,12 +192,12 @@ impl Runtime {
 impl Entered {
     /// What every service does with a request that cannot be met at once.
     #[inline(always)]
-    pub fn wait_for(&mut self, resource: Resource, timeout: Timeout, message: Message) -> Outcome {
+    pub fn wait_for(&mut self, queue: WaitQueue, timeout: Timeout, message: Message) -> Outcome {
         let Timeout::At(time) = timeout else { return Err(NotAvailable) };
         self.require_may_block()?;
         let caller = self.caller();
         self.processes[caller].message = message;
-        self.block(Wait::For(resource), time)
+        self.block(Wait::In(queue), time)
     }
 
     /// Runs other processes until the caller is woken, or until `time`.
@@ -196,10 +205,10 @@ impl Entered {
     pub fn block(&mut self, wait: Wait, time: u64) -> Outcome {
         let (caller, ticket) = (self.caller(), self.ticket());
         // A time in the past must not put the caller ahead of those who are ready already.
-        let wake_time = if time == NEVER { NEVER } else { time.max(self.time_on(kernel::vcpu())) };
+        let wake_time = if time == NEVER { NEVER } else { time.max(self.time_for(caller)) };
         self.update(caller, |process| {
             (process.state, process.wake_time) = (State::Waiting(wait), wake_time);
-            process.is_suspended = wait == Wait::Resumption;
+            process.is_suspended = matches!(wait, Wait::Resumption);
             process.ticket = ticket;
         });
         self.settle();

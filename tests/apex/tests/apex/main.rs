@@ -4,6 +4,7 @@ mod bindings;
 mod conformance;
 mod corners;
 mod flight;
+mod layouts;
 mod queues;
 mod regions;
 mod runtime;
