@@ -2,8 +2,8 @@
 
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
-use crate::figures::{Figures, Measured};
-use crate::{Shortfalls, meters, paths};
+use crate::figures::{Figures, Measured, has_runtime_figures};
+use crate::{Shortfalls, meters, paths, runtime};
 
 /// The kernel must be asleep two ticks of the counter before a window starts, and any instant may be
 /// rounded by one more.
@@ -40,6 +40,9 @@ pub fn of_measurement(Measured { board, figures, crowded }: &Measured) -> Shortf
         let alone = figures[name];
         let complaint = format!("\"{name}\" is {alone}, but {in_a_crowd} in the largest system");
         require(alone == *in_a_crowd, complaint);
+    }
+    if has_runtime_figures(board) {
+        shortfalls.extend(runtime::check(figures));
     }
     shortfalls
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use bulkhead_abi::limits::MAX_PARTITIONS;
-use bulkhead_boards::Board;
+use bulkhead_boards::{Board, VIRT};
 
 use crate::rig::Rig;
 use crate::systems::{self, MANY_CHANNELS, METER_CHANNELS};
-use crate::{Result, meters, paths, size};
+use crate::{Result, meters, paths, runtime, size};
 
 pub type Figures = BTreeMap<String, u64>;
 
@@ -21,6 +21,10 @@ pub struct Measured {
     pub crowded: Figures,
 }
 
+pub fn has_runtime_figures(board: &Board) -> bool {
+    board.name == VIRT.name
+}
+
 pub fn measure(rig: &Rig) -> Result<Measured> {
     let mut figures = paths::switch_and_boot(rig, 2, 1)?;
     for channel in 0..METER_CHANNELS {
@@ -29,6 +33,9 @@ pub fn measure(rig: &Rig) -> Result<Measured> {
     let longest = paths::longest(rig)?.into_iter();
     figures.extend(longest.map(|(name, section)| (name.into(), section.len() as u64)));
     figures.extend(size::measure(rig)?);
+    if has_runtime_figures(rig.board) {
+        figures.extend(runtime::measure(rig)?);
+    }
 
     let mut crowded = paths::switch_and_boot(rig, MAX_PARTITIONS, MANY_CHANNELS)?;
     figures.extend(crowded.remove(paths::BOOT).map(|count| (CROWDED_BOOT.into(), count)));

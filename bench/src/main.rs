@@ -3,12 +3,14 @@
 
 mod checks;
 mod figures;
+mod freertos;
 mod meters;
 mod page;
 mod paths;
 mod profile;
 mod record;
 mod rig;
+mod runtime;
 mod size;
 mod systems;
 mod tables;

@@ -20,7 +20,7 @@ pub fn read(rig: &Rig, system: &str) -> Result<Figures> {
 }
 
 /// Reads `[LANGUAGE] WHAT: MEDIAN cycles (LEAST to MOST)`.
-fn figure(line: &str) -> Option<(String, u64)> {
+pub fn figure(line: &str) -> Option<(String, u64)> {
     let (language, rest) = line.strip_prefix('[')?.split_once("] ")?;
     let (what, rest) = rest.split_once(": ")?;
     Some((format!("{language}: {what}"), rest.split_once(" cycles (")?.0.parse().ok()?))

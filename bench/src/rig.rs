@@ -13,14 +13,14 @@ use bulkhead_toolchain::{Product, Toolchain};
 use crate::Result;
 
 /// It only ever ends a run that has gone wrong.
-const TIMEOUT: Duration = Duration::from_secs(300);
+pub const TIMEOUT: Duration = Duration::from_secs(300);
 
 pub fn checkout() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("the package is inside the workspace")
 }
 
 pub struct Rig<'a> {
-    toolchain: &'a Toolchain,
+    pub toolchain: &'a Toolchain,
     pub board: &'static Board,
     /// The one that `bulkhead build` puts in an image.
     pub kernel: Product,
@@ -31,19 +31,24 @@ impl<'a> Rig<'a> {
         Ok(Self { toolchain, board, kernel: toolchain.kernel(board, &[])? })
     }
 
+    fn parse(system: &str) -> Result<System> {
+        Ok(System::parse(checkout().join("bench/system/system.toml"), system)?)
+    }
+
     pub fn build(&self, system: &str) -> Result<Build> {
-        let system = System::parse(checkout().join("bench/system/system.toml"), system)?;
+        let system = Self::parse(system)?;
         Ok(bulkhead_build::build(self.toolchain, &system, self.board, &[])?)
     }
 
     /// The console's lines. A run that overruns its switch margin is an error.
     pub fn run(&self, system: &str, frames: u64, options: Vec<OsString>) -> Result<Vec<String>> {
+        let cores = Self::parse(system)?.cores;
         let machine = Machine {
             frames: Some(frames),
             deterministic: true,
             timeout: Some(TIMEOUT),
             extra_arguments: options,
-            ..Machine::new(self.board, 1)
+            ..Machine::new(self.board, cores)
         };
         let mut console = machine.start(&self.build(system)?.image)?;
         let lines: Vec<String> = console.by_ref().collect();

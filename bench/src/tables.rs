@@ -5,7 +5,7 @@ use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use crate::figures::{self, Measured};
 use crate::meters::{self, LANGUAGES};
 use crate::page::{Table, number};
-use crate::{Result, checks, paths, size};
+use crate::{Result, checks, paths, runtime, size};
 
 const SIZES: [&str; 6] = [
     "32 bytes",
@@ -21,6 +21,8 @@ pub fn of_counts(boards: &[Measured]) -> Result<Vec<Table>> {
         beside_sel4(boards),
         messages(&boards[0]),
         switches(boards),
+        runtime::scenes_table(&boards[0].figures),
+        runtime::services_table(&boards[0].figures),
         longest(boards),
         scale(boards),
         lines(boards)?,

@@ -7,7 +7,7 @@ use bulkhead_boards::{BOARDS, VIRT};
 use crate::figures::{self, Measured};
 use crate::page::Table;
 use crate::rig::Rig;
-use crate::{Shortfalls, checks, meters, paths, record, toolchain};
+use crate::{Shortfalls, checks, meters, paths, record, runtime, toolchain};
 
 static MEASURED: LazyLock<[Measured; BOARDS.len()]> = LazyLock::new(|| {
     let measure = |board| figures::measure(&Rig::new(&toolchain()?, board)?);
@@ -56,6 +56,9 @@ fn each_check_notices_a_wrong_figure() {
         (paths::PRINT, 5000, "does not cover"),
         (paths::CONSOLE_TURN, 5000, "a turn of the console"),
         (paths::SWITCH, 1, "in the largest system"),
+        ("largest: GET_SEMAPHORE_STATUS", 1, "may grow only with nothing"),
+        ("largest: SIGNAL_SEMAPHORE, waking", 4 * 128, "may grow only with log of processes"),
+        ("largest: GET_EVENT_ID", 256 * 256, "may grow only with objects"),
     ];
     for (name, excess, complaint) in cases {
         let mut figures = MEASURED[0].figures.clone();
@@ -63,6 +66,16 @@ fn each_check_notices_a_wrong_figure() {
         let crowded = MEASURED[0].crowded.clone();
         let shortfalls = checks::of_measurement(&Measured { board: &VIRT, figures, crowded });
         assert!(shortfalls.iter().any(|it| it.contains(complaint)), "{name}: {shortfalls:?}");
+    }
+}
+
+#[test]
+fn a_service_that_is_not_measured_is_reported() {
+    for name in ["smallest: REPLENISH", "largest: REPLENISH"] {
+        let mut figures = MEASURED[0].figures.clone();
+        figures.remove(name);
+        let shortfalls = runtime::check(&figures);
+        assert!(matches!(&shortfalls[..], [only] if only.contains("REPLENISH")), "{shortfalls:?}");
     }
 }
 
