@@ -2,7 +2,7 @@
 //! Its argument is the folder in which `verification/theory/build.sh` compiled the theory.
 
 mod gallina;
-#[path = "../explorer/generator.rs"]
+#[path = "../explorer/generator/mod.rs"]
 mod generator;
 mod transitions;
 
