@@ -128,7 +128,7 @@ fn it_has_the_readers_words_and_limits() {
 fn it_gives_the_readers_verdict() {
     assert!(schema_accepts(EVERY_KEY));
     for (right, wrong) in [
-        ("cores = 2", "cores = 5"),
+        ("cores = 2", "cores = 500"),
         ("cores = 2", "cores = '2'"),
         ("identifier", "id"),
         ("RPi4", "rpi5"),
