@@ -28,6 +28,7 @@ pub(crate) fn read(root: &Element, log: &mut Log) -> Module {
         module.partitions[index].memory = memory.unwrap_or(0);
     }
     read_memory(root, &mut module, log);
+    memory::read_shared(root, &mut module, log);
     read_schedules(root, &mut module, log);
     compare_core_counts(&module, &core_counts, log);
 
@@ -51,7 +52,8 @@ fn read_memory(root: &Element, module: &mut Module, log: &mut Log) {
     let mut totals = vec![0u64; module.partitions.len()];
     for table in tables(root, "Partition_Memory") {
         let Some(index) = module.find(table, log) else { continue };
-        let bytes = memory::total(table.all("Memory_Requirements"), "SizeBytes", log);
+        let bytes =
+            memory::total(table.all("Memory_Requirements"), "SizeBytes", index, module, log);
         totals[index] = totals[index].saturating_add(bytes);
     }
     for (partition, total) in module.partitions.iter_mut().zip(totals) {

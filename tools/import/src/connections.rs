@@ -6,7 +6,8 @@ use bulkhead_config::limits::{MAX_MESSAGE_SIZE, MAX_MESSAGES, MAX_NAME_LENGTH};
 use bulkhead_config::names::lookup_form;
 
 use crate::log::{BYTES, Log, WHOLE};
-use crate::module::{Module, fitted};
+use crate::module::{Module, first_free, fitted};
+use crate::pseudo;
 use crate::xml::Element;
 
 #[derive(Default)]
@@ -85,6 +86,17 @@ impl Ports {
         self.declared.push(Port { offset, partition, name, direction, size, depth, channel: None });
     }
 
+    /// Gives `partition` a port with the name and the values of `peer`.
+    pub fn add_like(&mut self, peer: usize, partition: usize, side: &str, offset: usize) -> usize {
+        let (index, Port { name, size, depth, .. }) = (self.declared.len(), &self.declared[peer]);
+        let name =
+            first_free(name, |name| !self.by_name.contains_key(&(partition, lookup_form(name))));
+        self.by_name.insert((partition, lookup_form(&name)), index);
+        let (direction, size, depth) = (Some(side.to_uppercase()), *size, *depth);
+        self.declared.push(Port { offset, partition, name, direction, size, depth, channel: None });
+        index
+    }
+
     /// For a dialect in which the channel has the sizes. It fails if the port is of the other mode.
     pub fn set_capacity(&mut self, index: usize, size: u64, depth: Option<u64>) -> bool {
         let port = &mut self.declared[index];
@@ -100,8 +112,15 @@ pub(crate) fn read(root: &Element, module: &mut Module, log: &mut Log) {
     for element in root.descend(&["Connection_Table", "Channel"]) {
         let id = element.value("ChannelIdentifier");
         let title = element.value("ChannelName").or(id);
-        let [sources, destinations] = ["Source", "Destination"]
+        let [mut sources, mut destinations] = ["Source", "Destination"]
             .map(|side| read_ends(element, side, &described(title), module, log));
+        let peers = [destinations.first().copied(), sources.first().copied()];
+        let sides = [("Source", &mut sources), ("Destination", &mut destinations)];
+        for ((side, ends), peer) in sides.into_iter().zip(peers) {
+            for end in element.descend(&[side, "Pseudo_Partition"]) {
+                ends.extend(pseudo::add_end(end, side, peer, &described(title), module, log));
+            }
+        }
         connect(element, title, &sources, destinations, module, log);
     }
     list_unconnected(module, log);
@@ -130,14 +149,6 @@ fn read_ends(
     module: &Module,
     log: &mut Log,
 ) -> Vec<usize> {
-    for pseudo in channel.descend(&[side, "Pseudo_Partition"]) {
-        let name =
-            pseudo.value("Name").or_else(|| pseudo.value("PhysicalAddress")).unwrap_or("unnamed");
-        let why =
-            "a pseudo-partition is outside the module; put a partition with a device in its place";
-        log.left_out(pseudo.offset, format!("the Pseudo_Partition `{name}` of {what}"), why);
-        pseudo.dismiss();
-    }
     let read_end = |end: &Element| {
         let name = end.value("PortName").unwrap_or_default();
         find_end(end, module.find(end, log)?, name, side, what, module, log)

@@ -74,7 +74,7 @@ impl<'a> Leftovers<'a> {
 
 fn reason(name: &str) -> &'static str {
     match name {
-        "SharedMemory" | "Shared_Memory" => "partitions have no shared memory; use a channel",
+        "Shared_Memory" => "declare it as a [[region]]",
         "EntryPoint" | "entryPoint" => "a program starts at `main`; set `program`",
         "RefreshRateSeconds" | "RefreshPeriod" | "refreshPeriod" | "validPeriod" => {
             "the program gives it when it creates the port"

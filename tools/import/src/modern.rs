@@ -26,7 +26,8 @@ pub(crate) fn read(root: &Element, log: &mut Log) -> Module {
             periods.push(Period { offset: rhythm.offset, partition, period_ns, duration_ns });
         }
         let regions = element.descend(&["MemoryRegions", "MemoryRegion"]);
-        module.partitions[partition].memory = memory::total(regions.into_iter(), "Size", log);
+        module.partitions[partition].memory =
+            memory::total(regions.into_iter(), "Size", partition, &mut module, log);
         let ports = |kind| element.descend(&["PartitionPorts", "PartitionPort", kind]).into_iter();
         module.ports.declare(partition, ports("SamplingPort"), ports("QueuingPort"), log);
     }

@@ -13,6 +13,7 @@ use bulkhead_config::{ErrorCode, Recovery, System, is_unprintable};
 
 use crate::connections::{Channel, Ports};
 use crate::log::{Log, identifier};
+use crate::memory::{self, Region};
 use crate::xml::Element;
 
 const PLACEHOLDER_WINDOW_NS: u64 = 10_000_000;
@@ -26,6 +27,7 @@ pub(crate) struct Module {
     pub schedules: Vec<Schedule>,
     pub ports: Ports,
     pub channels: Vec<Channel>,
+    pub regions: Vec<Region>,
 }
 
 pub(crate) struct Partition {
@@ -38,6 +40,7 @@ pub(crate) struct Partition {
     pub on_fault: [Recovery; ErrorCode::ALL.len()],
     pub ignored: Vec<ErrorCode>,
     pub may_set_schedule: bool,
+    pub is_pseudo: bool,
 }
 
 #[derive(Default)]
@@ -93,6 +96,7 @@ impl Module {
             on_fault: ErrorCode::ALL.map(|_| Recovery::Stop),
             ignored: Vec::new(),
             may_set_schedule: false,
+            is_pseudo: false,
         });
         Some(index)
     }
@@ -124,7 +128,8 @@ impl Module {
         log: &mut Log,
     ) -> Option<usize> {
         let matching = |test: &dyn Fn(&Partition) -> bool| -> Vec<usize> {
-            (0..self.partitions.len()).filter(|&index| test(&self.partitions[index])).collect()
+            let real = self.partitions.iter().enumerate().filter(|(_, one)| !one.is_pseudo);
+            real.filter(|(_, one)| test(one)).map(|(index, _)| index).collect()
         };
         let by_id = matching(&|one| id.is_some() && one.identifier == id);
         let mut by_name = matching(&|one| name == Some(&one.name));
@@ -167,6 +172,7 @@ impl Module {
             .into_owned();
         let name = if self.name.is_empty() { &stem } else { &self.name };
         self.name = fitted(name, MAX_SYSTEM_NAME_LENGTH, self.offset, log);
+        memory::drop_unwritten(self, log);
         self.name_partitions(log);
         self.check_identifiers(log);
         if self.schedules.is_empty() {
@@ -331,7 +337,7 @@ impl Schedule {
 }
 
 /// `stem`, or else `stem_2`, `stem_3` and so on.
-fn first_free(stem: &str, mut is_free: impl FnMut(&str) -> bool) -> String {
+pub(crate) fn first_free(stem: &str, mut is_free: impl FnMut(&str) -> bool) -> String {
     let mut name = stem.to_owned();
     let mut count = 1;
     while !is_free(&name) {

@@ -30,6 +30,7 @@ pub(crate) fn system(module: &Module) -> Draft {
         draft.schedule(schedule, module);
     }
     draft.channels(module);
+    draft.regions(module);
     draft.policy(module);
     draft
 }
@@ -164,6 +165,18 @@ impl Draft {
         }
     }
 
+    fn regions(&mut self, module: &Module) {
+        for region in &module.regions {
+            self.header("[[region]]", region.offset);
+            self.line(format!("name = {}", quoted(&region.name)));
+            self.line(format!("size = \"{}\"", Size(region.size)));
+            for (key, members) in [("writers", &region.writers), ("readers", &region.readers)] {
+                let names = members.iter().map(|&index| quoted(&module.partitions[index].name));
+                self.line(format!("{key} = [{}]", names.collect::<Vec<_>>().join(", ")));
+            }
+        }
+    }
+
     fn policy(&mut self, module: &Module) {
         let name = |index: usize| module.partitions[index].name.as_str();
         let owner = |port: usize| name(module.ports.declared[port].partition);
@@ -175,8 +188,16 @@ impl Draft {
                 reverse.extend(channel.depth.map(|_| (to, from)));
             }
         }
+        let mut shared = BTreeSet::new();
+        for region in &module.regions {
+            for &from in &region.writers {
+                let others = region.writers.iter().chain(&region.readers).filter(|&&to| to != from);
+                shared.extend(others.map(|&to| (name(from), name(to))));
+            }
+        }
+        shared.retain(|flow| !forward.contains(flow) && !reverse.contains(flow));
         let switchers = module.partitions.iter().filter(|partition| partition.may_set_schedule);
-        let groups: [(&[&str], Vec<_>); 3] = [
+        let groups: [(&[&str], Vec<_>); 4] = [
             (
                 &["Each channel, from its source to its destinations."],
                 forward.iter().copied().collect(),
@@ -188,6 +209,7 @@ impl Draft {
                 ],
                 reverse.difference(&forward).copied().collect(),
             ),
+            (&["Each region, from its writers to all that use it."], shared.into_iter().collect()),
             (
                 &["Switching the schedule influences every partition."],
                 switchers.map(|partition| (partition.name.as_str(), "*")).collect(),

@@ -29,7 +29,12 @@ fn partitions_keep_their_identifiers_memory_and_actions() {
         .collect();
     assert_eq!(
         facts,
-        [("gauge", 16, 2 << 20), ("pump_control", 2, 512 << 10), ("Kernel_2", 3, 1 << 20)]
+        [
+            ("gauge", 16, 2 << 20),
+            ("pump_control", 2, 512 << 10),
+            ("Kernel_2", 3, 1 << 20),
+            ("radio", 17, 1 << 20)
+        ]
     );
     let action = |code: ErrorCode| system.partitions[0].on_fault[code as usize];
     assert_eq!(system.partitions[0].ignored, [ErrorCode::DeadlineMissed]);
@@ -58,12 +63,12 @@ fn times_are_exact_and_the_initial_schedule_comes_first() {
 #[test]
 fn queues_block_and_the_policy_allows_what_that_needs() {
     let Import { system, toml, .. } = imported(&edited("SetModuleSchedule=\"TRUE\"", ""));
-    let [level, alarms] = &system.channels[..] else { panic!() };
+    let [level, alarms, _] = &system.channels[..] else { panic!() };
     let destinations: Vec<_> = level.destinations.iter().map(|end| system.port_name(end)).collect();
     assert_eq!(destinations, ["pump_control.LEVEL IN", "Kernel_2.LEVEL"]);
     assert_eq!(alarms.mode, ChannelMode::Queuing { max_messages: 12, when_full: WhenFull::Block });
     let flows: Vec<_> = system.policy.allow.iter().map(|flow| (flow.from, flow.to)).collect();
-    assert_eq!(flows, [(0, 2), (0, 1), (2, 0)]);
+    assert_eq!(flows, [(0, 2), (0, 1), (0, 3), (2, 0), (3, 0)]);
     assert!(toml.contains("when_full = \"overwrite\".\n  \"Kernel_2 -> gauge\""), "{toml}");
 
     let switching = imported(CLASSIC);
@@ -76,9 +81,7 @@ fn nothing_is_dropped_or_changed_in_silence() {
     let import =
         imported(&edited("<Connection_Table>", "<Connection_Table Novel=\"1\"><Novelty A=\"1\"/>"));
     for words in [
-        "<SharedMemory> (`scratch`)",
         "Pseudo_Partition `radio` of channel `downlink`",
-        "port `gauge.TELEMETRY`",
         "channel `-1`",
         "memory region of type IO",
         "<Undeclared:Extension>",
@@ -148,7 +151,7 @@ fn names_stay_text_in_the_toml() {
     let system = System::parse("system.toml", &import.toml).unwrap();
     assert_eq!(
         (system.name.as_str(), system.partitions.len()),
-        ("a\"\\_[[partition]]_name=\"x", 3)
+        ("a\"\\_[[partition]]_name=\"x", 4)
     );
 }
 
@@ -159,7 +162,27 @@ fn each_end_of_a_channel_keeps_the_values_of_its_own_xml() {
         "'LEVEL IN' MaxMessageSize='48'",
     );
     let system = imported(&xml).system;
-    let [level, alarms] = &system.channels[..] else { panic!() };
+    let [level, alarms, _] = &system.channels[..] else { panic!() };
     assert_eq!((level.max_message_size, level.destinations[0].max_message_size), (32, Some(48)));
     assert_eq!((alarms.source.max_messages, alarms.destinations[0].max_messages), (Some(8), None));
+}
+
+#[test]
+fn shared_memory_becomes_a_region_with_its_flows() {
+    let access = "<PartitionAccess PartitionIdentifier=\"2\"/>";
+    let reader = "<PartitionAccess PartitionIdentifier='3' Permissions='R'/>";
+    let system = imported(&edited(access, &format!("{access}{reader}"))).system;
+    let [region] = &system.regions[..] else { panic!() };
+    assert_eq!((region.name.as_deref(), region.size), (Some("scratch"), 4096));
+    assert_eq!((&region.writers[..], &region.readers[..]), (&[1][..], &[2][..]));
+    assert!(system.policy.allow.iter().any(|flow| (flow.from, flow.to) == (1, 2)));
+    assert_noted(&imported(&edited(access, reader)), "`scratch`: no partition writes it");
+}
+
+#[test]
+fn a_pseudo_partition_becomes_a_partition_with_a_matching_port() {
+    let system = imported(CLASSIC).system;
+    assert_eq!(system.port_name(&system.channels[2].destinations[0]), "radio.TELEMETRY");
+    let unjoined = edited("PortName=\"TELEMETRY\"", "PortName=\"NONE\"");
+    assert_noted(&imported(&unjoined), "port `gauge.TELEMETRY`");
 }

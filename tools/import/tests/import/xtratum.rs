@@ -76,6 +76,12 @@ fn classic_xtratum_imports() {
     let queue = ChannelMode::Queuing { max_messages: 6, when_full: WhenFull::Block };
     assert_eq!(channels, [(ChannelMode::Sampling, 1024), (queue, 24)]);
 
+    let shared = &system.regions[0];
+    assert_eq!(
+        (shared.size, &shared.writers[..], &shared.readers[..]),
+        (64 << 10, &[0][..], &[1][..])
+    );
+
     let attitude = &system.partitions[0];
     assert!(attitude.may_set_schedule && !system.partitions[1].may_set_schedule);
     assert_eq!(attitude.on_fault[ErrorCode::MemoryViolation as usize], Recovery::ColdStart);
