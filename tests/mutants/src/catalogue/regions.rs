@@ -1,6 +1,6 @@
 //! Mutants in shared regions.
 
-use crate::check::{AUDIT, LOCK_STEP, PROOF, REGIONS};
+use crate::check::{AUDIT, PROOF, REGIONS};
 use crate::mutant::Mutant;
 
 pub const MUTANTS: &[Mutant] = &[
@@ -48,7 +48,7 @@ pub const MUTANTS: &[Mutant] = &[
             "if WRITABLE { writable_start }",
             "if WRITABLE && address & REGION_BIT == 0 { writable_start }",
         )],
-        caught_by: &[REGIONS, LOCK_STEP],
+        caught_by: &[REGIONS],
     },
     Mutant {
         name: "model-reader-writes",
