@@ -139,6 +139,9 @@ WEAK void __cxa_guard_release(Guard *guard) { __atomic_store_n(&guard->is_done, 
 /* A process is stopped and never unwound, so its thread_local objects are not destroyed. */
 WEAK int __cxa_thread_atexit(void (*)(void *), void *, void *) { return 0; }
 
+/* The unwinding tables of some members of libstdc++.a name this, though nothing ever unwinds. */
+WEAK void __gxx_personality_v0() { fail(CALL_SITE, "an exception was thrown"); }
+
 WEAK void __cxa_pure_virtual() { fail(CALL_SITE, "a pure virtual function was called"); }
 WEAK void __cxa_deleted_virtual() { fail(CALL_SITE, "a deleted virtual function was called"); }
 WEAK void __cxa_bad_cast() { fail(CALL_SITE, "std::bad_cast"); }

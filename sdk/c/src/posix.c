@@ -127,14 +127,32 @@ WEAK int fgetpos(FILE *stream, fpos_t *position) {
 WEAK int set_position(FILE *stream, const fpos_t *position) __asm__("fsetpos");
 int set_position(FILE *stream, const fpos_t *position) { return fseek(stream, *position, SEEK_SET); }
 
-/* Signals. picolibc's `raise` calls a handler itself, and calls `kill` if there is none. */
+/* Signals. Releases of picolibc differ on one that has no handler, so these are the SDK's own. */
+
+typedef void (*Handler)(int);
+static Handler handlers[NSIG];
+
+WEAK Handler signal(int number, Handler handler) {
+    if (number > 0 && number < NSIG) {
+        return __atomic_exchange_n(&handlers[number], handler, __ATOMIC_ACQ_REL);
+    }
+    errno = EINVAL;
+    return SIG_ERR;
+}
+
+WEAK int raise(int number) {
+    if (number < 0 || number >= NSIG) return fail_with(EINVAL);
+    Handler handler = __atomic_load_n(&handlers[number], __ATOMIC_ACQUIRE);
+    if (number == 0 || handler == SIG_IGN) return 0;
+    if (handler == SIG_DFL) bulkhead_libc_report("a signal was raised that has no handler", CALL_SITE);
+    handler(number);
+    return 0;
+}
 
 WEAK pid_t getpid(void) { return PROCESS_ID; }
 
-WEAK int kill(pid_t process, int signal) {
-    if (process != PROCESS_ID) return fail_with(ESRCH);
-    if (signal != 0) bulkhead_libc_report("a signal was raised that has no handler", CALL_SITE);
-    return 0;
+WEAK int kill(pid_t process, int number) {
+    return process == PROCESS_ID ? raise(number) : fail_with(ESRCH);
 }
 
 WEAK int sigprocmask(int how, const sigset_t *set, sigset_t *old) { return fail_with(ENOSYS); }

@@ -6,12 +6,14 @@ use bulkhead_config::{System, printable};
 use bulkhead_toolchain::{Error, Progress, Toolchain};
 
 use crate::failure::{Failure, Outcome, Status};
-use crate::proof::gate::require_proof;
+use crate::proof::gate::require_proof_while;
 use crate::{compile_commands, input};
 
 pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
-    require_proof(system, board)?;
-    assemble(system, board, kernel_features)
+    let attempt = || attempt(system, board, kernel_features);
+    let mut early = None;
+    require_proof_while(system, board, || early = Some(attempt()))?;
+    early.unwrap_or_else(attempt).map_err(|error| report(system, error))
 }
 
 /// For a command that only describes the image. That needs no proof, since the image goes nowhere.
@@ -20,10 +22,17 @@ pub fn assemble(
     board: &'static Board,
     kernel_features: &[&str],
 ) -> Outcome<Build> {
-    let toolchain = toolchain()?;
+    attempt(system, board, kernel_features).map_err(|error| report(system, error))
+}
+
+fn attempt(
+    system: &System,
+    board: &'static Board,
+    kernel_features: &[&str],
+) -> Result<Build, bulkhead_build::Error> {
+    let toolchain = Toolchain::new()?.reporting(show_progress);
     compile_commands::refresh(&toolchain, system);
-    let outcome = bulkhead_build::build(&toolchain, system, board, kernel_features);
-    outcome.map_err(|error| report(system, error))
+    bulkhead_build::build(&toolchain, system, board, kernel_features)
 }
 
 /// One that says on standard error what it is compiling.

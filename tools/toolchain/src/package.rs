@@ -19,9 +19,14 @@ pub const SDK_COPY: &str = ".bulkhead";
 /// What a package may name with `= "*"`, and where in the sources each is.
 pub(crate) const PROVIDED: [(&str, &str); 2] =
     [("bulkhead-sdk", "sdk/rust"), ("bulkhead-abi", "abi")];
-/// Nothing unwinds in a partition, and a fault's source line comes from the debug information.
-const SETTINGS: [&str; 3] =
-    ["profile.release.panic='abort'", "profile.release.debug=true", "profile.release.strip=false"];
+const SETTINGS: [&str; 4] = [
+    // Nothing unwinds in a partition, and a fault's source line comes from the debug information.
+    "profile.release.panic='abort'",
+    "profile.release.debug=true",
+    "profile.release.strip=false",
+    // The SDK inlines so much that each further unit would compile most of it again.
+    "profile.release.package.bulkhead-sdk.codegen-units=1",
+];
 
 impl Toolchain {
     pub(crate) fn cargo_package(&self, given: &Path, features: &[String]) -> Result<Product> {

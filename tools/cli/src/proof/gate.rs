@@ -5,7 +5,7 @@
 //! solver's version.
 
 use std::path::PathBuf;
-use std::{fs, io};
+use std::{fs, io, thread};
 
 use bulkhead_boards::Board;
 use bulkhead_config::units::counted;
@@ -24,12 +24,27 @@ use crate::failure::Outcome;
 const RECORD: &[u8] = b"bulkhead proof record 1: proved\n";
 
 pub fn require_proof(system: &System, board: &Board) -> Outcome {
+    require_proof_while(system, board, || ())
+}
+
+/// If there is a wait for the solver and the proof is expected to succeed, `meanwhile` runs too.
+pub fn require_proof_while(
+    system: &System,
+    board: &Board,
+    meanwhile: impl FnOnce() + Send,
+) -> Outcome {
     let solving = Solving::default();
     let record = record_path(&solving.options()?);
     let is_remembered = record.as_ref().is_some_and(|it| fs::read(it).is_ok_and(|it| it == RECORD));
-    if !(is_remembered && Constraints::of(system, board).are_met()) {
+    let meets_constraints = Constraints::of(system, board).are_met();
+    if !(is_remembered && meets_constraints) {
         eprintln!("Proving {}", printable(&system.name));
-        let verification = solving.verify(system, board)?;
+        let verification = thread::scope(|scope| {
+            if meets_constraints {
+                scope.spawn(meanwhile);
+            }
+            solving.verify(system, board)
+        })?;
         if verification.status != Status::Proved {
             eprint!("{}", findings(system, &verification, Style::of(io::stderr(), false)));
             return outcome(&verification);

@@ -47,7 +47,7 @@ impl FileKind {
 }
 
 /// Signs in GCC's output of what a partition does not have, and what to tell the user.
-const EXPLANATIONS: [(&[&str], &str); 3] = [
+const EXPLANATIONS: [(&[&str], &str); 4] = [
     (
         &[
             "exception handling disabled",
@@ -62,8 +62,17 @@ const EXPLANATIONS: [(&[&str], &str); 3] = [
         "C++ streams and locales do not work in a partition: use snprintf and printf",
     ),
     (
-        &["'mutex' in namespace 'std'", "'mutex' is not a member of 'std'", "pthread"],
+        &[
+            "'mutex' in namespace 'std'",
+            "'mutex' is not a member of 'std'",
+            "pthread.h",
+            "`pthread_",
+        ],
         "a partition has no POSIX or C++ threads: use ARINC 653 processes and mutexes",
+    ),
+    (
+        &["/include/bits/types.h:"],
+        "the program includes a header that picolibc lacks, so GCC found the one for Linux",
     ),
 ];
 
