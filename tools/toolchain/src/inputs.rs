@@ -69,6 +69,13 @@ pub fn content_digest(path: &Path) -> String {
     }
 }
 
+/// Whether a source file tells the assembler to read another, which compilers do not list.
+pub fn has_assembler_input(file: &Path) -> bool {
+    let text = fs::read_to_string(file).unwrap_or_default();
+    let mut operands = [".incbin", ".include"].into_iter().flat_map(|it| text.split(it).skip(1));
+    operands.any(|operand| operand.trim_start().starts_with(['"', '\\']))
+}
+
 /// The prerequisites in a Makefile rule, as GCC, the assembler and Cargo write one.
 pub fn prerequisites(rule: &[u8]) -> Vec<PathBuf> {
     let rule = replace(&replace(rule, b"\\\n", b" "), b"\\ ", b"\0");

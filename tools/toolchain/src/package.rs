@@ -79,7 +79,7 @@ impl Toolchain {
         artifacts.add_inputs(&packages, &mut inputs);
         for package in &packages {
             let mut sources = inputs.files.iter().filter(|file| file.starts_with(package.folder()));
-            if sources.any(|file| has_assembler_input(file)) {
+            if sources.any(|file| inputs::has_assembler_input(file)) {
                 package.add_unknown_inputs(&mut inputs);
             }
             let beside = ["Cargo.toml", "build.rs", "src/lib.rs"];
@@ -92,13 +92,6 @@ impl Toolchain {
         inputs.files.extend([workspace.clone(), lock]);
         Built::read(&cargo.output(&program), inputs, started)
     }
-}
-
-/// The compiler does not list the files that the assembler reads for `global_asm!`.
-fn has_assembler_input(file: &Path) -> bool {
-    let text = fs::read_to_string(file).unwrap_or_default();
-    let mut operands = [".incbin", ".include"].into_iter().flat_map(|it| text.split(it).skip(1));
-    operands.any(|operand| operand.trim_start().starts_with(['"', '\\']))
 }
 
 fn sdk_copy_above(path: &Path) -> Option<PathBuf> {

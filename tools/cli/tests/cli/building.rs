@@ -25,7 +25,9 @@ pub fn put(path: impl AsRef<Path>, text: &str) {
 
 #[test]
 fn the_c_and_cxx_libraries_work() {
-    let console = bulkhead(&["run", MIXED, "--deterministic", "--frames", "2"]).succeeded();
+    let ran = bulkhead(&["run", MIXED, "--deterministic", "--frames", "2"]);
+    assert!(!ran.stderr.to_lowercase().contains("warning"), "{}", ran.stderr);
+    let console = ran.succeeded();
     let lines_of =
         |name: &str| Vec::from_iter(console.lines().filter_map(|it| it.strip_prefix(name)));
     assert_eq!(lines_of("[libc] "), ["done", "a signal was raised that has no handler"]);

@@ -70,8 +70,10 @@ impl Toolchain {
             gcc.current_dir(&compilation.folder).args(&compilation.flags);
             gcc.args(["-pipe", "-MD", "-MT", "object", "-MF"]).arg(&compiler_rule);
             // For `.incbin` and `.include`, which C can hold too.
-            for (option, path) in [("-I", compilation.beside()), ("--MD", &assembler_rule)] {
-                gcc.args(["-Xassembler", option, "-Xassembler"]).arg(path);
+            if !compilation.is_assembled_by_linker() {
+                for (option, path) in [("-I", compilation.beside()), ("--MD", &assembler_rule)] {
+                    gcc.args(["-Xassembler", option, "-Xassembler"]).arg(path);
+                }
             }
             gcc.arg("-c").arg(&compilation.file).arg("-o").arg(&object);
             self.pass_on_warnings(&process::run(&mut gcc)?);
@@ -87,6 +89,12 @@ impl Toolchain {
 impl Compilation {
     fn beside(&self) -> &Path {
         self.file.parent().unwrap_or(&self.folder)
+    }
+
+    /// With link-time optimisation, GCC keeps the assembler's options for then.
+    fn is_assembled_by_linker(&self) -> bool {
+        FileKind::of(&self.file) != Some(FileKind::Assembly)
+            && self.flags.iter().any(|flag| flag.as_encoded_bytes().starts_with(b"-flto"))
     }
 
     /// The linker's messages name it.
@@ -106,6 +114,8 @@ impl Compilation {
         let searched = self.include.iter().map(PathBuf::as_path).chain([&*self.folder]);
         let searched: BTreeSet<_> =
             own.iter().filter_map(|it| it.parent()).chain(searched).collect();
+        let are_incomplete =
+            self.is_assembled_by_linker() && own.iter().any(|it| inputs::has_assembler_input(it));
         let mut places = Vec::new();
         for file in system {
             let names = self.system_include.iter().filter_map(|it| file.strip_prefix(it).ok());
@@ -120,7 +130,7 @@ impl Compilation {
             }
         }
         files.extend(places.into_iter().filter(|place| !place.is_dir()));
-        Inputs { files, ..Inputs::default() }
+        Inputs { files, are_incomplete, ..Inputs::default() }
     }
 }
 
