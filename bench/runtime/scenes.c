@@ -97,12 +97,19 @@ static void work_urgently(void) {
     report("lost", lost_in_a_loop());
 }
 
+/* By its next window the polls have slowed to their steady rate. */
+static void work_at_leisure(void) {
+    bulkhead_wait_for_next_window();
+    report("lost below", lost_in_a_loop());
+}
+
 static void port_waiters(void) {
     for (int at = 0; at < WAITERS; at++) {
         MUST(CREATE_QUEUING_PORT, numbered("q", at), 8, 1, DESTINATION, FIFO, &ports[at]);
         start(await_message, 5, FOREVER);
     }
     start(work_urgently, URGENT, FOREVER);
+    start(work_at_leisure, 1, FOREVER);
 }
 
 int main(void) {

@@ -64,7 +64,7 @@ fn services() -> Plan {
 }
 
 /// A title, Bulkhead's figure, and FreeRTOS's.
-const SCENE_ROWS: [(&str, &str, Option<&str>); 7] = [
+const SCENE_ROWS: [(&str, &str, Option<&str>); 8] = [
     ("Semaphore round trip, 2 processes", "pair: round trip", Some("freertos, 2: round trip")),
     ("The same, 128 processes", "crowd: round trip", Some("freertos, 128: round trip")),
     ("The same, when the other 126 are less urgent than both", "above_a_crowd: round trip", None),
@@ -74,6 +74,7 @@ const SCENE_ROWS: [(&str, &str, Option<&str>); 7] = [
         "port_waiters: lost",
         None,
     ),
+    ("The same, by a process less urgent than they are", "port_waiters: lost below", None),
     ("`malloc` past 8,000 holes", "holes: malloc", None),
     ("The same, when the allocator has to take more of the heap", "holes: dearest malloc", None),
 ];
@@ -125,12 +126,12 @@ impl Growth {
         }
     }
 
-    /// How many instructions more the largest configuration may take. To look at each of 128
-    /// processes costs several times the logarithm's allowance.
+    /// How many instructions more the largest configuration may take. The logarithm's allowance
+    /// is less than two for each process.
     fn allowance(self) -> u64 {
         match self {
             Self::Nothing => 0,
-            Self::Logarithm => 500,
+            Self::Logarithm => 250,
             Self::Objects => 100 * (2 * MORE_PORTS as u64 + 4),
             Self::Processes => 1000 * 128,
         }

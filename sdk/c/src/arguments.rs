@@ -50,6 +50,7 @@ pub struct Name(*const u8);
 
 impl Name {
     /// A string literal may be shorter than a name, so nothing past the terminator is read.
+    #[inline(never)]
     pub fn read(self) -> ApexName {
         let mut name = ApexName::default();
         for (offset, byte) in name.iter_mut().enumerate() {

@@ -129,6 +129,7 @@ pub unsafe fn start() {
 }
 
 /// A block that lasts until the partition restarts.
+#[inline(never)]
 pub fn reserve(layout: Layout) -> Result<NonNull<u8>> {
     reserve_below(layout, u64::MAX)
 }

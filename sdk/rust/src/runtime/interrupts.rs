@@ -81,6 +81,7 @@ impl Runtime {
     }
 
     /// Sleeps in `main`, which has no scheduler under it, until `time` or an interrupt.
+    #[inline(never)]
     pub fn sleep_in_main(&mut self, time: u64) {
         self.handle_interrupts(0, kernel::wait(time).value);
     }

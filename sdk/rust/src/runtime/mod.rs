@@ -138,7 +138,7 @@ pub unsafe fn start(mode: OperatingMode, condition: StartCondition, main_stack: 
     unsafe { RUNTIME.reset(Runtime::new(condition, main_stack)?) };
     let mut runtime = RUNTIME.lock();
     let main = runtime.processes.main;
-    runtime.make_ready(main);
+    runtime.update(main, |main| main.state = State::Ready);
     Ok(())
 }
 
@@ -206,8 +206,13 @@ impl DerefMut for Entered {
 impl Drop for Entered {
     #[inline]
     fn drop(&mut self) {
+        // One copy serves every service.
+        #[inline(never)]
+        fn settle(runtime: &mut Entered) {
+            runtime.settle();
+        }
         if self.unsettled != 0 {
-            self.settle();
+            settle(self);
         }
         // SAFETY: `new` forgot it.
         drop(unsafe { RUNTIME.recall() });

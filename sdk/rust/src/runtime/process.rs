@@ -24,7 +24,6 @@ pub const MAX_PROCESSES: usize = 128;
 pub const HANDLER_PRIORITY: Priority = MAX_PRIORITY_VALUE + 1;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
 pub enum State {
     Dormant,
     /// Or running, unless it is suspended or held.
@@ -197,8 +196,17 @@ impl Processes {
 
 impl Runtime {
     /// Changes a process, and moves it to the queues that its new state calls for.
+    pub fn update(&mut self, slot: Slot, mut change: impl FnMut(&mut Process)) {
+        #[inline(never)]
+        fn shared(runtime: &mut Runtime, slot: Slot, change: &mut dyn FnMut(&mut Process)) {
+            runtime.update_inline(slot, change);
+        }
+        shared(self, slot, &mut change);
+    }
+
+    /// The same for blocking and waking, where speed is worth a copy of the code.
     #[inline(always)]
-    pub fn update(&mut self, slot: Slot, change: impl FnOnce(&mut Process)) {
+    pub(super) fn update_inline(&mut self, slot: Slot, change: impl FnOnce(&mut Process)) {
         self.leave_queues(slot);
         change(&mut self.processes[slot]);
         self.join_queues(slot);
@@ -242,7 +250,7 @@ impl Runtime {
     #[inline(always)]
     pub fn make_ready(&mut self, slot: Slot) {
         let turn = (self.time_for(slot), self.ticket());
-        self.update(slot, |process| {
+        self.update_inline(slot, |process| {
             (process.state, process.wake_time) = (State::Ready, NEVER);
             (process.ready_since, process.ticket) = turn;
         });

@@ -193,7 +193,7 @@ impl Runtime {
 
 impl Entered {
     /// Acts on what a service changed. It returns when the caller is the one to run.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn settle(&mut self) {
         let vcpu = kernel::vcpu();
         let is_safe =

@@ -206,7 +206,7 @@ impl Entered {
         let (caller, ticket) = (self.caller(), self.ticket());
         // A time in the past must not put the caller ahead of those who are ready already.
         let wake_time = if time == NEVER { NEVER } else { time.max(self.time_for(caller)) };
-        self.update(caller, |process| {
+        self.update_inline(caller, |process| {
             (process.state, process.wake_time) = (State::Waiting(wait), wake_time);
             process.is_suspended = matches!(wait, Wait::Resumption);
             process.ticket = ticket;
