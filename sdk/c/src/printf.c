@@ -116,7 +116,8 @@ static void store_count(char length, void *place, int count) {
     if (is_64_bits(length)) *(long long *)place = count;
 }
 
-static int print_in_pieces(FILE *stream, const char *format, va_list *arguments) {
+/* Every program that prints links this and few run it, so it is compiled to be small. */
+__attribute__((cold)) static int print_in_pieces(FILE *stream, const char *format, va_list *arguments) {
     int total = 0;
     while (*format != '\0') {
         int count = (int)strcspn(format, "%");
