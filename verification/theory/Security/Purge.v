@@ -97,8 +97,8 @@ Proof.
   - apply alike. now left.
   - simpl in *. destruct (reaches a (sources rest u)) eqn:E.
     + exists rest, A, A2. now rewrite E.
-    + apply IH. eauto using (related_hidden _ unwinds), unreached.
-  - apply IH. eauto using (related_silent _ unwinds).
+    + apply IH. pose proof (related_hidden _ unwinds). eauto using unreached.
+  - apply IH. pose proof (related_silent _ unwinds). eauto.
 Qed.
 
 (* Both runs are real ones. Neither has to be the purge of the other, which might block. *)
