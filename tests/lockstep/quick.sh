@@ -6,6 +6,6 @@ set -e
 ulimit -t 10
 ulimit -v 2000000
 export RUST_BACKTRACE=0 LOCKSTEP_SEEDS=12
-for tests in timing:: sweeps:: random:: uart:: faults_restarts schedule_switches; do
+for tests in timing:: regions:: sweeps:: random:: uart:: faults_restarts schedule_switches; do
     "$1" --quiet --test-threads=1 "$tests"
 done

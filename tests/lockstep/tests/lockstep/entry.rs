@@ -1,13 +1,12 @@
 //! What the model does not hold, but a partition must find whenever it is entered.
 
-use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::codes::Recovery;
 use bulkhead_kernel::clock::Clock;
 use bulkhead_kernel::tables::Partition;
 use bulkhead_kernel::trace::{Kind, inspect};
 
 use crate::hardware::HostCore;
-use crate::memory::{DATA, DATA_BYTE};
+use crate::memory::{DATA, initial_data};
 
 impl HostCore<'_> {
     pub fn check_entry(self, partition: &Partition, clock: &Clock) {
@@ -34,8 +33,8 @@ impl HostCore<'_> {
         let mut latest = chip.records.iter().rev().filter(|it| usize::from(it.core) == self.number);
         let (run, before) = (latest.next().unwrap(), latest.next().unwrap());
         if before.kind == Kind::TryToStart && run.words[..2] == [0, Recovery::ColdStart as u64] {
-            let mut pristine = vec![0; partition.writable.length as usize];
-            pristine[..PAGE_SIZE as usize].fill(DATA_BYTE);
+            let mut pristine = initial_data();
+            pristine.resize(partition.writable.length as usize, 0);
             let found = self.memory.read(core.root, DATA, pristine.len());
             assert!(found == Some(pristine), "a cold start has left old data");
         }

@@ -10,6 +10,7 @@ use crate::agree;
 use crate::bench::{Bench, Input, call, give};
 use crate::hardware::{Move, Pause};
 use crate::memory::{DATA, HEAP};
+use crate::sweeps::answer;
 
 const SMALL: &str = include_str!("small.toml");
 /// The cores of `a`'s two virtual CPUs and of `b`, in the first schedule.
@@ -125,6 +126,26 @@ fn every_sequence_of_schedule_switches_in_four_frames() {
         let states = bench.explore(&inputs, |replay| frame_start(twin, replay) < 4 * FRAME_NS);
         println!("schedules: {states} states, {} inputs", inputs.len());
         assert!(states > 20);
+    });
+}
+
+/// The other cores have begun the frame in which the request was meant to take effect.
+#[test]
+fn schedule_switches_that_a_stalled_core_requests_too_late() {
+    let (unchanged, _) = SMALL.split_once("windows = [\n  { core = 0, partition = \"b\"").unwrap();
+    let idle_but_for_b =
+        r#"windows = [{ core = 2, partition = "b", start = "0us", duration = "100us" }]"#;
+    Bench::with(&format!("{unchanged}{idle_but_for_b}"), |bench| {
+        let board = bench.boot(&[], true);
+        board.step(A0, Move::Call(SetModuleSchedule as u64, [1, 0, 0]));
+        while board.chip().now < board.clock.tick_at(FRAME_NS as u64).0 {
+            give(board, Input::TimePasses, Some(A0));
+        }
+        board.settle(None);
+        let [status, _] = answer(board, B, GetModuleScheduleStatus, [0; 3]);
+        assert_eq!(status, 0, "both the current schedule and the next are the first");
+        (0..4).for_each(|_| give(board, Input::TimePasses, None));
+        bench.check("after a late request");
     });
 }
 

@@ -15,10 +15,14 @@ use bulkhead_kernel::tables::BootTable;
 use bulkhead_trace::{Access, AddressSpaces};
 
 const SIZE: u64 = 1 << 20;
-/// Each program has a page of code, then a page of data, then its heap.
+/// Each program has a page of code, then two pages of data, then its heap.
 pub const DATA: u64 = PROGRAM_BASE + PAGE_SIZE;
-pub const HEAP: u64 = DATA + PAGE_SIZE;
-pub const DATA_BYTE: u8 = 0xDA;
+pub const HEAP: u64 = DATA + 2 * PAGE_SIZE;
+
+/// The data that each program starts with. Its pages differ, so that neither can pass for the other.
+pub fn initial_data() -> Vec<u8> {
+    [[0xDA; PAGE_SIZE as usize], [0x7A; PAGE_SIZE as usize]].concat()
+}
 
 pub struct Memory {
     /// The kernel's references point into this too.
@@ -58,7 +62,7 @@ impl Memory {
             entry: PROGRAM_BASE,
             read_only: vec![0xC0; PAGE_SIZE as usize],
             code: once(PROGRAM_BASE..DATA).collect(),
-            data: vec![DATA_BYTE; PAGE_SIZE as usize],
+            data: initial_data(),
             heap: HEAP..PROGRAM_BASE + partition.memory,
         };
         let programs: Vec<_> = system.partitions.iter().map(program).collect();

@@ -15,6 +15,7 @@ use crate::board::Board;
 use crate::hardware::{Move, Pause};
 use crate::memory::{DATA, HEAP, Memory};
 use crate::system;
+use crate::uart::Uart;
 
 const MARGIN: u64 = VIRT.switch_margin_ns;
 const TURN: u64 = VIRT.console_turn_ns();
@@ -178,5 +179,38 @@ fn a_margin_serves_the_console_while_it_has_time_and_is_counted_when_it_has_none
         assert_eq!(sent.contains("[a]"), is_overrun, "with {ticks_left} ticks left");
         board.run_until(4 * MS);
         assert_eq!((sent + &board.console()).contains("overruns so far: 1\r"), is_overrun);
+    }
+}
+
+#[test]
+fn an_idle_core_that_finds_the_console_taken_tries_again_if_it_has_time() {
+    const RETRY: u64 = 64 * TURN;
+    for (time_left, sleeps_for) in [(2 * RETRY + 1, RETRY), (2 * RETRY, 2 * RETRY)] {
+        let plan = alone(2, 10 * MS).partition("b", "b.c", KEYS).window(1, "b", 0, 10 * MS);
+        let mut board = Board::of(plan, u64::MAX);
+        board.chip().uart = Some(Uart::default());
+        board.run_until(10 * MS - time_left);
+        give(&mut board, call(1, Print, [DATA, 8, 0]), None);
+        // Core 1 stalls in the middle of that line.
+        while board.console().is_empty() {
+            board.step(1, Move::Call(Wait as u64, [NEVER, 0, 0]));
+        }
+        give(&mut board, call(0, Wait, [NEVER, 0, 0]), Some(1));
+        let chip = board.chip();
+        assert_eq!(chip.cores[0].timer - chip.now, sleeps_for);
+    }
+}
+
+#[test]
+fn a_core_waits_for_a_virtual_cpu_that_a_late_core_holds_until_its_window_is_over() {
+    let plan = Plan::new(2, 3 * MS).partition("a", "a.c", KEYS);
+    let mut board = Board::of(plan.window(0, "a", 0, MS).window(1, "a", MS, MS), u64::MAX);
+    let end = 2 * MS - MARGIN;
+    for (time_ns, doing) in [(MS, Kind::OpenWindow), (end - 1, Kind::OpenWindow), (end, Kind::Pad)]
+    {
+        board.chip().now = board.clock.tick_at(time_ns).0;
+        board.settle(Some(0));
+        let latest = board.chip().records.iter().rfind(|it| it.core == 1).unwrap().kind;
+        assert_eq!(latest, doing, "at {time_ns} ns");
     }
 }
