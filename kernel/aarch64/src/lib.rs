@@ -1,4 +1,4 @@
-//! The kernel's port to ARMv8.0-A: [`Aarch64`] implements the portable kernel's `Hardware` trait.
+//! The kernel's port to ARMv8.0-A: `Aarch64` implements the portable kernel's `Hardware` trait.
 //!
 //! This crate calls the portable events, and they know nothing of it. On the host it is empty.
 #![no_std]

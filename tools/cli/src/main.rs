@@ -32,10 +32,10 @@ Examples:
   bulkhead flash demo --to card.img
 
 Exit status:
-  0  done; for verify, proved
-  1  not secure, or the kernel failed during a run
-  2  bad input or usage
-  3  a tool is missing, or the solver could not decide";
+  0  Success
+  1  The answer is no: not secure, a failed audit, run or test, or no schedule exists
+  2  The input or the command line is wrong
+  3  No answer: a tool is missing, or a solver or search could not decide";
 
 /// Proves, builds and boots ARINC 653 systems on a multicore separation kernel
 #[derive(Parser)]

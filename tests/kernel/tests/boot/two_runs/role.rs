@@ -1,7 +1,7 @@
 //! What one partition of a two-run test does. It is written into a copy of the one compiled program.
 
 use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE, REGION_BASE};
-use bulkhead_boards::{Board, VIRT};
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 
 /// As in `actor.c`, and so is [`Conduct`].
@@ -43,7 +43,8 @@ pub struct Role {
 
 /// The device whose interrupt the program knows how to raise.
 pub fn device_of(board: &Board) -> &'static str {
-    if *board == VIRT { "rtc" } else { "aux" }
+    let known = ["rtc", "aux"].into_iter().find(|name| board.device(name).is_some());
+    known.expect("teach actor.c to raise an interrupt of this board")
 }
 
 impl Role {
@@ -66,7 +67,7 @@ impl Role {
             (system.cores == 1).into(),
             if partition.may_set_schedule { system.schedules.len() as u64 } else { 0 },
             device.map_or(0, |device| DEVICE_BASE + device.address % PAGE_SIZE),
-            (*board == VIRT).into(),
+            (device_of(board) == "rtc").into(),
             region.map_or(0, |_| REGION_BASE),
             region.is_some_and(|it| it.writable).into(),
             index as u64,
