@@ -3,6 +3,9 @@
 ENTRY(_start)
 EXTERN(_start)
 
+/* Tells the image builder that the runtime starts with one stack, and so in a smaller heap. */
+__bulkhead_starts_with_one_stack = 1;
+
 PHDRS {
     code PT_LOAD FLAGS(5);
     constants PT_LOAD FLAGS(4);

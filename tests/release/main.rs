@@ -1,5 +1,7 @@
 //! Holds today's `bulkhead` to what the release did. README.md describes the files.
 
+mod memory;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::process::Command;

@@ -66,43 +66,50 @@ extern "C" fn start(_vcpu: u64, mode: u32, condition: u32) -> ! {
         println!("the restart interrupted a change to the heap, so it becomes a cold start");
         health::change_mode(Recovery::ColdStart);
     }
-    let mode = OperatingMode::try_from(mode).unwrap_or(OperatingMode::ColdStart);
-    let Ok((stack, thread_pointer)) = prepare(mode, condition.try_into().unwrap_or_default())
-    else {
-        let partition = info::partition();
-        println!(
-            "too little memory to start: {} KiB is left for the heap, and main's stack must lie \
-             at a multiple of its size; raise `memory` or lower `stack`",
-            (partition.heap_end - partition.heap_start) / 1024
-        );
-        health::raise(ErrorCode::MemoryViolation, partition.heap_end, health::call_site());
-    };
-    // SAFETY: the stack and the thread-local block are new, and nothing returns to the old stack.
+    // SAFETY: the partition is starting, with a whole heap.
+    unsafe { heap::start() };
+    // The stack comes first, while the places that are aligned for it are free.
+    let Ok(stack) = heap::reserve_stack(main_stack_size()) else { lack_memory() };
+    // SAFETY: the stack is new, and nothing returns to the old one.
     unsafe {
         asm!(
-            "msr tpidr_el0, {}", "mov sp, {}", "mov x29, xzr", "mov x30, xzr", "b {}",
-            in(reg) thread_pointer, in(reg) stack, sym main, options(noreturn),
+            "mov sp, {}", "mov x29, xzr", "mov x30, xzr", "b {}",
+            in(reg) stack, sym start_on_main_stack, in("x0") mode, in("x1") condition,
+            options(noreturn),
         )
     }
 }
 
-/// Returns the stack and the thread pointer for `main`.
-fn prepare(mode: OperatingMode, condition: StartCondition) -> Result<(u64, u64)> {
-    // SAFETY: the partition is starting, with a whole heap.
-    unsafe { heap::start() };
-    // Stacks come first, while the places that are aligned for them are free.
-    let stack_size = main_stack_size();
-    let stack = heap::reserve_stack(stack_size)?;
-    switch::reserve_stack(0)?;
-    // SAFETY: the partition is starting.
-    unsafe {
-        port::start()?;
-        runtime::start(mode, condition, stack_size)?;
+extern "C" fn start_on_main_stack(mode: u32, condition: u32) {
+    let mode = OperatingMode::try_from(mode).unwrap_or(OperatingMode::ColdStart);
+    if prepare(mode, condition.try_into().unwrap_or_default()).is_err() {
+        lack_memory();
     }
+    main();
+}
+
+/// It is not inlined, so that `main` gets back the stack that this uses.
+#[inline(never)]
+fn prepare(mode: OperatingMode, condition: StartCondition) -> Result {
     let thread_pointer = thread::reserve_locals()?;
-    // SAFETY: it was reserved just now.
-    unsafe { thread::reset_locals(thread_pointer) };
-    Ok((stack, thread_pointer))
+    // SAFETY: the partition is starting, and the thread-local block was reserved just now.
+    unsafe {
+        thread::reset_locals(thread_pointer);
+        asm!("msr tpidr_el0, {}", in(reg) thread_pointer, options(nostack, preserves_flags));
+        port::start()?;
+        runtime::start(mode, condition, main_stack_size())
+    }
+}
+
+#[cold]
+pub(crate) fn lack_memory() -> ! {
+    let partition = info::partition();
+    println!(
+        "too little memory to start: {} KiB is left for the heap, and main's stack must lie at a \
+         multiple of its size; raise `memory` or lower `stack`",
+        (partition.heap_end - partition.heap_start) / 1024
+    );
+    health::raise(ErrorCode::MemoryViolation, partition.heap_end, health::call_site());
 }
 
 fn main_stack_size() -> u64 {

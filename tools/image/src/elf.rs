@@ -57,6 +57,15 @@ pub fn parse(file: &[u8]) -> Result<Executable<'_>, ProgramFault> {
     }
 }
 
+pub fn defines(file: &[u8], name: &str) -> bool {
+    let search = || {
+        let sections = header(file).ok()?.sections(LittleEndian, file).ok()?;
+        let symbols = sections.symbols(LittleEndian, file, elf::SHT_SYMTAB).ok()?;
+        symbols.iter().find(|it| symbols.symbol_name(LittleEndian, it) == Ok(name.as_bytes()))
+    };
+    search().is_some()
+}
+
 fn header(file: &[u8]) -> Result<&FileHeader64<LittleEndian>, ProgramFault> {
     if !file.starts_with(&elf::ELFMAG) {
         let is_cut_short = elf::ELFMAG.starts_with(file);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
+use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE, STACK_ORDERS};
 use bulkhead_abi::limits::MAX_MEMORY;
 use bulkhead_config::Partition;
 
@@ -10,8 +10,10 @@ use crate::ProgramFault;
 use crate::arena::whole_pages;
 use crate::elf::{self, Segment};
 
-/// The least that the SDK starts in, beyond a stack size that the system asks for.
+/// The least that any version of the SDK starts in, beyond a stack size that the system asks for.
 const MINIMAL_HEAP: u64 = 32 * 1024;
+/// What the SDK gives `main` in a small heap, unless the system asks for another size.
+const SMALL_STACK: u64 = 8 * 1024;
 
 /// Addresses are virtual, and everything is in whole pages.
 #[derive(Clone, Debug)]
@@ -40,9 +42,9 @@ impl Program {
         }
         let end = segments.last().map_or(PROGRAM_BASE, |last| last.end);
         let heap = whole_pages(end.min(u64::MAX / 2))..PROGRAM_BASE + partition.memory;
-        let reserved = whole_pages(MINIMAL_HEAP + partition.stack.unwrap_or(0));
-        if heap.start + reserved > heap.end {
-            let needed = heap.start + reserved - PROGRAM_BASE;
+        let least_end = least_heap_end(file, heap.start, partition.stack);
+        if least_end > heap.end {
+            let needed = least_end - PROGRAM_BASE;
             return Err(ProgramFault::TooBig { needed, memory: partition.memory });
         }
 
@@ -69,6 +71,15 @@ impl Program {
     pub fn writable(&self) -> Range<u64> {
         PROGRAM_BASE + self.read_only.len() as u64..self.heap.end
     }
+}
+
+fn least_heap_end(file: &[u8], start: u64, stack: Option<u64>) -> u64 {
+    if !elf::defines(file, "__bulkhead_starts_with_one_stack") {
+        return start + whole_pages(MINIMAL_HEAP + stack.unwrap_or(0));
+    }
+    // A page for the runtime's own data, and then the first place that is aligned for a stack.
+    let stack_start = (start + PAGE_SIZE).next_multiple_of(1 << STACK_ORDERS.start());
+    stack_start + whole_pages(stack.unwrap_or(SMALL_STACK))
 }
 
 fn page_of(address: u64) -> u64 {

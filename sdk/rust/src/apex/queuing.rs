@@ -1,6 +1,6 @@
 //! Queuing ports. While no process waits on a channel, a send or a receive takes no lock and leaves
 //! its checks to the kernel. Otherwise, or if the kernel refuses, a slower path makes each check in
-//! its place and goes through the [runtime](crate::runtime::ports).
+//! its place and goes through the runtime.
 
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, NotAvailable};
 use a653rs::bindings::{

@@ -159,11 +159,16 @@ pub fn reserve_slice<T>(length: usize, item: impl Fn() -> T) -> Result<&'static 
 pub fn reserve_stack(size: u64) -> Result<u64> {
     let size = size.checked_next_multiple_of(16).ok_or(InvalidConfig)?;
     let alignment = stack_alignment(size).ok_or(InvalidConfig)?;
-    let layout = Layout::from_size_align(size as usize, alignment as usize);
     let partition = info::partition();
     let pool = stack_pool(partition.heap_start..partition.heap_end);
-    let bottom = reserve_below(layout.or(Err(InvalidConfig))?, pool.end)?;
-    Ok(stack_view(pool.start, alignment, bottom.as_ptr() as u64) + size)
+    let attempt = |size: u64| {
+        let layout = Layout::from_size_align(size as usize, alignment as usize);
+        let bottom = reserve_below(layout.or(Err(InvalidConfig))?, pool.end)?;
+        Ok(stack_view(pool.start, alignment, bottom.as_ptr() as u64) + size)
+    };
+    // A stack that just fits must not be refused for the few bytes with which TLSF ends the heap.
+    attempt(size)
+        .or_else(|_: ErrorReturnCode| attempt(size.saturating_sub(rlsf::GRANULARITY as u64)))
 }
 
 fn reserve_below(layout: Layout, limit: u64) -> Result<NonNull<u8>> {

@@ -175,8 +175,11 @@ impl Entered {
     /// Ends `main` and runs the processes that it started. Its stack is kept, since they may have
     /// been given pointers into it.
     pub fn begin_normal_mode(mut self) -> ! {
-        MODE.store(OperatingMode::Normal as u32, Relaxed);
         let main = self.processes.main;
+        if switch::inherit_stack(self.processes[main].attributes.stack_size.into()).is_err() {
+            crate::start::lack_memory();
+        }
+        MODE.store(OperatingMode::Normal as u32, Relaxed);
         self.update(main, |main| main.state = State::Dormant);
         self.release_started();
         loop {

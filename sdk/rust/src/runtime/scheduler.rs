@@ -90,7 +90,8 @@ impl Runtime {
         if alarms.is_none() {
             *alarms = Some(Alarms::reserve()?);
         }
-        switch::reserve_stack(vcpu)
+        // Virtual CPU 0 inherits the stack of `main`.
+        if vcpu == 0 { Ok(()) } else { switch::reserve_stack(vcpu) }
     }
 
     /// Notes a change that may bear on what a virtual CPU runs, or on its timer.

@@ -9,10 +9,11 @@
 //! process. It sleeps while nothing is ready, and it continues a process with `Resume`, since only
 //! the kernel can restore every register at once.
 
-use core::arch::naked_asm;
+use core::arch::{asm, naked_asm};
 use core::mem::offset_of;
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
+use bulkhead_abi::address_space::stack_alignment;
 use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::service::{Frame, Service, cause};
 
@@ -24,16 +25,35 @@ use crate::lock::Guard;
 use crate::vcpu::{VCPUS, Vcpu};
 use crate::{Result, health, heap, kernel};
 
-const STACK_SIZE: u64 = 4096;
+const STACK_SIZE: u64 = 8192;
+/// Several times what an optimised dispatcher uses.
+const LEAST_STACK: u64 = 4096;
 
-/// Gives a virtual CPU's dispatcher its stack, unless it has one already.
+/// Gives a virtual CPU's dispatcher a stack of its own, unless it has one already.
 pub fn reserve_stack(vcpu: usize) -> Result {
-    let upcall_frame = &VCPUS[vcpu].upcall_frame;
-    if upcall_frame.load(Relaxed) == 0 {
-        let top = heap::reserve_stack(STACK_SIZE)?;
-        upcall_frame.store(top - size_of::<Frame>().next_multiple_of(16) as u64, Release);
+    if VCPUS[vcpu].upcall_frame.load(Relaxed) == 0 {
+        set_stack(vcpu, heap::reserve_stack(STACK_SIZE)?);
     }
     Ok(())
+}
+
+/// Gives virtual CPU 0's dispatcher the part of `main`'s stack that lies below the caller, if that is
+/// enough. `main` is about to be parked for good.
+pub fn inherit_stack(main_stack_size: u64) -> Result {
+    let top: u64;
+    // SAFETY: it only reads a register.
+    unsafe { asm!("mov {}, sp", out(reg) top, options(nomem, nostack, preserves_flags)) };
+    // A stack ends at a multiple of its alignment.
+    if top % stack_alignment(main_stack_size).unwrap_or(1) < LEAST_STACK {
+        return reserve_stack(0);
+    }
+    set_stack(0, top);
+    Ok(())
+}
+
+fn set_stack(vcpu: usize, top: u64) {
+    let frame = top - size_of::<Frame>().next_multiple_of(16) as u64;
+    VCPUS[vcpu].upcall_frame.store(frame, Release);
 }
 
 /// Stores or loads floating-point registers, four at a time, and advances `$base` past them.
