@@ -129,6 +129,10 @@ int set_position(FILE *stream, const fpos_t *position) { return fseek(stream, *p
 
 /* Signals. Releases of picolibc differ on one that has no handler, so these are the SDK's own. */
 
+#ifndef NSIG
+#define NSIG _NSIG
+#endif
+
 typedef void (*Handler)(int);
 static Handler handlers[NSIG];
 
