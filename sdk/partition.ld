@@ -1,7 +1,7 @@
 /* Lays out a partition's program, in Rust or C. The rest of the partition's memory is its heap. */
 
 ENTRY(_start)
-EXTERN(_start)
+EXTERN(_start __bulkhead_layout)
 
 /* Tells the image builder that the runtime starts with one stack, and so in a smaller heap. */
 __bulkhead_starts_with_one_stack = 1;

@@ -77,9 +77,9 @@ impl Console {
         self.qemu.id()
     }
 
-    /// Once, for a machine that shares it.
-    pub fn memory(&mut self) -> Option<Memory> {
-        self.memory.take()
+    /// For a machine that shares it.
+    pub fn memory(&self) -> Option<Memory> {
+        self.memory.clone()
     }
 
     /// Setting this, as a signal's handler can, ends the lines with [`Ending::Stopped`].

@@ -5,8 +5,9 @@ mod console;
 mod fault;
 mod machine;
 mod memory;
+mod unwind;
 
 pub use console::{Console, Ending};
-pub use fault::{Fault, Symbols};
+pub use fault::{Fault, Place, Symbols};
 pub use machine::Machine;
 pub use memory::Memory;

@@ -5,12 +5,14 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::process::Command;
+use std::sync::Arc;
 
 use bulkhead_boards::qemu::Emulation;
 
 /// Stays readable after QEMU has ended.
+#[derive(Clone)]
 pub struct Memory {
-    file: File,
+    file: Arc<File>,
     start: u64,
 }
 
@@ -28,7 +30,7 @@ impl Memory {
         let path = path.to_str().ok_or(io::ErrorKind::InvalidFilename)?.replace(',', ",,");
         let backend = format!("memory-backend-file,id=shared,share=on,size={size},mem-path={path}");
         qemu.args(["-object", &backend, "-machine", "memory-backend=shared"]);
-        Ok(Self { file, start })
+        Ok(Self { file: file.into(), start })
     }
 
     /// From a physical address.

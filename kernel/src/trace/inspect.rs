@@ -62,3 +62,7 @@ pub fn notices(partition: &Partition) -> impl Iterator<Item = Notices> {
         core: vcpu.mailbox.core(),
     })
 }
+
+/// Where the saved registers lie in a virtual CPU's state. A lock's byte comes before its data.
+pub const SAVED_REGISTERS: usize =
+    core::mem::offset_of!(crate::state::VcpuState, context) + align_of::<crate::state::Context>();

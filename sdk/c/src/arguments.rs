@@ -11,6 +11,21 @@ pub fn return_code(result: Result) -> u32 {
     result.map_or_else(|error| error as u32, |()| 0)
 }
 
+pub const BAD_DISCIPLINE: &str = "the discipline is neither FIFO nor PRIORITY";
+pub const BAD_DIRECTION: &str = "the direction is neither SOURCE nor DESTINATION";
+pub const NO_ENTRY: &str = "its entry point is null";
+
+/// An argument that has no value in Rust, such as a null entry point, fails with `error`.
+#[inline(always)]
+#[cfg_attr(not(feature = "explain"), expect(unused_variables))]
+pub fn valid<T>(value: Option<T>, error: ErrorReturnCode, call: &str, reason: &str) -> Result<T> {
+    #[cfg(feature = "explain")]
+    if value.is_none() {
+        bulkhead_sdk::internal::explain(call, &error, reason);
+    }
+    value.ok_or(error)
+}
+
 /// Where a result goes.
 #[derive(Clone, Copy)]
 #[repr(transparent)]

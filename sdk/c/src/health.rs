@@ -7,7 +7,7 @@ use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
 use bulkhead_sdk::a653rs::bindings::{ApexErrorP1, ErrorHandlerConcurrencyControl};
 use bulkhead_sdk::internal::{raise_application_error, report_application_message};
 
-use crate::arguments::{EntryPoint, Out, message, return_code};
+use crate::arguments::{EntryPoint, NO_ENTRY, Out, message, return_code, valid};
 use crate::structs::ErrorStatus;
 
 /// Adds the address of the call to the arguments.
@@ -34,7 +34,8 @@ services! {
     }
 
     fn CREATE_ERROR_HANDLER(entry_point: EntryPoint, stack_size: u32) {
-        Bulkhead::create_error_handler(entry_point.ok_or(InvalidParam)?, stack_size)
+        let entry_point = valid(entry_point, InvalidParam, "CREATE_ERROR_HANDLER", NO_ENTRY)?;
+        Bulkhead::create_error_handler(entry_point, stack_size)
     }
 
     fn GET_ERROR_STATUS(result: Out<ErrorStatus>) {

@@ -70,3 +70,8 @@ unsafe extern "C" fn bulkhead_libc_fail(message: *const u8, length: usize, pc: u
     // SAFETY: the caller has that many bytes there.
     fail(unsafe { slice::from_raw_parts(message, length) }, pc)
 }
+
+#[unsafe(no_mangle)]
+extern "C" fn bulkhead_libc_exit(status: i32) -> ! {
+    bulkhead_sdk::exit(status)
+}

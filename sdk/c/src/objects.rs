@@ -7,16 +7,16 @@ use bulkhead_sdk::a653rs::bindings::{
 };
 use bulkhead_sdk::internal::{blackboard, buffer};
 
-use crate::arguments::{Name, Out, Result, message, room};
+use crate::arguments::{BAD_DISCIPLINE, Name, Out, Result, message, room, valid};
 use crate::structs::{BlackboardStatus, BufferStatus, EventStatus, MutexStatus, SemaphoreStatus};
 
-fn discipline(number: u32) -> Result<QueuingDiscipline> {
-    number.try_into().or(Err(InvalidParam))
+fn discipline(call: &str, number: u32) -> Result<QueuingDiscipline> {
+    valid(number.try_into().ok(), InvalidParam, call, BAD_DISCIPLINE)
 }
 
 services! {
     fn CREATE_BUFFER(name: Name, size: u32, count: u32, order: u32, id: Out<i32>) {
-        id.put_id(Bulkhead::create_buffer(name.read(), size, count, discipline(order)?))
+        id.put_id(Bulkhead::create_buffer(name.read(), size, count, discipline("CREATE_BUFFER", order)?))
     }
 
     fn SEND_BUFFER(id: i32, address: u64, length: i32, time_out: i64) {
@@ -73,7 +73,7 @@ services! {
     }
 
     fn CREATE_SEMAPHORE(name: Name, value: i32, maximum: i32, order: u32, id: Out<i32>) {
-        id.put_id(Bulkhead::create_semaphore(name.read(), value, maximum, discipline(order)?))
+        id.put_id(Bulkhead::create_semaphore(name.read(), value, maximum, discipline("CREATE_SEMAPHORE", order)?))
     }
 
     fn WAIT_SEMAPHORE(id: i32, time_out: i64) {
@@ -124,7 +124,7 @@ services! {
     }
 
     fn CREATE_MUTEX(name: Name, priority: i32, order: u32, id: Out<i32>) {
-        id.put_id(Bulkhead::create_mutex(name.read(), priority, discipline(order)?))
+        id.put_id(Bulkhead::create_mutex(name.read(), priority, discipline("CREATE_MUTEX", order)?))
     }
 
     fn ACQUIRE_MUTEX(id: i32, time_out: i64) {

@@ -23,6 +23,7 @@ void *bulkhead_libc_allocate(size_t size, size_t alignment);
 void *bulkhead_libc_resize(void *block, size_t size, size_t alignment, size_t new_size);
 void bulkhead_libc_free(void *block, size_t size, size_t alignment);
 void bulkhead_libc_reset_lock(void);
+_Noreturn void bulkhead_libc_exit(int status);
 
 /* Start and exit */
 
@@ -46,11 +47,7 @@ void bulkhead_main(void) {
 
 WEAK void *__dso_handle;
 
-WEAK void _exit(int status) {
-    RETURN_CODE_TYPE code;
-    (void)status;
-    for (;;) SET_PARTITION_MODE(IDLE, &code);
-}
+WEAK void _exit(int status) { bulkhead_libc_exit(status); }
 
 WEAK void abort(void) {
     static const char message[] = "aborted";

@@ -9,7 +9,9 @@ use bulkhead_sdk::a653rs::bindings::{
 use bulkhead_sdk::internal::queuing;
 use bulkhead_sdk::internal::sampling::{self, Refused};
 
-use crate::arguments::{Name, Out, message, return_code, room};
+use crate::arguments::{
+    BAD_DIRECTION, BAD_DISCIPLINE, Name, Out, message, return_code, room, valid,
+};
 use crate::structs::{QueuingStatus, SamplingStatus};
 
 // These two end in a jump to their slow halves, so that the usual call builds no result to take apart.
@@ -63,7 +65,8 @@ unsafe extern "C" fn read_slowly(
 
 services! {
     fn CREATE_SAMPLING_PORT(name: Name, size: u32, direction: u32, refresh: i64, id: Out<i32>) {
-        let direction = direction.try_into().or(Err(InvalidConfig))?;
+        let call = "CREATE_SAMPLING_PORT";
+        let direction = valid(direction.try_into().ok(), InvalidConfig, call, BAD_DIRECTION)?;
         id.put_id(Bulkhead::create_sampling_port(name.read(), size, direction, refresh))
     }
 
@@ -88,8 +91,9 @@ services! {
         discipline: u32,
         id: Out<i32>,
     ) {
-        let direction = direction.try_into().or(Err(InvalidConfig))?;
-        let discipline = discipline.try_into().or(Err(InvalidConfig))?;
+        let call = "CREATE_QUEUING_PORT";
+        let direction = valid(direction.try_into().ok(), InvalidConfig, call, BAD_DIRECTION)?;
+        let discipline = valid(discipline.try_into().ok(), InvalidConfig, call, BAD_DISCIPLINE)?;
         id.put_id(Bulkhead::create_queuing_port(name.read(), size, count, direction, discipline))
     }
 

@@ -6,7 +6,7 @@ use bulkhead_sdk::a653rs::bindings::{
     ApexProcessAttribute, ApexProcessP1, ApexProcessP4, Deadline,
 };
 
-use crate::arguments::{Name, Out};
+use crate::arguments::{NO_ENTRY, Name, Out, valid};
 use crate::structs::{Attributes, ProcessStatus};
 
 #[unsafe(no_mangle)]
@@ -16,18 +16,16 @@ extern "C" fn STOP_SELF() {
 
 services! {
     fn CREATE_PROCESS(attributes: Option<&Attributes>, id: Out<i32>) {
-        let attributes = attributes.ok_or(InvalidParam)?;
+        let call = "CREATE_PROCESS";
+        let attributes = valid(attributes, InvalidParam, call, "the attributes are null")?;
+        let deadline = [Deadline::Soft, Deadline::Hard].get(attributes.deadline as usize).cloned();
         id.put_id(Bulkhead::create_process(&ApexProcessAttribute {
             period: attributes.period,
             time_capacity: attributes.time_capacity,
-            entry_point: attributes.entry_point.ok_or(InvalidParam)?,
+            entry_point: valid(attributes.entry_point, InvalidParam, call, NO_ENTRY)?,
             stack_size: attributes.stack_size,
             base_priority: attributes.base_priority,
-            deadline: match attributes.deadline {
-                0 => Deadline::Soft,
-                1 => Deadline::Hard,
-                _ => return Err(InvalidParam),
-            },
+            deadline: valid(deadline, InvalidParam, call, "its deadline is neither SOFT nor HARD")?,
             name: attributes.name,
         }))
     }

@@ -32,6 +32,8 @@ pub fn change_mode(mode: Recovery) -> ! {
     Console::flush();
     if mode == Recovery::WarmStart {
         heap::freeze();
+    } else if mode == Recovery::Stop {
+        crate::exit::mark(false);
     }
     loop {
         kernel::set_partition_mode(mode);

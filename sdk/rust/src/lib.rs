@@ -21,9 +21,13 @@
 #![cfg(target_os = "none")]
 #![no_std]
 
+#[macro_use]
+mod explain;
+
 mod apex;
 mod console;
 pub mod device;
+mod exit;
 mod health;
 mod heap;
 pub mod info;
@@ -38,6 +42,7 @@ mod vcpu;
 
 pub use apex::time::{sleep_until, wait_for_next_window};
 pub use console::Console;
+pub use exit::exit;
 pub use heap::{free_memory, use_first_fit_heap};
 pub use {a653rs, bulkhead_abi as abi, log};
 
@@ -53,6 +58,8 @@ pub mod internal {
     pub use crate::apex::error::{raise_application_error, report_application_message};
     pub use crate::apex::{blackboard, buffer, queuing, sampling};
     pub use crate::console::print;
+    #[cfg(feature = "explain")]
+    pub use crate::explain::report as explain;
     pub use crate::health::fail;
     pub use crate::heap::Heap;
     pub use crate::lock::RecursiveLock;

@@ -92,7 +92,7 @@ fn window_is_ending() -> bool {
 
 pub struct Lock<T> {
     holder: Holder,
-    value: UnsafeCell<MaybeUninit<T>>,
+    pub(crate) value: UnsafeCell<MaybeUninit<T>>,
 }
 
 // SAFETY: the value is reached only through the one guard, and belongs to no virtual CPU.

@@ -28,6 +28,8 @@ pub struct Vcpu {
     pub deferred: AtomicU64,
     /// The end of the last window in which it was asked for.
     window_end: AtomicU64,
+    /// Those that did not reach the health monitor, for `run --usage`. A warm start keeps it.
+    pub missed_deadlines: AtomicU64,
 }
 
 pub static VCPUS: [Vcpu; MAX_VCPUS] = [const {
@@ -37,6 +39,7 @@ pub static VCPUS: [Vcpu; MAX_VCPUS] = [const {
         depth: AtomicU64::new(0),
         deferred: AtomicU64::new(0),
         window_end: AtomicU64::new(0),
+        missed_deadlines: AtomicU64::new(0),
     }
 }; MAX_VCPUS];
 

@@ -1,12 +1,14 @@
 //! Where `run --gdb` waits, and the commands that attach to it.
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bulkhead_config::{System, printable};
-use bulkhead_toolchain::Tool;
+use bulkhead_debug::gdb_script;
+use bulkhead_toolchain::{Tool, cache_folder, digest, write_if_changed};
 
 use crate::failure::{Outcome, Status};
+use crate::output;
 use crate::pipeline::Build;
 
 const USUAL_PORT: u16 = 1234;
@@ -24,7 +26,7 @@ pub fn free_port(wanted: Option<u16>) -> Outcome<u16> {
     })
 }
 
-pub fn instructions(address: SocketAddr, system: &System, build: &Build) -> String {
+pub fn instructions(address: SocketAddr, system: &System, build: &Build) -> Outcome<String> {
     let found = Tool::Gdb.find().unwrap_or_else(|_| Tool::Gdb.program().into());
     let gdb = found.file_name().unwrap_or_default().display();
     let attach = |elf: &Path| {
@@ -36,11 +38,22 @@ pub fn instructions(address: SocketAddr, system: &System, build: &Build) -> Stri
     let mut text = format!("Waiting for a debugger on {address}. Attach with the symbols of\n");
     for (index, (partition, program)) in system.partitions.iter().zip(&build.programs).enumerate() {
         let (name, asid) = (&partition.name, index + 1);
-        text += &format!("{name}:\n  {} -ex 'set $own = {asid}'\n", attach(&program.path));
+        let script = quoted(&save(&gdb_script(name, &build.kernel.bytes, &program.bytes))?);
+        let attach = attach(&program.path);
+        text += &format!("{name}:\n  {attach} -ex 'set $own = {asid}' -x {script}\n");
     }
     text += &format!("the kernel:\n  {}\n", attach(&build.kernel.path));
-    text + "All partitions use the same addresses. To stop in the chosen one only:\n  \
-            break FUNCTION if $TTBR0_EL1 >> 48 == $own"
+    Ok(text
+        + "A fault in the chosen partition stops the debugger, and `info processes` lists its \
+           processes.\nAll partitions use the same addresses. To stop in the chosen one only:\n  \
+           break FUNCTION if $TTBR0_EL1 >> 48 == $own")
+}
+
+fn save(script: &str) -> Outcome<PathBuf> {
+    let path = cache_folder()?.join("gdb").join(format!("{}.py", digest([script])));
+    write_if_changed(&path, script.as_bytes())
+        .map_err(|error| output::cannot_write(&path, &error))?;
+    Ok(path)
 }
 
 /// One word for any POSIX shell.

@@ -5,17 +5,21 @@
 mod terminal;
 
 mod artifacts;
+mod backtrace;
 mod commands;
 mod compile_commands;
 mod debugger;
 mod failure;
 mod input;
+mod junit;
 mod output;
 mod overwrite;
 mod pipeline;
 mod proof;
+mod session;
 mod summary;
 mod tracing;
+mod usage;
 
 use std::process::ExitCode;
 
@@ -29,6 +33,7 @@ Examples:
   bulkhead check demo          Validate it and draw its schedule
   bulkhead verify demo         Prove its flow policy
   bulkhead run demo            Build it and boot it under QEMU
+  bulkhead test demo --frames 100
   bulkhead flash demo --to card.img
 
 Exit status:

@@ -9,8 +9,21 @@ use crate::failure::{Failure, Outcome, Status};
 use crate::proof::gate::require_proof_while;
 use crate::{compile_commands, input};
 
-pub fn build(system: &System, board: &'static Board, kernel_features: &[&str]) -> Outcome<Build> {
-    let attempt = || attempt(system, board, kernel_features);
+/// The flags that choose how the SDK is built.
+#[derive(clap::Args, Clone, Copy, Default)]
+pub struct Sdk {
+    /// Use an SDK that prints why a CREATE_* or START call fails
+    #[arg(long)]
+    pub explain: bool,
+}
+
+pub fn build(
+    system: &System,
+    board: &'static Board,
+    kernel_features: &[&str],
+    sdk: Sdk,
+) -> Outcome<Build> {
+    let attempt = || attempt(system, board, kernel_features, sdk);
     let mut early = None;
     require_proof_while(system, board, || early = Some(attempt()))?;
     early.unwrap_or_else(attempt).map_err(|error| report(system, error))
@@ -21,16 +34,18 @@ pub fn assemble(
     system: &System,
     board: &'static Board,
     kernel_features: &[&str],
+    sdk: Sdk,
 ) -> Outcome<Build> {
-    attempt(system, board, kernel_features).map_err(|error| report(system, error))
+    attempt(system, board, kernel_features, sdk).map_err(|error| report(system, error))
 }
 
 fn attempt(
     system: &System,
     board: &'static Board,
     kernel_features: &[&str],
+    sdk: Sdk,
 ) -> Result<Build, bulkhead_build::Error> {
-    let toolchain = Toolchain::new()?.reporting(show_progress);
+    let toolchain = Toolchain::new()?.reporting(show_progress).explaining(sdk.explain);
     compile_commands::refresh(&toolchain, system);
     bulkhead_build::build(&toolchain, system, board, kernel_features)
 }

@@ -1,7 +1,7 @@
 //! `bulkhead run --trace`: follows a run, writes its timeline and replays it against the model.
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Sender};
@@ -15,13 +15,21 @@ use signal_hook::consts::SIGINT;
 use signal_hook::flag;
 
 use crate::failure::{Failure, Outcome, Status};
+use crate::output;
 use crate::pipeline::Build;
-use crate::{output, overwrite};
 
-/// A slip in the file's name must not cost a whole run.
-pub fn check_output(system: &System, path: &Path) -> Outcome {
-    overwrite::spare_named_files(system, path)?;
-    output::check_writable(path)
+pub fn capture(console: &Console, build: &Build) -> Outcome<Capture> {
+    let (memory, ring) = (console.memory().zip(ring_address(&build.kernel.bytes)))
+        .ok_or_else(|| cannot_trace("the kernel has no ring of records"))?;
+    Ok(Capture::new(memory, ring))
+}
+
+/// Makes Ctrl-C stop the board, and not this program, until the flag that it returns is set.
+pub fn stop_at_ctrl_c(console: &Console) -> Outcome<Arc<AtomicBool>> {
+    let is_done = Arc::<AtomicBool>::default();
+    flag::register_conditional_default(SIGINT, is_done.clone()).map_err(cannot_trace)?;
+    flag::register(SIGINT, console.stop_flag()).map_err(cannot_trace)?;
+    Ok(is_done)
 }
 
 pub struct Recorder {
@@ -33,14 +41,10 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn start(path: PathBuf, console: &mut Console, build: &Build) -> Outcome<Self> {
-        let (memory, ring) = (console.memory().zip(ring_address(&build.kernel.bytes)))
-            .ok_or_else(|| cannot_trace("the kernel has no ring of records"))?;
-        let is_saved = Arc::<AtomicBool>::default();
-        flag::register_conditional_default(SIGINT, is_saved.clone()).map_err(cannot_trace)?;
-        flag::register(SIGINT, console.stop_flag()).map_err(cannot_trace)?;
+    pub fn start(path: PathBuf, console: &Console, build: &Build) -> Outcome<Self> {
+        let (capture, is_saved) = (capture(console, build)?, stop_at_ctrl_c(console)?);
         let (board_runs, until_the_end) = mpsc::channel();
-        let capture = thread::spawn(move || Capture::new(memory, ring).follow(&until_the_end));
+        let capture = thread::spawn(move || capture.follow(&until_the_end));
         Ok(Self { path, board_runs, capture, is_saved })
     }
 
@@ -77,6 +81,6 @@ impl Recorder {
     }
 }
 
-fn cannot_trace(cause: impl std::fmt::Display) -> Failure {
+pub fn cannot_trace(cause: impl std::fmt::Display) -> Failure {
     Status::Undecided.because(format!("cannot trace the run: {cause}"))
 }

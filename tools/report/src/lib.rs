@@ -14,14 +14,20 @@ mod tables;
 
 use bulkhead_config::System;
 use bulkhead_config::units::counted;
+use bulkhead_debug::Usage;
 use bulkhead_proof::Verification;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub use memory::{MemoryMap, Region};
 
-pub fn page(system: &System, proof: &Verification, memory: &MemoryMap) -> String {
+pub fn page(
+    system: &System,
+    proof: &Verification,
+    memory: &MemoryMap,
+    usage: Option<&Usage>,
+) -> String {
     let file = system.path.file_name().unwrap_or_default().to_string_lossy();
-    let sections = [
+    let mut sections = vec![
         ("Schedule", schedule::section(system)),
         ("Flows", flows::section(system, proof)),
         ("Memory", memory::section(system, memory)),
@@ -29,6 +35,7 @@ pub fn page(system: &System, proof: &Verification, memory: &MemoryMap) -> String
         ("Partitions", tables::partitions(system)),
         ("Channels", tables::channels(system)),
     ];
+    sections.extend(usage.map(|usage| ("Usage", tables::usage(usage))));
     html! {
         (DOCTYPE)
         html lang="en" {

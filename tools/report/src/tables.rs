@@ -1,7 +1,8 @@
-//! The partitions and channels, as the file states them.
+//! The partitions and channels, as the file states them, and what a run used of them.
 
 use bulkhead_config::units::{Size, counted};
 use bulkhead_config::{ChannelMode, System};
+use bulkhead_debug::Usage;
 use maud::{Markup, html};
 
 use crate::label;
@@ -51,6 +52,24 @@ pub(crate) fn channels(system: &System) -> Markup {
                         }
                         td.number { (Size(channel.max_message_size.into())) }
                         td.number { (channel.place.line) }
+                    }
+                }
+            }
+        }
+    }
+}
+
+pub(crate) fn usage(usage: &Usage) -> Markup {
+    html! {
+        p { (usage.caption()) }
+        @for table in usage.tables() {
+            table {
+                @for (number, row) in table.rows.iter().enumerate() {
+                    tr {
+                        @for (column, cell) in row.iter().enumerate() {
+                            @let is_number = column >= table.name_columns;
+                            @if number == 0 { th.number[is_number] { (cell) } } @else { td.number[is_number] { (cell) } }
+                        }
                     }
                 }
             }

@@ -50,6 +50,7 @@ pub enum Progress<'a> {
 pub struct Toolchain {
     cache: PathBuf,
     sources: Sources,
+    explains: bool,
     report: Box<dyn Fn(Progress) + Send + Sync>,
     rust: OnceLock<Result<CrossRust>>,
     c_compiler: OnceLock<Result<CCompiler>>,
@@ -66,6 +67,7 @@ impl Toolchain {
         Ok(Self {
             cache: cache::root()?,
             sources,
+            explains: false,
             report: Box::new(|_| ()),
             rust: OnceLock::new(),
             c_compiler: OnceLock::new(),
@@ -75,6 +77,16 @@ impl Toolchain {
 
     pub fn reporting(self, report: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self { report: Box::new(report), ..self }
+    }
+
+    /// Whether programs get an SDK that prints why a `CREATE_*` or `START` fails.
+    pub fn explaining(self, explains: bool) -> Self {
+        Self { explains, ..self }
+    }
+
+    /// The features of the SDK's crates.
+    fn sdk_features(&self) -> &'static str {
+        if self.explains { "bulkhead-sdk/explain" } else { "" }
     }
 
     pub fn rust(&self) -> Result<&CrossRust> {

@@ -32,6 +32,7 @@ impl Toolchain {
     pub(crate) fn cargo_package(&self, given: &Path, features: &[String]) -> Result<Product> {
         let folder = given.canonicalize().map_err(Error::at(given))?;
         let (rust, sdk) = (self.rust()?.for_package(&folder)?, self.sdk_workspace()?);
+        let features = [features, &[self.sdk_features().into()]].concat();
         let what = format!("{folder:?} {features:?} {:?} {:?}", sdk.folder, settings::users_home());
         let recipe = [&cargo::recipe(&rust), &what, include_str!("package.rs")];
         let product = product::remembered(&self.cache, &recipe, "program.elf", |_| {

@@ -33,8 +33,12 @@ impl<'a> AddressSpaces<'a> {
     }
 
     pub fn partition(self, index: usize) -> Option<Partition> {
+        self.read(self.partition_address(index)?)
+    }
+
+    pub fn partition_address(self, index: usize) -> Option<u64> {
         let list = self.read::<BootTable>(self.boot_table)?.partitions;
-        self.read(list.address + (index * size_of::<Partition>()) as u64)
+        Some(list.address + (index * size_of::<Partition>()) as u64)
     }
 
     /// The physical address, if the tables at `root` give EL0 that access to memory here.

@@ -66,12 +66,37 @@ impl Capture {
         self.finish()
     }
 
+    /// Like [`Self::follow`], but keeps nothing, so a run may be of any length. It ends at the first
+    /// loss, and says whether it saw every record.
+    pub fn stream(
+        mut self,
+        board_runs: &Receiver<()>,
+        mut take: impl FnMut(&Record),
+    ) -> io::Result<bool> {
+        loop {
+            let is_over =
+                board_runs.recv_timeout(POLL_EVERY) == Err(RecvTimeoutError::Disconnected);
+            self.copy_news()?;
+            if !self.losses.is_empty() {
+                return Ok(false);
+            }
+            self.take_records()?.iter().for_each(&mut take);
+            if is_over {
+                return Ok(true);
+            }
+        }
+    }
+
     /// Takes what the ring holds now.
     pub fn finish(mut self) -> io::Result<Trace> {
         self.copy_news()?;
-        let records = self.slots.into_iter().map(Record::unpack).collect::<Option<_>>();
-        let damaged = || io::Error::other("the kernel's ring holds something that is no record");
-        Ok(Trace { records: records.ok_or_else(damaged)?, losses: self.losses })
+        Ok(Trace { records: self.take_records()?, losses: self.losses })
+    }
+
+    fn take_records(&mut self) -> io::Result<Vec<Record>> {
+        let records = self.slots.drain(..).map(Record::unpack).collect::<Option<_>>();
+        records
+            .ok_or_else(|| io::Error::other("the kernel's ring holds something that is no record"))
     }
 
     fn copy_news(&mut self) -> io::Result<()> {

@@ -18,6 +18,7 @@ mod verdict;
 
 pub use abstraction::{ChannelEnd, KernelState, Told, Variable, VcpuId};
 pub use address_spaces::{Access, AddressSpaces};
+pub use bulkhead_kernel::trace::inspect::SAVED_REGISTERS;
 pub use bulkhead_kernel::trace::{Kind, Record};
 pub use capture::{Capture, Loss, MAX_RECORDS, Trace, ring_address};
 pub use claim::Shared;

@@ -6,7 +6,6 @@ use a653rs::bindings::{
     EmptyIndicator, MessageSize,
 };
 
-use super::require;
 use crate::memory::Message;
 use crate::runtime::waiting::{Delivery, Timeout, WaitQueue};
 use crate::{Bulkhead, Result, heap, runtime};
@@ -57,8 +56,10 @@ pub unsafe fn read(
 impl ApexBlackboardP1 for Bulkhead {
     fn create_blackboard(name: BlackboardName, size: MessageSize) -> Result<BlackboardId> {
         let mut runtime = runtime::enter();
+        attempt!("CREATE_BLACKBOARD", name);
         runtime.blackboards.admit(&name)?;
-        require((1..=Self::SYSTEM_LIMIT_MESSAGE_SIZE).contains(&size), InvalidParam)?;
+        let sizes = 1..=Self::SYSTEM_LIMIT_MESSAGE_SIZE;
+        ensure!(sizes.contains(&size), InvalidParam, "the size {size} is not in {sizes:?}");
         runtime.require_start_up()?;
         let bytes = heap::reserve_slice(size as usize, || 0)?;
         runtime.blackboards.add(name, Blackboard { bytes, length: 0, waiters: WaitQueue::fifo()? })

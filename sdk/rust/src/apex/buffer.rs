@@ -6,7 +6,6 @@ use a653rs::bindings::{
     MessageSize, QueuingDiscipline,
 };
 
-use super::require;
 use crate::memory::Message;
 use crate::runtime::waiting::{Delivery, Resource, Timeout, WaitQueue};
 use crate::{Bulkhead, Result, heap, runtime};
@@ -101,9 +100,16 @@ impl ApexBufferP1 for Bulkhead {
         discipline: QueuingDiscipline,
     ) -> Result<BufferId> {
         let mut runtime = runtime::enter();
+        attempt!("CREATE_BUFFER", name);
         runtime.buffers.admit(&name)?;
-        require((1..=Self::SYSTEM_LIMIT_MESSAGE_SIZE).contains(&size), InvalidParam)?;
-        require((1..=Self::SYSTEM_LIMIT_NUMBER_OF_MESSAGES).contains(&capacity), InvalidParam)?;
+        let sizes = 1..=Self::SYSTEM_LIMIT_MESSAGE_SIZE;
+        ensure!(sizes.contains(&size), InvalidParam, "the size {size} is not in {sizes:?}");
+        let counts = 1..=Self::SYSTEM_LIMIT_NUMBER_OF_MESSAGES;
+        ensure!(
+            counts.contains(&capacity),
+            InvalidParam,
+            "{capacity} messages is not in {counts:?}"
+        );
         runtime.require_start_up()?;
         let (size, capacity) = (size as usize, capacity as usize);
         let slots = heap::reserve_slice(size * capacity, || 0)?;

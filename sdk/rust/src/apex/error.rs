@@ -75,9 +75,14 @@ impl ApexErrorP4 for Bulkhead {
 impl ApexErrorP1 for Bulkhead {
     fn create_error_handler(entry_point: SystemAddress, stack_size: StackSize) -> Result {
         let mut runtime = runtime::enter();
-        require(!HAS_HANDLER.load(Relaxed), NoAction)?;
-        require(is_stack_size(stack_size), InvalidConfig)?;
-        require(memory::is_code(entry_point as usize as u64), InvalidParam)?;
+        attempt!("CREATE_ERROR_HANDLER", [0; _]);
+        ensure!(!HAS_HANDLER.load(Relaxed), NoAction, "there is one already");
+        ensure!(is_stack_size(stack_size), InvalidConfig, "no stack can have {stack_size} bytes");
+        ensure!(
+            memory::is_code(entry_point as usize as u64),
+            InvalidParam,
+            "its entry point is not code"
+        );
         runtime.require_start_up()?;
         let slot = runtime.processes.handler;
         let handler = &mut runtime.processes[slot];

@@ -14,6 +14,7 @@ pub struct Event {
 impl ApexEventP1 for Bulkhead {
     fn create_event(name: EventName) -> Result<EventId> {
         let mut runtime = runtime::enter();
+        attempt!("CREATE_EVENT", name);
         runtime.events.admit(&name)?;
         runtime.require_start_up()?;
         runtime.events.add(name, Event { state: EventState::Down, waiters: WaitQueue::fifo()? })

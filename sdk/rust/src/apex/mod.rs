@@ -41,7 +41,7 @@ impl ApexLimits for Bulkhead {
 
 /// One row of a service's table: `error` unless `condition` holds.
 #[inline]
-fn require(condition: bool, error: ErrorReturnCode) -> Result {
+pub fn require(condition: bool, error: ErrorReturnCode) -> Result {
     if condition { Ok(()) } else { Err(error) }
 }
 

@@ -1,13 +1,13 @@
 //! Mutexes, with priority ceilings. The preemption lock is one too, at the highest priority.
 
-use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode, InvalidParam};
+use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode};
 use a653rs::bindings::{
     ApexMutexP1, ApexSystemTime, LockCount, MAIN_PROCESS_ID, MAX_LOCK_LEVEL, MAX_PRIORITY_VALUE,
     MutexId, MutexName, MutexState, MutexStatus, NO_MUTEX_OWNED, NULL_PROCESS_ID,
     PREEMPTION_LOCK_MUTEX, Priority, ProcessId, QueuingDiscipline,
 };
 
-use super::process::is_priority;
+use super::process::check_priority;
 use super::require;
 use crate::memory::Message;
 use crate::runtime::slots::Slot;
@@ -124,8 +124,9 @@ impl ApexMutexP1 for Bulkhead {
         discipline: QueuingDiscipline,
     ) -> Result<MutexId> {
         let mut runtime = runtime::enter();
+        attempt!("CREATE_MUTEX", name);
         runtime.mutexes.admit(&name)?;
-        require(is_priority(priority), InvalidParam)?;
+        check_priority(priority)?;
         runtime.require_start_up()?;
         runtime.mutexes.add(name, Mutex::new(priority, discipline)?)
     }

@@ -102,10 +102,25 @@ impl Mode {
 
     /// The index of the port that a program asks to create, if that is as configured.
     pub fn admit(self, name: &ApexName, size: u32, wanted: PortDirection) -> Result<usize> {
-        let index = self.find(name)?;
-        require(!self.is_created(index), NoAction)?;
-        let matches = ports()[index].max_message_size == size && direction(index) == wanted;
-        require(matches, InvalidConfig).map(|()| index)
+        let index = because!(
+            self.find(name),
+            "system.toml gives the partition no port of this name and mode; its ports are {}",
+            crate::explain::PortNames
+        )?;
+        ensure!(!self.is_created(index), NoAction, "it has been created already");
+        let limit = ports()[index].max_message_size;
+        ensure!(
+            size == limit,
+            InvalidConfig,
+            "the program asks for messages of {size} bytes, and system.toml says {limit}"
+        );
+        ensure!(
+            direction(index) == wanted,
+            InvalidConfig,
+            "the program asks for a {wanted:?} port, and system.toml makes it a {:?}",
+            direction(index)
+        );
+        Ok(index)
     }
 
     pub fn id_of(self, name: &ApexName) -> Result<i64> {

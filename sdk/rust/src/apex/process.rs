@@ -23,8 +23,11 @@ use crate::runtime::waiting::{Delivery, Resource, Timeout, Wait};
 use crate::runtime::{self, Runtime};
 use crate::{Bulkhead, Result, health, info, kernel, lock, memory};
 
-pub fn is_priority(priority: Priority) -> bool {
-    (MIN_PRIORITY_VALUE..=MAX_PRIORITY_VALUE).contains(&priority)
+pub fn check_priority(priority: Priority) -> Result {
+    because!(
+        require((MIN_PRIORITY_VALUE..=MAX_PRIORITY_VALUE).contains(&priority), InvalidParam),
+        "its priority, {priority}, is not from {MIN_PRIORITY_VALUE} to {MAX_PRIORITY_VALUE}"
+    )
 }
 
 pub fn is_stack_size(size: u32) -> bool {
@@ -38,19 +41,36 @@ pub fn vcpu_of(core: ProcessorCoreId) -> Result<usize> {
 }
 
 fn check_attributes(attributes: &ApexProcessAttribute) -> Result {
-    let is_valid = !info::text(&attributes.name).is_empty()
-        && memory::is_code(attributes.entry_point as usize as u64)
-        && is_stack_size(attributes.stack_size)
-        && is_priority(attributes.base_priority)
-        && attributes.time_capacity != 0;
-    require(is_valid, InvalidParam)?;
+    let (entry, stack) = (attributes.entry_point as usize as u64, attributes.stack_size);
+    ensure!(!info::text(&attributes.name).is_empty(), InvalidParam, "its name is empty");
+    ensure!(memory::is_code(entry), InvalidParam, "its entry point, {entry:#x}, is not code");
+    ensure!(
+        is_stack_size(stack),
+        InvalidParam,
+        "its stack size, {stack}, is not from 1 to {MAX_STACK_SIZE}"
+    );
+    check_priority(attributes.base_priority)?;
+    ensure!(
+        attributes.time_capacity != 0,
+        InvalidParam,
+        "its time capacity is 0; for no deadline, use INFINITE_TIME_VALUE"
+    );
     if attributes.period < 0 {
         return Ok(());
     }
     let timetable = Timetable::current();
     let period = period(attributes, timetable);
-    require(attributes.time_capacity <= period as i64, InvalidParam)?;
-    require(period.is_multiple_of(timetable.period()), InvalidConfig)
+    ensure!(
+        attributes.time_capacity <= period as i64,
+        InvalidParam,
+        "its time capacity, {} ns, is longer than its period, {period} ns",
+        attributes.time_capacity
+    );
+    because!(
+        require(period.is_multiple_of(timetable.period()), InvalidConfig),
+        "its period, {period} ns, is not a multiple of the partition's, {} ns",
+        timetable.period()
+    )
 }
 
 impl Runtime {
@@ -82,8 +102,17 @@ impl Runtime {
 impl ApexProcessP4 for Bulkhead {
     fn create_process(attributes: &ApexProcessAttribute) -> Result<ProcessId> {
         let mut runtime = runtime::enter();
-        require(runtime.find_process(&attributes.name).is_none(), NoAction)?;
-        require(runtime.processes.count() < MAX_PROCESSES, InvalidConfig)?;
+        attempt!("CREATE_PROCESS", attributes.name);
+        ensure!(
+            runtime.find_process(&attributes.name).is_none(),
+            NoAction,
+            "one of that name exists already"
+        );
+        ensure!(
+            runtime.processes.count() < MAX_PROCESSES,
+            InvalidConfig,
+            "there are {MAX_PROCESSES} already"
+        );
         check_attributes(attributes)?;
         runtime.require_start_up()?;
         let thread = Thread::reserve(attributes.stack_size)?;
@@ -100,7 +129,7 @@ impl ApexProcessP1 for Bulkhead {
     fn set_priority(id: ProcessId, priority: Priority) -> Result {
         let mut runtime = runtime::enter();
         let slot = runtime.processes.find(id)?;
-        require(is_priority(priority), InvalidParam)?;
+        check_priority(priority)?;
         require(runtime.processes[slot].state != State::Dormant, InvalidMode)?;
         runtime.catch_up(slot);
         runtime.update(slot, |process| process.set_own_priority(priority));
@@ -180,14 +209,22 @@ impl ApexProcessP1 for Bulkhead {
 
     fn delayed_start(id: ProcessId, delay: ApexSystemTime) -> Result {
         let mut runtime = runtime::enter();
-        let slot = runtime.processes.find(id)?;
+        attempt!(
+            "START",
+            runtime
+                .processes
+                .find(id)
+                .map_or([0; _], |slot| runtime.processes[slot].attributes.name)
+        );
+        let slot = because!(runtime.processes.find(id), "no process has the id {id}")?;
         let process = &runtime.processes[slot];
-        require(process.state == State::Dormant, NoAction)?;
-        require(Timeout::new(delay)? != Timeout::At(NEVER), InvalidParam)?;
+        ensure!(process.state == State::Dormant, NoAction, "it has been started already");
+        let timeout = because!(Timeout::new(delay), "the delay is too long for a time to hold")?;
+        ensure!(timeout != Timeout::At(NEVER), InvalidParam, "the delay is infinite");
         let delay = delay as u64;
         let fits =
             !process.is_periodic() || delay < period(&process.attributes, Timetable::current());
-        require(fits, InvalidParam)?;
+        ensure!(fits, InvalidParam, "the delay, {delay} ns, is not shorter than its period");
         runtime.start(slot, delay)
     }
 

@@ -11,7 +11,7 @@ use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::service::{Reply, Service};
 
 use super::port::{self, Mode, Port, ports};
-use super::{require, result_of};
+use super::result_of;
 use crate::memory::Message;
 use crate::runtime::waiting::{Delivery, Outcome, Timeout};
 use crate::{Bulkhead, Result, info, kernel, runtime};
@@ -157,8 +157,14 @@ impl ApexQueuingPortP4 for Bulkhead {
         discipline: QueuingDiscipline,
     ) -> Result<QueuingPortId> {
         let mut runtime = runtime::enter();
+        attempt!("CREATE_QUEUING_PORT", name);
         let index = Mode::Queuing.admit(&name, max_message_size, direction)?;
-        require(info::ports()[index].max_messages == max_messages, InvalidConfig)?;
+        ensure!(
+            info::ports()[index].max_messages == max_messages,
+            InvalidConfig,
+            "the program asks for {max_messages} messages, and system.toml says {}",
+            info::ports()[index].max_messages
+        );
         runtime.require_start_up()?;
         runtime.add_port_queue(index, discipline)?;
         Ok(index as QueuingPortId + 1)

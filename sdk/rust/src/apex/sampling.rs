@@ -11,7 +11,7 @@ use a653rs::bindings::{
 use bulkhead_abi::service::{Reply, Service};
 
 use super::port::{self, Mode, Port, ports};
-use super::{require, result_of};
+use super::result_of;
 use crate::memory::Message;
 use crate::{Bulkhead, Result, kernel, runtime};
 
@@ -119,8 +119,9 @@ impl ApexSamplingPortP4 for Bulkhead {
         refresh_period: ApexSystemTime,
     ) -> Result<SamplingPortId> {
         let runtime = runtime::enter();
+        attempt!("CREATE_SAMPLING_PORT", name);
         let index = Mode::Sampling.admit(&name, max_message_size, direction)?;
-        require(refresh_period > 0, InvalidConfig)?;
+        ensure!(refresh_period > 0, InvalidConfig, "the refresh period must be more than 0");
         runtime.require_start_up()?;
         ports()[index].refresh_period.store(refresh_period as u64, Relaxed);
         Ok(index as SamplingPortId + 1)

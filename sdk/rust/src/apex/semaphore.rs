@@ -27,8 +27,13 @@ impl ApexSemaphoreP1 for Bulkhead {
         discipline: QueuingDiscipline,
     ) -> Result<SemaphoreId> {
         let mut runtime = runtime::enter();
+        attempt!("CREATE_SEMAPHORE", name);
         runtime.semaphores.admit(&name)?;
-        require((0..=maximum).contains(&value) && maximum <= MAX_SEMAPHORE_VALUE, InvalidParam)?;
+        ensure!(
+            (0..=maximum).contains(&value) && maximum <= MAX_SEMAPHORE_VALUE,
+            InvalidParam,
+            "it needs 0 <= value ({value}) <= maximum ({maximum}) <= {MAX_SEMAPHORE_VALUE}"
+        );
         runtime.require_start_up()?;
         runtime.semaphores.add(
             name,

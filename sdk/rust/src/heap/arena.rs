@@ -32,6 +32,8 @@ pub struct Arena {
     /// The size of the block that starts with the list.
     bottom_size: usize,
     free_bytes: usize,
+    /// The least that `free_bytes` has been, for `run --usage`.
+    pub least_free: usize,
     program_uses: Option<Allocator>,
 }
 
@@ -63,6 +65,7 @@ impl Arena {
         list: linked_list_allocator::Heap::empty(),
         bottom_size: 0,
         free_bytes: 0,
+        least_free: 0,
         program_uses: None,
     };
 
@@ -84,7 +87,13 @@ impl Arena {
         self.bottom_size = HEADER;
         // TLSF ends its pool with an empty block.
         self.resize_bottom(heap.len() - HEADER - GRANULARITY);
-        self.free_bytes = self.bottom_size;
+        (self.free_bytes, self.least_free) = (self.bottom_size, self.bottom_size);
+    }
+
+    #[inline(always)]
+    fn take(&mut self, bytes: usize) {
+        self.free_bytes -= bytes;
+        self.least_free = self.least_free.min(self.free_bytes);
     }
 
     pub fn free_bytes(&self) -> usize {
@@ -106,7 +115,7 @@ impl Arena {
             return self.reserve(layout);
         }
         let block = self.tlsf.allocate(layout).or_else(|| self.make_room_and_allocate(layout))?;
-        self.free_bytes -= Self::cost(layout);
+        self.take(Self::cost(layout));
         Some(block)
     }
 
@@ -179,7 +188,8 @@ impl Arena {
             }
         };
         if is_resized {
-            self.free_bytes = self.free_bytes + Self::cost(old) - Self::cost(new);
+            self.free_bytes += Self::cost(old);
+            self.take(Self::cost(new));
         }
         is_resized
     }
@@ -201,7 +211,7 @@ impl Arena {
         loop {
             // SAFETY: the caller's promise.
             if let Some(moved) = unsafe { self.tlsf.reallocate(block, new) } {
-                self.free_bytes -= growth;
+                self.take(growth);
                 return Some(moved);
             }
             if !self.give_to_tlsf(growth.max(STEP)) {
@@ -237,7 +247,7 @@ impl Arena {
             }
             self.reserve_from_tlsf(layout)
         })?;
-        self.free_bytes -= layout.size();
+        self.take(layout.size());
         Some(block)
     }
 

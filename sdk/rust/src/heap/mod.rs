@@ -21,18 +21,18 @@ use crate::{Result, info};
 /// Many times what a change to the heap takes.
 const FREEZE_PATIENCE_NS: u64 = 100_000;
 
-struct State {
-    arena: Arena,
-    reserved: Option<NonNull<Reservation>>,
+pub struct State {
+    pub arena: Arena,
+    pub reserved: Option<NonNull<Reservation>>,
 }
 
-struct Reservation {
-    block: NonNull<u8>,
+pub struct Reservation {
+    pub block: NonNull<u8>,
     layout: Layout,
-    next: Option<NonNull<Reservation>>,
+    pub next: Option<NonNull<Reservation>>,
 }
 
-static STATE: Lock<State> = Lock::new(State { arena: Arena::EMPTY, reserved: None });
+pub static STATE: Lock<State> = Lock::new(State { arena: Arena::EMPTY, reserved: None });
 static IS_CHANGING: AtomicBool = AtomicBool::new(false);
 
 #[inline(always)]
@@ -131,7 +131,12 @@ pub unsafe fn start() {
 /// A block that lasts until the partition restarts.
 #[inline(never)]
 pub fn reserve(layout: Layout) -> Result<NonNull<u8>> {
-    reserve_below(layout, u64::MAX)
+    because!(
+        reserve_below(layout, u64::MAX),
+        "it needs {} bytes, and the heap has {} free; raise `memory`",
+        layout.size(),
+        free_memory()
+    )
 }
 
 /// Keeps a value until the partition restarts.
@@ -167,8 +172,12 @@ pub fn reserve_stack(size: u64) -> Result<u64> {
         Ok(stack_view(pool.start, alignment, bottom.as_ptr() as u64) + size)
     };
     // A stack that just fits must not be refused for the few bytes with which TLSF ends the heap.
-    attempt(size)
-        .or_else(|_: ErrorReturnCode| attempt(size.saturating_sub(rlsf::GRANULARITY as u64)))
+    let top = attempt(size)
+        .or_else(|_: ErrorReturnCode| attempt(size.saturating_sub(rlsf::GRANULARITY as u64)));
+    because!(
+        top,
+        "the heap has no room for a stack of {size} bytes at a multiple of {alignment}; raise `memory`"
+    )
 }
 
 fn reserve_below(layout: Layout, limit: u64) -> Result<NonNull<u8>> {

@@ -16,6 +16,7 @@
 mod alarms;
 pub mod errors;
 mod interrupts;
+mod layout;
 pub mod ports;
 pub mod process;
 mod queue;
@@ -117,7 +118,8 @@ impl Runtime {
 
     /// The last check of every service that creates or configures something.
     pub fn require_start_up(&self) -> Result {
-        if self.is_normal() { Err(InvalidMode) } else { Ok(()) }
+        ensure!(!self.is_normal(), InvalidMode, "the partition is already in NORMAL mode");
+        Ok(())
     }
 
     #[inline]

@@ -260,8 +260,10 @@ impl Runtime {
     pub fn start(&mut self, slot: Slot, delay: u64) -> Result {
         self.processes[slot].start_delay = delay;
         let now = self.read_clock();
-        let release = self.plan_first_release(slot, now).ok_or(InvalidConfig)?;
-        self.processes[slot].deadline_for(release).ok_or(InvalidConfig)?;
+        let release = self.plan_first_release(slot, now).ok_or(InvalidConfig);
+        let release = because!(release, "its first release is too far off for a time to hold")?;
+        let deadline = self.processes[slot].deadline_for(release).ok_or(InvalidConfig);
+        because!(deadline, "its deadline is too far off for a time to hold")?;
         let ticket = self.ticket();
         self.update(slot, |process| {
             process.set_own_priority(process.attributes.base_priority);

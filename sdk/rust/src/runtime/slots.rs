@@ -24,8 +24,8 @@ pub(super) struct Entries {
     pub error: Entry,
 }
 
-struct Record {
-    process: Process,
+pub(super) struct Record {
+    pub process: Process,
     entries: Entries,
 }
 

@@ -13,8 +13,8 @@ use crate::{Result, heap, info};
 pub const MAX_OBJECTS: usize = 256;
 
 pub struct List<T> {
-    first: NonNull<T>,
-    length: usize,
+    pub(super) first: NonNull<T>,
+    pub(super) length: usize,
     capacity: usize,
 }
 
@@ -75,11 +75,13 @@ impl<T> Table<T> {
 
     /// The first checks of every service that creates an object.
     pub fn admit(&self, name: &ApexName) -> Result {
-        match self.id_of(name) {
-            Ok(_) => Err(NoAction),
-            Err(_) if self.entries.len() == MAX_OBJECTS => Err(InvalidConfig),
-            Err(_) => Ok(()),
-        }
+        ensure!(self.id_of(name).is_err(), NoAction, "one of that name exists already");
+        ensure!(
+            self.entries.len() != MAX_OBJECTS,
+            InvalidConfig,
+            "there are {MAX_OBJECTS} already"
+        );
+        Ok(())
     }
 
     /// Returns the object's id.

@@ -34,7 +34,7 @@ pub struct Thread {
     pub line: UnsafeCell<Line>,
     pub is_panicking: AtomicBool,
     is_parked: AtomicBool,
-    stack_top: u64,
+    pub(super) stack_top: u64,
     thread_pointer: u64,
 }
 

@@ -4,6 +4,8 @@
 //! process. Until then the process counts as having been ready since the alarm's time. The timer is
 //! set only for the alarms that would preempt the running process, and for deadlines.
 
+use core::sync::atomic::Ordering::Relaxed;
+
 use a653rs::bindings::ErrorReturnCode::TimedOut;
 use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::service::NEVER;
@@ -14,6 +16,7 @@ use super::queue::Key;
 use super::slots::Slot;
 use super::waiting::{Delivery, Resource, Wait};
 use crate::apex::schedule::Timetable;
+use crate::vcpu::Vcpu;
 use crate::{health, info, kernel};
 
 impl Runtime {
@@ -137,6 +140,8 @@ impl Runtime {
             if !self.pass_to_handler(missed.process(), ErrorCode::DeadlineMissed, pc, &[]) {
                 health::raise_unless_ignored(ErrorCode::DeadlineMissed, pc);
             }
+            let count = &Vcpu::current().missed_deadlines;
+            count.store(count.load(Relaxed) + 1, Relaxed);
         }
     }
 

@@ -33,6 +33,8 @@ pub struct Args {
     /// Also write compile_commands.json beside system.toml. Later builds keep it up to date
     #[arg(long)]
     compile_commands: bool,
+    #[command(flatten)]
+    sdk: pipeline::Sdk,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -55,7 +57,7 @@ pub fn run(args: Args) -> Outcome {
         // First, since it is most needed while the programs do not compile.
         compile_commands::write(&pipeline::toolchain()?, &system)?;
     }
-    let build = pipeline::build(&system, board, &[])?;
+    let build = pipeline::build(&system, board, &[], args.sdk)?;
     overwrite::spare_sources(&build, &path)?;
     let prepare = |folder: &Path| artifacts::prepare(folder, &system, board, &build);
     let artifacts = args.artifacts.as_deref().map(prepare).transpose()?.unwrap_or_default();

@@ -51,7 +51,7 @@ pub fn run(args: Args) -> Outcome {
     let destination = destination(&args.to)?;
     let given_firmware = args.firmware.as_deref().map(Firmware::in_folder).transpose()?;
     overwrite::spare(args.firmware.iter().chain([&cache_folder()?.join("firmware")]), &args.to)?;
-    let build = pipeline::build(&system, board, &[])?;
+    let build = pipeline::build(&system, board, &[], pipeline::Sdk::default())?;
     overwrite::spare_sources(&build, &args.to)?;
     let firmware = given_firmware.map_or_else(download_firmware, Ok)?;
     let card = Card::new(firmware, &build.image, args.firmware_log);

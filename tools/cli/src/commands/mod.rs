@@ -17,6 +17,7 @@ pub mod run;
 pub mod schedule;
 pub mod schema;
 pub mod sdk;
+pub mod test;
 pub mod verify;
 
 /// Each command's help is the doc comment on its `Args`.
@@ -46,6 +47,7 @@ commands! {
     Explore => explore,
     Build => build,
     Run => run,
+    Test => test,
     Sdk => sdk,
     Flash => flash,
     Audit => audit,

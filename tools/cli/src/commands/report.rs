@@ -11,7 +11,7 @@ use bulkhead_report::{MemoryMap, Region};
 use super::verify::Solving;
 use crate::failure::Outcome;
 use crate::proof::system::{fitting_board, on_any_board};
-use crate::{input, output, overwrite, pipeline};
+use crate::{input, output, overwrite, pipeline, usage};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -32,6 +32,9 @@ pub struct Args {
     /// The page to write
     #[arg(short, long, value_name = "FILE", default_value = "report.html")]
     output: PathBuf,
+    /// Also show the figures that `run --usage-json` wrote into this file
+    #[arg(long, value_name = "FILE")]
+    usage: Option<PathBuf>,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -39,11 +42,13 @@ pub fn run(args: Args) -> Outcome {
         System::load_for(&args.system, args.board).map_err(input::reject).inspect(input::warn)?;
     let board = args.board.unwrap_or_else(|| fitting_board(&system));
     overwrite::spare_named_files(&system, &args.output)?;
+    let usage = args.usage.map(|path| usage::load(&path, &system, &args.output)).transpose()?;
     let proof = Solving::default().verify(&system, board).unwrap_or_else(|failure| {
         Verification::without_solver(&system, board, failure.message.unwrap_or_default())
     });
     let proof = if args.board.is_none() { on_any_board(&system, proof) } else { proof };
-    let page = bulkhead_report::page(&system, &proof, &memory_map(&system, board, &args.output)?);
+    let memory = memory_map(&system, board, &args.output)?;
+    let page = bulkhead_report::page(&system, &proof, &memory, usage.as_ref());
     output::write_file(&args.output, page.as_bytes())?;
     println!("Wrote {}", printable(&args.output.to_string_lossy()));
     println!("{}", printable(&proof.headline(&system)));
@@ -56,7 +61,7 @@ fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<
         bulkhead_build::programs_of(system).iter().map(|it| it.exists()).collect();
     let why_inexact = if exist.contains(&false) {
         "some programs are missing"
-    } else if let Ok(build) = pipeline::assemble(system, board, &[]) {
+    } else if let Ok(build) = pipeline::assemble(system, board, &[], pipeline::Sdk::default()) {
         overwrite::spare_sources(&build, output)?;
         let caption = format!("As the image for {} lays it out.", board.name);
         let regions = build.regions.iter().map(|it| describe(system, it)).collect();

@@ -21,10 +21,12 @@ Examples:
 pub struct Args {
     /// The folder to write. An SDK that is there already is brought up to date
     dir: PathBuf,
+    #[command(flatten)]
+    sdk: pipeline::Sdk,
 }
 
-pub fn run(Args { dir }: Args) -> Outcome {
-    let toolchain = pipeline::toolchain()?;
+pub fn run(Args { dir, sdk }: Args) -> Outcome {
+    let toolchain = pipeline::toolchain()?.explaining(sdk.explain);
     let files: Vec<_> =
         toolchain.kit()?.into_iter().map(|(name, it)| (dir.join(name), it)).collect();
     let taken = files.iter().find(|(path, _)| path.symlink_metadata().is_ok());

@@ -22,6 +22,9 @@ const TARGET: &[&str] = &[
     // A large frame must not jump over a stack's guard gap.
     "-fstack-clash-protection",
     "--param=stack-clash-protection-guard-size=12",
+    // Backtraces need call frame information, which these move to the debug sections.
+    "-fno-asynchronous-unwind-tables",
+    "-fno-unwind-tables",
     "-ffunction-sections",
     "-fdata-sections",
 ];

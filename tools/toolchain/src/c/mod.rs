@@ -89,7 +89,8 @@ impl Toolchain {
         let include = program.include.iter().map(|it| absolute(it)).collect::<Result<_>>()?;
         let resolved =
             Program { paths: files, folder: program.working_folder()?, include, ..program.clone() };
-        let recipe = [&self.c_recipe()?, &cargo::recipe(self.rust()?), &*format!("{resolved:?}")];
+        let what = format!("{resolved:?} {}", self.sdk_features());
+        let recipe = [&self.c_recipe()?, &cargo::recipe(self.rust()?), &*what];
         let product = product::remembered(&self.cache, &recipe, "program.elf", |scratch| {
             let names: Vec<_> = program.paths.iter().map(|it| it.display().to_string()).collect();
             (self.report)(Progress::Compiling(&names.join(", ")));

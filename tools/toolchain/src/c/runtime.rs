@@ -48,11 +48,13 @@ impl Toolchain {
     /// The ARINC 653 services, which are written in Rust.
     fn apex(&self) -> Result<Product> {
         let (rust, sdk) = (self.rust()?, self.sdk_workspace()?);
-        let recipe = [&cargo::recipe(rust), &*sdk.folder.to_string_lossy(), RUNTIME];
+        let recipe =
+            [&cargo::recipe(rust), &*sdk.folder.to_string_lossy(), self.sdk_features(), RUNTIME];
         product::remembered(&self.cache, &recipe, RUNTIME, |_| {
             (self.report)(Progress::Compiling("the SDK for C"));
             let cargo = Cargo::for_own_code(rust, &self.cache, sdk, PARTITION_TARGET)?;
-            cargo.build_own(&["--package=bulkhead-sdk-c", "--lib"], "libbulkhead_sdk_c.a")
+            let features = if self.explains { "--features=explain" } else { "--features=" };
+            cargo.build_own(&["--package=bulkhead-sdk-c", "--lib", features], "libbulkhead_sdk_c.a")
         })
     }
 

@@ -1,0 +1,43 @@
+//! Looks into an emulated system from the host. Nothing here adds a system call, and no partition
+//! can read what it finds.
+//!
+//! | Module | Finds | From |
+//! |---|---|---|
+//! | `runtime` | A partition's processes, stacks and counters | Its memory, and a table in its ELF file |
+//! | `crash` | The process and the calls behind a fault | QEMU's debugger port, through `stub` |
+//! | `exits` | That a partition has exited | Lines that the SDK prints when the image asks for them |
+//! | `meter`, `usage` | What each partition used | The trace kernel's records, and memory after the run |
+#![forbid(unsafe_code)]
+
+mod crash;
+mod exits;
+mod meter;
+mod runtime;
+mod stub;
+mod usage;
+
+use bulkhead_abi::service::Service;
+use bulkhead_qemu::Symbols;
+use serde_json::json;
+
+pub use crash::{Crash, Probe, Target};
+pub use exits::Exits;
+pub use meter::Meter;
+pub use usage::{Table, Usage};
+
+/// A Python script that teaches GDB about one partition. Both files are ELF files, or empty.
+pub fn gdb_script(partition: &str, kernel: &[u8], program: &[u8]) -> String {
+    let kernel = Symbols::of(kernel);
+    let find = |ending| kernel.as_ref()?.function_ending_in(ending);
+    let facts = json!({
+        "partition": partition,
+        "fault": find(">::fault"),
+        "health_monitor": find(">::health_monitor"),
+        "run_partition": find("run_partition"),
+        "raise_error": Service::RaiseError as u16,
+        "layout": runtime::Layout::of(program).map(|layout| layout.0),
+    });
+    // A JSON string is also a Python string.
+    let facts = json!(facts.to_string());
+    format!("import json\nFACTS: dict = json.loads({facts})\n{}", include_str!("bulkhead_gdb.py"))
+}
