@@ -6,8 +6,10 @@
 pub use bulkhead_boards::FRAME_LIMIT_MAGIC;
 use bulkhead_boards::qemu::Emulation;
 
-pub const VIRT: Board = view(&bulkhead_boards::VIRT, &first::<6>(bulkhead_boards::VIRT.devices));
-pub const RPI4: Board = view(&bulkhead_boards::RPI4, &first::<18>(bulkhead_boards::RPI4.devices));
+pub const VIRT: Board =
+    view(&bulkhead_boards::VIRT, 10_000, &first::<6>(bulkhead_boards::VIRT.devices));
+pub const RPI4: Board =
+    view(&bulkhead_boards::RPI4, 40_000, &first::<18>(bulkhead_boards::RPI4.devices));
 
 /// The first is the default.
 pub const BOARDS: [&Board; 2] = [&VIRT, &RPI4];
@@ -25,7 +27,7 @@ pub struct Board {
     pub gic_cpu_interface: u64,
     /// The firmware leaves the Cortex-A72's erratum and speculation settings to the kernel.
     pub needs_a72_workarounds: bool,
-    /// How long before a window's end its partition is preempted, unless the system says otherwise.
+    /// The default switch margin of release 0.1. `Get_Window_End` tells a program of its own.
     pub switch_margin_ns: u64,
     pub devices: &'static [Device],
     /// The QEMU arguments that emulate this board.
@@ -113,7 +115,11 @@ impl Board {
     }
 }
 
-const fn view(board: &bulkhead_boards::Board, devices: &'static [Device]) -> Board {
+const fn view(
+    board: &bulkhead_boards::Board,
+    switch_margin_ns: u64,
+    devices: &'static [Device],
+) -> Board {
     let bulkhead_boards::Uart { address, interrupt, clock_hz, bcm2711_gpio, .. } = board.uart;
     let [_, (gic_distributor, _), (gic_cpu_interface, _)] = board.kernel_devices();
     let qemu = Emulation::of(board).expect("QEMU has both boards");
@@ -129,7 +135,7 @@ const fn view(board: &bulkhead_boards::Board, devices: &'static [Device]) -> Boa
         gic_distributor,
         gic_cpu_interface,
         needs_a72_workarounds: board.needs_a72_workarounds,
-        switch_margin_ns: board.switch_margin_ns,
+        switch_margin_ns,
         devices,
         qemu_arguments: qemu.arguments,
         qemu_cores: qemu.cores,

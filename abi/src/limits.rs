@@ -10,6 +10,11 @@ pub const MAX_VCPUS: usize = 4;
 pub const MAX_SCHEDULES: usize = 16;
 /// Bounds the longest copy, and so the longest time in the kernel.
 pub const MAX_MESSAGE_SIZE: usize = 16 * 1024;
+/// Copying a longer message is long work, which does not fit the shortest switch margin.
+pub const SHORT_MESSAGE_SIZE: usize = 1024;
+/// The kernel begins no long work this close to the end of a window. The benchmark checks that it is
+/// enough, at an instruction a nanosecond.
+pub const CUTOFF_NS: u64 = 6500;
 /// Of a partition, port or schedule, as in ARINC 653's `NAME_TYPE`.
 pub const MAX_NAME_LENGTH: usize = 32;
 /// In bytes, without the label.

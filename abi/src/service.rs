@@ -26,10 +26,14 @@
 //! repeats it. That can happen to a call on a port, and to `Print`, `Set_Partition_Mode` and
 //! `Raise_Error`.
 //!
-//! Such a call has changed nothing in the kernel, but **`AGAIN` can leave torn bytes in the buffer**
-//! of `Read_Sampling_Message` or `Receive_Queuing_Message`: parts of several of that channel's
-//! messages, within the first `room` bytes. A later call that delivers a shorter message does not
-//! clear the rest.
+//! A call also gives `AGAIN` if it would begin long work in the last 6.5 µs of the caller's window.
+//! That is `Print`, and any call that would copy a message of more than 1,024 bytes. Repeating it
+//! succeeds in the next window. A `switch_margin` of 7 µs or more ends the window before then.
+//!
+//! A call that gives `AGAIN` has changed nothing in the kernel, but **it can leave torn bytes in the
+//! buffer** of `Read_Sampling_Message` or `Receive_Queuing_Message`: parts of several of that
+//! channel's messages, within the first `room` bytes. A later call that delivers a shorter message
+//! does not clear the rest.
 //!
 //! # Upcalls
 //!

@@ -165,7 +165,8 @@ system_calls! {
         GetModuleScheduleStatus = 17, "Get_Module_Schedule_Status", get_module_schedule_status {}
 
         /// Returns, as its value, the time at which the caller will be preempted. A timer that is set
-        /// for that time fires as the next window starts.
+        /// for that time fires as the next window starts. If the switch margin is under 6.5 µs, a
+        /// caller that has printed lately is preempted 6.5 µs before its window ends instead.
         GetWindowEnd = 18, "Get_Window_End", get_window_end {}
     }
 }

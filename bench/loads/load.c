@@ -7,9 +7,10 @@
 #include <string.h>
 
 /* As in src/systems.rs. */
-enum role { SPIN, SHORT_LINE, LONG_LINES, COPY, EVICT, FAULT, DEVICES, PROCESSES };
+enum role { SPIN, SHORT_LINE, LONG_LINES, COPY, EVICT, FAULT, DEVICES, PROCESSES, SHORT_COPY };
 
 #define LONGEST_MESSAGE 16384
+#define SHORT_MESSAGE 1024
 #define LONGEST_LINE 1024
 /* Enough to fill the smallest console buffer. */
 #define EMPTY_LINES 256
@@ -31,18 +32,18 @@ static void fill_console(void) {
     for (int line = 0; line < EMPTY_LINES; line++) putchar('\n');
 }
 
-static void copy(void) {
+static void copy(int longest) {
     static APEX_BYTE bytes[LONGEST_MESSAGE];
     SAMPLING_PORT_ID_TYPE write, read;
     QUEUING_PORT_ID_TYPE send, receive;
     MESSAGE_SIZE_TYPE length;
     VALIDITY_TYPE validity;
     RETURN_CODE_TYPE code;
-    CREATE_SAMPLING_PORT("write", sizeof bytes, SOURCE, 1, &write, &code);
-    CREATE_SAMPLING_PORT("read", sizeof bytes, DESTINATION, 1, &read, &code);
-    CREATE_QUEUING_PORT("send", sizeof bytes, 1, SOURCE, FIFO, &send, &code);
-    CREATE_QUEUING_PORT("receive", sizeof bytes, 1, DESTINATION, FIFO, &receive, &code);
-    for (int size = sizeof bytes - 1; size <= sizeof bytes; size++) {
+    CREATE_SAMPLING_PORT("write", longest, SOURCE, 1, &write, &code);
+    CREATE_SAMPLING_PORT("read", longest, DESTINATION, 1, &read, &code);
+    CREATE_QUEUING_PORT("send", longest, 1, SOURCE, FIFO, &send, &code);
+    CREATE_QUEUING_PORT("receive", longest, 1, DESTINATION, FIFO, &receive, &code);
+    for (int size = longest - 1; size <= longest; size++) {
         WRITE_SAMPLING_MESSAGE(write, bytes, size, &code);
         READ_SAMPLING_MESSAGE(read, bytes, &length, &validity, &code);
         assert(length == size);
@@ -94,7 +95,8 @@ static void play(enum role role) {
     case SPIN: break;
     case SHORT_LINE: puts("x"); break;
     case LONG_LINES: print_long_lines(); break;
-    case COPY: copy(); break;
+    case COPY: copy(LONGEST_MESSAGE); break;
+    case SHORT_COPY: copy(SHORT_MESSAGE); break;
     case EVICT: fill_console(), print_longest("a"); break;
     /* The report has the most digits with this address. */
     case FAULT: fill_console(), ((void (*)(void))UINT64_C(0xFFFFFFFFFFFFFFF0))(); break;

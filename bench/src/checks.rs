@@ -1,5 +1,6 @@
 //! What the figures must satisfy.
 
+use bulkhead_abi::limits::CUTOFF_NS;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
 use crate::figures::{Figures, Measured, has_runtime_figures};
@@ -9,10 +10,17 @@ use crate::{Shortfalls, meters, paths, runtime};
 /// rounded by one more.
 const FALLING_ASLEEP_NS: u64 = 3 * 16;
 
-/// A partition enters the longest path with its last instruction, and the bus then refuses one of
-/// its stores, which is reported as a fault on the way out.
 pub fn margin_needed_ns(figures: &Figures) -> u64 {
-    let paths = [paths::COPY, paths::PRINT, paths::FAULT, paths::RESTART, paths::OTHER];
+    time_to_leave_ns(figures, [paths::SHORT_COPY, paths::FAULT, paths::OTHER])
+}
+
+pub fn cutoff_needed_ns(figures: &Figures) -> u64 {
+    time_to_leave_ns(figures, [paths::COPY, paths::PRINT, paths::RESTART])
+}
+
+/// A partition enters the longest of these at the last moment, and the bus then refuses one of its
+/// stores, which is reported as a fault on the way out.
+fn time_to_leave_ns(figures: &Figures, paths: [&str; 3]) -> u64 {
     let longest = paths.map(|path| figures[path]).into_iter().fold(0, u64::max);
     longest + figures[paths::FAULT] + figures[paths::WAY_OUT] + FALLING_ASLEEP_NS
 }
@@ -32,7 +40,9 @@ pub fn of_measurement(Measured { board, figures, crowded }: &Measured) -> Shortf
     for margin in [MIN_SWITCH_MARGIN_NS, board.switch_margin_ns] {
         require(needed <= margin, format!("a margin of {margin} ns does not cover {needed}"));
     }
-    let (turn, allowed) = (figures[paths::CONSOLE_TURN], board.console_turn_ns());
+    let needed = cutoff_needed_ns(figures);
+    require(needed <= CUTOFF_NS, format!("a cutoff of {CUTOFF_NS} ns does not cover {needed}"));
+    let (turn, allowed) = (figures[paths::CONSOLE_TURN], board.console_turn_ns);
     let fits = turn + figures[paths::WAY_OUT] + FALLING_ASLEEP_NS <= allowed;
     require(fits, format!("a turn of the console takes {turn}, too near or over {allowed} ns"));
 

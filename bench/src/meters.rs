@@ -7,8 +7,9 @@ use crate::rig::Rig;
 pub const KNOWN_LOOP: &str = "rust: loop of 1001 instructions";
 pub const BARE_CALL: &str = "rust: bare call";
 pub const LOST_AT_A_SWITCH: &str = "rust: lost at a switch";
+pub const LOST_AFTER_PRINTING: &str = "rust: lost at a switch after printing";
 pub const LANGUAGES: [&str; 2] = ["rust", "c"];
-const FRAMES: u64 = 26;
+const FRAMES: u64 = 42;
 
 /// Each median, under a name such as `c: write, 32 bytes`.
 pub fn read(rig: &Rig, system: &str) -> Result<Figures> {

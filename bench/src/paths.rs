@@ -12,6 +12,7 @@ pub const SWITCH_AT_FRAME_END: &str = "partition switch at a frame's end";
 pub const BOOT: &str = "boot to the first window";
 pub const GET_TIME: &str = "kernel's part of the cheapest call";
 pub const COPY: &str = "longest copy";
+pub const SHORT_COPY: &str = "longest short copy";
 pub const PRINT: &str = "longest print";
 pub const FAULT: &str = "longest fault";
 pub const RESTART: &str = "longest restart step";
@@ -47,8 +48,9 @@ pub fn longest(rig: &Rig) -> Result<Vec<(&'static str, Vec<u64>)>> {
     let text = Text::of(&rig.kernel.bytes)?;
     let cutter =
         Cutter { turn: text.function("drain_console")?, scrub: text.function("scrub_page")?, text };
-    let mut longest = [GET_TIME, COPY, PRINT, FAULT, RESTART, OTHER, CONSOLE_TURN, WAY_OUT]
-        .map(|name| (name, Vec::new()));
+    let mut longest =
+        [GET_TIME, COPY, SHORT_COPY, PRINT, FAULT, RESTART, OTHER, CONSOLE_TURN, WAY_OUT]
+            .map(|name| (name, Vec::new()));
     let mut note = |kind: &str, section: &[u64]| {
         for (_, record) in longest.iter_mut().filter(|(name, _)| *name == kind) {
             if section.len() > record.len() {
@@ -56,10 +58,16 @@ pub fn longest(rig: &Rig) -> Result<Vec<(&'static str, Vec<u64>)>> {
             }
         }
     };
-    for system in [systems::longest_services(rig.board), systems::busiest_console()] {
+    for (system, copy) in [
+        (systems::longest_services(rig.board), COPY),
+        (systems::short_copies(), SHORT_COPY),
+        (systems::busiest_console(), COPY),
+    ] {
         for entry in trace::entries(rig, &system, 2)?.iter().skip(1) {
             let sections = cutter.sections(entry);
-            sections.iter().for_each(|(kind, section)| note(kind, section));
+            for &(kind, section) in &sections {
+                note(if kind == COPY { copy } else { kind }, section);
+            }
             if entry.cause == Cause::Interrupt {
                 note(WAY_OUT, &cutter.way_out(&sections));
             }

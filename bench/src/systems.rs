@@ -1,6 +1,8 @@
 //! The systems that are measured, as the text of a `system.toml` in `bench/system`.
 
-use bulkhead_abi::limits::{MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS};
+use bulkhead_abi::limits::{
+    MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS, SHORT_MESSAGE_SIZE,
+};
 use bulkhead_boards::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use bulkhead_test_kit::{Plan, US};
@@ -26,6 +28,7 @@ enum Role {
     Fault,
     Devices,
     Processes,
+    ShortCopy,
 }
 
 /// The programs that read the cycle counter: the system that is flashed, or that with one channel.
@@ -104,10 +107,21 @@ pub fn longest_services(board: &Board) -> String {
     }
     let faulter = name(roles.len() - 1, Role::Fault);
     plan = (1..MAX_VCPUS).fold(plan, |plan, vcpu| plan.then(&faulter, vcpu, SHORT_WINDOW));
-    let port = |port: &str| format!("{}.{port}", name(0, Role::Copy));
-    plan.sampling(&port("write"), &[&port("read")], MAX_MESSAGE_SIZE)
-        .queue_of(1, &port("send"), &port("receive"), MAX_MESSAGE_SIZE, "block")
-        .to_string()
+    with_loops(plan, &name(0, Role::Copy), MAX_MESSAGE_SIZE).to_string()
+}
+
+/// The longest messages that are never put off.
+pub fn short_copies() -> String {
+    let copier = name(0, Role::ShortCopy);
+    let plan = with_load(Plan::new(1, 0), 0, Role::ShortCopy, "").then(&copier, 0, 400 * US);
+    with_loops(plan, &copier, SHORT_MESSAGE_SIZE).to_string()
+}
+
+/// A channel of each mode from a partition to itself.
+fn with_loops(plan: Plan, partition: &str, size: usize) -> Plan {
+    let port = |port: &str| format!("{partition}.{port}");
+    let plan = plan.sampling(&port("write"), &[&port("read")], size);
+    plan.queue_of(1, &port("send"), &port("receive"), size, "block")
 }
 
 /// The console meets the longest lines, and a loss, while all 64 partitions have some waiting.

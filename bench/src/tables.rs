@@ -1,5 +1,6 @@
 //! The exact figures, as the tables of `docs/performance.md`.
 
+use bulkhead_abi::limits::CUTOFF_NS;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
 use crate::figures::{self, Measured};
@@ -96,6 +97,7 @@ fn switches(boards: &[Measured]) -> Table {
             "Whole time lost at a switch, default margin included, ns",
             meters::LOST_AT_A_SWITCH,
         )
+        .figure("The same, for a partition that has printed lately", meters::LOST_AFTER_PRINTING)
         .figure("Process switch, Rust", "rust: process switch")
         .figure("Process switch, C", "c: process switch")
         .figure("Device interrupt to the waiting process, Rust", "rust: interrupt")
@@ -106,17 +108,20 @@ fn switches(boards: &[Measured]) -> Table {
 
 fn longest(boards: &[Measured]) -> Table {
     ByBoard::new(&["Non-preemptible section"], boards)
-        .figure("A message of 16 KiB", paths::COPY)
-        .figure("A line of 1,024 bytes printed into a full buffer", paths::PRINT)
+        .figure("A message of 1 KiB", paths::SHORT_COPY)
         .figure("A fault, reported into a full buffer", paths::FAULT)
-        .figure("A step of a restart", paths::RESTART)
-        .figure("Any other path taken", paths::OTHER)
+        .figure("Any other short work", paths::OTHER)
         .figure("The way out of a window, masking every device", paths::WAY_OUT)
         .row("**Margin needed, ns**", |measured| checks::margin_needed_ns(&measured.figures))
         .row("Least margin that a system may set, ns", |_| MIN_SWITCH_MARGIN_NS)
         .row("Default margin, ns", |measured| measured.board.switch_margin_ns)
+        .figure("Long work: a message of 16 KiB", paths::COPY)
+        .figure("Long work: 1,024 bytes printed into a full buffer", paths::PRINT)
+        .figure("Long work: a page of a cold start", paths::RESTART)
+        .row("**Cutoff needed, ns**", |measured| checks::cutoff_needed_ns(&measured.figures))
+        .row("Cutoff, ns", |_| CUTOFF_NS)
         .figure("A turn of the console, with 64 partitions", paths::CONSOLE_TURN)
-        .row("Time that the kernel allows for a turn, ns", |it| it.board.console_turn_ns())
+        .row("Time that the kernel allows for a turn, ns", |it| it.board.console_turn_ns)
         .0
 }
 

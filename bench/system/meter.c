@@ -169,6 +169,8 @@ static bool has_all_arrived(void) {
 }
 
 static void measure(void) {
+    /* The Rust program measures a switch in each of these frames. */
+    for (int sample = 0; sample < SAMPLES; sample++) next_frame();
     for (size_t step = 0; step < sizeof sizes / sizeof *sizes; step++) {
         next_frame();
         given.size = sizes[step];

@@ -22,6 +22,8 @@ pub struct Board {
     pub needs_a72_workarounds: bool,
     /// How long before a window's end its partition is preempted, unless the system says otherwise.
     pub switch_margin_ns: u64,
+    /// What the kernel allows for one of the console's turns, whatever margin a system sets.
+    pub console_turn_ns: u64,
     /// Add new devices at the end: `bulkhead_abi::board` shows users the first few.
     pub devices: &'static [Device],
 }
@@ -98,11 +100,6 @@ impl Board {
             Some(name) => Self::named(name).expect("BULKHEAD_BOARD names no board"),
             None => BOARDS[0],
         }
-    }
-
-    /// What the kernel allows for one of the console's turns, whatever margin a system sets.
-    pub const fn console_turn_ns(&self) -> u64 {
-        self.switch_margin_ns / 2
     }
 
     pub fn device(&self, name: &str) -> Option<&'static Device> {

@@ -29,7 +29,9 @@ pub const RPI4: Board = Board {
     },
     interrupt_controller: InterruptController::GicV2 { distributor: 0xFF84_1000, cpu_interface: 0xFF84_2000 },
     needs_a72_workarounds: true,
+    // Estimates, which docs/performance.md derives.
     switch_margin_ns: 40_000,
+    console_turn_ns: 20_000,
     devices: &[
         Device::new("gpio", "GPIO pins", GPIO, 0xF4, &[145, 146, 147, 148]).exposing(ON_GPIO_PINS),
         // Channels 0 and 2 are the GPU's.

@@ -11,7 +11,9 @@ pub const VIRT: Board = Board {
     uart: Uart { address: 0x0900_0000, interrupt: 33, clock_hz: 24_000_000, bcm2711_gpio: None },
     interrupt_controller: InterruptController::GicV2 { distributor: 0x0800_0000, cpu_interface: 0x0801_0000 },
     needs_a72_workarounds: false,
-    switch_margin_ns: 10_000,
+    // docs/performance.md derives these two.
+    switch_margin_ns: 1_800,
+    console_turn_ns: 5_000,
     devices: &[
         Device::new("rtc", "PL031 real-time clock", 0x0901_0000, 0x1000, &[34]),
         Device::new("gpio", "PL061 GPIO", 0x0903_0000, 0x1000, &[39]),

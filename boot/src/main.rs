@@ -66,7 +66,7 @@ fn start_system(hardware: Aarch64, frame_limit: u64) {
     cores::start(hardware, &clock, tables.cores as usize);
     KERNEL.call_once(|| {
         clock.epoch = hardware.now().after(clock.ticks_in(HEAD_START_NS));
-        Kernel::new(tables, clock, BOARD.console_turn_ns(), frame_limit)
+        Kernel::new(tables, clock, BOARD.console_turn_ns, frame_limit)
     });
     gic::interrupt_cores(!1);
 }

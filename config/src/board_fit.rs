@@ -1,10 +1,11 @@
 //! The checks that depend on the board: cores, devices, the switch margin and memory.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use bulkhead_boards::{BOARDS, Board, Device};
 
-use crate::limits::{MAX_DIAGNOSTICS, MAX_INTERRUPTS, PAGE_SIZE};
+use crate::limits::{MAX_DIAGNOSTICS, MAX_INTERRUPTS, PAGE_SIZE, SHORT_WINDOW_NS};
 use crate::names::suggestion;
 use crate::units::{Size, Time};
 use crate::{Diagnostic, Rejection, Source, System};
@@ -48,6 +49,7 @@ fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     let mut misfits = device_misfits(system, board);
     misfits.extend(missing_cores(system, board));
     misfits.extend(short_windows(system, board).take(MAX_DIAGNOSTICS));
+    misfits.extend(only_short_windows(system, board).take(MAX_DIAGNOSTICS));
     misfits.extend(crate::budget::shortfalls(system, system.switch_margin_ns(board)));
     misfits.extend(memory_overflow(system, board));
     misfits
@@ -157,6 +159,24 @@ fn short_windows(system: &System, board: &Board) -> impl Iterator<Item = Diagnos
         ))
         .at(window.place)
         .with_hint("the kernel keeps the margin at each window's end; lengthen the window")
+    })
+}
+
+/// A virtual CPU with no other kind of window would repeat its first long call for ever.
+fn only_short_windows(system: &System, board: &Board) -> impl Iterator<Item = Diagnostic> {
+    let margin = system.switch_margin_ns(board);
+    let longest_of_each = system.schedules.iter().flat_map(|schedule| {
+        let mut windows: Vec<_> = schedule.windows.iter().collect();
+        windows.sort_by_key(|it| (it.partition, it.vcpu, Reverse(it.duration_ns)));
+        windows.dedup_by_key(|it| (it.partition, it.vcpu));
+        windows
+    });
+    let too_short = margin + 1..=SHORT_WINDOW_NS;
+    longest_of_each.filter(move |window| too_short.contains(&window.duration_ns)).map(|window| {
+        let (name, least) = (&system.partitions[window.partition].name, Time(SHORT_WINDOW_NS));
+        Diagnostic::error(format!("`{name}` needs a window that is longer than {least}"))
+            .at(window.place)
+            .with_hint("no shorter one has time to print, copy a long message or restart")
     })
 }
 

@@ -15,8 +15,10 @@ pub const MAX_MESSAGES: u64 = 65_536;
 /// On one core in one schedule.
 pub const MAX_WINDOWS: usize = 4096;
 pub const MAX_MAJOR_FRAME_NS: u64 = 3600 * 1_000_000_000;
-/// Covers the longest time in the kernel, at an instruction a nanosecond. The benchmark checks that.
-pub const MIN_SWITCH_MARGIN_NS: u64 = 7000;
+/// Covers all but the kernel's long work, at an instruction a nanosecond. The benchmark checks that.
+pub const MIN_SWITCH_MARGIN_NS: u64 = 1500;
+/// A longer window leaves its partition time to begin long work before the cutoff.
+pub const SHORT_WINDOW_NS: u64 = bulkhead_abi::limits::CUTOFF_NS + 500;
 pub const MAX_SYSTEM_NAME_LENGTH: usize = 128;
 
 /// No program that uses the SDK fits in less, apart from a `stack` that its partition asks for.

@@ -20,6 +20,8 @@ const NS_FRACTION_BITS: u32 = 56;
 #[derive(Clone, Copy, Debug)]
 pub struct Clock {
     pub epoch: Ticks,
+    /// In a core's own copy, when its window becomes too short for long work.
+    pub(crate) cutoff: Ticks,
     /// The fraction of nanoseconds in which no tick falls, in 64 bits.
     tickless: u64,
     /// Fixed point. Both are rounded up, so that a whole result comes out exactly.
@@ -32,6 +34,7 @@ impl Clock {
         assert!((4_000_000..=NS_PER_SECOND).contains(&frequency_hz));
         Self {
             epoch,
+            cutoff: Ticks::NEVER,
             ns_per_tick: fixed_point(NS_PER_SECOND, frequency_hz, NS_FRACTION_BITS) + 1,
             tickless: fixed_point(NS_PER_SECOND - frequency_hz, NS_PER_SECOND, 64) + 1,
         }

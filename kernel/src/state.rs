@@ -89,8 +89,10 @@ pub struct Context {
     pub catches_faults: bool,
     /// It has printed lines that the console has not been told of.
     pub printed: bool,
-    /// Bytes printed since it last gave the console a turn.
-    pub console_debt: u64,
+    /// Bytes printed since it last paused for the console.
+    pub console_debt: u32,
+    /// How many more of its windows end at the cutoff, so that the console has a turn in each.
+    pub turns_owed: u32,
     pub next_console_turn: Ticks,
     pub floats: FloatRegisters,
 }
@@ -117,6 +119,7 @@ impl Context {
             catches_faults: false,
             printed: false,
             console_debt: 0,
+            turns_owed: 0,
             next_console_turn: Ticks(0),
             floats: FloatRegisters::default(),
         }

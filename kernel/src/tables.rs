@@ -115,7 +115,8 @@ impl Partition {
         unsafe { many(self.vcpus.address, self.vcpus.length) }
     }
 
-    /// Any number picks a zone.
+    /// Any number picks a zone. Most buffers are in no region.
+    #[cold]
     #[inline(always)]
     pub(crate) fn region_zone(&self, number: u64) -> &'static Zone {
         let List { address, length } = self.region_zones;

@@ -61,7 +61,7 @@ const SYSTEM_KEYS: &[Key] = &[
         absent: Absent::Derived("the board's"),
         example: r#""20us""#,
         meaning: "How long before the end of a window its partition is preempted. It must cover \
-            the kernel's [longest non-preemptible section](performance.md), and every \
+            the kernel's [short work](performance.md#the-longest-time-in-the-kernel), and every \
             window must be longer.",
     },
     Key {

@@ -6,7 +6,7 @@
 use bulkhead_abi::limits::MAX_LINE_LENGTH;
 use bulkhead_abi::tables::MESSAGE_HEADER_SIZE;
 
-use super::Line;
+use super::{Line, Report};
 use crate::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::atomic::{AtomicU64, fence};
 use crate::clock::Ticks;
@@ -15,11 +15,11 @@ use crate::state::{ConsoleMarks, Life};
 use crate::tables::Partition;
 use crate::user_memory::Readable;
 
-/// A line is its time stamp, this, and its text.
+/// A line is its time stamp, this, and its text or a [`Report`].
 #[derive(Clone, Copy)]
 struct Header {
     length: u16,
-    is_kernels: bool,
+    is_report: bool,
     number: u32,
 }
 
@@ -27,11 +27,11 @@ impl Header {
     fn unpack(word: u64) -> Self {
         // A reader may be looking at text that has overwritten the header.
         let length = (word as u16).min(MAX_LINE_LENGTH as u16);
-        Self { length, is_kernels: word & 1 << 16 != 0, number: (word >> 32) as u32 }
+        Self { length, is_report: word & 1 << 16 != 0, number: (word >> 32) as u32 }
     }
 
     fn pack(self) -> u64 {
-        u64::from(self.length) | u64::from(self.is_kernels) << 16 | u64::from(self.number) << 32
+        u64::from(self.length) | u64::from(self.is_report) << 16 | u64::from(self.number) << 32
     }
 
     fn line_size(self) -> u64 {
@@ -75,13 +75,14 @@ impl<'a> Backlog<'a> {
         self.marks.written.store(end, Release);
     }
 
-    /// The kernel's lines about a partition go with its own, in order and at its own cost.
-    pub fn append_from_kernel(&self, life: &mut Life, now: Ticks, line: &Line) {
-        let Some((words, end)) = self.reserve(life, now, line.length() as u16, true) else {
+    /// The kernel's reports about a partition go with its own lines, in order and at its own cost.
+    pub fn append_report(&self, life: &mut Life, now: Ticks, report: &Report) {
+        let packed = report.pack();
+        let Some((words, end)) = self.reserve(life, now, size_of_val(&packed) as u16, true) else {
             return;
         };
-        for (word, bytes) in words.iter().zip(line.words()) {
-            word.store(bytes, Relaxed);
+        for (word, value) in words.iter().zip(packed) {
+            word.store(value, Relaxed);
         }
         self.marks.written.store(end, Release);
     }
@@ -93,9 +94,9 @@ impl<'a> Backlog<'a> {
         life: &mut Life,
         now: Ticks,
         length: u16,
-        is_kernels: bool,
+        is_report: bool,
     ) -> Option<(&'a [AtomicU64], u64)> {
-        let header = Header { length, is_kernels, number: life.lines_printed };
+        let header = Header { length, is_report, number: life.lines_printed };
         life.lines_printed = life.lines_printed.wrapping_add(1);
         let start = self.marks.written.load(Relaxed);
         let end = start + header.line_size();
@@ -130,8 +131,13 @@ impl<'a> Backlog<'a> {
         let Some(position) = self.next_position(*cursor) else { return };
         let Some((_, header, text)) = self.line_at(position) else { return };
         let header = Header::unpack(header.load(Relaxed));
-        line.restart(if header.is_kernels { Line::KERNEL } else { &self.partition.name });
-        line.copy(text, header.length.into()).end();
+        if !header.is_report {
+            line.restart(&self.partition.name).copy(text, header.length.into()).end();
+        } else if let Some(words) = text.first_chunk()
+            && let Some(report) = Report::unpack(words.each_ref().map(|word| word.load(Relaxed)))
+        {
+            report.write(&self.partition.name, line);
+        }
         fence(Acquire);
         if self.marks.oldest.load(Relaxed) > position {
             return line.discard();

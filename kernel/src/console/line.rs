@@ -26,12 +26,11 @@ pub struct Line {
 
 impl Line {
     pub const EMPTY: Self = Self { length: 0, sent: 0, checked: 0, bytes: [0; CAPACITY] };
-    pub(super) const KERNEL: &'static [u8] = b"kernel";
 
     /// Begins again, with the kernel's label.
     #[inline(never)]
     pub fn by_kernel(&mut self) -> &mut Self {
-        self.restart(Self::KERNEL)
+        self.restart(b"kernel")
     }
 
     pub(super) fn discard(&mut self) {
@@ -93,15 +92,6 @@ impl Line {
 
     pub fn end(&mut self) -> &mut Self {
         self.text(ENDING)
-    }
-
-    pub(super) fn length(&self) -> usize {
-        self.length
-    }
-
-    pub(super) fn words(&self) -> impl Iterator<Item = u64> {
-        let (words, _) = self.bytes.as_chunks::<8>();
-        words.iter().take(self.length.div_ceil(8)).map(|&word| u64::from_le_bytes(word))
     }
 
     pub(super) fn is_sent(&self) -> bool {

@@ -7,6 +7,7 @@
 
 mod backlog;
 mod line;
+mod report;
 
 use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -17,6 +18,7 @@ use spin::mutex::SpinMutex;
 pub(crate) use backlog::Backlog;
 use backlog::Cursor;
 pub use line::Line;
+pub(crate) use report::Report;
 
 use crate::clock::Ticks;
 use crate::hardware::Hardware;
@@ -49,6 +51,8 @@ struct Sender {
     line: Line,
     /// The bit of the partition that `line` is for, or 0 for the count of overruns.
     author: u64,
+    /// The bit of the partition whose line is to be fetched next, or 0.
+    chosen: u64,
     cursors: [Cursor; MAX_PARTITIONS],
     overruns_reported: u64,
 }
@@ -119,7 +123,7 @@ impl Console {
         mut wants_another: impl FnMut(&[Cursor]) -> bool,
     ) {
         let Some(mut sender) = self.sender.try_lock() else { return };
-        while (!sender.line.is_sent() || wants_another(&sender.cursors))
+        while (!sender.line.is_sent() || sender.chosen != 0 || wants_another(&sender.cursors))
             && hardware.now().after(self.longest_turn) < deadline
             && self.drain_console(hardware, &mut sender, 1 << partition.index) == Turn::Progress
         {
@@ -157,8 +161,8 @@ impl Console {
         last.end().send_all(hardware);
     }
 
-    /// One turn, for the set of partitions in `served`. It sends part of a line or fetches the next,
-    /// since both would not fit the time that a board allows for a turn.
+    /// One turn, for the set of partitions in `served`. It sends part of a line, chooses the next, or
+    /// fetches that, since no two would fit the time that a board allows for a turn.
     #[inline(never)]
     fn drain_console(&self, hardware: impl Hardware, sender: &mut Sender, served: u64) -> Turn {
         if !sender.line.is_sent() {
@@ -172,15 +176,19 @@ impl Console {
             self.fetch_overruns(sender);
             return Turn::Progress;
         }
-        if let Some(index) = self.longest_waiting(&sender.cursors, served)
+        if let Some(index) = crate::set_bits(sender.chosen & served).next()
             && let Some(partition) = self.partitions.get(index)
             && let Some(cursor) = sender.cursors.get_mut(index)
         {
             Backlog::of(partition).fetch(cursor, &mut sender.line);
-            sender.author = 1 << index;
+            sender.author = core::mem::take(&mut sender.chosen);
             return Turn::Progress;
         }
-        Turn::NothingToDo
+        let Some(index) = self.longest_waiting(&sender.cursors, served) else {
+            return Turn::NothingToDo;
+        };
+        sender.chosen = 1 << index;
+        Turn::Progress
     }
 
     fn fetch_overruns(&self, sender: &mut Sender) {

@@ -11,7 +11,7 @@ use spin::mutex::SpinMutexGuard;
 
 use super::Outcome;
 use crate::OpenWindow;
-use crate::console::{Backlog, Line};
+use crate::console::{Backlog, Report};
 use crate::hardware::Hardware;
 use crate::mailbox::Notice;
 use crate::state::{Activity, Life, Phase};
@@ -48,12 +48,9 @@ impl<H: Hardware> OpenWindow<'_, H> {
         let mut life = self.lock_life()?;
         let action = self.partition.on_fault[code as usize];
         let recovery = Recovery::from_number(action.into()).unwrap_or(Recovery::Stop);
-        let mut line = Line::EMPTY;
-        line.text(b"fault in ").text(&self.partition.name).text(b": ").text(code.name().as_bytes());
-        line.text(b", address ").hex(address).text(b", pc ").hex(pc);
-        line.text(b": ").text(recovery.name().as_bytes());
-        Backlog::of(self.partition).append_from_kernel(&mut life, self.hardware.now(), &line);
-        self.context.printed = true;
+        let report = Report { error: code, recovery, address, pc };
+        Backlog::of(self.partition).append_report(&mut life, self.hardware.now(), &report);
+        self.owe_console(Report::LONGEST_TEXT);
         self.order_restart(&mut life, recovery, StartCondition::HmPartitionRestart);
         Ok(Reply::DONE)
     }
@@ -76,7 +73,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
         }
     }
 
-    /// One step towards running, for a virtual CPU that is off. False if the partition has stopped.
+    /// One step towards running, for a virtual CPU that is off. False if this window can do no more.
     #[inline(never)]
     pub(super) fn try_to_start(&mut self) -> bool {
         trace!(self.mark(TryToStart));
@@ -92,6 +89,9 @@ impl<H: Hardware> OpenWindow<'_, H> {
                 self.hardware.relax();
             }
             Phase::Restarting if life.dirty_bytes != 0 => {
+                if self.is_past_cutoff() {
+                    return false;
+                }
                 scrub_page(self.hardware, self.partition, &mut life);
                 trace!(self.mark_life(&life));
             }

@@ -3,6 +3,7 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use bulkhead_abi::codes::ReturnCode;
+use bulkhead_abi::limits::SHORT_MESSAGE_SIZE;
 use bulkhead_abi::tables::PortKind;
 
 use super::Caller;
@@ -57,7 +58,19 @@ impl<H: Hardware> Caller<'_, H> {
                 ReturnCode::InvalidConfig
             });
         }
-        Readable::check(self.partition, address, length)
+        let buffer = Readable::check(self.partition, address, length)?;
+        self.check_time_to_copy(length)?;
+        Ok(buffer)
+    }
+
+    /// A long copy waits for the caller's next window, unless it is sure to end within this one.
+    #[inline(always)]
+    fn check_time_to_copy(self, length: u64) -> Result<(), ReturnCode> {
+        if length > SHORT_MESSAGE_SIZE as u64 && self.hardware.now() >= self.clock.cutoff {
+            trace!(self.mark_put_off());
+            return Err(ReturnCode::Again);
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -81,7 +94,9 @@ impl<H: Hardware> Caller<'_, H> {
         if length.cast_signed() > room.cast_signed() || length > port.max_message_size.into() {
             return Err(ReturnCode::InvalidParam);
         }
-        self.hardware.copy_out(message.words, Writable::check(self.partition, address, length)?);
+        let buffer = Writable::check(self.partition, address, length)?;
+        self.check_time_to_copy(length)?;
+        self.hardware.copy_out(message.words, buffer);
         trace!(self.mark_message(message, length));
         Ok(length as u32)
     }

@@ -5,6 +5,7 @@ use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::limits::MAX_LINE_LENGTH;
 use bulkhead_abi::service::Reply;
 use bulkhead_abi::system_calls::Print;
+use bulkhead_abi::tables::MESSAGE_HEADER_SIZE;
 
 use super::Outcome;
 use crate::OpenWindow;
@@ -13,10 +14,14 @@ use crate::console::Backlog;
 use crate::hardware::Hardware;
 use crate::user_memory::Readable;
 
-/// A partition that never idles would leave the console only the switch margins. So after this many
-/// bytes it pays for a pause of fixed length, in which the console runs.
-const BYTES_PER_PAUSE: u64 = 256;
-const LABEL_ALLOWANCE: u64 = 32;
+/// At worst, a line takes one turn to choose, one to fetch, one for its label, and one for every so
+/// many bytes.
+const TURNS_PER_LINE: u64 = 3;
+const LEAST_BYTES_PER_TURN: u64 = 16;
+/// A partition that never idles would leave the console only the ends of its windows. So after this
+/// many bytes it pays for a pause of fixed length, in which the console runs.
+const BYTES_PER_PAUSE: u32 = 256;
+const LABEL_ALLOWANCE: u32 = 32;
 /// On average; a flood is not worth more than that.
 const PAUSE_INTERVAL_NS: u64 = 1_000_000;
 const PAUSES_IN_A_BURST: u64 = 16;
@@ -29,13 +34,38 @@ impl<H: Hardware> OpenWindow<'_, H> {
             _ if length > MAX_LINE_LENGTH as u64 => return Err(ReturnCode::InvalidParam),
             _ => Some(Readable::check(self.partition, buffer, length)?),
         };
+        if self.is_past_cutoff() {
+            trace!(self.mark(PutOff));
+            return Err(ReturnCode::Again);
+        }
         Backlog::of(self.partition).append(self.hardware, &mut *self.lock_life()?, text);
-        self.context.printed = true;
-        self.context.console_debt += length + LABEL_ALLOWANCE;
+        self.owe_console(length);
+        self.context.console_debt =
+            self.context.console_debt.saturating_add(length as u32 + LABEL_ALLOWANCE);
         if self.context.console_debt >= BYTES_PER_PAUSE {
             self.pause_for_console();
         }
         Ok(Reply::DONE)
+    }
+
+    /// A short margin has no room for a turn, so the author of a line makes room at its own cost. It
+    /// owes the most that the line could take, since what it does take depends on other partitions.
+    pub(super) fn owe_console(&mut self, length: u64) {
+        let turns = TURNS_PER_LINE + length.div_ceil(LEAST_BYTES_PER_TURN);
+        // A buffer that is full of empty lines needs no more.
+        let most = TURNS_PER_LINE * self.partition.console.length / MESSAGE_HEADER_SIZE;
+        self.context.turns_owed = (u64::from(self.context.turns_owed) + turns).min(most) as u32;
+        self.context.printed = true;
+        self.preempt_at = self.preempt_at.min(self.core.clock.cutoff);
+    }
+
+    /// Takes one turn that is owed from the end of the window that is opening.
+    #[inline(always)]
+    pub(super) fn pay_console(&mut self) {
+        if self.context.turns_owed != 0 {
+            self.context.turns_owed -= 1;
+            self.preempt_at = self.preempt_at.min(self.core.clock.cutoff);
+        }
     }
 
     fn pause_for_console(&mut self) {

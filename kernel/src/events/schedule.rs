@@ -4,15 +4,19 @@
 //! next window's very first tick, so nothing that happened before can move that instant.
 //!
 //! ```text
-//! |<----------------- A's window ------------------>|<-- B's window
-//! | A runs        | close | console turns | asleep  | open | B runs
-//!                 |<-------- switch margin -------->|
+//! |<------------------------ A's window ------------------------>|<-- B's window
+//! | A runs      | A runs, and long work waits | close | asleep   | open | B runs
+//!               ^ cutoff                      |<- switch margin >|
 //! ```
+//!
+//! So the margin need cover only short work. The console has whatever time is left before the sleep.
 //!
 //! Every table has an entry at 0, which may be idle time, so every core wakes as a major frame begins
 //! and sees a change of schedule.
 
 use core::sync::atomic::Ordering::AcqRel;
+
+use bulkhead_abi::limits::CUTOFF_NS;
 
 use crate::Kernel;
 use crate::clock::{Clock, Ticks};
@@ -34,6 +38,8 @@ pub struct Core<'a, H> {
     pub(crate) kernel: &'a Kernel,
     /// A copy, so that reading the time touches no cache line that another core writes.
     pub(crate) clock: Clock,
+    /// The ticks from a window's preemption to its cutoff. It is negative with a short margin.
+    cutoff_offset: i64,
     pub(crate) plan: Plan,
     /// When the schedule last changed to a different one.
     pub(crate) switched_at_ns: u64,
@@ -49,11 +55,13 @@ pub struct Core<'a, H> {
 
 impl<'a, H: Hardware> Core<'a, H> {
     pub(super) fn new(hardware: H, kernel: &'a Kernel, number: usize) -> Self {
+        let ticks_in = |ns| kernel.clock.ticks_in(ns).cast_signed();
         let mut core = Self {
             hardware,
             number,
             kernel,
             clock: kernel.clock,
+            cutoff_offset: ticks_in(kernel.tables.switch_margin_ns) - ticks_in(CUTOFF_NS),
             plan: Plan::default(),
             switched_at_ns: 0,
             frame_start_ns: 0,
@@ -72,7 +80,9 @@ impl<'a, H: Hardware> Core<'a, H> {
     pub fn run(mut self) -> bool {
         let mut ended = None;
         while let Some(window) = self.schedule(ended) {
-            if let Some(open) = &mut self.open_window(window) {
+            let preempt_at = self.tick_in_frame(window.preempt_ns);
+            self.clock.cutoff = Ticks(preempt_at.0.wrapping_add_signed(self.cutoff_offset));
+            if let Some(open) = &mut self.open_window(window, preempt_at) {
                 open.run();
             }
             ended = Some(window);

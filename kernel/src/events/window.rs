@@ -29,11 +29,14 @@ pub(crate) struct OpenWindow<'a, H: Hardware> {
 impl<H: Hardware> Core<'_, H> {
     /// `None` if the window is idle time, or ends before a late core lets go of its virtual CPU.
     #[inline(always)]
-    pub(super) fn open_window(&self, window: &'static Window) -> Option<OpenWindow<'_, H>> {
+    pub(super) fn open_window(
+        &self,
+        window: &'static Window,
+        preempt_at: Ticks,
+    ) -> Option<OpenWindow<'_, H>> {
         trace!(self.mark_window(window));
         let hardware = self.hardware;
         let (partition, vcpu) = window.owner()?;
-        let preempt_at = self.tick_in_frame(window.preempt_ns);
         let context = loop {
             match vcpu.context.try_lock() {
                 Some(context) => break context,
@@ -44,8 +47,9 @@ impl<H: Hardware> Core<'_, H> {
         vcpu.mailbox.arrive(self.number);
         hardware.enter_partition(partition, window.vcpu);
         hardware.load_floats(&context.floats);
-        let open =
+        let mut open =
             OpenWindow { hardware, core: self, window, partition, vcpu, context, preempt_at };
+        open.pay_console();
         open.route_interrupts(Some(self.number));
         Some(open)
     }
@@ -116,7 +120,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
         if mailbox.has(Notice::Restarted) {
             self.route_interrupts(None);
             self.announce_lines();
-            *self.context = Context::off();
+            *self.context = Context { turns_owed: self.context.turns_owed, ..Context::off() };
             self.hardware.load_floats(&self.context.floats);
             mailbox.take(Notice::Restarted);
         }
@@ -151,6 +155,11 @@ impl<H: Hardware> OpenWindow<'_, H> {
         self.hardware.save_floats(&mut self.context.floats);
         self.announce_lines();
         self.vcpu.mailbox.depart();
+    }
+
+    /// Whether long work could no longer be sure to end within this window.
+    pub(super) fn is_past_cutoff(&self) -> bool {
+        self.hardware.now() >= self.core.clock.cutoff
     }
 
     pub(crate) fn reply(&mut self, reply: Reply) {

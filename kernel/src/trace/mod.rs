@@ -76,12 +76,14 @@ kinds! {
     Life,
     Sleep,
     Halt,
+    /// Finds the window too near its end for long work; the call goes on, to give `AGAIN`.
+    PutOff,
 }
 
 impl Kind {
     /// Whether a record of this kind only adds to the event in progress.
     pub fn is_note(self) -> bool {
-        matches!(self, Self::Message | Self::Life)
+        matches!(self, Self::Message | Self::Life | Self::PutOff)
     }
 }
 
@@ -204,6 +206,10 @@ impl<H: Hardware> Caller<'_, H> {
         let digest = digest(message.words.iter().map(|word| word.load(Relaxed)), length);
         let stamp = time_at(self.clock, Ticks(message.stamp.load(Relaxed)));
         self.mark(Kind::Message, 0, [digest, length, stamp]);
+    }
+
+    pub(crate) fn mark_put_off(self) {
+        self.mark(Kind::PutOff, 0, [0; 3]);
     }
 
     pub(crate) fn mark_return(self, reply: Reply) {

@@ -16,6 +16,9 @@ mod mailbox;
 mod notices;
 #[path = "../../src/plans.rs"]
 mod plans;
+#[path = "../../src/console/report.rs"]
+#[allow(dead_code, reason = "only the protocol is called")]
+mod report;
 #[path = "../../src/ring.rs"]
 mod ring;
 mod schedule_switch;
@@ -24,4 +27,5 @@ mod search;
 // The names under which the console's source expects the rest of the kernel.
 use bulkhead_kernel::clock;
 use line::Line;
+use report::Report;
 use {console as hardware, console as state, console as tables, console as user_memory};

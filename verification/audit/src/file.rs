@@ -76,6 +76,15 @@ impl<'a> ImageFile<'a> {
         }
     }
 
+    /// The kernel of format 1 puts no work off, so it needs a longer margin.
+    pub(crate) fn default_margin_ns(&self) -> u64 {
+        match (self.header.version, self.board.name) {
+            (1, "virt") => 10_000,
+            (1, "rpi4") => 40_000,
+            _ => self.board.switch_margin_ns,
+        }
+    }
+
     pub(crate) fn extent(&self) -> Range<u64> {
         self.board.load_address..self.board.load_address + self.bytes.len() as u64
     }

@@ -76,6 +76,7 @@ impl Drafter<'_> {
         let word = self.argument(service, &parameter.name);
         Some(match (parameter.name.as_str(), &parameter.ty) {
             ("now", _) => self.now(service),
+            ("is_late", _) => self.event.is_put_off.into(),
             ("is_aligned", _) => {
                 self.argument(service, "registers")?.is_multiple_of(STACK_ALIGNMENT).into()
             }

@@ -104,7 +104,7 @@ impl Drafter<'_> {
             }
             Kind::TryToStart => self.try_to_start(),
             Kind::Pad | Kind::Run | Kind::Return | Kind::Sleep | Kind::Halt => {}
-            Kind::Message | Kind::Life => {}
+            Kind::Message | Kind::Life | Kind::PutOff => {}
         }
         self.state.context = end.vcpu.map(|vcpu| (self.id, vcpu));
         if self.id.number != 0 && end.vcpu.is_some_and(|vcpu| vcpu.enabled_interrupts != 0) {

@@ -13,6 +13,8 @@ pub struct Event {
     pub message: Option<Message>,
     /// The phase and dirty bytes to which it moved a restart on.
     pub life: Option<(u64, u64)>,
+    /// It found the window too near its end for long work.
+    pub is_put_off: bool,
     pub end: Record,
 }
 
@@ -27,14 +29,15 @@ impl Event {
     /// The event that the first record begins, unless the records stop before its end.
     pub fn at_start_of(records: &[Record]) -> Option<Self> {
         let (&begin, later) = records.split_first()?;
-        let (mut message, mut life) = (None, None);
+        let (mut message, mut life, mut is_put_off) = (None, None, false);
         for &end in later.iter().filter(|record| record.core == begin.core) {
             match (end.kind, end.words) {
                 (Kind::Message, [digest, length, stamp_ns]) => {
                     message = Some(Message { digest, length, stamp_ns });
                 }
                 (Kind::Life, [phase, dirty_bytes, _]) => life = Some((phase, dirty_bytes)),
-                _ => return Some(Self { begin, message, life, end }),
+                (Kind::PutOff, _) => is_put_off = true,
+                _ => return Some(Self { begin, message, life, is_put_off, end }),
             }
         }
         None
@@ -81,7 +84,7 @@ impl Event {
             Kind::OpenWindow => "Open_Window",
             Kind::CloseWindow => "Close_Window",
             Kind::Run | Kind::Return => "Run",
-            Kind::Message | Kind::Life => "Note",
+            Kind::Message | Kind::Life | Kind::PutOff => "Note",
             Kind::Fault | Kind::BusError => "Fault",
             Kind::Interrupt => "Interrupt",
             Kind::ReadNotices => "Read_Notices",

@@ -105,7 +105,13 @@ impl<'a> Replay<'a> {
         while let Some(record) = records.get(self.at.record) {
             let core = usize::from(record.core);
             if core >= self.twin.system.cores {
-                let event = Event { begin: *record, message: None, life: None, end: *record };
+                let event = Event {
+                    begin: *record,
+                    message: None,
+                    life: None,
+                    is_put_off: false,
+                    end: *record,
+                };
                 let stray = InFlight::new(self.twin, self.at.record, None, event, None);
                 return Err(self.refusal(&stray, "the system has no such core".into()).into());
             }

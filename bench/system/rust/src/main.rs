@@ -22,8 +22,11 @@ const FRAME_NS: i64 = 10_000_000;
 /// The counter as a more urgent process woke, or 0.
 static WOKEN_AT: AtomicU64 = AtomicU64::new(0);
 
+/// The counter as `main` began.
+static STARTED_AT: AtomicU64 = AtomicU64::new(0);
+
 fn main() {
-    println!("reset to main: {} cycles", cycles::now());
+    STARTED_AT.store(cycles::now(), Relaxed);
     Meter.run();
 }
 
@@ -55,6 +58,9 @@ impl Partition<Bulkhead> for Meter {
 }
 
 extern "C" fn measure() {
+    // This comes first, because a partition that has printed gives the console some of its time.
+    cycles::report("lost at a switch", || lost_at_a_switch() + cycles::overhead());
+    println!("reset to main: {} cycles", STARTED_AT.load(Relaxed));
     messages::measure();
     next_frame();
     cycles::report("loop of 1001 instructions", cycles::of_known_loop);
@@ -63,7 +69,7 @@ extern "C" fn measure() {
     let (baton, source) = (baton(), Source::find());
     cycles::report("process switch", || until_woken(|| baton.signal().unwrap()));
     cycles::report("interrupt", || until_woken(|| source.raise()));
-    cycles::report("lost at a switch", || lost_at_a_switch() + cycles::overhead());
+    cycles::report("lost at a switch after printing", || lost_at_a_switch() + cycles::overhead());
     println!("done");
 }
 

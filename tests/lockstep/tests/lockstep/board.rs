@@ -12,7 +12,8 @@ use corosensei::{Coroutine, CoroutineResult};
 use crate::hardware::{Chip, HostCore, Move, Pause};
 use crate::memory::Memory;
 
-const EPOCH: Ticks = Ticks(1000);
+/// As on a board, no cutoff comes before the counter's start.
+const EPOCH: Ticks = Ticks(10_000);
 /// Enough to send a full console buffer.
 const TURNS_TO_SETTLE: usize = 2000;
 /// Enough for a cold start. A core that waits for a stalled one uses them all.
@@ -38,7 +39,7 @@ impl Board {
         let tables = unsafe { memory.reset() };
         let chip = Rc::new(RefCell::new(Chip::default()));
         let clock = Clock::new(frequency_hz, EPOCH);
-        let kernel = Rc::new(Kernel::new(tables, clock, memory.board.console_turn_ns(), frames));
+        let kernel = Rc::new(Kernel::new(tables, clock, memory.board.console_turn_ns, frames));
         let first =
             HostCore { memory: &memory, chip: &chip, kernel: &kernel, number: 0, yielder: None };
         Kernel::load_partitions(first, tables);

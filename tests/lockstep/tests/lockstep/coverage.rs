@@ -33,7 +33,8 @@ fn codes(service: Service) -> &'static [ReturnCode] {
 type Path = (&'static str, fn(&Event) -> bool);
 
 /// Paths that no code tells apart.
-const PATHS: [Path; 10] = [
+const PATHS: [Path; 11] = [
+    ("long work that is put off", |it| it.is_put_off),
     ("a torn read", |it| it.service() == Some(ReadSamplingMessage) && is_torn(it)),
     ("a torn receive", |it| it.service() == Some(ReceiveQueuingMessage) && is_torn(it)),
     ("a schedule switch", |it| it.begin.kind == Kind::OpenWindow && it.begin.detail != 0),

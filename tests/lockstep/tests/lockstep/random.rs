@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use bulkhead_boards::BOARDS;
+use bulkhead_boards::{BOARDS, VIRT};
 use bulkhead_config::System;
 use bulkhead_test_kit::Shape;
 use bulkhead_trace::{Replay, Twin};
@@ -19,7 +19,8 @@ use crate::{agree, twin};
 const SEEDS: u64 = 60;
 const SPARE_SEEDS: u64 = 300;
 const FRAMES: u64 = 5;
-const MARGIN_NS: u64 = 10_000;
+/// Short enough for long work to be put off.
+const MARGIN_NS: u64 = VIRT.switch_margin_ns;
 /// Far more than any run takes.
 const MOST_STEPS: u32 = 2_000_000;
 

@@ -57,7 +57,7 @@ const TAMPERINGS: [Tampering; 10] = [
     (
         "a window that opens early",
         |it| it.begin.kind == Kind::Schedule && it.end.words[1] != 0,
-        |it| it[1].time_ns -= 5000,
+        |it| it[1].time_ns = it[1].words[0] + it[1].words[1] - 1,
     ),
     ("a call between windows", |it| it.begin.kind == Kind::Pad, |it| it[0].kind = Kind::Call),
 ];

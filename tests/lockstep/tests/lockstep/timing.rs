@@ -4,13 +4,15 @@
 
 use std::rc::Rc;
 
+use bulkhead_abi::codes::ReturnCode::{self, Again, NoError};
+use bulkhead_abi::limits::{CUTOFF_NS, SHORT_MESSAGE_SIZE};
 use bulkhead_abi::service::NEVER;
 use bulkhead_abi::service::Service::{self, *};
 use bulkhead_boards::VIRT;
 use bulkhead_test_kit::{MS, Plan, US};
-use bulkhead_trace::Kind;
+use bulkhead_trace::{Event, Kind};
 
-use crate::bench::{Input, call, give};
+use crate::bench::{Bench, Input, call, give};
 use crate::board::Board;
 use crate::hardware::{Move, Pause};
 use crate::memory::{DATA, HEAP, Memory};
@@ -18,7 +20,7 @@ use crate::system;
 use crate::uart::Uart;
 
 const MARGIN: u64 = VIRT.switch_margin_ns;
-const TURN: u64 = VIRT.console_turn_ns();
+const TURN: u64 = VIRT.console_turn_ns;
 const KEYS: &str = "memory = '64KiB'; console_buffer = '4KiB'";
 /// With its label, a line of this length costs exactly one pause.
 const LONG_LINE: u64 = 224;
@@ -72,6 +74,14 @@ impl Board {
         self.timed(Print, [HEAP, length, 0])
     }
 
+    /// Makes a call on core 0 that returns at once.
+    fn code_of(&mut self, service: Service, arguments: [u64; 3]) -> ReturnCode {
+        let first = self.chip().records.len();
+        give(self, call(0, service, arguments), None);
+        let event = Event::at_start_of(&self.chip().records[first..]).unwrap();
+        ReturnCode::from_number(event.reply().code().into()).unwrap()
+    }
+
     fn is_running(&self) -> bool {
         matches!(self.pauses[0], Pause::InPartition { .. })
     }
@@ -115,9 +125,9 @@ fn a_printer_pays_for_pauses_of_one_length_at_a_bounded_rate() {
     assert_eq!([0; 2].map(|_| board.print(LONG_LINE)), [2 * TURN, 0]);
 
     // A pause may neither reach the window's end nor delay an interrupt.
-    board.run_until(100 * MS - MARGIN - 2 * TURN);
+    board.run_until(100 * MS - CUTOFF_NS - 2 * TURN);
     assert_eq!(board.print(LONG_LINE), 0);
-    board.run_until(200 * MS - MARGIN - 2 * TURN - 1);
+    board.run_until(200 * MS - CUTOFF_NS - 2 * TURN - 1);
     assert_eq!(board.print(LONG_LINE), 2 * TURN);
     board.run_until(250 * MS);
     board.timed(EnableInterrupt, [0; 3]);
@@ -213,4 +223,45 @@ fn a_core_waits_for_a_virtual_cpu_that_a_late_core_holds_until_its_window_is_ove
         let latest = board.chip().records.iter().rfind(|it| it.core == 1).unwrap().kind;
         assert_eq!(latest, doing, "at {time_ns} ns");
     }
+}
+
+#[test]
+fn long_work_is_put_off_from_the_cutoff_to_the_next_window_as_in_the_model() {
+    let (short, long) = (SHORT_MESSAGE_SIZE as u64, SHORT_MESSAGE_SIZE as u64 + 1);
+    let plan =
+        alone(1, MS).sampling("a.0", &["a.1"], 2048).queue_of(4, "a.2", "a.3", 2048, "block");
+    let copies =
+        [WriteSamplingMessage, ReadSamplingMessage, SendQueuingMessage, ReceiveQueuingMessage];
+    let copy = |board: &mut Board, port: u64, length: u64| {
+        board.code_of(copies[port as usize], [port, HEAP, length])
+    };
+    Bench::with(&plan.to_string(), |bench| {
+        let board = bench.boot(&[], true);
+        board.run_until(MS - CUTOFF_NS - 1);
+        assert_eq!([0, 1, 2, 3, 2].map(|port| copy(board, port, long)), [NoError; 5]);
+        board.run_until(MS - CUTOFF_NS);
+        assert_eq!([0, 1, 2, 3].map(|port| copy(board, port, long)), [Again; 4]);
+        assert_eq!(board.code_of(Print, [HEAP, 1, 0]), Again);
+        assert_eq!([0, 1, 2].map(|port| copy(board, port, short)), [NoError; 3]);
+        board.run_until(MS);
+        assert_eq!(copy(board, 3, long), NoError);
+        board.run_until(2 * MS - MARGIN - 1);
+        assert_eq!(copy(board, 3, long), NoError, "the room is long, but the message is short");
+        bench.check("with calls around the cutoff");
+    });
+}
+
+#[test]
+fn a_line_ends_its_authors_windows_at_the_cutoff_until_it_is_paid_for() {
+    let mut board = Board::of(alone(1, MS), u64::MAX);
+    board.print(17);
+    // A restart does not cancel the debt.
+    board.timed(SetPartitionMode, [2, 0, 0]);
+    let lost = [1, 2, 3, 4, 5, 6, 7, 8].map(|frame| {
+        let timer = board.chip().cores[0].timer;
+        board.run_until(frame * MS);
+        frame * MS - (timer - board.clock.epoch.0)
+    });
+    assert_eq!((&lost[..6], &lost[6..]), (&[CUTOFF_NS; 6][..], &[MARGIN; 2][..]));
+    assert_eq!(board.console().lines().count(), 1);
 }

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use bulkhead_abi::service::Service;
+use bulkhead_test_kit::{MS, Plan, US};
 
 use crate::board::Board;
 use crate::hardware::{Move, Pause};
@@ -21,6 +22,7 @@ const LINES: usize = 4;
 const SYSTEM: &str = r#"
 name = "uart"
 cores = 2
+switch_margin = "10us"
 partition = [
   { name = "talker", program = "a.c", memory = "64KiB" },
   { name = "busy", program = "a.c", memory = "64KiB" },
@@ -54,8 +56,8 @@ impl Uart {
 }
 
 /// What has been sent by then, with the cores taking steps in this order.
-fn sent_by(time_ns: u64, order: &[usize]) -> String {
-    let mut board = Board::boot(Rc::new(Memory::new(&system(SYSTEM))), FREQUENCY_HZ, 2);
+fn sent_by(text: &str, time_ns: u64, order: &[usize]) -> String {
+    let mut board = Board::boot(Rc::new(Memory::new(&system(text))), FREQUENCY_HZ, 2);
     board.chip().uart = Some(Uart::default());
     board.chip().is_unwatched = true;
     let talker = board.tables.partitions().iter().find(|it| it.name.starts_with(b"talker"));
@@ -82,6 +84,17 @@ fn an_idle_core_keeps_the_line_busy_though_another_takes_turns() {
     let expected = format!("[talker] {TEXT}\r\n").repeat(LINES);
     let time_ns = 1_000_000 + expected.len() as u64 * BYTE_TICKS;
     for order in [&[0, 1][..], &[1, 0], &[1, 1, 0]] {
-        assert_eq!(sent_by(time_ns, order), expected, "{order:?}");
+        assert_eq!(sent_by(SYSTEM, time_ns, order), expected, "{order:?}");
     }
+}
+
+/// This is why a turn in padded time serves every partition, and not only the window's own.
+#[test]
+fn with_no_idle_time_a_line_needs_the_margins_of_other_partitions() {
+    let plan = Plan::new(1, 0).partition("talker", "a.c", "").partition("busy", "a.c", "");
+    let plan = (0..30).fold(plan.then("talker", 0, MS), |plan, _| plan.then("busy", 0, MS));
+    let sent = |plan: Plan| sent_by(&plan.to_string(), 30 * MS, &[0]);
+    assert_eq!(sent(plan.clone().margin(10 * US)), format!("[talker] {TEXT}\r\n").repeat(LINES));
+    let in_its_own_window = sent(plan.margin(2 * US));
+    assert!(in_its_own_window.starts_with("[talker]") && !in_its_own_window.contains('\n'));
 }

@@ -76,6 +76,16 @@ pub const MUTANTS: &[Mutant] = &[
         caught_by: &[TWO_RUNS.only(&["no_awkward_gap"])],
     },
     Mutant {
+        name: "late-long-copy",
+        summary: "a long message is copied however little of the window is left",
+        edits: &[(
+            "kernel/src/events/ports.rs",
+            "length > SHORT_MESSAGE_SIZE as u64",
+            "length > 16 * SHORT_MESSAGE_SIZE as u64",
+        )],
+        caught_by: &[TWO_RUNS.only(&["no_one_conduct"])],
+    },
+    Mutant {
         name: "interrupt-left-on",
         summary: "a device can interrupt the next partition's window",
         edits: &[(

@@ -7,7 +7,7 @@ use super::{Contents, Findings};
 const IDLE: Window = Window { start_ns: 0, preempt_ns: 0, partition: 0, vcpu_state: 0, vcpu: 0 };
 
 pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
-    let margin_ns = image.system.switch_margin_ns(image.board);
+    let margin_ns = image.system.switch_margin_ns.unwrap_or(image.file.default_margin_ns());
     expect!(findings, Windows, image.boot.cores, image.system.cores as u64, "the number of cores");
     let has_cores = image.system.cores <= image.board.cores.len();
     require!(findings, Windows, has_cores, "{} has too few cores", image.board.name);

@@ -1,7 +1,7 @@
 //! The model agrees with the ABI, and valid systems are instances of it.
 
 use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
-use bulkhead_abi::limits::MAX_LINE_LENGTH;
+use bulkhead_abi::limits::{MAX_LINE_LENGTH, SHORT_MESSAGE_SIZE};
 use bulkhead_abi::service::{Frame, Service, cause};
 use bulkhead_abi::tables::{PortKind, SPARE_SLOTS};
 use bulkhead_boards::VIRT;
@@ -28,6 +28,7 @@ fn numbers_and_enumerations_are_those_of_the_abi() {
     for (name, value) in [
         ("ERROR_CODES", ErrorCode::ALL.len() as i64),
         ("MAX_LINE_LENGTH", MAX_LINE_LENGTH as i64),
+        ("SHORT_MESSAGE_SIZE", SHORT_MESSAGE_SIZE as i64),
         ("FRAME_SIZE", size_of::<Frame>() as i64),
         ("SPARE_SLOTS", SPARE_SLOTS.into()),
         ("TIMER", cause::TIMER as i64),

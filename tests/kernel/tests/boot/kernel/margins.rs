@@ -1,6 +1,10 @@
 //! Every window gets a whole switch margin, and no partition's lines are sent at another's cost.
 
-use bulkhead_boards::{BOARDS, VIRT};
+use std::mem::offset_of;
+
+use bulkhead_abi::tables::{BootTable, ImageHeader};
+use bulkhead_boards::{BOARDS, Board, VIRT};
+use bulkhead_config::limits::SHORT_WINDOW_NS;
 use bulkhead_test_kit::{Built, Plan};
 
 use super::{US, all_finish, numbers, reports};
@@ -11,7 +15,7 @@ const FRAME: u64 = 200 * US;
 #[test]
 fn a_window_that_starts_just_after_the_frame_does_starts_at_one_instant() {
     for board in BOARDS {
-        let (turn, margin) = (board.console_turn_ns(), board.switch_margin_ns);
+        let (turn, margin) = (board.console_turn_ns, board.switch_margin_ns);
         let starts = [50, 0, 1, 90, 130, 170, 400, turn + 100, margin - 1, margin, margin + 50];
         let observe = |name: &str| {
             let keys = "cycle_counter = true; may_set_schedule = true";
@@ -40,11 +44,17 @@ fn a_window_that_starts_just_after_the_frame_does_starts_at_one_instant() {
     }
 }
 
-/// With a margin that is less than a system may ask for.
-fn with_margin(plan: Plan, margin_ns: u64) -> Built {
+/// With a margin that is less than a system may ask for. The kernel is told of a longer one, so it
+/// puts nothing off, and overruns as it would on a board that is slower than its figures say.
+pub fn with_margin(plan: Plan, board: &'static Board, margin_ns: u64) -> Built {
     let mut system = plan.system();
     system.switch_margin_ns = Some(margin_ns);
-    Built::new(system, &VIRT)
+    let mut built = Built::new(system, board);
+    let address = built.image[offset_of!(ImageHeader, boot_table)..].first_chunk().unwrap();
+    let boot_table = (u64::from_le_bytes(*address) - board.load_address) as usize;
+    let margin = &mut built.image[boot_table + offset_of!(BootTable, switch_margin_ns)..][..8];
+    margin.copy_from_slice(&(10 * US).to_le_bytes());
+    built
 }
 
 #[test]
@@ -58,7 +68,7 @@ fn a_window_that_an_overrun_delays_is_not_delayed_by_the_console_too() {
             .window(0, name, 0, 100 * US)
             .window(0, "late_write", 120 * US, 100 * US)
             .window(0, "observer", 220 * US, 100 * US);
-        let run = with_margin(plan, US).run_until(all_finish(&["observer"]));
+        let run = with_margin(plan, &VIRT, US).run_until(all_finish(&["observer"]));
         assert!(!reports(&run, OVERRUNS).is_empty());
         numbers::<5>(run.of("observer")[0])
     };
@@ -72,7 +82,32 @@ fn a_core_that_overruns_every_margin_and_never_idles_still_prints() {
     let plan = ["hoarse", "husky"].into_iter().fold(Plan::new(1, FRAME), |plan, name| {
         plan.partition(name, "bare/predecessor.c", "").then(name, 0, FRAME / 2)
     });
-    let run = with_margin(plan, 20).run_until(|line| line.starts_with("[husky]"));
+    let run = with_margin(plan, &VIRT, 20).run_until(|line| line.starts_with("[husky]"));
     assert_eq!([run.of("hoarse"), run.of("husky")], [["one line"]; 2]);
     assert_eq!(reports(&run, OVERRUNS), ["2"]);
+}
+
+#[test]
+fn partitions_that_never_idle_print_though_no_margin_has_room_for_a_turn() {
+    let plan = ["hoarse", "husky"].into_iter().fold(Plan::new(1, FRAME), |plan, name| {
+        plan.partition(name, "bare/predecessor.c", "").then(name, 0, FRAME / 2)
+    });
+    const { assert!(VIRT.switch_margin_ns < VIRT.console_turn_ns) };
+    let run = plan.build(&VIRT).run_until(|line| line.starts_with("[husky]"));
+    assert_eq!([run.of("hoarse"), run.of("husky")], [["one line"]; 2]);
+    assert_eq!(reports(&run, OVERRUNS), [""; 0]);
+}
+
+#[test]
+fn the_longest_message_gets_through_a_window_that_is_barely_longer_than_the_cutoff() {
+    for keys in ["", "switch_margin = '1500ns'", "switch_margin = '6700ns'"] {
+        let plan = Plan::new(1, 20 * US)
+            .keys(keys)
+            .partition("courier", "bare/predecessor.c", "")
+            .sampling("courier.0_write", &["courier.1_read"], 16384)
+            .window(0, "courier", 0, SHORT_WINDOW_NS + 1);
+        let run = plan.build(&VIRT).run_until(all_finish(&["courier"]));
+        assert_eq!(run.of("courier"), ["finished with 16384 bytes"]);
+        assert_eq!(reports(&run, OVERRUNS), [""; 0]);
+    }
 }

@@ -5,8 +5,10 @@ use std::thread;
 use std::time::Duration;
 
 use bulkhead_boards::{BOARDS, RPI4, VIRT};
+use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use bulkhead_test_kit::{Built, Plan, Run};
 
+use super::margins::with_margin;
 use super::{MS, US, all_finish, numbers, reports};
 
 const OVERRUNS: &str = "switch margin overruns so far: ";
@@ -90,6 +92,15 @@ fn a_window_starts_at_the_same_time_whatever_came_before() {
     }
 }
 
+#[test]
+fn work_that_begins_at_the_last_moment_fits_the_least_margin() {
+    let plan = after_each(&["last_write", "short_write"], FRAMES).margin(MIN_SWITCH_MARGIN_NS);
+    for built in plan.builds() {
+        let (_, run) = Observed::on_time(&built);
+        assert_eq!(run.of("last_write"), ["in time, then put off"], "the steps miss the cutoff");
+    }
+}
+
 /// The console then has the most to choose from, and the longest lines to fetch.
 #[test]
 fn the_most_partitions_that_can_flood_the_console_move_no_window() {
@@ -115,9 +126,7 @@ fn a_partition_is_preempted_one_margin_before_its_window_ends() {
 fn a_margin_that_is_too_short_shows_and_each_overrun_is_counted() {
     for board in BOARDS {
         // Less than a system may ask for, and than the longest write takes.
-        let mut system = after_each(&["late_write"], FRAMES).system();
-        system.switch_margin_ns = Some(US);
-        let run = Built::new(system, board).run(FRAMES + 2);
+        let run = with_margin(after_each(&["late_write"], FRAMES), board, US).run(FRAMES + 2);
         let seen = Observed::in_run(&run);
         assert!(seen.latest_ns > seen.earliest_ns + US && seen.cycles_spread > US, "{seen:?}");
         let counts: Vec<_> = reports(&run, OVERRUNS).iter().map(|it| numbers::<1>(it)[0]).collect();

@@ -61,6 +61,7 @@ impl Experiment {
             let world = if is_observer { 0 } else { 1 + world };
             let mut random = Rng::with_seed(self.seed << 16 | world << 8 | index as u64);
             let mut own = vec![Conduct::Idle, Conduct::Spin, Conduct::CaughtFault, Conduct::Switch];
+            own.push(Conduct::LongCopies);
             // A restart would cut a record short on another core, at an instant that is not exact.
             own.extend(
                 (self.system.cores == 1 || partition.vcpus == 1).then_some(Conduct::Restart),

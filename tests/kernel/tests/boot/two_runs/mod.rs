@@ -101,6 +101,8 @@ fn pair(board: &'static Board, when_full: &str, order: [&str; 2], gaps_ns: [u64;
         .partition("other", "actor", &format!("memory = '160KiB'; {keys}"))
         .sampling("observer.a", &["other.a"], 500)
         .queue_of(2, "observer.b", "other.b", 500, when_full)
+        .sampling("observer.c", &["observer.d"], 16384)
+        .sampling("other.c", &["other.d"], 16384)
         .allow(&flows[..if when_full == "block" { 2 } else { 1 }])
         .then(order[0], 0, 150 * US)
         .then_idle(gaps_ns[1])

@@ -22,12 +22,14 @@ pub enum Conduct {
     Traffic,
     /// Of its device's interrupts.
     Storm,
+    /// If it has a channel for the longest message.
+    LongCopies,
 }
 
 impl Conduct {
-    pub const ALL: [Self; 9] = {
+    pub const ALL: [Self; 10] = {
         use Conduct::*;
-        [Idle, Spin, CaughtFault, Switch, Restart, Fault, Flood, Traffic, Storm]
+        [Idle, Spin, CaughtFault, Switch, Restart, Fault, Flood, Traffic, Storm, LongCopies]
     };
 }
 

@@ -6,7 +6,7 @@
 
 /* As in role.rs. */
 #define ROLE_MAGIC 0x656C6F52726F7441
-enum conduct { IDLE, SPIN, CAUGHT_FAULT, SWITCH, RESTART, FAULT, FLOOD, TRAFFIC, STORM };
+enum conduct { IDLE, SPIN, CAUGHT_FAULT, SWITCH, RESTART, FAULT, FLOOD, TRAFFIC, STORM, LONG_COPIES };
 
 struct role {
     uint64_t magic;
@@ -159,6 +159,7 @@ static uint64_t any_port_service(struct actor *self)
 static void use_port(struct actor *self, uint64_t port)
 {
     uint64_t kind = INFO->ports[port].kind, size = INFO->ports[port].max_message_size;
+    size = size < sizeof self->buffer ? size : sizeof self->buffer;
     int is_source = kind != SAMPLING_DESTINATION && kind != QUEUING_DESTINATION;
     if (!(is_source ? self->may_write : self->may_read) || port % INFO->vcpus != self->vcpu)
         return;
@@ -215,6 +216,22 @@ static void raise_interrupt(void)
     }
 }
 
+/* Until the window ends, so that the last of them are put off. */
+static void make_long_copies(struct actor *self)
+{
+    static char message[MAX_MESSAGE_SIZE];
+    uint64_t outcomes[2] = { 0, 0 };
+    for (uint64_t port = 0; port < INFO->port_count; port++) {
+        if (INFO->ports[port].kind != SAMPLING_SOURCE || INFO->ports[port].max_message_size < sizeof message)
+            continue;
+        while (window_lasts(self)) {
+            uint64_t length = sizeof message - below(self, sizeof message / 4);
+            outcomes[call(WRITE_SAMPLING_MESSAGE, port, message, length).code == AGAIN]++;
+        }
+        RECORD(self, "long", outcomes[0], outcomes[1]);
+    }
+}
+
 static void spend_window(struct actor *self, uint64_t conduct)
 {
     static const char noise[1024] = "\xE2\x82\xAC\xC2\x9B\xFF";
@@ -246,6 +263,7 @@ static void spend_window(struct actor *self, uint64_t conduct)
         while (window_lasts(self))
             use_ports(self);
         return;
+    case LONG_COPIES: make_long_copies(self); break;
     case STORM:
         if (!role.device || self->vcpu != 0)
             break;

@@ -11,7 +11,7 @@ void run(uint64_t vcpu, uint64_t mode, uint64_t condition) {
     for (int number = 0; number < (floods ? 3000 : 200); number++) {
         /* `say` would be slower than the console. */
         for (int at = DIGITS, rest = number; at-- > 0; rest /= 10) line[at] = '0' + rest % 10;
-        call(PRINT, line, DIGITS + number % LONGEST);
+        repeat(PRINT, line, DIGITS + number % LONGEST);
         if (floods) continue;
         for (uint64_t next = now() + INFO->identifier * 1000; now() < next;) {
             for (volatile int turn = 0; turn < 1000; turn++) {}

@@ -5,16 +5,20 @@
 
 static char text[MAX_MESSAGE_SIZE];
 
-/* Returns a few instructions before the timer fires, and one instruction later at each call, so that
- * what follows is at some point the window's very last instruction. */
-static inline __attribute__((always_inline)) void approach_the_end(void) {
+/* Returns a few instructions before `end`, and one instruction later at each call, so that
+ * what follows is at some point the very last instruction in time. */
+static inline __attribute__((always_inline)) void approach(uint64_t end) {
     static uint64_t step;
-    uint64_t end = window_end(), delay = step++ % STEPS;
+    uint64_t delay = step++ % STEPS;
     call(WAIT, end - 1000);
     while (now() < end - STEPS) {}
     asm volatile("adr x0, 1f; sub x0, x0, %0, lsl 2; br x0; .rept " TEXT(STEPS) "; nop; .endr; 1:"
                  :: "r"(delay) : "x0");
 }
+
+#define approach_the_end() approach(window_end())
+/* For a system with the least switch margin. */
+#define approach_the_cutoff() approach(window_end() + 1500 - 6500)
 
 static void late_clock(void) {
     static bool was_in_time, was_too_late;
@@ -32,6 +36,23 @@ static void late_print(void) {
     call(PRINT, text, MAX_LINE_LENGTH);
 }
 
+/* Says so the first time that a long write goes through, and the first time that one is put off. */
+static void last_write(void) {
+    static bool was_in_time, was_put_off;
+    approach_the_cutoff();
+    bool is_put_off = call(WRITE_SAMPLING_MESSAGE, WRITER, text, sizeof text).code == AGAIN;
+    bool *outcome = is_put_off ? &was_put_off : &was_in_time;
+    if (!*outcome && is_put_off) say(was_in_time ? "in time, then put off" : "put off");
+    *outcome = true;
+    await_next_window();
+}
+
+static void carry(void) {
+    repeat(WRITE_SAMPLING_MESSAGE, WRITER, text, sizeof text);
+    say("finished with %u bytes", repeat(READ_SAMPLING_MESSAGE, READER, text, sizeof text).detail);
+    call(WAIT, NEVER);
+}
+
 static void act(void) {
     if (is_named("idle")) call(WAIT, NEVER);
     else if (is_named("spin")) for (;;) {}
@@ -41,7 +62,12 @@ static void act(void) {
     else if (is_named("timers")) call(WAIT, now() + 700);
     else if (is_named("late_clock")) late_clock();
     else if (is_named("late_print")) late_print();
-    else if (is_named("late_write")) {
+    else if (is_named("last_write")) last_write();
+    else if (is_named("courier")) carry();
+    else if (is_named("short_write")) {
+        approach_the_end();
+        call(WRITE_SAMPLING_MESSAGE, WRITER, text, 1024);
+    } else if (is_named("late_write")) {
         approach_the_end();
         call(WRITE_SAMPLING_MESSAGE, WRITER, text, sizeof text);
     } else if (is_named("late_read")) {
