@@ -22,7 +22,6 @@ static bool was_scribbled(struct reply reply) {
 }
 
 void run(uint64_t vcpu, uint64_t mode, uint64_t condition) {
-    extern char start[];
     static unsigned round;
     if (vcpu == 1) scribble();
     if (round == 0) call(SIGNAL_VCPU, 1);
@@ -31,11 +30,11 @@ void run(uint64_t vcpu, uint64_t mode, uint64_t condition) {
     /* One round in ten waits, so that a busy host cannot run all of them alone. */
     for (uint64_t seen = scribbles; round % 10 == 1 && scribbles == seen;) relax();
 
-    check(call(WRITE_SAMPLING_MESSAGE, WRITER, shared, SIZE).code == NO_ERROR);
-    check(was_scribbled(call(READ_SAMPLING_MESSAGE, READER, copy, SIZE)));
-    check(call(READ_SAMPLING_MESSAGE, READER, shared, SIZE).detail == SIZE);
-    check(call(SEND_QUEUING_MESSAGE, SENDER, shared, SIZE).code == NO_ERROR);
-    check(was_scribbled(call(RECEIVE_QUEUING_MESSAGE, RECEIVER, copy, SIZE)));
+    check(repeat(WRITE_SAMPLING_MESSAGE, WRITER, shared, SIZE).code == NO_ERROR);
+    check(was_scribbled(repeat(READ_SAMPLING_MESSAGE, READER, copy, SIZE)));
+    check(repeat(READ_SAMPLING_MESSAGE, READER, shared, SIZE).detail == SIZE);
+    check(repeat(SEND_QUEUING_MESSAGE, SENDER, shared, SIZE).code == NO_ERROR);
+    check(was_scribbled(repeat(RECEIVE_QUEUING_MESSAGE, RECEIVER, copy, SIZE)));
     check(repeat(PRINT, shared, LINE).code == NO_ERROR);
     frame.pc = (uint64_t)start;
     call(RESUME, &frame, NEVER);
