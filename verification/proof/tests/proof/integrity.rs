@@ -8,7 +8,9 @@ use crate::leaky_events::changed;
 
 /// The clause, then an event, some of its text, and a replacement. `@` is a partition that the
 /// caller may influence, so that none of these need break the flow policy.
-const ABUSES: [(&str, &str, &str, &str); 24] = [
+const ABUSES: &[(&str, &str, &str, &str)] = &[
+    ("requests_come_from_programs", "Read_Sampling_Message", "runs(k)", "is_open[k]"),
+    ("requests_come_from_programs", "Raise_Error", "runs(k)", "is_open[k]"),
     ("own_memory_only", "Compute", "memory[me(k)][page]", "memory[@][page]"),
     (
         "own_memory_only",
@@ -25,6 +27,8 @@ const ABUSES: [(&str, &str, &str, &str); 24] = [
     ("memory_changes_on_request", "Read_Sampling_Message", "[buffer.page] :=", "[0] :="),
     ("memory_changes_on_request", "Upcall", ":= old.registers", ":= slots[channel(k, 0)][0].data"),
     ("memory_changes_on_request", "Try_To_Start", "dirty_pages] := 0", "dirty_pages] := 1"),
+    ("memory_changes_on_request", "Try_To_Start", "SKIP", "memory[p][life[p].dirty_pages] := 0"),
+    ("memory_changes_on_request", "Upcall", " AND context[cur[k]].upcalls_on", ""),
     ("only_writers_write", "Compute", "stored(me(k),", "stored(@,"),
     ("regions_change_on_request", "Read_Sampling_Message", "buffer.page, message.data", "0, 0"),
     (
@@ -36,12 +40,24 @@ const ABUSES: [(&str, &str, &str, &str); 24] = [
     ("own_registers_only", "Set_Timer", "context[cur[k]], told", "context[vcpus[@][0]], told"),
     ("own_registers_only", "Get_Time", "told[cur[k]]", "told[vcpus[@][0]]"),
     ("switches_keep_registers", "Close_Window", ":= floats[k]", ":= 0"),
+    ("registers_change_on_request", "Timer_Expiry", "timer := none", "registers := 1"),
+    ("registers_change_on_request", "Wake", "causes := 0", "upcall_page := some(0)"),
+    ("registers_change_on_request", "Get_Time", "told[cur[k]] :=", "floats[k], told[cur[k]] := 0,"),
+    ("registers_change_on_request", "Set_Upcall", "some(registers.page)", "some(0)"),
+    ("registers_change_on_request", "Resume", "load(me(k), registers.page)", "1"),
+    ("registers_change_on_request", "Upcall", "in_handler(old)", "in_handler(OFF)"),
+    ("registers_change_on_request", "Read_Notices", "IF is_restart", "IF true"),
     ("own_life_only", "Raise_Error", "life[p], next", "life[@], next"),
     ("own_life_only", "Set_Partition_Mode", "vcpus[me(k)][next]", "vcpus[@][next]"),
     ("own_life_only", "Signal_Vcpu", "vcpus[me(k)][vcpu]", "vcpus[@][0]"),
     ("restarts_have_a_cause", "Close_Window", "ATOM", "ATOM life[me(k)].phase := Stopped;"),
+    ("restarts_have_a_cause", "Read_Notices", "ATOM", "ATOM life[me(k)].phase := Stopped;"),
+    ("restarts_have_a_cause", "Read_Notices", "AND NOT is_restart", "OR NOT is_restart"),
+    ("restarts_have_a_cause", "Try_To_Start", "SKIP", "life[p].phase := Restarting"),
+    ("restarts_have_a_cause", "Timer_Expiry", "timer := none", "activity := Off"),
     ("own_devices_only", "Access_Device", "mapped[me(k)][d]", "mapped[@][d]"),
     ("own_console_lines_only", "Print", "LET p = me(k)", "LET p = @"),
+    ("own_console_lines_only", "Get_Time", "told[cur[k]] :=", "printed[me(k)], told[cur[k]] := 0,"),
     (
         "only_the_source_sends",
         "Receive_Queuing_Message",
@@ -53,6 +69,12 @@ const ABUSES: [(&str, &str, &str, &str); 24] = [
         "Send_Queuing_Message",
         "load(me(k), buffer.page)",
         "slots[channel(k, 0)][0].data",
+    ),
+    (
+        "only_the_source_sends",
+        "Write_Sampling_Message",
+        "stamp := now",
+        "stamp := slots[c][0].data",
     ),
     ("only_the_source_sends", "Write_Sampling_Message", "runs(k)", "is_open[k]"),
     (
@@ -92,7 +114,7 @@ fn each_clause_refutes_an_abuse_of_an_allowed_flow() {
         let label = claim.label.as_deref().unwrap();
         assert!(ABUSES.iter().any(|abuse| abuse.0 == label), "nothing breaks {label}");
     }
-    for (clause, event, old, new) in ABUSES {
+    for &(clause, event, old, new) in ABUSES {
         let new = new.replace('@', "(IF allowed[me(k)][spy] THEN spy ELSE me(k))");
         let broken = broken_clauses(&changed((event, old, &new)), event);
         assert!(broken.iter().any(|it| it == clause), "{event} with `{new}` breaks {broken:?}");
