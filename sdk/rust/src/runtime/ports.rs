@@ -183,6 +183,18 @@ impl Entered {
     /// # Safety
     /// The caller may write to the room for a message that it receives, if that is mapped.
     pub unsafe fn transfer(&mut self, port: usize, message: Message, timeout: Timeout) -> Outcome {
+        loop {
+            // SAFETY: the caller's promise.
+            let outcome = unsafe { self.transfer_once(port, message, timeout) };
+            // A lock-free receive that began before the wait can still take a claimed message.
+            if !matches!((outcome, timeout), (Err(NotAvailable), Timeout::At(_))) {
+                return outcome;
+            }
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn transfer_once(&mut self, port: usize, message: Message, timeout: Timeout) -> Outcome {
         self.serve_channel(port);
         let caller = self.caller();
         let process = &mut self.processes[caller];

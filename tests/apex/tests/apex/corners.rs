@@ -53,7 +53,12 @@ fn messages_outlive_the_processes_that_waited_for_them() {
         .window(0, "receiver", 0, 9 * MS)
         .window(0, "sender", 9 * MS, MS)
         .queue_of(8, "sender.port", "receiver.port", 8, "block");
-    passes(&plan, include_str!("programs/claims.c"), 6);
+    let call = bulkhead_abi::service::Service::ReceiveQueuingMessage as u16;
+    passes(
+        &plan,
+        &format!("#define RECEIVE_CALL {call}\n{}", include_str!("programs/claims.c")),
+        8,
+    );
 }
 
 #[test]

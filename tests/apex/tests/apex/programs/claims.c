@@ -18,6 +18,18 @@ static void receive(char letter)
     note(digit);
 }
 
+/* What is left of a receive that found nobody waiting, and was then held up. */
+static uint32_t receive_without_the_runtime(void)
+{
+    char digit;
+    register uintptr_t x0 __asm__("x0") = port - 1, x1 __asm__("x1") = (uintptr_t)&digit;
+    register uintptr_t x2 __asm__("x2") = 1;
+    __asm__ volatile("svc %3" : "+r"(x0), "+r"(x1), "+r"(x2) : "i"(RECEIVE_CALL)
+                     : "x3", "x4", "x5", "x6", "x7", "x8", "x9", "x10", "x11", "x12", "x13", "x14",
+                       "x15", "x16", "x17", "x18", "memory");
+    return (uint32_t)x0;
+}
+
 static PROCESS_ID_TYPE waiter(char letter, int priority)
 {
     PROCESS_ID_TYPE id = spawn(receive, letter, priority);
@@ -77,6 +89,18 @@ static void third_life(void)
     OK(CLEAR_QUEUING_PORT, port);
     pause_briefly();
     ORDER("a6");
+
+    /* A process whose message goes to a receive that was already on its way waits for the next. */
+    a = waiter('a', LOW);
+    bulkhead_wait_for_next_window();
+    EQUAL(state_of(a), READY);
+    for (int count = 0; count < 4; count++)
+        EQUAL(receive_without_the_runtime(), NO_ERROR);
+    pause_briefly();
+    EQUAL(state_of(a), WAITING);
+    bulkhead_wait_for_next_window();
+    pause_briefly();
+    ORDER("a4");
 }
 
 int main(void)
