@@ -195,6 +195,10 @@ impl<'a> Parts<'a> {
         file.write(headroom.start, &[]);
         let pristine: Vec<_> = self.spaces.iter().map(|it| file.push(&it.program.data)).collect();
         let initial_data = headroom.start..file.align(PAGE_SIZE);
+        // Or the kernel's state would lie over it, and be mapped a second time.
+        if initial_data.end > headroom.end {
+            return Err(initial_data.end - headroom.end);
+        }
 
         let mut page_tables = PageTables::at(file.end());
         let constants = [tables.clone(), initial_data.clone()];

@@ -4,6 +4,7 @@ mod mangled;
 mod sample;
 mod tampered;
 
+use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_audit::{Rule, audit};
 use bulkhead_boards::{BOARDS, Board, RPI4, VIRT};
 use bulkhead_test_kit::Shape;
@@ -72,6 +73,22 @@ fn regions_may_fill_the_board_and_lie_above_4_gib() {
     let sample = Sample::of(&text(&[region("high".into(), "40MiB")]), &HIGH);
     sample.audit().unwrap();
     assert!(sample.physical(0, sample::LOG + (39 << 20)) >> 32 != 0);
+}
+
+#[test]
+fn a_system_that_only_just_fits_its_first_bank_passes() {
+    for other_bank in [None, Some(1 << 35..9 << 32)] {
+        let on_pages = |pages: u64| {
+            let first = VIRT.load_address..VIRT.load_address + pages * PAGE_SIZE;
+            let memory = Vec::leak([first].into_iter().chain(other_bank.clone()).collect());
+            Sample::if_it_fits(sample::USUAL, Box::leak(Box::new(Board { memory, ..VIRT }))).ok()
+        };
+        assert!(on_pages(8).is_none());
+        for sample in (9..1024).filter_map(on_pages).take(24) {
+            sample.audit().unwrap_or_else(|findings| panic!("{findings}"));
+        }
+        assert!(on_pages(1024).is_some());
+    }
 }
 
 #[test]

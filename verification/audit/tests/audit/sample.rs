@@ -4,7 +4,7 @@ use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE, REGION_BASE, ZONE_SIZ
 use bulkhead_abi::tables::*;
 use bulkhead_audit::{Findings, Summary};
 use bulkhead_boards::{Board, VIRT};
-use bulkhead_config::{SharedRegion, System};
+use bulkhead_config::{Rejection, SharedRegion, System};
 use bulkhead_image::{Program, lay_out};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
@@ -17,7 +17,7 @@ pub const OWN: u64 = REGION_BASE + ZONE_SIZE;
 pub const ADDRESS_BITS: u64 = 0xFFFF_FFFF_F000;
 
 /// Ports are numbered by name, so `red` has `a` as 0 and so on, and `black` likewise.
-const USUAL: &str = r#"
+pub const USUAL: &str = r#"
 name = "usual"
 cores = 2
 partition = [
@@ -61,6 +61,10 @@ impl Sample {
     }
 
     pub fn of(text: &str, board: &'static Board) -> Self {
+        Self::if_it_fits(text, board).unwrap()
+    }
+
+    pub fn if_it_fits(text: &str, board: &'static Board) -> Result<Self, Rejection> {
         let system = System::parse("system.toml", text).unwrap_or_else(|error| panic!("{error}"));
         let page = |number: u64| board.load_address + number * PAGE_SIZE;
         let header = ImageHeader {
@@ -84,8 +88,8 @@ impl Sample {
         let contents: Vec<_> = system.regions.iter().map(filled).collect();
         let mut bytes = header.as_bytes().to_vec();
         bytes.resize(3 * PAGE_SIZE as usize, 0);
-        bytes.extend(lay_out(&system, board, &header, &[], &programs, &contents).unwrap().bytes);
-        Self { system, header, bytes, board }
+        bytes.extend(lay_out(&system, board, &header, &[], &programs, &contents)?.bytes);
+        Ok(Self { system, header, bytes, board })
     }
 
     pub fn audit(&self) -> Result<Summary, Findings> {
