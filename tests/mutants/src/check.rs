@@ -110,6 +110,32 @@ pub const REGIONS: Check = Check {
     kernel: Some(&[]),
 };
 
+pub const FALSE_MODELS: Check = Check {
+    name: "false models",
+    folder: "verification/picore",
+    test: "explorer",
+    filters: &["the_prover_tells_each_true_model"],
+    evidence: "left: Proved",
+    kernel: None,
+};
+
+pub const FLOW_RULES: Check = Check {
+    name: "prover tests",
+    test: "prover",
+    filters: &["an_event_that_changes_hands"],
+    evidence: "left: (Proved",
+    ..FALSE_MODELS
+};
+
+pub const BUILDS: Check = Check {
+    name: "build tests",
+    folder: "tools/toolchain",
+    test: "build",
+    filters: &["a_program_follows"],
+    evidence: "FAILED",
+    kernel: None,
+};
+
 #[derive(Debug, PartialEq, Eq)]
 pub enum Verdict {
     Passed,
@@ -119,8 +145,19 @@ pub enum Verdict {
 }
 
 impl Check {
-    pub const ALL: &[Self] =
-        &[PROOF, LOCK_STEP, TRACE, AUDIT, TWO_RUNS, LOOM, CONTAINMENT, REGIONS];
+    pub const ALL: &[Self] = &[
+        PROOF,
+        LOCK_STEP,
+        TRACE,
+        AUDIT,
+        TWO_RUNS,
+        LOOM,
+        CONTAINMENT,
+        REGIONS,
+        FALSE_MODELS,
+        FLOW_RULES,
+        BUILDS,
+    ];
 
     /// The same check, narrowed to the tests that catch a mutant, so that no time goes on the others.
     pub const fn only(self, filters: &'static [&'static str]) -> Self {

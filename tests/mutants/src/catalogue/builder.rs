@@ -56,4 +56,10 @@ pub const MUTANTS: &[Mutant] = &[
         )],
         caught_by: &[AUDIT],
     },
+    Mutant {
+        name: "state-leaves-first-bank",
+        summary: "the kernel's state runs on into a second bank of memory",
+        edits: &[("tools/image/src/planner.rs", "kernels.max(total", "(kernels * 0).max(total")],
+        caught_by: &[AUDIT.only(&["only_just_fits"])],
+    },
 ];

@@ -1,9 +1,11 @@
 //! The mutants, by where they are planted.
 
 mod builder;
+mod cache;
 mod events;
 mod model;
 mod port;
+mod prover;
 mod regions;
 mod switch;
 
@@ -17,6 +19,8 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         port::MUTANTS,
         builder::MUTANTS,
         regions::MUTANTS,
+        prover::MUTANTS,
+        cache::MUTANTS,
     ]
     .into_iter()
     .flatten()

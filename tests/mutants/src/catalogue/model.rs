@@ -52,4 +52,44 @@ pub const MUTANTS: &[Mutant] = &[
         )],
         caught_by: &[PROOF],
     },
+    Mutant {
+        name: "model-plants-registers",
+        summary: "in the model, a timer puts a guard's input in its registers, for an upcall to store",
+        edits: &[(
+            MODEL,
+            "context[cur[k]] { timer := none,",
+            "context[cur[k]] { timer := none, registers := IF port_count[me(k)] > 0 THEN slots[channel(k, 0)][0].data ELSE 0,",
+        )],
+        caught_by: &[PROOF],
+    },
+    Mutant {
+        name: "model-stops-unasked",
+        summary: "in the model, reading its notices stops a partition",
+        edits: &[(
+            MODEL,
+            "is_restart := restarted[v];",
+            "is_restart, life[me(k)].phase := restarted[v], Stopped;",
+        )],
+        caught_by: &[PROOF],
+    },
+    Mutant {
+        name: "model-wipes-live-page",
+        summary: "in the model, starting a virtual CPU clears a page that the others are using",
+        edits: &[(
+            MODEL,
+            "signalled[v] := is_first AND signalled[v];",
+            "signalled[v], memory[p][life[p].dirty_pages] := is_first AND signalled[v], 0;",
+        )],
+        caught_by: &[PROOF],
+    },
+    Mutant {
+        name: "model-forwards-in-stamp",
+        summary: "in the model, a guard's input leaves in the time stamp of its next message",
+        edits: &[(
+            MODEL,
+            "stamp := now,",
+            "stamp := IF port_count[me(k)] > 0 THEN slots[channel(k, 0)][0].data ELSE 0,",
+        )],
+        caught_by: &[PROOF],
+    },
 ];

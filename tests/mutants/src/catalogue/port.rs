@@ -34,4 +34,24 @@ pub const MUTANTS: &[Mutant] = &[
         )],
         caught_by: &[CONTAINMENT.only(&["every_interrupt_reaches"])],
     },
+    Mutant {
+        name: "resume-masks-timer",
+        summary: "a partition can resume itself with interrupts masked",
+        edits: &[(
+            "kernel/aarch64/src/vectors.s",
+            "and x4, x4, #0xF0000000",
+            "and x6, x4, #0x80; and x4, x4, #0xF0000000; orr x4, x4, x6",
+        )],
+        caught_by: &[CONTAINMENT.only(&["no_flag_that_a_partition"])],
+    },
+    Mutant {
+        name: "signal-hits-neighbours",
+        summary: "a signal to one core also interrupts each core with a lower number",
+        edits: &[(
+            "kernel/aarch64/src/hardware.rs",
+            "gic::interrupt_cores(1 << core);",
+            "gic::interrupt_cores((2 << core) - 1);",
+        )],
+        caught_by: &[CONTAINMENT.only(&["interrupt_no_other_core"])],
+    },
 ];

@@ -15,7 +15,9 @@ fn it_writes_what_check_accepts_and_replaces_only_when_forced() {
     assert_eq!(fs::read_to_string(&output).unwrap(), "mine");
 
     let forced = bulkhead(&["import", MODULE, "-o", path, "--force"]);
-    assert!(forced.status == 0 && forced.stderr.contains("not carried over: <Undeclared:Extension>"));
+    assert!(
+        forced.status == 0 && forced.stderr.contains("not carried over: <Undeclared:Extension>")
+    );
     assert_eq!(fs::read_to_string(&output).unwrap(), bulkhead(&["import", MODULE]).stdout);
     assert_eq!(bulkhead(&["check", path]).status, 0);
 }

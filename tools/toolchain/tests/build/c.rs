@@ -127,5 +127,32 @@ fn a_program_follows_every_file_that_is_read_or_would_be() {
     }
     std::fs::remove_file(folder.join("src/more.c")).unwrap();
     archive("new archive");
-    assert!(holds(&build_program(program).0, "new archive"));
+    assert!(holds(&build_program(program.clone()).0, "new archive"));
+
+    let (paths, cflags) = (vec![folder.join("src/*")], vec!["-Llib".into(), "-lpart".into()]);
+    let by_flag = Program { paths, cflags, ..program };
+    assert!(holds(&build_program(by_flag.clone()).0, "new archive"));
+    archive("found by a flag");
+    assert!(holds(&build_program(by_flag).0, "found by a flag"));
+}
+
+#[test]
+fn a_program_follows_each_of_its_options() {
+    let root = tempfile::tempdir().unwrap();
+    let file = root.path().join("main.c");
+    put(&file, "#include <stdio.h>\n#include <word.h>\nint main(void) { puts(WORD A B); }\n");
+    for name in ["old", "new"] {
+        put(root.path().join(name).join("word.h"), &format!("#define WORD {name:?}\n"));
+    }
+    for [word, a, b] in
+        [["old"; 3], ["new", "old", "old"], ["old", "new", "old"], ["old", "old", "new"]]
+    {
+        let program = Program {
+            include: vec![root.path().join(word)],
+            defines: vec![("A".into(), format!("{a:?}"))],
+            cflags: vec![format!("-DB={b:?}")],
+            ..program(std::slice::from_ref(&file))
+        };
+        assert!(holds(&build_program(program).0, &[word, a, b].concat()), "{word} {a} {b}");
+    }
 }

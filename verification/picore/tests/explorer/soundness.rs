@@ -55,6 +55,19 @@ const TRAPS: &[[&str; 3]] = &[
     // So can the number of steps that an event takes.
     ["DOMAINS bool  VAR h: bool  VIEW true: h  VIEW false: 0
       EVENT E DOMAIN false THEN IF h THEN SKIP ELSE ? END END  SYSTEM { E }", "SKIP", "SKIP; SKIP"],
+    // Branches of one length can still differ in whether they wait, there or later.
+    ["DOMAINS bool  VAR h: bool  VIEW true: h  VIEW false: 0
+      EVENT E DOMAIN false THEN IF h THEN SKIP ELSE AWAIT ? THEN SKIP END END END  SYSTEM { E }", "true", "false"],
+    ["DOMAINS bool  VAR h: bool  VIEW true: h  VIEW false: 0  EVENT E DOMAIN false LOCAL t: 0..1 := 0
+      THEN IF h THEN t := 0 ELSE t := 1 END; AWAIT ? THEN SKIP END END  SYSTEM { E }", "true", "t = 1"],
+    // The last statement of a loop is not the event's last step, so it has to keep the domain.
+    ["DOMAINS bool  POLICY false ~> true  VAR mode: bool := false  VAR h: bool  VIEW _: mode  VIEW true: h
+      EVENT E DOMAIN mode THEN WHILE NOT mode OR h DO mode := ? END END  SYSTEM E", "mode", "true"],
+    // Widened views cover every event's domain, and have to meet SCE as well as LRE.
+    ["ENUM D = High | Picker | Helper(0..1) | Low  DOMAINS D  POLICY Picker ~> Helper(_), Helper(_) ~> Low
+      VAR h: 0..1  VAR cur: 0..1 := 0  VAR l: 0..1 := 0  VIEW High: h  VIEW Low: l
+      EVENT Pick DOMAIN Picker THEN cur := ? END  EVENT Copy DOMAIN Helper(cur) THEN l := cur END
+      EVENT Rest DOMAIN Low THEN SKIP END  SYSTEM { Pick, Copy, Rest }", "1", "h"],
 ];
 
 fn fill(template: &str, pieces: &str) -> String {

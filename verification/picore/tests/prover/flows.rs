@@ -225,6 +225,9 @@ fn an_event_that_changes_hands_has_to_suit_every_domain() {
     assert_earns(&model("h := v"), Theorem::Noninfluence);
     assert_breaks(&model("l := IF mode = Low THEN v ELSE l"), &[Rule::Domain]);
     assert_breaks(&model("AWAIT mode = Low OR h = 1 THEN SKIP END"), &[Rule::Domain]);
+    let with_local = |body| with(&model(body), "mode THEN", "mode LOCAL t: 0..1 := 0 THEN");
+    assert_earns(&with_local("t := v"), Theorem::Noninfluence);
+    assert_breaks(&with_local("t := IF mode = High THEN h ELSE 0"), &[Rule::Domain]);
 }
 
 #[test]

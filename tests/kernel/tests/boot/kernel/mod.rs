@@ -9,6 +9,7 @@ mod interrupts;
 mod margins;
 mod messages;
 mod panic;
+mod preemption;
 mod schedule;
 mod space;
 mod time;
