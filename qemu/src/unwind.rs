@@ -5,16 +5,13 @@ use addr2line::gimli::{
     UnwindSection,
 };
 use bulkhead_abi::service::Registers;
-use object::{Object, ObjectSection, ObjectSegment, ObjectSymbol};
+use object::{Object, ObjectSection, ObjectSymbol};
 
 use crate::Symbols;
 
-const FRAME_POINTER: usize = 29;
 const LINK: usize = 30;
 const STACK_POINTER: Register = Register(31);
 const INSTRUCTION_SIZE: u64 = 4;
-/// `sub sp, sp, #4096`
-const TAKE_PAGE: u32 = 0xD140_07FF;
 /// A stack that is damaged can lead round in a circle.
 const MOST_FRAMES: usize = 64;
 
@@ -66,67 +63,14 @@ impl Symbols<'_> {
         Some(caller)
     }
 
-    /// Rust code and the libraries that come ready built have no tables here. This adds up what the function's code
-    /// has taken from the stack so far, and sees where it has put the frame and link registers.
     fn caller_by_prologue(&self, callee: &Registers, read: Read) -> Option<Registers> {
         let start = self.function_at(callee.pc)?.address();
-        let mut segments = self.elf.segments();
-        let code = segments.find_map(|it| it.data_range(start, callee.pc - start).ok()?)?;
-        // Both count from the caller's `sp`.
-        let (mut sp, mut saves) = (0, [None; 2]);
-        let mut previous = 0;
-        for mut instruction in code.as_chunks().0.iter().map(|it| u32::from_le_bytes(*it)) {
-            // A large frame is taken in a loop, a page at a time, down to what `sub x9, sp, #n` gave.
-            if instruction == TAKE_PAGE && previous & 0xFFC0_03FF == 0xD140_03E9 {
-                instruction = previous | 31;
-            }
-            previous = instruction;
-            let Some(push) = Push::decode(instruction) else { continue };
-            sp += push.growth;
-            for (number, offset) in push.stored.into_iter().zip([0, 8]) {
-                if let Some(save) =
-                    number.and_then(|it| saves.get_mut(it.checked_sub(FRAME_POINTER)?))
-                {
-                    save.get_or_insert(sp + push.offset + offset);
-                }
-            }
-        }
-        let mut caller = Registers { sp: callee.sp.wrapping_add_signed(-sp), ..*callee };
-        for (place, save) in caller.x[FRAME_POINTER..].iter_mut().zip(saves) {
-            *place = save.and_then(|it| read(caller.sp.wrapping_add_signed(it))).unwrap_or(*place);
+        let frame = self.frames_in(start..callee.pc)?.pop()?;
+        let mut caller = Registers { sp: callee.sp.wrapping_add_signed(frame.size), ..*callee };
+        for (number, offset) in frame.saves {
+            let place = &mut caller.x[number];
+            *place = read(caller.sp.wrapping_add_signed(offset)).unwrap_or(*place);
         }
         Some(caller)
-    }
-}
-
-/// An instruction that lowers `sp`, stores registers relative to it, or does both.
-struct Push {
-    growth: i64,
-    offset: i64,
-    stored: [Option<usize>; 2],
-}
-
-impl Push {
-    fn decode(instruction: u32) -> Option<Self> {
-        let field = |lowest: u32, width: u32| i64::from(instruction >> lowest & ((1 << width) - 1));
-        let signed = |lowest, width| field(lowest, width) << (64 - width) >> (64 - width);
-        let [first, second] = [0, 10].map(|lowest| Some(field(lowest, 5) as usize));
-        let (growth, offset, stored) = match instruction >> 22 {
-            _ if field(5, 5) != 31 => return None,
-            // sub sp, sp, #n
-            0x344 | 0x345 if first == Some(31) => {
-                (-(field(10, 12) << (12 * field(22, 1))), 0, [None; 2])
-            }
-            // stp with and without write-back, and then of floating-point registers with it
-            0x2A6 => (8 * signed(15, 7), 0, [first, second]),
-            0x2A4 => (0, 8 * signed(15, 7), [first, second]),
-            0x1B6 => (8 * signed(15, 7), 0, [None; 2]),
-            // str, likewise
-            0x3E0 if field(10, 2) == 3 => (signed(12, 9), 0, [first, None]),
-            0x3E4 => (0, 8 * field(10, 12), [first, None]),
-            0x3F0 if field(10, 2) == 3 => (signed(12, 9), 0, [None; 2]),
-            _ => return None,
-        };
-        Some(Self { growth, offset, stored })
     }
 }

@@ -1,8 +1,11 @@
 # Stops GDB at one partition's faults, and adds `info processes` and `enter-partition`.
 # `bulkhead run --gdb` puts FACTS above this text. $own is the partition's ASID.
+from bisect import bisect_right
+from types import SimpleNamespace
 from typing import Iterator, Optional
 
 import gdb
+import gdb.unwinder
 
 LAYOUT: dict[str, int] = FACTS["layout"] or {}
 PARTITION: str = FACTS["partition"]
@@ -32,6 +35,38 @@ def is_in_partition() -> bool:
 
 def read(address: int, size: int = 8) -> int:
     return int.from_bytes(gdb.selected_inferior().read_memory(address, size).tobytes(), "little")
+
+
+class RustUnwinder(gdb.unwinder.Unwinder):
+    """Rust code has no call frame information, and GDB's own guess often fails on it."""
+
+    def __init__(self) -> None:
+        super().__init__("bulkhead")
+        self.functions = FACTS["rust_functions"]
+        self.starts = [start for start, _, _ in self.functions]
+
+    def __call__(self, pending: gdb.PendingFrame) -> Optional[gdb.UnwindInfo]:
+        pc, sp = pending.read_register("pc"), pending.read_register("sp")
+        # A call that never returns can be a function's last instruction.
+        index = bisect_right(self.starts, int(pc) - (pending.level() > 0)) - 1
+        if index < 0 or int(pc) > self.functions[index][1]:
+            return None
+        start, _, frames = self.functions[index]
+        _, size, saves = [frame for frame in frames if frame[0] <= int(pc)][-1]
+        values = {number: pending.read_register(f"x{number}") for number in range(19, 31)}
+        for number, offset in saves:
+            try:
+                values[number] = gdb.Value(read(int(sp) + size + offset)).cast(values[number].type)
+            except gdb.MemoryError:
+                return None
+        top = gdb.Value(int(sp) + size).cast(sp.type)
+        caller = pending.create_unwind_info(SimpleNamespace(sp=top, pc=gdb.Value(start).cast(pc.type)))
+        for number, value in values.items():
+            if not value.is_optimized_out:
+                caller.add_saved_register(f"x{number}", value)
+        caller.add_saved_register("sp", top)
+        caller.add_saved_register("pc", values[30].cast(pc.type))
+        return caller
 
 
 def print_stack() -> None:
@@ -170,6 +205,8 @@ class InfoProcesses(gdb.Command):
         if not LAYOUT:
             raise gdb.GdbError(f"The program of {PARTITION} was not built with this release's SDK.")
         selected = gdb.selected_thread()
+        if selected is None:
+            raise gdb.GdbError("The board is not running.")
         if not select_core_in_partition():
             raise gdb.GdbError(f"No core is in {PARTITION}. `enter-partition` runs until one is.")
         try:
@@ -208,6 +245,7 @@ class EnterPartition(gdb.Command):
         gdb.execute("continue")
 
 
+gdb.unwinder.register_unwinder(None, RustUnwinder(), replace=True)
 InfoProcesses()
 EnterPartition()
 if FACTS["fault"] is not None and FACTS["health_monitor"] is not None:

@@ -29,7 +29,20 @@ pub use usage::{Table, Usage};
 pub fn gdb_script(partition: &str, kernel: &[u8], program: &[u8]) -> String {
     let kernel = Symbols::of(kernel);
     let find = |ending| kernel.as_ref()?.function_ending_in(ending);
+    let symbols = Symbols::of(program);
+    let is_rust = |address| {
+        let places = symbols.iter().flat_map(|symbols| symbols.places(address));
+        places.last().is_some_and(|place| place.is_in(|file| file.ends_with(".rs")))
+    };
+    let mut functions: Vec<_> = symbols.iter().flat_map(Symbols::frames).collect();
+    functions.retain(|(code, _)| !code.is_empty() && is_rust(code.start));
+    functions.sort_by_key(|(code, _)| code.start);
+    let functions = functions.into_iter().map(|(code, frames)| {
+        let frames = frames.into_iter().map(|it| (it.address, it.size, Vec::from_iter(it.saves)));
+        (code.start, code.end, Vec::from_iter(frames))
+    });
     let facts = json!({
+        "rust_functions": Vec::from_iter(functions),
         "partition": partition,
         "fault": find(">::fault"),
         "health_monitor": find(">::health_monitor"),

@@ -71,8 +71,12 @@ fn in_real_time_every_fault_has_its_backtrace_and_the_run_goes_on() {
 fn debug(partition: &str, commands: &[&str]) -> (String, String) {
     let partitions = [("assert", ""), ("finish", ""), (partition, "")];
     let folder = system(&format!("gdb_{partition}"), &plan(&partitions).to_string());
+    debug_in(&folder, partition, commands)
+}
+
+fn debug_in(folder: &str, partition: &str, commands: &[&str]) -> (String, String) {
     let mut run = time_limited(env!("CARGO_BIN_EXE_bulkhead"));
-    run.args(["run", &folder, "--frames", "9", "--deterministic", "--gdb", "--gdb-port", "0"]);
+    run.args(["run", folder, "--frames", "9", "--deterministic", "--gdb", "--gdb-port", "0"]);
     let mut run = run.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut advice = BufReader::new(run.stderr.take().unwrap()).lines().map(Result::unwrap);
     assert!(advice.any(|line| line == format!("{partition}:")));
@@ -181,4 +185,6 @@ fn a_panic_in_rust_is_followed_through_a_large_frame() {
         "main.rs:7",
     ];
     assert_in_order(&backtraces(&ran.stdout, "p")[0].join("\n"), &calls);
+    let (shown, _) = debug_in(&folder, "p", &["continue", "backtrace", "kill"]);
+    assert_in_order(&shown, &["raises an error", "main.rs:5", "main.rs:6", "main.rs:7"]);
 }
