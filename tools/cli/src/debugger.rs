@@ -38,7 +38,13 @@ pub fn instructions(address: SocketAddr, system: &System, build: &Build) -> Outc
     let mut text = format!("Waiting for a debugger on {address}. Attach with the symbols of\n");
     for (index, (partition, program)) in system.partitions.iter().zip(&build.programs).enumerate() {
         let (name, asid) = (&partition.name, index + 1);
-        let script = quoted(&save(&gdb_script(name, &build.kernel.bytes, &program.bytes))?);
+        let script = quoted(&save(&gdb_script(
+            name,
+            index,
+            &build.image,
+            &build.kernel.bytes,
+            &program.bytes,
+        ))?);
         let attach = attach(&program.path);
         text += &format!("{name}:\n  {attach} -ex 'set $own = {asid}' -x {script}\n");
     }

@@ -94,16 +94,29 @@ class Process:
         vcpu = LAYOUT["vcpus"] + self.vcpu * LAYOUT["vcpu.size"]
         return read(vcpu + LAYOUT["vcpu.thread"]) == self.thread
 
-    def is_on_this_core(self) -> bool:
-        """Whether the selected core is using the process's stack, and not the dispatcher's."""
+    def uses_stack(self, sp: int) -> bool:
+        """Whether its virtual CPU, with this stack pointer, is in the process and not the dispatcher."""
         dispatcher = read(LAYOUT["vcpus"] + self.vcpu * LAYOUT["vcpu.size"] + LAYOUT["vcpu.stack"])
-        in_dispatcher = 0 <= dispatcher - register("sp") < 4096
-        is_own_vcpu = register("TPIDRRO_EL0") == self.vcpu and register("cpsr") & 0xF == 0
-        return is_own_vcpu and self.is_current() and not in_dispatcher
+        return self.is_current() and not 0 <= dispatcher - sp < 4096
+
+    def has_vcpu_on_this_core(self) -> bool:
+        return register("TPIDRRO_EL0") == self.vcpu and register("cpsr") & 0xF == 0
+
+    def is_on_this_core(self) -> bool:
+        return self.has_vcpu_on_this_core() and self.uses_stack(register("sp"))
+
+    def saved_frame(self) -> int:
+        """The kernel holds the registers of a process that it interrupted, and the runtime all others."""
+        if FACTS["saved_registers"] is not None and not self.has_vcpu_on_this_core():
+            frame = FACTS["saved_registers"] + self.vcpu * FACTS["vcpu_state_size"]
+            sp = read(frame + 8 * PRESERVED["sp"])
+            if sp != 0 and self.uses_stack(sp):
+                return frame
+        return self.thread + LAYOUT["thread.registers"]
 
     def print_saved_stack(self) -> None:
         """GDB unwinds only from a core's registers, so this lends it the core for a moment."""
-        frame = self.thread + LAYOUT["thread.registers"]
+        frame = self.saved_frame()
         originals = {name: register(name) for name in PRESERVED}
         try:
             for name, place in PRESERVED.items():

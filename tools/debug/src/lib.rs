@@ -17,7 +17,9 @@ mod stub;
 mod usage;
 
 use bulkhead_abi::service::Service;
+use bulkhead_abi::tables::VCPU_STATE_SIZE;
 use bulkhead_qemu::Symbols;
+use bulkhead_trace::{AddressSpaces, SAVED_REGISTERS};
 use serde_json::json;
 
 pub use crash::{Crash, Probe, Target};
@@ -25,8 +27,14 @@ pub use exits::Exits;
 pub use meter::Meter;
 pub use usage::{Table, Usage};
 
-/// A Python script that teaches GDB about one partition. Both files are ELF files, or empty.
-pub fn gdb_script(partition: &str, kernel: &[u8], program: &[u8]) -> String {
+/// A Python script that teaches GDB about one partition. `kernel` and `program` are ELF files, or empty.
+pub fn gdb_script(
+    partition: &str,
+    index: usize,
+    image: &[u8],
+    kernel: &[u8],
+    program: &[u8],
+) -> String {
     let kernel = Symbols::of(kernel);
     let find = |ending| kernel.as_ref()?.function_ending_in(ending);
     let symbols = Symbols::of(program);
@@ -41,7 +49,10 @@ pub fn gdb_script(partition: &str, kernel: &[u8], program: &[u8]) -> String {
         let frames = frames.into_iter().map(|it| (it.address, it.size, Vec::from_iter(it.saves)));
         (code.start, code.end, Vec::from_iter(frames))
     });
+    let tables = AddressSpaces::of_image(image).and_then(|spaces| spaces.partition(index));
     let facts = json!({
+        "saved_registers": tables.map(|it| it.vcpus.address + SAVED_REGISTERS as u64),
+        "vcpu_state_size": VCPU_STATE_SIZE,
         "rust_functions": Vec::from_iter(functions),
         "partition": partition,
         "fault": find(">::fault"),

@@ -185,6 +185,20 @@ fn a_panic_in_rust_is_followed_through_a_large_frame() {
         "main.rs:7",
     ];
     assert_in_order(&backtraces(&ran.stdout, "p")[0].join("\n"), &calls);
-    let (shown, _) = debug_in(&folder, "p", &["continue", "backtrace", "kill"]);
-    assert_in_order(&shown, &["raises an error", "main.rs:5", "main.rs:6", "main.rs:7"]);
+    // The first stop is in the kernel, as it returns from printing the panic's message.
+    let commands = [
+        "tbreak panicky::pick",
+        "continue",
+        "enter-partition",
+        "info processes",
+        "continue",
+        "backtrace",
+        "kill",
+    ];
+    let (shown, _) = debug_in(&folder, "p", &commands);
+    let calls = ["main.rs:5", "main.rs:6", "main.rs:7"];
+    assert_in_order(
+        &shown,
+        &[&["Process \"main\": ready"], &calls[..], &["raises an error"], &calls].concat(),
+    );
 }
