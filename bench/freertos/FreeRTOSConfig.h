@@ -1,5 +1,10 @@
 /* FreeRTOS at its fastest on QEMU's virt, short of giving up the floating-point registers, which
  * Bulkhead keeps for every process too. It has no assertions, stack checks or tick. */
+#ifndef __ASSEMBLER__
+/* The port calls memset without declaring it, which GCC 14 refuses. */
+#include <string.h>
+#endif
+
 #define configUSE_PREEMPTION 1
 #define configUSE_TIME_SLICING 0
 #define configUSE_PORT_OPTIMISED_TASK_SELECTION 1
