@@ -64,7 +64,7 @@ int main(void)
 {
     PARTITION_STATUS_TYPE status = GET(PARTITION_STATUS_TYPE, GET_PARTITION_STATUS);
     if (status.START_CONDITION != NORMAL_START)
-        return printf("restarted\n");
+        return printf("restarted\n") < 0;
     which = status.IDENTIFIER;
     bulkhead_use_first_fit_heap();
     PROCESS_ID_TYPE holder = create("holder", hold_a_lock, LOW, FOREVER, FOREVER);
