@@ -21,8 +21,9 @@
 #define SET_MODULE_SCHEDULE 16 /* (schedule) */
 #define GET_MODULE_SCHEDULE_STATUS 17 /* () */
 #define GET_WINDOW_END 18 /* () */
-#define SERVICES 19
-#define IS_DIRECT(number) ((number) < 64 && 0x7ful >> (number) & 1)
+#define ENABLE_UPCALLS 19 /* () */
+#define SERVICES 20
+#define IS_DIRECT(number) ((number) < 64 && 0x8007ful >> (number) & 1)
 
 /* ReturnCode */
 #define NO_ERROR 0

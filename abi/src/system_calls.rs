@@ -6,7 +6,7 @@
 use crate::system_call_macro::system_calls;
 
 system_calls! {
-    // These need only the caller's tables and the clock. The kernel tests for them in this order.
+    // These run without saving the caller's registers. The kernel tests for them in this order.
     direct {
         /// Replaces the message of a sampling channel, and stamps it with the time.
         ///
@@ -77,6 +77,10 @@ system_calls! {
             /// The number of a queuing destination.
             port,
         }
+
+        /// Turns upcalls on, provided that there is a handler and no cause is waiting. The value is 1
+        /// if it did, and 0 if they stay off. `Resume` turns them on even if a cause is waiting.
+        EnableUpcalls = 19, "Enable_Upcalls", enable_upcalls {}
     }
 
     // These run with the caller's registers saved, and can use its virtual CPU and its window.
@@ -89,7 +93,8 @@ system_calls! {
             length,
         }
 
-        /// Installs the virtual CPU's upcall handler. Upcalls stay off until `Resume`.
+        /// Installs the virtual CPU's upcall handler. Upcalls stay off until `Resume` or
+        /// `Enable_Upcalls`.
         SetUpcall = 8, "Set_Upcall", set_upcall {
             /// The address of the handler's code.
             handler,

@@ -6,6 +6,7 @@ use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::service::Registers;
 
 use crate::clock::{Clock, Ticks};
+use crate::state::Context;
 use crate::tables::Partition;
 use crate::user_memory::{Readable, Writable};
 
@@ -46,7 +47,7 @@ pub trait Hardware: Copy {
     fn load_floats(self, registers: &FloatRegisters);
     fn save_floats(self, registers: &mut FloatRegisters);
     /// Runs the entered partition, serving its direct services, until it traps.
-    fn run(self, registers: &mut Registers, partition: &Partition, clock: &Clock) -> Trap;
+    fn run(self, context: &mut Context, partition: &Partition, clock: &Clock) -> Trap;
 
     /// The item that a partition's number names. Not even speculation reaches past the list.
     fn pick<T>(self, items: &[T], number: u64) -> Option<&T>;

@@ -39,6 +39,7 @@ pub use events::core_init::Kernel;
 pub use events::schedule::Core;
 use events::window::OpenWindow;
 pub use hardware::Hardware;
+pub use state::Context;
 
 /// The board that this kernel is compiled for.
 pub const BOARD: &Board = Board::for_build(option_env!("BULKHEAD_BOARD"));

@@ -6,6 +6,7 @@
 use core::arch::asm;
 
 use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::service::Registers;
 
 /// # Safety
 /// Both ranges are normal memory and do not overlap, and `to` may be written.
@@ -63,6 +64,32 @@ pub unsafe fn bytes(from: u64, to: u64, length: u64) {
             a = out(reg) _,
             b = out(reg) _,
             options(nostack),
+        );
+    }
+}
+
+/// Copies one [`Registers`] without a loop, since every upcall waits for it.
+///
+/// # Safety
+/// As for [`bytes`].
+#[inline(always)]
+pub unsafe fn registers(from: u64, to: u64) {
+    const { assert!(size_of::<Registers>() % 16 == 8) };
+    // SAFETY: the pairs and the last word are exactly the ranges.
+    unsafe {
+        asm!(
+            ".rept {pairs}",
+            "ldp {a}, {b}, [{from}], #16",
+            "stp {a}, {b}, [{to}], #16",
+            ".endr",
+            "ldr {a}, [{from}]",
+            "str {a}, [{to}]",
+            pairs = const size_of::<Registers>() / 16,
+            from = inout(reg) from => _,
+            to = inout(reg) to => _,
+            a = out(reg) _,
+            b = out(reg) _,
+            options(nostack, preserves_flags),
         );
     }
 }

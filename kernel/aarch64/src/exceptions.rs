@@ -7,6 +7,7 @@ use bulkhead_abi::address_space::STACK_VIEWS;
 use bulkhead_abi::codes::ErrorCode;
 use bulkhead_abi::service::{Registers, Reply};
 
+use bulkhead_kernel::Context;
 use bulkhead_kernel::clock::Clock;
 use bulkhead_kernel::events::Caller;
 use bulkhead_kernel::hardware::Trap;
@@ -37,14 +38,15 @@ macro_rules! vectors {
 bulkhead_abi::for_direct_services!(vectors);
 
 #[inline(always)]
-pub fn run(registers: &mut Registers, partition: &Partition, clock: &Clock) -> Trap {
+pub fn run(context: &mut Context, partition: &Partition, clock: &Clock) -> Trap {
+    const { assert!(core::mem::offset_of!(Context, registers) == 0) };
     let reason: u64;
     // SAFETY: whatever the registers hold, they run at EL0, where nothing of the kernel's is mapped. Every
     // register that the assembly does not preserve is given up here.
     unsafe {
         asm!(
             "bl run_partition",
-            inout("x0") core::ptr::from_mut(registers) => reason,
+            inout("x0") core::ptr::from_mut(context) => reason,
             in("x20") partition,
             in("x21") clock,
             lateout("x22") _, lateout("x23") _, lateout("x24") _,
@@ -52,6 +54,7 @@ pub fn run(registers: &mut Registers, partition: &Partition, clock: &Clock) -> T
             clobber_abi("C"),
         );
     }
+    let registers = &context.registers;
     match reason {
         INTERRUPT => Trap::Interrupt,
         SYNCHRONOUS => classify(ESR_EL1.get(), registers),
@@ -95,10 +98,11 @@ extern "C" fn direct_service<const NUMBER: u64>(
     x2: u64,
     partition: &Partition,
     clock: &Clock,
+    context: &mut Context,
 ) -> Reply {
     // SAFETY: `partition` is the one that made the call.
     let hardware = unsafe { Aarch64::new() };
-    Caller { hardware, partition, clock }.serve(NUMBER, [x0, x1, x2])
+    Caller::new(hardware, partition, clock, context).serve(NUMBER, [x0, x1, x2])
 }
 
 /// An error from a store arrives late. Taking it here keeps the blame from the next partition.

@@ -8,6 +8,7 @@ use aarch64_cpu::registers::{
     CNTP_CVAL_EL0, CNTPCT_EL0, Readable as _, TPIDRRO_EL0, TTBR0_EL1, Writeable as _,
 };
 use bulkhead_abi::service::Registers;
+use bulkhead_kernel::Context;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::hardware::{FloatRegisters, Hardware, Trap};
 use bulkhead_kernel::tables::Partition;
@@ -149,8 +150,8 @@ impl Hardware for Aarch64 {
     }
 
     #[inline(always)]
-    fn run(self, registers: &mut Registers, partition: &Partition, clock: &Clock) -> Trap {
-        exceptions::run(registers, partition, clock)
+    fn run(self, context: &mut Context, partition: &Partition, clock: &Clock) -> Trap {
+        exceptions::run(context, partition, clock)
     }
 
     #[inline(always)]
@@ -189,13 +190,13 @@ impl Hardware for Aarch64 {
     fn load_registers(self, from: Readable, to: &mut Registers) {
         assert!(from.length() == size_of::<Registers>() as u64);
         // SAFETY: both are mapped for this length, and any bytes are a valid `Registers`.
-        unsafe { copy::bytes(from.address(), core::ptr::from_mut(to) as u64, from.length()) }
+        unsafe { copy::registers(from.address(), core::ptr::from_mut(to) as u64) }
     }
 
     fn store_registers(self, from: &Registers, to: Writable) {
         assert!(to.length() == size_of::<Registers>() as u64);
         // SAFETY: as for `copy_out`. A `Registers` has no padding to give away.
-        unsafe { copy::bytes(core::ptr::from_ref(from) as u64, to.address(), to.length()) }
+        unsafe { copy::registers(core::ptr::from_ref(from) as u64, to.address()) }
     }
 
     fn zero(self, pages: Writable) {

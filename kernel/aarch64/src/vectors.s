@@ -2,7 +2,7 @@
 //
 // While one runs, the kernel's stack ends in the block that `run_partition` pushed:
 .equ PARTITION, 16      // after x29 and x30; then the clock. Both are a direct service's arguments
-.equ REGISTERS, 32          // then the kernel's x19
+.equ REGISTERS, 32          // which begin the context; then the kernel's x19
 .equ TRAPPED_X30, 48
 .equ ZEROS, 56
 .equ SCRATCH, 72        // the partition's x30 and x3, which free two registers for a call
@@ -10,6 +10,8 @@
 
 // The syndrome of `svc #0`. That of another `svc` is greater by its number.
 .equ SERVICE_CALL, 0x56000000
+// Rotated right by this, the syndrome of a call numbered below 32 fits in the operand of a `cmp`.
+.equ ROTATION, 25
 
 // Nothing after an `eret` may run, even speculatively.
 .macro leave
@@ -18,12 +20,13 @@
     isb
 .endm
 
-// Serves the call if w3 is this number. The caller gives up x2 to x18, and the compiler preserves
-// the rest. A table of branches would be shorter, but it would be an indirect branch.
+// Serves the call if w3 is its rotated syndrome. The caller gives up x2 to x18, and the compiler
+// preserves the rest. A table of branches would be shorter, but it would be an indirect branch.
 .macro try_direct_service number, function
-    cmp w3, #\number
+    cmp w3, #(SERVICE_CALL >> ROTATION) + (\number << (32 - ROTATION))
     b.ne 1f
     ldp x3, x4, [sp, #PARTITION]
+    ldr x5, [sp, #REGISTERS]
     bl \function
     ldp x2, x3, [sp, #ZEROS]
     ldp x4, x5, [sp, #ZEROS]
@@ -114,14 +117,13 @@ entry 0x580
 synchronous_exception:
     stp x30, x3, [sp, #SCRATCH]
     mrs x3, esr_el1
-    mov w30, #SERVICE_CALL
-    sub w3, w3, w30
+    ror w3, w3, #ROTATION
     try_each_direct_service
     ldp x30, x3, [sp, #SCRATCH]
     trap {synchronous}
     b save_registers
 
-// x0: the registers; x20: the partition; x21: the clock. Preserves only x19 to x21, x29 and sp.
+// x0: the context; x20: the partition; x21: the clock. Preserves only x19 to x21, x29 and sp.
 .global run_partition
 run_partition:
     stp x29, x30, [sp, #-BLOCK]!

@@ -1,12 +1,15 @@
 //! From a system call's number to its event. Both matches expand from the table in
 //! [`bulkhead_abi::system_calls`], so a new call needs no edit here.
 
+use core::cell::Cell;
+
 use bulkhead_abi::codes::{ErrorCode, ReturnCode};
 use bulkhead_abi::service::Reply;
 
 use crate::OpenWindow;
 use crate::clock::Clock;
 use crate::hardware::Hardware;
+use crate::state::Context;
 use crate::tables::Partition;
 
 const INSTRUCTION_SIZE: u64 = 4;
@@ -18,9 +21,25 @@ pub struct Caller<'a, H> {
     /// The partition that was last entered on this core.
     pub partition: &'a Partition,
     pub clock: &'a Clock,
+    pub(super) upcalls_on: &'a Cell<bool>,
+    pub(super) has_handler: bool,
+    pub(super) causes: u64,
 }
 
-impl<H: Hardware> Caller<'_, H> {
+impl<'a, H: Hardware> Caller<'a, H> {
+    /// The registers in `context` are out of date while the partition runs, so they are left out.
+    #[inline(always)]
+    pub fn new(
+        hardware: H,
+        partition: &'a Partition,
+        clock: &'a Clock,
+        context: &'a mut Context,
+    ) -> Self {
+        let (has_handler, causes) = (context.upcall_registers != 0, context.causes);
+        let upcalls_on = Cell::from_mut(&mut context.upcalls_on);
+        Self { hardware, partition, clock, upcalls_on, has_handler, causes }
+    }
+
     /// Runs a direct system call, given `x0` to `x2`.
     #[inline(always)]
     pub fn serve(self, number: u64, arguments: [u64; 3]) -> Reply {

@@ -5,7 +5,7 @@
 //! |---|---|
 //! | [`Core`](crate::Core) | Walk one core's schedule |
 //! | `OpenWindow` | Act for the virtual CPU that has the core, with its registers saved |
-//! | [`Caller`] | Are the direct system calls, which need only the caller's tables |
+//! | [`Caller`] | Are the direct system calls, which leave the caller's registers unsaved |
 
 pub(crate) mod core_init;
 mod devices;

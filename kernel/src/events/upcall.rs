@@ -4,9 +4,9 @@ use core::mem;
 
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::service::{Registers, Reply, cause};
-use bulkhead_abi::system_calls::{Resume, SetTimer, SetUpcall, SignalVcpu, Wait};
+use bulkhead_abi::system_calls::{EnableUpcalls, Resume, SetTimer, SetUpcall, SignalVcpu, Wait};
 
-use super::Outcome;
+use super::{Caller, Outcome};
 use crate::OpenWindow;
 use crate::hardware::Hardware;
 use crate::mailbox::Notice;
@@ -15,6 +15,16 @@ use crate::user_memory::{Readable, Writable};
 
 const REGISTERS_SIZE: u64 = size_of::<Registers>() as u64;
 const STACK_ALIGNMENT: u64 = 16;
+
+impl<H: Hardware> Caller<'_, H> {
+    /// A direct call cannot make an upcall, so it must not turn them on over a cause that is waiting.
+    /// Any later cause begins with an interrupt or a full call, and is delivered on the way back.
+    #[inline(always)]
+    pub(super) fn enable_upcalls(self, _: EnableUpcalls) -> Outcome {
+        self.upcalls_on.set(self.has_handler && self.causes == 0);
+        Ok(Reply::of(self.upcalls_on.get().into()))
+    }
+}
 
 impl<H: Hardware> OpenWindow<'_, H> {
     pub(super) fn set_upcall(&mut self, call: SetUpcall) -> Outcome {

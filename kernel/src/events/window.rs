@@ -61,8 +61,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
     pub(super) fn run(&mut self) {
         while self.make_ready() {
             trace!(self.mark(Run));
-            let registers = &mut self.context.registers;
-            let trap = self.hardware.run(registers, self.partition, &self.core.clock);
+            let trap = self.hardware.run(&mut self.context, self.partition, &self.core.clock);
             trace!(self.mark_trap(trap));
             match trap {
                 Trap::Interrupt if self.hardware.now() >= self.preempt_at => break,

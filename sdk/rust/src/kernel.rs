@@ -131,6 +131,7 @@ services! {
     clear_queuing_port(port: usize) = repeat ClearQueuingPort(port);
     print(line: &[u8]) = repeat Print(line.as_ptr(), line.len());
     set_timer(time: u64) = call SetTimer(time);
+    enable_upcalls() = call EnableUpcalls();
     wait(time: u64) = call Wait(time);
     signal_vcpu(vcpu: usize) = call SignalVcpu(vcpu);
     enable_interrupt(interrupt: u32) = call EnableInterrupt(interrupt);

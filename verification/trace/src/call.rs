@@ -62,7 +62,8 @@ impl Drafter<'_> {
         }
         match service {
             SetModuleSchedule | GetModuleScheduleStatus => Some(Shared::Plans),
-            GetTime | GetWindowEnd | SetUpcall | SetTimer | Wait | Resume | EnableInterrupt => None,
+            GetTime | GetWindowEnd | EnableInterrupt => None,
+            SetUpcall | SetTimer | Wait | Resume | EnableUpcalls => None,
             _ => self.own_partition(),
         }
     }

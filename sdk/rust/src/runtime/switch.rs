@@ -6,8 +6,9 @@
 //!
 //! Everything else goes through the *dispatcher*, which has a stack of its own on each virtual CPU
 //! and runs with upcalls off. The kernel enters it with an upcall, which preempts the running
-//! process. It sleeps while nothing is ready, and it continues a process with `Resume`, since only
-//! the kernel can restore every register at once.
+//! process. It sleeps while nothing is ready. It continues a preempted process with `Resume`, since
+//! only the kernel can restore every register at once. A parked one needs only `Enable_Upcalls`,
+//! unless the timer must be set too or a cause is waiting.
 
 use core::arch::{asm, naked_asm};
 use core::mem::offset_of;
@@ -98,6 +99,21 @@ macro_rules! park {
     };
 }
 
+/// Continues the parked context at `x1`. The assembly must define `thread_pointer`.
+macro_rules! unpark {
+    () => {
+        concat!(
+            preserved!("ld1", "ldp", "x1"),
+            "msr fpcr, x9\n",
+            "msr fpsr, x10\n",
+            "mov sp, x11\n",
+            "ldr x9, [x12, #{thread_pointer}]\n",
+            "msr tpidr_el0, x9\n",
+            "ret\n",
+        )
+    };
+}
+
 const _: () = {
     assert!(offset_of!(Vcpu, thread) == 0 && offset_of!(Thread, registers) == 0);
     assert!(offset_of!(Registers, frame) == 32 * 16 + 16 && size_of::<Frame>() == 4 * 64 + 24);
@@ -106,17 +122,12 @@ const _: () = {
 
 #[unsafe(naked)]
 unsafe extern "C" fn park_and_continue(own: *mut Registers, next: *const Registers) {
-    naked_asm!(
-        park!(),
-        preserved!("ld1", "ldp", "x1"),
-        "msr fpcr, x9",
-        "msr fpsr, x10",
-        "mov sp, x11",
-        "ldr x9, [x12, #{thread_pointer}]",
-        "msr tpidr_el0, x9",
-        "ret",
-        thread_pointer = const offset_of!(Frame, thread_pointer),
-    )
+    naked_asm!(park!(), unpark!(), thread_pointer = const offset_of!(Frame, thread_pointer))
+}
+
+#[unsafe(naked)]
+unsafe extern "C" fn continue_parked(next: *const Registers) -> ! {
+    naked_asm!("mov x1, x0", unpark!(), thread_pointer = const offset_of!(Frame, thread_pointer))
 }
 
 #[unsafe(naked)]
@@ -240,10 +251,15 @@ fn catch_fault(code: u64, address: u64, pc: u64) -> Guard<'static, Runtime> {
 
 fn dispatch(mut runtime: Guard<'static, Runtime>, mut causes: u64) -> ! {
     let vcpu = kernel::vcpu();
-    causes |= Vcpu::current().take_deferred();
+    let deferred = Vcpu::current().take_deferred();
+    // What the kernel's timer is known to hold. Deferring an upcall cancels it, and a service that
+    // yields, with no causes, may have moved the scheduler's.
+    let mut kernel_timer = (causes != 0 && deferred == 0).then_some(runtime.scheduler(vcpu).timer);
+    causes |= deferred;
     runtime.take_off(vcpu);
     loop {
         if causes & cause::TIMER != 0 {
+            kernel_timer = None;
             runtime.handle_timer(vcpu);
         }
         runtime.handle_interrupts(vcpu, causes);
@@ -253,12 +269,17 @@ fn dispatch(mut runtime: Guard<'static, Runtime>, mut causes: u64) -> ! {
             Choice::Run(slot) => {
                 let thread = runtime.put_on(vcpu, slot);
                 runtime.signal_unsettled();
+                thread.make_current();
                 if thread.is_parked() {
-                    core::mem::forget(runtime)
+                    core::mem::forget(runtime);
+                    if kernel_timer == Some(timer) && kernel::enable_upcalls().value != 0 {
+                        // SAFETY: it expects the lock. While that is held, an upcall is deferred
+                        // without touching this stack.
+                        unsafe { continue_parked(thread.registers.get()) }
+                    }
                 } else {
                     drop(runtime)
                 }
-                thread.make_current();
                 // SAFETY: the registers are those that the thread left, or was rewound to.
                 unsafe { resume(thread.registers.get(), timer) }
             }
@@ -268,7 +289,7 @@ fn dispatch(mut runtime: Guard<'static, Runtime>, mut causes: u64) -> ! {
         };
         runtime.signal_unsettled();
         drop(runtime);
-        causes = kernel::wait(wake_time).value;
+        (causes, kernel_timer) = (kernel::wait(wake_time).value, Some(wake_time));
         runtime = RUNTIME.lock();
     }
 }

@@ -33,7 +33,7 @@ fn codes(service: Service) -> &'static [ReturnCode] {
 type Path = (&'static str, fn(&Event) -> bool);
 
 /// Paths that no code tells apart.
-const PATHS: [Path; 11] = [
+const PATHS: [Path; 12] = [
     ("long work that is put off", |it| it.is_put_off),
     ("a torn read", |it| it.service() == Some(ReadSamplingMessage) && is_torn(it)),
     ("a torn receive", |it| it.service() == Some(ReceiveQueuingMessage) && is_torn(it)),
@@ -46,6 +46,9 @@ const PATHS: [Path; 11] = [
     }),
     ("a fault that a handler catches", |it| {
         it.error().is_some() && it.begin.vcpu.is_some_and(|it| it.upcalls_on && it.catches_faults)
+    }),
+    ("upcalls turned on by a direct call", |it| {
+        it.service() == Some(EnableUpcalls) && it.reply().value == 1
     }),
     ("a call of no service", |it| it.begin.kind == Kind::Call && it.service().is_none()),
     ("a late bus error", |it| it.begin.kind == Kind::BusError),

@@ -96,6 +96,7 @@ fn every_sequence_of_upcalls_timers_and_interrupts_in_a_window() {
             call(A0, SetUpcall, [DATA, HEAP + 8, 1]),
             call(A0, Resume, [HEAP, NEVER, 0]),
             call(A0, Resume, [UNMAPPED, 0, 0]),
+            call(A0, EnableUpcalls, [0; 3]),
             call(A0, SetTimer, [0; 3]),
             call(A0, SetTimer, [5000, 0, 0]),
             call(A0, Wait, [NEVER, 0, 0]),

@@ -7,8 +7,9 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bulkhead_abi::codes::ErrorCode;
-use bulkhead_abi::service::{Registers, is_direct};
+use bulkhead_abi::service::{Registers, Reply, is_direct};
 use bulkhead_config::limits::MAX_CORES;
+use bulkhead_kernel::Context;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::events::Caller;
 use bulkhead_kernel::hardware::{FloatRegisters, Trap};
@@ -139,14 +140,14 @@ impl HostCore<'_> {
         chip.floats.insert((partition.index as u8, core.vcpu as u8), value);
     }
 
-    fn call_directly(self, caller: Caller<'_, Self>, number: u64, registers: &mut Registers) {
-        let [port, buffer, length, ..] = registers.x;
+    fn call_directly(self, caller: Caller<'_, Self>, number: u64, arguments: [u64; 3]) -> Reply {
+        let [_, buffer, _] = arguments;
         self.own(|core| core.copied = None);
-        let reply = caller.serve(number, [port, buffer, length]);
+        let reply = caller.serve(number, arguments);
         if let Some((address, _)) = self.own(|core| core.copied.take()) {
             assert_eq!(address, buffer, "the kernel used another buffer than its caller's");
         }
-        (registers.x[0], registers.x[1]) = (reply.status, reply.value);
+        reply
     }
 }
 
@@ -213,22 +214,20 @@ impl Hardware for HostCore<'_> {
         *registers = self.own(|core| core.floats);
     }
 
-    fn run(self, registers: &mut Registers, partition: &Partition, clock: &Clock) -> Trap {
+    fn run(self, context: &mut Context, partition: &Partition, clock: &Clock) -> Trap {
         self.check_entry(partition, clock);
         self.change_floats(partition);
         let vcpu = self.own(|core| core.vcpu) as usize;
         while self.chip.borrow().pending(self.number).is_none() {
             match self.pause(Pause::InPartition { partition: partition.index as usize, vcpu }) {
                 Move::Call(number, arguments) => {
-                    registers.x[..3].copy_from_slice(&arguments);
+                    context.registers.x[..3].copy_from_slice(&arguments);
                     if !is_direct(number) {
                         return Trap::Service(number);
                     }
-                    self.call_directly(
-                        Caller { hardware: self, partition, clock },
-                        number,
-                        registers,
-                    );
+                    let caller = Caller::new(self, partition, clock, context);
+                    let reply = self.call_directly(caller, number, arguments);
+                    context.registers.x[..2].copy_from_slice(&[reply.status, reply.value]);
                 }
                 Move::Fault(code) => return Trap::Fault { code, address: 0 },
                 Move::BadStore => self.own(|core| core.has_bus_error = true),

@@ -46,6 +46,7 @@ impl Program<'_> {
             Fashion::Processes if is_fashionable => match self.random.u8(..12) {
                 0 => self.call(SetUpcall),
                 1 => self.fault_for_handler(),
+                2 => self.call(EnableUpcalls),
                 _ => {
                     self.call_one_of(&[Resume, Resume, SetTimer, Wait, SignalVcpu, EnableInterrupt])
                 }

@@ -5,7 +5,7 @@ use picore::Model;
 use picore::prove::{Options, Outcome, Rule, prove};
 
 /// An event, some of its text, and a leaky replacement. `spy` is any partition.
-const LEAKS: [(&str, &str, &str); 33] = [
+const LEAKS: [(&str, &str, &str); 34] = [
     ("Core_Init", "index := -1", "index := floats[k]"),
     ("Schedule", "plan := requested;", "plan := IF life_locked[spy] THEN plan ELSE requested;"),
     ("Open_Window", "floats[k] := context[v].saved_floats;", ""),
@@ -29,6 +29,7 @@ const LEAKS: [(&str, &str, &str); 33] = [
     ("Set_Upcall", ":= context[cur[k]] {", ":= context[vcpus[spy][0]] {"),
     ("Set_Timer", "context[cur[k]], told", "context[vcpus[spy][0]], told"),
     ("Resume", "load(me(k),", "load(spy,"),
+    ("Enable_Upcalls", "old.causes = 0", "context[vcpus[spy][0]].causes = 0"),
     ("Wait", "answer(0)", "answer(printed[me(k)] - drained[me(k)])"),
     ("Signal_Vcpu", "is_below(vcpu, vcpu_count[me(k)])", "vcpu >= 0"),
     ("Enable_Interrupt", "NOT is_below(interrupt, irq_count[me(k)])", "interrupt < 0"),

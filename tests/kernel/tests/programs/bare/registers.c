@@ -115,6 +115,8 @@ static void across_services(void) {
     across(SET_TIMER, odd, odd, odd, NO_ERROR, false);
     across(WAIT, window_end(), odd, odd, NO_ERROR, true);
     across(SIGNAL_VCPU, 0, odd, odd, NO_ERROR, false);
+    /* The signal is waiting, so upcalls stay off and the value is 0. */
+    across(ENABLE_UPCALLS, odd, odd, odd, NO_ERROR, false);
     across(GET_MODULE_SCHEDULE_STATUS, odd, odd, odd, NO_ERROR, false);
     across(GET_WINDOW_END, odd, odd, odd, NO_ERROR, true);
     across(SET_MODULE_SCHEDULE, odd, odd, odd, INVALID_CONFIG, false);

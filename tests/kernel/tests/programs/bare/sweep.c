@@ -40,7 +40,7 @@ static void sweep(uint64_t start, uint64_t end, bool to_write) {
 
 void run(uint64_t vcpu, uint64_t mode, uint64_t condition) {
     if (upcall.frame.pc == 0) {
-        /* Only Resume turns upcalls on. */
+        /* Resume turns upcalls on. */
         upcall.frame.pc = (uint64_t)start;
         call(SET_UPCALL, skip_instruction, &upcall.frame, true);
         call(RESUME, &upcall.frame, NEVER);
