@@ -72,7 +72,7 @@ pub unsafe fn bytes(from: u64, to: u64, length: u64) {
 ///
 /// # Safety
 /// As for [`bytes`].
-#[inline(always)]
+#[inline(never)]
 pub unsafe fn registers(from: u64, to: u64) {
     const { assert!(size_of::<Registers>() % 16 == 8) };
     // SAFETY: the pairs and the last word are exactly the ranges.
