@@ -79,7 +79,7 @@ fn a_secret_crosses_a_channel_and_nothing_comes_back() {
         for event in ["Core_Init", "Schedule", "Open_Window", "Read_Notices", "Try_To_Start"] {
             (0..2).for_each(|core| call(core, event, &[]));
         }
-        let on_port = [Value::Int(0), buffer.clone(), Value::Int(8)];
+        let on_port = [Value::Int(0), buffer.clone(), Value::Int(8), false.into()];
         call(0, "Compute", &[7, secret, 0, 0].map(Value::Int));
         call(0, "Send_Queuing_Message", &on_port);
         if receives {

@@ -17,7 +17,7 @@ int main(void) {
     CREATE_QUEUING_PORT("in", sizeof life, 16, DESTINATION, FIFO, &in, &code);
     RECEIVE_QUEUING_MESSAGE(in, 0, &life, &length, &code);
     printf("life %d, condition %d, %zu bytes free\n", life, status.START_CONDITION, free_memory);
-    if (life++ == 1000) return printf("finished\n");
+    if (life++ == 1000) return printf("finished\n") < 0;
     SEND_QUEUING_MESSAGE(out, &life, sizeof life, 0, &code);
     leaked = malloc(1000);
     __builtin_trap();
