@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use bulkhead_boards::{BOARDS, Board};
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 use bulkhead_qemu::{Ending, Machine};
 use bulkhead_toolchain::Toolchain;
 
-use crate::{Plan, bare};
+use crate::{Plan, bare, boards};
 
 /// Generous, since it only ever ends a run that has gone wrong.
 pub const TIMEOUT: Duration = Duration::from_secs(400);
@@ -58,12 +58,12 @@ impl Plan {
         Built::new(self.system(), board)
     }
 
-    /// For each board, deterministic.
+    /// For each of the [`boards()`], deterministic.
     pub fn builds(&self) -> impl Iterator<Item = Built> {
-        BOARDS.into_iter().map(|board| self.build(board))
+        boards().into_iter().map(|board| self.build(board))
     }
 
-    /// For each board, with the cores truly in parallel.
+    /// For each of the [`boards()`], with the cores truly in parallel.
     pub fn real_time_builds(&self) -> impl Iterator<Item = Built> {
         self.builds().map(Built::in_real_time)
     }
@@ -95,9 +95,9 @@ impl Scenario {
         Built::new(or_fail(System::parse(self.write().join("system.toml"), &self.toml)), board)
     }
 
-    /// Runs `frames` major frames deterministically on each board, and checks each run.
+    /// Runs `frames` major frames deterministically on each of the [`boards()`], and checks each run.
     pub fn on_each_board(&self, frames: u64, check: impl Fn(&Run)) {
-        for board in BOARDS {
+        for board in boards() {
             check(&self.build(board).run(frames));
         }
     }

@@ -7,10 +7,14 @@
 #[cfg(feature = "boot")]
 pub mod bare;
 #[cfg(feature = "boot")]
+mod boards;
+#[cfg(feature = "boot")]
 mod boot;
 mod plan;
 mod random;
 
+#[cfg(feature = "boot")]
+pub use boards::{boards, every_board};
 #[cfg(feature = "boot")]
 pub use boot::{Built, Run, Scenario, TIMEOUT, TOOLCHAIN};
 pub use plan::Plan;

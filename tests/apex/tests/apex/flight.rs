@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use bulkhead_boards::{BOARDS, Board, VIRT};
+use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::System;
 
-use bulkhead_test_kit::Built;
+use bulkhead_test_kit::{Built, boards};
 
 const SELECTED_ALTITUDE: f32 = 1100.0;
 const SWITCHED: &str = "autopilot: now on the degraded schedule, with one core";
@@ -23,7 +23,7 @@ fn error_in(row: &str) -> Option<f32> {
 
 #[test]
 fn the_altitude_settles_on_each_schedule() {
-    for board in BOARDS {
+    for board in boards() {
         let run = flight(board).run(500);
         let display = run.of("display");
         let (cruise, degraded) =

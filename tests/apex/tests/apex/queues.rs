@@ -1,7 +1,7 @@
 //! Queuing channels between partitions.
 
-use bulkhead_boards::{BOARDS, Board, VIRT};
-use bulkhead_test_kit::{MS, Plan};
+use bulkhead_boards::{Board, VIRT};
+use bulkhead_test_kit::{MS, Plan, boards};
 
 use super::suite::{conforms, conforms_in_the_end, scenario, side_by_side, with_partitions};
 
@@ -15,7 +15,7 @@ fn a_hundred_thousand_messages_cross_between_cores_in_order_with_every_gap_repor
     let plan = two_partitions(100 * MS)
         .queue_of(256, "sender.blocking", "receiver.blocking", 8, "block")
         .queue_of(256, "sender.overwriting", "receiver.overwriting", 8, "overwrite");
-    for board in BOARDS {
+    for board in boards() {
         let built = scenario(&plan, source).build(board).in_real_time();
         assert_ne!(conforms_in_the_end(&built, source, 2).of("receiver")[0], "0 gaps");
     }
@@ -42,7 +42,7 @@ fn senders_views(when_full: &str, board: &'static Board) -> [Vec<String>; 4] {
 
 #[test]
 fn the_sender_of_an_overwriting_queue_learns_nothing_of_the_receiver() {
-    for board in BOARDS {
+    for board in boards() {
         let [first, others @ ..] = senders_views("overwrite", board);
         assert_eq!(first.len(), 15);
         assert!(first.iter().all(|line| line.starts_with("code 0, 0 queued, 0 waiting")));

@@ -3,8 +3,8 @@
 use std::fs;
 
 use bulkhead_abi::address_space::{INFO_ADDRESS, REGION_BASE, ZONE_SIZE};
-use bulkhead_boards::{BOARDS, Board};
-use bulkhead_test_kit::{MS, Plan, Run};
+use bulkhead_boards::Board;
+use bulkhead_test_kit::{MS, Plan, Run, boards};
 
 use super::suite::scenario;
 
@@ -39,7 +39,7 @@ fn run(board: &'static Board, with_the_others_regions: bool) -> Run {
 
 #[test]
 fn a_region_outlives_restarts_and_gives_each_partition_only_its_own_rights() {
-    for board in BOARDS {
+    for board in boards() {
         let (with, without) = (run(board, true), run(board, false));
         let faults = |run: &Run, name: &str| -> Vec<String> {
             let start = format!("[kernel] fault in {name}: ");

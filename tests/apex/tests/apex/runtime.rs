@@ -1,7 +1,7 @@
 //! The runtime beyond the tables: several virtual CPUs, the C library, sleep and devices.
 
-use bulkhead_boards::{BOARDS, VIRT};
-use bulkhead_test_kit::{MS, Plan, Run, US};
+use bulkhead_boards::VIRT;
+use bulkhead_test_kit::{MS, Plan, Run, US, boards};
 
 use super::suite::{
     alone, assert_passed, conforms, conforms_in_the_end, scenario, side_by_side, with_partitions,
@@ -32,7 +32,7 @@ fn a_window_does_not_end_with_the_runtime_locked() {
 fn processes_cooperate_across_virtual_cpus() {
     let source = include_str!("programs/cores.c");
     let scenario = scenario(&two_virtual_cpus(100 * MS), source);
-    for board in BOARDS {
+    for board in boards() {
         conforms_in_the_end(&scenario.build(board), source, 1);
     }
     conforms_in_the_end(&scenario.build(&VIRT).in_real_time(), source, 1);
@@ -50,7 +50,7 @@ fn printf_and_malloc_stay_correct_under_preemption_on_two_virtual_cpus() {
             assert_eq!(lines.collect::<Vec<_>>(), expected.collect::<Vec<_>>());
         }
     };
-    for board in BOARDS {
+    for board in boards() {
         let run = conforms_in_the_end(&scenario.build(board), source, 1);
         assert_whole_lines(&run);
         let preemptions = run.of("p")[400].split(' ').nth(1).unwrap().parse::<u32>().unwrap();

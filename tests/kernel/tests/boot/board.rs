@@ -3,11 +3,11 @@
 use std::fs;
 use std::process::Command;
 
-use bulkhead_boards::{BOARDS, Board, RPI4, VIRT};
+use bulkhead_boards::{Board, RPI4, VIRT};
 use bulkhead_qemu::Ending;
 use tempfile::NamedTempFile;
 
-use bulkhead_test_kit::{Built, Scenario};
+use bulkhead_test_kit::{Built, Scenario, every_board};
 
 const SYSTEM: &str = r#"
 name = "board"
@@ -162,7 +162,7 @@ fn all_code_keeps_to_the_instructions_of_the_bcm2711() {
     let lacking =
         ["aes", "sha1", "sha256", "cas", "swp", "ldadd", "ldclr", "ldset", "ldeor", "ldapr"];
     let toolchain = bulkhead_toolchain::Toolchain::new().unwrap();
-    for board in BOARDS {
+    for board in every_board() {
         let kernel = mnemonics(&toolchain.kernel(board, &[]).unwrap().bytes);
         let program = mnemonics(&built(board, &[]).programs[0]);
         assert!(kernel.iter().any(|it| it == "eret") && program.iter().any(|it| it == "svc"));

@@ -29,7 +29,7 @@ int main(void) { poke(); }
 fn a_fault_is_one_line_with_its_function_and_source_line_and_the_run_goes_on() {
     let folder = system("careless", SYSTEM);
     fs::write(Path::new(&folder).join("careless.c"), PROGRAM).unwrap();
-    for board in ["virt", "rpi4"] {
+    for board in bulkhead_test_kit::boards().into_iter().map(|board| board.name) {
         let run = ["run", &folder, "--board", board, "--frames", "3", "--deterministic"];
         let console = bulkhead(&run).succeeded();
         let [_, _, fault, last] = console.lines().collect::<Vec<_>>()[..] else {

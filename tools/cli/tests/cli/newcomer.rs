@@ -10,8 +10,9 @@ use std::time::Duration;
 use crate::{Ran, bulkhead, command, new_system, scratch, time_limited};
 
 #[test]
-fn a_new_system_runs_in_either_language_on_either_board() {
-    for (language, board) in [("rust", "virt"), ("rust", "rpi4"), ("c", "virt"), ("c", "rpi4")] {
+fn a_new_system_runs_in_either_language_on_every_board() {
+    let boards = bulkhead_test_kit::every_board().into_iter();
+    for (language, board) in boards.flat_map(|it| [("rust", it.name), ("c", it.name)]) {
         let run =
             ["run", new_system(language), "--board", board, "--frames", "4", "--deterministic"];
         let console = bulkhead(&run).succeeded();

@@ -9,10 +9,10 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use bulkhead_abi::service::Service;
-use bulkhead_boards::{BOARDS, VIRT};
+use bulkhead_boards::VIRT;
 use bulkhead_config::System;
 use bulkhead_qemu::{Ending, Machine};
-use bulkhead_test_kit::bare;
+use bulkhead_test_kit::{bare, boards};
 use bulkhead_toolchain::Toolchain;
 use bulkhead_trace::{AddressSpaces, Capture, Event, Trace, Twin, Verdict, ring_address, timeline};
 use serde_json::Value;
@@ -82,7 +82,7 @@ fn traced(system: &str, board: &str, frames: &str, test: &str) -> String {
 
 #[test]
 fn the_flight_example_is_a_timeline_by_core_and_partition_that_the_model_allows() {
-    for board in BOARDS {
+    for board in boards() {
         let Timeline { tracks, .. } = Timeline::parse(&traced(FLIGHT, board.name, "8", "flight"));
         let names = tracks.keys().map(String::as_str).collect::<Vec<_>>().join(", ");
         let expected =
@@ -101,7 +101,7 @@ fn the_flight_example_is_a_timeline_by_core_and_partition_that_the_model_allows(
 
 #[test]
 fn every_service_restarts_and_schedule_switches_on_four_cores_are_allowed() {
-    for board in BOARDS {
+    for board in boards() {
         let text = traced(race(), board.name, "4", "race");
         let timeline = Timeline::parse(&text);
         let others = ["Fault", "Upcall", "Wake", "Timer_Expiry", "Try_To_Start"];
@@ -117,7 +117,7 @@ fn every_service_restarts_and_schedule_switches_on_four_cores_are_allowed() {
 
 #[test]
 fn ctrl_c_ends_a_run_of_truly_parallel_cores_and_keeps_its_trace() {
-    for board in BOARDS {
+    for board in boards() {
         let file = scratch("interrupted").join("run.json");
         let mut run = time_limited(env!("CARGO_BIN_EXE_bulkhead"));
         run.args(["run", race(), "--board", board.name, "--trace"]).arg(&file);
@@ -160,7 +160,7 @@ fn an_ordinary_kernel_has_nothing_of_tracing() {
     let toolchain = Toolchain::new().unwrap();
     // As they are in the mangled name of anything in the module, inlined or not.
     let marks: [&[u8]; 2] = [b"TRACE_RING", b"kernel5trace"];
-    for board in BOARDS {
+    for board in boards() {
         let [ordinary, traced] =
             [&[][..], &["trace"]].map(|it| toolchain.kernel(board, it).unwrap());
         assert_eq!(ring_address(&ordinary.bytes), None);

@@ -4,8 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::service::is_direct;
-use bulkhead_boards::BOARDS;
-use bulkhead_test_kit::{Plan, TOOLCHAIN};
+use bulkhead_test_kit::{Plan, TOOLCHAIN, every_board};
 use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 
 use super::{MS, reports};
@@ -33,7 +32,7 @@ fn call_graph<'a>(elf: &object::File<'a>) -> BTreeMap<&'a str, BTreeSet<&'a str>
 /// Many functions can panic, so this also shows that nothing which reports a panic can.
 #[test]
 fn the_kernel_has_no_recursion() {
-    for board in BOARDS {
+    for board in every_board() {
         let kernel = TOOLCHAIN.kernel(board, &[]).unwrap().bytes;
         let mut graph = call_graph(&object::File::parse(&*kernel).unwrap());
         assert!(graph.values().flatten().any(|callee| callee.contains("report_panic")));
@@ -49,7 +48,7 @@ fn the_kernel_has_no_recursion() {
 
 #[test]
 fn no_direct_system_call_can_panic() {
-    for board in BOARDS {
+    for board in every_board() {
         let kernel = TOOLCHAIN.kernel(board, &[]).unwrap().bytes;
         let mut graph = call_graph(&object::File::parse(&*kernel).unwrap());
         graph.retain(|name, _| name.contains("direct_service"));
@@ -63,7 +62,7 @@ fn an_overflow_of_each_core_s_stack_stops_at_its_own_guard_page() {
     const SYSTEM_CALL_VECTOR: usize = 0x400;
     // `str xzr, [sp, #-16]!`, and a branch back to it.
     const PUSH_FOR_EVER: [u32; 2] = [0xF81F_0FFF, 0x17FF_FFFF];
-    for board in BOARDS {
+    for board in every_board() {
         let kernel = TOOLCHAIN.kernel(board, &[]).unwrap().bytes;
         let stacks =
             object::File::parse(&*kernel).unwrap().symbol_by_name("stacks").unwrap().address();

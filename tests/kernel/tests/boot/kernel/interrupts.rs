@@ -1,9 +1,9 @@
 //! Every interrupt that a partition can own, on every core of every board.
 
 use bulkhead_abi::address_space::PAGE_SIZE;
-use bulkhead_boards::{BOARDS, Board, Device, InterruptController};
+use bulkhead_boards::{Board, Device, InterruptController};
 use bulkhead_config::System;
-use bulkhead_test_kit::{Built, Plan};
+use bulkhead_test_kit::{Built, Plan, every_board};
 
 use super::{US, reports};
 
@@ -58,7 +58,7 @@ fn put_distributor_in_place_of(device: &Device, built: &mut Built) {
 
 #[test]
 fn every_interrupt_reaches_its_owner_on_every_core_and_is_masked_in_other_windows() {
-    for board in BOARDS {
+    for board in every_board() {
         let devices = board.devices.iter().filter(|device| !device.interrupts.is_empty());
         let devices: Vec<_> = devices.filter(|device| can_be_granted(board, device)).collect();
         let owners: [_; 2] = devices.split_at(devices.len() - 1).into();

@@ -3,9 +3,9 @@
 use std::mem::offset_of;
 
 use bulkhead_abi::tables::{BootTable, ImageHeader};
-use bulkhead_boards::{BOARDS, Board, VIRT};
+use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::limits::SHORT_WINDOW_NS;
-use bulkhead_test_kit::{Built, Plan};
+use bulkhead_test_kit::{Built, Plan, boards};
 
 use super::{US, all_finish, numbers, reports};
 
@@ -14,7 +14,7 @@ const FRAME: u64 = 200 * US;
 
 #[test]
 fn a_window_that_starts_just_after_the_frame_does_starts_at_one_instant() {
-    for board in BOARDS {
+    for board in boards() {
         let (turn, margin) = (board.console_turn_ns, board.switch_margin_ns);
         let starts = [50, 0, 1, 90, 130, 170, 400, turn + 100, margin - 1, margin, margin + 50];
         let observe = |name: &str| {

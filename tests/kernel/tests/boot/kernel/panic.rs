@@ -7,9 +7,8 @@ use std::path::Path;
 use std::time::Instant;
 
 use bulkhead_abi::tables::{BootTable, ImageHeader, Partition, Port};
-use bulkhead_boards::BOARDS;
 use bulkhead_qemu::{Ending, Symbols};
-use bulkhead_test_kit::{Built, Plan, TIMEOUT, TOOLCHAIN};
+use bulkhead_test_kit::{Built, Plan, TIMEOUT, TOOLCHAIN, every_board};
 
 use super::MS;
 
@@ -73,7 +72,7 @@ fn panic_line(mut built: Built, kernel: &Symbols) -> String {
 
 #[test]
 fn a_panic_names_its_source_line_and_halts_every_core() {
-    for board in BOARDS {
+    for board in every_board() {
         let mut built = plan().build(board).in_real_time();
         let count = follow(&built, &TO_FIRST_PARTITION) + offset_of!(Partition, interrupt_count);
         built.image[count] = 0xFF;
@@ -90,7 +89,7 @@ fn a_panic_names_its_source_line_and_halts_every_core() {
 
 #[test]
 fn an_exception_in_the_kernel_names_its_address_and_halts_every_core() {
-    for board in BOARDS {
+    for board in every_board() {
         let mut built = plan().build(board);
         let to_port = [&TO_FIRST_PARTITION[..], &[offset_of!(Partition, ports)]].concat();
         let channel = follow(&built, &to_port) + offset_of!(Port, channel);

@@ -1,9 +1,8 @@
 //! A partition reaches nothing but its own memory, registers and ports.
 
 use bulkhead_abi::address_space::{INFO_ADDRESS, PROGRAM_BASE};
-use bulkhead_boards::BOARDS;
 use bulkhead_image::{Program, estimate};
-use bulkhead_test_kit::{Plan, TOOLCHAIN};
+use bulkhead_test_kit::{Plan, TOOLCHAIN, every_board};
 use object::{Object, ObjectSection};
 
 use super::{MS, US, all_finish, assert_passed, numbers, reports, witness};
@@ -17,7 +16,7 @@ fn beside_the_witness(program: &str, settings: &str) -> Plan {
 
 #[test]
 fn each_forbidden_access_or_instruction_faults_only_its_partition_on_every_core() {
-    for board in BOARDS {
+    for board in every_board() {
         let names: Vec<_> = (0..board.cores.len()).map(|core| format!("attacker{core}")).collect();
         let mut plan =
             witness::add_to(Plan::new(names.len(), (1 + 3 * names.len() as u64) * 100 * US))
@@ -122,7 +121,7 @@ fn no_register_carries_data_across_a_switch_a_service_or_a_restart() {
         }
         plan
     };
-    let on_every_core = BOARDS.into_iter().map(|board| plan(board.cores.len()).build(board));
+    let on_every_core = every_board().into_iter().map(|board| plan(board.cores.len()).build(board));
     for built in plan(1).builds().chain(on_every_core) {
         let run = built.run(40);
         for name in names {
@@ -169,7 +168,7 @@ fn the_kernel_is_built_against_speculation() {
     const DSB_NSH: u32 = 0xD503_379F;
     let is_indirect_branch = |word: &u32| word & 0xFFDF_FC1F == 0xD61F_0000;
     let selects_zero = |word: u32| word & 0xFFFF_0C00 == 0x9A9F_0000;
-    for board in BOARDS {
+    for board in every_board() {
         let kernel = TOOLCHAIN.kernel(board, &[]).unwrap().bytes;
         let elf = object::File::parse(&*kernel).unwrap();
         let (words, _) = elf.section_by_name(".text").unwrap().data().unwrap().as_chunks();

@@ -4,9 +4,9 @@ use std::process::Command;
 use std::thread;
 use std::time::Duration;
 
-use bulkhead_boards::{BOARDS, RPI4, VIRT};
+use bulkhead_boards::{RPI4, VIRT};
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
-use bulkhead_test_kit::{Built, Plan, Run};
+use bulkhead_test_kit::{Built, Plan, Run, boards};
 
 use super::margins::with_margin;
 use super::{MS, US, all_finish, numbers, reports};
@@ -75,7 +75,7 @@ fn a_window_starts_at_the_same_time_whatever_came_before() {
         after_each(&["idle", "spin", "stop", "warm", "cold", "flood", "events", "timers"], 10);
     let late = after_each(&["late_clock", "late_write", "late_read", "late_fault"], FRAMES);
     let printing = after_each(&["late_print"], FRAMES);
-    for board in BOARDS {
+    for board in boards() {
         let observe = |plan: &Plan| Observed::on_time(&plan.build(board));
         let (alone, _) = observe(&after_each(&["idle"], 10));
         assert!((SLOT..SLOT + US).contains(&alone.earliest_ns));
@@ -115,7 +115,7 @@ fn the_most_partitions_that_can_flood_the_console_move_no_window() {
 #[test]
 fn a_partition_is_preempted_one_margin_before_its_window_ends() {
     let plan = Plan::new(1, MS).partition("a", "bare/ticker.c", "").window(0, "a", 0, 300 * US);
-    for board in BOARDS {
+    for board in boards() {
         let preempted_at = |plan: &Plan| numbers::<3>(plan.build(board).run(1).of("a")[0])[2];
         assert_eq!(preempted_at(&plan), 300 * US - board.switch_margin_ns);
         assert_eq!(preempted_at(&plan.clone().margin(123 * US)), 177 * US);
@@ -124,7 +124,7 @@ fn a_partition_is_preempted_one_margin_before_its_window_ends() {
 
 #[test]
 fn a_margin_that_is_too_short_shows_and_each_overrun_is_counted() {
-    for board in BOARDS {
+    for board in boards() {
         // Less than a system may ask for, and than the longest write takes.
         let run = with_margin(after_each(&["late_write"], FRAMES), board, US).run(FRAMES + 2);
         let seen = Observed::in_run(&run);

@@ -6,7 +6,7 @@ mod role;
 
 use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::System;
-use bulkhead_test_kit::{Plan, Shape, US};
+use bulkhead_test_kit::{Plan, Shape, US, boards};
 
 use experiment::{Experiment, Records, may_reach};
 use role::Conduct;
@@ -56,7 +56,8 @@ fn used_flow(experiment: &Experiment, records: &Records) -> Option<(usize, usize
 fn compare_random_systems(cores: impl Fn(u64) -> usize) {
     let systems =
         std::env::var("BULKHEAD_TWO_RUN_SYSTEMS").map_or(SYSTEMS, |count| count.parse().unwrap());
-    for (board, first_seed) in BOARDS.into_iter().zip((0..).step_by(100_000)) {
+    for board in boards() {
+        let first_seed = 100_000 * BOARDS.iter().position(|&it| it == board).unwrap() as u64;
         let all = (first_seed..).filter_map(|seed| random_experiment(seed, board, cores(seed)));
         let mut flows_shown = 0;
         // By chance no observer may have read a message yet, and then it tries a few more.
@@ -113,7 +114,7 @@ fn pair(board: &'static Board, when_full: &str, order: [&str; 2], gaps_ns: [u64;
 
 #[test]
 fn no_one_conduct_of_a_predecessor_shows() {
-    for board in BOARDS {
+    for board in boards() {
         let experiment = pair(board, "overwrite", ["other", "observer"], [0; 3]);
         let calm = experiment.boot(&experiment.roles(0, &[]));
         for conduct in Conduct::ALL {
@@ -128,7 +129,7 @@ fn no_one_conduct_of_a_predecessor_shows() {
 /// A flood leaves the kernel with work to do in every margin and gap.
 #[test]
 fn no_awkward_gap_lets_a_predecessor_show() {
-    for board in BOARDS {
+    for board in boards() {
         let almost_the_margin = board.switch_margin_ns - 1;
         for (order, gaps_ns) in [
             (["observer", "other"], [50, 0, 0]),
