@@ -24,6 +24,9 @@ pub struct Board {
     pub switch_margin_ns: u64,
     /// What the kernel allows for one of the console's turns, whatever margin a system sets.
     pub console_turn_ns: u64,
+    pub caches: crate::Caches,
+    /// What `flush_on_switch` adds to the switch margin: the most that the flush takes.
+    pub flush_ns: u64,
     /// Add new devices at the end: `bulkhead_abi::board` shows users the first few.
     pub devices: &'static [Device],
 }

@@ -7,10 +7,12 @@
 #![allow(clippy::single_range_in_vec_init, reason = "a board may have one bank of memory")]
 
 mod board;
+mod caches;
 #[cfg(feature = "qemu")]
 pub mod qemu;
 
 pub use board::*;
+pub use caches::{Cache, Caches};
 
 macro_rules! boards {
     ($($module:ident::$board:ident),+) => {

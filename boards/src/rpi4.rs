@@ -32,6 +32,8 @@ pub const RPI4: Board = Board {
     // Estimates, which docs/performance.md derives.
     switch_margin_ns: 40_000,
     console_turn_ns: 20_000,
+    caches: crate::Caches::CORTEX_A72,
+    flush_ns: 60_000,
     devices: &[
         Device::new("gpio", "GPIO pins", GPIO, 0xF4, &[145, 146, 147, 148]).exposing(ON_GPIO_PINS),
         // Channels 0 and 2 are the GPU's.
