@@ -52,6 +52,7 @@ fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     misfits.extend(only_short_windows(system, board).take(MAX_DIAGNOSTICS));
     misfits.extend(crate::budget::shortfalls(system, system.switch_margin_ns(board)));
     misfits.extend(memory_overflow(system, board));
+    misfits.extend(crate::colours::misfits(system, board));
     misfits
 }
 

@@ -3,6 +3,7 @@
 
 mod board_fit;
 mod budget;
+mod colours;
 mod describe;
 mod diagnostic;
 mod encoding;
@@ -19,6 +20,7 @@ mod system;
 pub mod units;
 
 pub use board_fit::interrupt_lines;
+pub use colours::{ColourGrant, Colours};
 pub use describe::split_recoveries;
 pub use diagnostic::{Diagnostic, Rejection, Severity, is_unprintable, printable};
 pub use period::{Shortest, least_time};

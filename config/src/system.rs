@@ -73,6 +73,7 @@ pub struct Partition {
     pub may_set_schedule: bool,
     /// It may read the processor's cycle counter.
     pub cycle_counter: bool,
+    pub cache_colours: Option<crate::ColourGrant>,
     pub devices: Vec<DeviceGrant>,
     /// Its period in every schedule that states no other.
     pub period_ns: Option<u64>,

@@ -4,6 +4,7 @@
 //! leaves this module only if no error was recorded.
 
 mod channel;
+mod colours;
 mod health;
 mod partition;
 mod policy;

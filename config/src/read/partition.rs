@@ -141,6 +141,17 @@ const PARTITION_KEYS: &[Key] = &[
             how long others on its core compute.",
     },
     Key {
+        name: "cache_colours",
+        value: Value::List(
+            &Value::Integer(0..=crate::Colours::LIMIT - 1),
+            crate::keys::AT_LEAST_ONE,
+        ),
+        absent: Absent::Derived("those that no partition names"),
+        example: "[0, 1]",
+        meaning: "The [colours](time-protection.md#cache-colours) of the last-level cache that all \
+            its memory lies in.",
+    },
+    Key {
         name: "devices",
         value: Value::List(&Value::Text, ANY_NUMBER),
         absent: Absent::Nothing,
@@ -219,6 +230,7 @@ pub(super) fn read_all<'a>(
             ignored,
             may_set_schedule: reader.flag(table.get("may_set_schedule")),
             cycle_counter: reader.flag(table.get("cycle_counter")),
+            cache_colours: super::colours::read(reader, table.get("cache_colours")),
             devices: read_devices(reader, table.get("devices"), name, &mut taken),
             period_ns: reader.setting(&table, "period"),
             budget: read_budget(reader, &table),

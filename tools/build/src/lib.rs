@@ -23,6 +23,8 @@ pub struct Build {
     pub image: Vec<u8>,
     /// Physical memory, in order.
     pub regions: Vec<Region>,
+    /// About the layout.
+    pub warnings: Vec<bulkhead_config::Diagnostic>,
     pub kernel: Product,
     /// One for each partition.
     pub programs: Vec<Product>,
@@ -46,7 +48,13 @@ pub fn build(
     let elves: Vec<&[u8]> = programs.iter().map(|program| program.bytes.as_slice()).collect();
     let image = bulkhead_image::build(system, board, &kernel.bytes, &elves)?;
     bulkhead_audit::audit(&image.bytes, system, board).map_err(Error::Audit)?;
-    Ok(Build { image: image.bytes, regions: image.regions, kernel, programs })
+    Ok(Build {
+        image: image.bytes,
+        regions: image.regions,
+        warnings: image.warnings,
+        kernel,
+        programs,
+    })
 }
 
 /// What each partition's program is made from.

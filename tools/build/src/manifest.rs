@@ -146,7 +146,7 @@ impl Contents {
             hash.update((page.address | u64::from(page.is_executable)).to_le_bytes());
             hash.update(page.bytes);
         }
-        hash.update(program.data);
+        hash.update(&program.data);
         let constants: usize = program.constant_pages.iter().map(|page| page.bytes.len()).sum();
         let size = (constants + program.data.len()) as u64;
         Self { sha256: format!("{:x}", hash.finalize()), size }

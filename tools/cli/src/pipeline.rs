@@ -26,7 +26,11 @@ pub fn build(
     let attempt = || attempt(system, board, kernel_features, sdk);
     let mut early = None;
     require_proof_while(system, board, || early = Some(attempt()))?;
-    early.unwrap_or_else(attempt).map_err(|error| report(system, error))
+    let build = early.unwrap_or_else(attempt).map_err(|error| report(system, error))?;
+    for warning in &build.warnings {
+        eprintln!("{}\n", warning.render(&system.source));
+    }
+    Ok(build)
 }
 
 /// For a command that only describes the image. That needs no proof, since the image goes nowhere.

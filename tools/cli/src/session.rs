@@ -80,7 +80,11 @@ fn stored(args: audit::Args) -> Outcome<(System, &'static Board, Build)> {
     let program = |name: &str| Some(artifacts?.elf(&artifacts?.manifest.partition(name)?.elf));
     let programs =
         system.partitions.iter().map(|it| program(&it.name).unwrap_or_default()).collect();
-    Ok((system, board, Build { image, regions: Vec::new(), kernel, programs }))
+    Ok((
+        system,
+        board,
+        Build { image, regions: Vec::new(), warnings: Vec::new(), kernel, programs },
+    ))
 }
 
 pub struct Session<'a> {

@@ -24,16 +24,29 @@ pub struct Mapping {
     pub access: Access,
 }
 
+/// Maps these bytes of `memory` from `address` on.
+pub fn mappings_of(
+    mut address: u64,
+    memory: &Placement,
+    bytes: Range<u64>,
+    access: Access,
+) -> impl Iterator<Item = Mapping> {
+    memory.extents(bytes).map(move |physical| {
+        address += length(&physical);
+        Mapping { address: address - length(&physical), physical, access }
+    })
+}
+
 /// The kernel maps no partition's memory for itself: it reaches a caller's through the caller's pages.
 pub fn kernel_mappings(
     board: &Board,
     kernel: &ImageHeader,
     stack_guards: &[u64],
-    tables: [Range<u64>; 2],
-    state: Range<u64>,
+    tables: Range<u64>,
+    initial_data_and_state: Vec<Mapping>,
 ) -> Vec<Mapping> {
     // Such a layout is for a test on the host, and does not boot.
-    if state.end > USER_BASE {
+    if tables.end > USER_BASE {
         return Vec::new();
     }
     let mut mappings = Vec::new();
@@ -48,14 +61,15 @@ pub fn kernel_mappings(
         data_start = guard + PAGE_SIZE;
     }
     map(data_start..kernel.boot_table, Access::Data);
-    tables.into_iter().for_each(|table| map(table, Access::Constant));
-    map(state, Access::Data);
+    map(tables, Access::Constant);
     for (address, size) in board.kernel_devices() {
         map(pages_around(address, size), Access::Device);
     }
     if let CoreStart::SpinTable { table } = board.core_start {
         map(pages_around(table, 1), Access::Device);
     }
+    mappings.extend(initial_data_and_state);
+    mappings.sort_by_key(|mapping| mapping.access == Access::Device);
     mappings
 }
 
@@ -101,12 +115,8 @@ impl<'a> PartitionSpace<'a> {
     /// `own` is where its memory is, from `start` on, and `shared` where each of the system's regions is.
     pub fn mappings(&self, own: &Placement, shared: &[Placement]) -> Vec<Mapping> {
         let mut mappings = Vec::new();
-        let mut map = |mut address: u64, memory: &Placement, bytes: Range<u64>, access: Access| {
-            for physical in memory.extents(bytes) {
-                let next = address + length(&physical);
-                mappings.push(Mapping { address, physical, access });
-                address = next;
-            }
+        let mut map = |address: u64, memory: &Placement, bytes: Range<u64>, access: Access| {
+            mappings.extend(mappings_of(address, memory, bytes, access));
         };
         let own_bytes = |pages: Range<u64>| pages.start - self.start..pages.end - self.start;
         let writable = self.program.writable();

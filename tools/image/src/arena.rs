@@ -4,6 +4,8 @@ use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::tables::{CACHE_LINE, List};
 use zerocopy::{Immutable, IntoBytes};
 
+use crate::placement::{Placement, length};
+
 pub fn whole_pages(size: u64) -> u64 {
     size.next_multiple_of(PAGE_SIZE)
 }
@@ -44,6 +46,15 @@ impl Arena {
         let offset = (address - self.start) as usize;
         self.bytes.resize(self.bytes.len().max(offset + bytes.len()), 0);
         self.bytes[offset..][..bytes.len()].copy_from_slice(bytes);
+    }
+
+    /// Puts `bytes` at the start of a piece of memory.
+    pub fn load(&mut self, memory: &Placement, mut bytes: &[u8]) {
+        for extent in memory.extents(0..bytes.len() as u64) {
+            let (now, later) = bytes.split_at(length(&extent) as usize);
+            self.write(extent.start, now);
+            bytes = later;
+        }
     }
 
     pub fn fill<T: IntoBytes + Immutable>(&mut self, reserved: List, items: &[T]) {

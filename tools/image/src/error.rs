@@ -3,8 +3,11 @@
 use std::fmt;
 
 use bulkhead_abi::address_space::PROGRAM_BASE;
+use bulkhead_boards::Board;
 use bulkhead_config::units::Size;
 use bulkhead_config::{Diagnostic, Partition, Rejection, System};
+
+use crate::planner::{Shortage, length};
 
 #[derive(Debug)]
 pub enum Error {
@@ -30,6 +33,55 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+pub(crate) fn too_big(system: &System, board: &Board, shortage: &Shortage) -> Rejection {
+    let colour = colour_of(system, shortage);
+    let share = colour.map_or(1, |_| board.caches.colours());
+    let available = board.memory.iter().map(length).sum::<u64>() / share;
+    let (needed, available) = ((available + shortage.bytes).div_ceil(1 << 20), available >> 20);
+    let message = format!(
+        "the system does not fit {}: it needs {needed} MiB or more, of {available} MiB",
+        what_is_short(board, colour)
+    );
+    let (mut place, mut hint) = {
+        let (largest, place) = system.memory_needs().max().unwrap_or_default();
+        (place, format!("this is its largest part, at {}", Size(largest)))
+    };
+    let has_colour = |&(index, _): &(usize, &Partition)| {
+        colour.is_some_and(|colour| system.colours_of(index, board).contains(colour))
+    };
+    let users = system.partitions.iter().enumerate().filter(has_colour);
+    if let Some((index, user)) = users.max_by_key(|(_, partition)| partition.memory) {
+        place = user.cache_colours.map_or(user.place, |grant| grant.place);
+        hint = format!(
+            "`{}` has {}, for its memory and the regions and channels that it writes; \
+             give it more colours, or less memory",
+            user.name,
+            system.colours_of(index, board)
+        );
+    }
+    let error = Diagnostic::error(message).at(place).with_hint(hint);
+    Rejection::new((*system.source).clone(), vec![error])
+}
+
+pub(crate) fn packed_tightly(system: &System, board: &Board, shortage: &Shortage) -> Diagnostic {
+    let message = format!(
+        "the system all but fills {}, so a change to one program can move the others",
+        what_is_short(board, colour_of(system, shortage))
+    );
+    let hint = format!("stable addresses need at least {} more", Size(shortage.bytes));
+    let (_, largest) = system.memory_needs().max().unwrap_or_default();
+    Diagnostic::warning(message).at(largest).with_hint(hint)
+}
+
+fn colour_of(system: &System, shortage: &Shortage) -> Option<u64> {
+    shortage.lane.filter(|_| system.is_coloured()).map(|lane| lane as u64)
+}
+
+fn what_is_short(board: &Board, colour: Option<u64>) -> String {
+    let part = colour.map_or(String::new(), |colour| format!(" in cache colour {colour}"));
+    format!("the memory of {}{part}", board.name)
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ProgramFault {

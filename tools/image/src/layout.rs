@@ -6,16 +6,18 @@ use std::ops::Range;
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::tables::{ImageHeader, List};
 use bulkhead_boards::Board;
-use bulkhead_config::units::Size;
-use bulkhead_config::{Diagnostic, Port, Rejection, System};
+use bulkhead_config::{Colours, Diagnostic, Port, Rejection, System};
+use zerocopy::IntoBytes;
 
-use crate::address_spaces::{PartitionSpace, kernel_mappings};
+use crate::address_spaces::{PartitionSpace, kernel_mappings, mappings_of};
 use crate::arena::{Arena, whole_pages};
 use crate::boot_tables::{self, Addresses};
-use crate::page_tables::PageTables;
-use crate::planner::{self, Packing, Placement, Plan, Request, length};
+use crate::memory_map::MemoryMap;
+use crate::page_tables::{Access, PageTables};
+use crate::palette::{Owner, Palette};
+use crate::planner::{self, Packing, Plan, Request, Shortage, length};
 use crate::state::StatePlan;
-use crate::{Program, info};
+use crate::{Program, error, info};
 
 const ASID_SHIFT: u32 = 48;
 
@@ -24,6 +26,7 @@ pub struct Layout {
     pub bytes: Vec<u8>,
     /// Physical memory, in order.
     pub regions: Vec<Region>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// A run of physical memory. Several may have the same purpose.
@@ -31,6 +34,8 @@ pub struct Layout {
 pub struct Region {
     pub purpose: Purpose,
     pub extent: Range<u64>,
+    /// With cache colours it has only some pages of `extent`: this many bytes, in these colours.
+    pub scattered: Option<(u64, Colours)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,30 +68,18 @@ pub fn lay_out(
     contents: &[Vec<u8>],
 ) -> Result<Layout, Rejection> {
     let parts = Parts::new(system, board, programs, contents);
-    let layout = parts.lay_out(kernel, stack_guards, Packing::Stable);
-    let layout = layout.or_else(|_| parts.lay_out(kernel, stack_guards, Packing::Tight));
-    layout.map_err(|lacking| too_big(system, board, lacking))
-}
-
-fn too_big(system: &System, board: &Board, lacking: u64) -> Rejection {
-    let (largest, place) = system.memory_needs().max().unwrap_or_default();
-    let available: u64 = board.memory.iter().map(length).sum();
-    let (needed, available) = ((available + lacking).div_ceil(1 << 20), available >> 20);
-    let message = format!(
-        "the system does not fit the memory of {}: it needs {needed} MiB or more, of {available} MiB",
-        board.name
-    );
-    let hint = format!("this is its largest part, at {}", Size(largest));
-    Rejection::new(
-        (*system.source).clone(),
-        vec![Diagnostic::error(message).at(place).with_hint(hint)],
-    )
+    parts.lay_out(kernel, stack_guards, Packing::Stable).or_else(|shortage| {
+        let layout = parts.lay_out(kernel, stack_guards, Packing::Tight);
+        let layout = layout.map_err(|shortage| error::too_big(system, board, &shortage))?;
+        Ok(Layout { warnings: vec![error::packed_tightly(system, board, &shortage)], ..layout })
+    })
 }
 
 /// All that is known of a system before it has physical addresses.
 pub struct Parts<'a> {
     pub system: &'a System,
     pub board: &'a Board,
+    palette: Palette,
     pub ports: Vec<Vec<Port<'a>>>,
     pub spaces: Vec<PartitionSpace<'a>>,
     /// For each partition, its info, code and constants.
@@ -126,27 +119,33 @@ impl<'a> Parts<'a> {
             }
             bytes
         });
-        Self { system, board, ports, spaces, read_only, contents: contents.collect() }
+        let palette = Palette::new(system, board);
+        Self { system, board, palette, ports, spaces, read_only, contents: contents.collect() }
     }
 
     /// The kernel's state, then each partition's memory, and then each shared region.
-    fn requests(&self, state_size: u64) -> Vec<Request<'_>> {
-        let state = Request { size: state_size, loaded: &[], most_loaded: 0, is_kernels: true };
-        let partitions = self.spaces.iter().zip(&self.read_only).map(|(space, loaded)| {
-            let size = space.program.heap.end - space.start;
-            Request { size, loaded, most_loaded: size, is_kernels: false }
+    fn requests(&self, state: &StatePlan) -> Vec<Request<'_>> {
+        let state = state.pieces.iter().map(|(owner, pages)| {
+            let (owner, size) = (*owner, length(pages));
+            Request { owner, size, loaded: &[], most_loaded: 0, is_kernels: true }
+        });
+        let partitions = self.spaces.iter().zip(&self.read_only).enumerate();
+        let partitions = partitions.map(|(index, (space, loaded))| {
+            let (owner, size) = (Owner::Partition(index), space.program.heap.end - space.start);
+            Request { owner, size, loaded, most_loaded: size, is_kernels: false }
         });
         let shared = self.system.regions.iter().zip(&self.contents).map(|(region, loaded)| {
             let size = whole_pages(region.size);
             let is_loaded = region.contents.is_some() || !loaded.is_empty();
             Request {
+                owner: region.members().next().map_or(Owner::Kernel, Owner::Partition),
                 size,
                 loaded,
                 most_loaded: if is_loaded { size } else { 0 },
                 is_kernels: false,
             }
         });
-        [state].into_iter().chain(partitions).chain(shared).collect()
+        state.chain(partitions).chain(shared).collect()
     }
 
     /// More than the initial data and the page tables can take, whatever the programs are.
@@ -160,13 +159,12 @@ impl<'a> Parts<'a> {
         own.chain(others).sum()
     }
 
-    /// An error gives how many bytes are lacking.
     fn lay_out(
         &self,
         kernel: &ImageHeader,
         stack_guards: &[u64],
         packing: Packing,
-    ) -> Result<Layout, u64> {
+    ) -> Result<Layout, Shortage> {
         let unplaced = Addresses {
             state: StatePlan::new(self.system, &self.ports, 0),
             kernel_address_space: 0,
@@ -177,81 +175,84 @@ impl<'a> Parts<'a> {
         let mut free = self.board.memory.to_vec();
         free[0].start = tables.end;
         let state_size = length(&unplaced.state.extent);
-        let requests = self.requests(state_size);
-        let Plan { placements, headroom } =
-            planner::plan(&free, &requests, self.headroom(state_size), packing)?;
-        let (own, shared) = placements[1..].split_at(self.spaces.len());
-        let state = StatePlan::new(self.system, &self.ports, placements[0].blank[0].start);
+        let requests = self.requests(&unplaced.state);
+        let Plan { placements, mut headroom } =
+            planner::plan(&free, &self.palette, &requests, self.headroom(state_size), packing)?;
+        let (state_pieces, others) = placements.split_at(unplaced.state.pieces.len());
+        let (own, shared) = others.split_at(self.spaces.len());
 
-        let mut file = Arena::at(kernel.boot_table);
-        for (placement, request) in placements.iter().zip(&requests) {
-            let mut rest = request.loaded;
-            for extent in placement.extents(0..rest.len() as u64) {
-                let (bytes, later) = rest.split_at(length(&extent) as usize);
-                file.write(extent.start, bytes);
-                rest = later;
-            }
+        let data_start = headroom.start();
+        let data = self.spaces.iter().map(|space| &space.program.data[..]);
+        let copies = data.clone().enumerate();
+        let copies: Vec<_> = copies
+            .map(|(index, data)| headroom.take(Owner::Partition(index), data.len() as u64))
+            .collect();
+        // Or the kernel's state would lie over them, and be mapped a second time.
+        headroom.check()?;
+
+        // The kernel needs each of these in one piece. Scattered pages are gathered at the top of the
+        // first bank's addresses, where it maps nothing one to one.
+        let data_size: u64 = copies.iter().map(|copy| copy.size()).sum();
+        let (data_start, state_start) = match self.palette.is_coloured() {
+            true => (free[0].end - state_size - data_size, free[0].end - state_size),
+            false => (data_start, state_pieces[0].address(0)),
+        };
+        let state = StatePlan::new(self.system, &self.ports, state_start);
+        let (mut kernels, mut pristine, mut address) = (Vec::new(), Vec::new(), data_start);
+        for copy in &copies {
+            kernels.extend(mappings_of(address, copy, 0..copy.size(), Access::Constant));
+            pristine.push(List { address, length: copy.size() });
+            address += copy.size();
         }
-        file.write(headroom.start, &[]);
-        let pristine: Vec<_> = self.spaces.iter().map(|it| file.push(&it.program.data)).collect();
-        let initial_data = headroom.start..file.align(PAGE_SIZE);
-        // Or the kernel's state would lie over it, and be mapped a second time.
-        if initial_data.end > headroom.end {
-            return Err(initial_data.end - headroom.end);
+        for ((_, pages), memory) in state.pieces.iter().zip(state_pieces) {
+            kernels.extend(mappings_of(pages.start, memory, 0..length(pages), Access::Data));
         }
 
-        let mut page_tables = PageTables::at(file.end());
-        let constants = [tables.clone(), initial_data.clone()];
-        let kernels =
-            kernel_mappings(self.board, kernel, stack_guards, constants, state.extent.clone());
-        page_tables.map(PageTables::KERNEL, kernels);
+        let mut page_tables = PageTables::new(headroom);
+        let kernels = kernel_mappings(self.board, kernel, stack_guards, tables.clone(), kernels);
+        page_tables.map(page_tables.kernel, kernels);
         let mut partitions = Vec::new();
         for (index, space) in self.spaces.iter().enumerate() {
-            let root = page_tables.new_address_space();
+            let root = page_tables.new_address_space(Owner::Partition(index));
             page_tables.map(root, space.mappings(&own[index], shared));
             // ASID 0 is the kernel's.
-            let address_space = page_tables.address(root) | (index as u64 + 1) << ASID_SHIFT;
+            let address_space = root.address | (index as u64 + 1) << ASID_SHIFT;
             partitions.push((address_space, pristine[index]));
-            if page_tables.end() > headroom.end {
-                return Err(page_tables.end() - headroom.end);
-            }
+            page_tables.headroom.check()?;
         }
-        let kernel_address_space = file.push(&page_tables.tables).address;
 
-        let kernels = [
-            (Purpose::KernelCode, kernel.load_address..kernel.code_end),
-            (Purpose::KernelConstants, kernel.code_end..kernel.constants_end),
-            (Purpose::KernelData, kernel.constants_end..kernel.boot_table),
-            (Purpose::BootTables, tables),
-            (Purpose::InitialData, initial_data),
-            (Purpose::PageTables, kernel_address_space..file.end()),
-            (Purpose::KernelState, state.extent.clone()),
-        ];
-        let addresses = Addresses { state, kernel_address_space, partitions };
+        let mut file = Arena::at(kernel.boot_table);
+        let loaded = placements.iter().zip(requests.iter().map(|request| request.loaded));
+        loaded.chain(copies.iter().zip(data)).for_each(|(memory, bytes)| file.load(memory, bytes));
+        for (&address, table) in &page_tables.tables {
+            file.write(address, table.as_bytes());
+        }
+        if self.palette.is_coloured() && file.align(PAGE_SIZE) > data_start {
+            return Err(Shortage { lane: None, bytes: file.end() - data_start });
+        }
+        let addresses =
+            Addresses { state, kernel_address_space: page_tables.kernel.address, partitions };
         file.write(
             kernel.boot_table,
             &boot_tables::write(self, &addresses, kernel.boot_table).bytes,
         );
-        Ok(Layout { bytes: file.bytes, regions: regions(kernels.into(), own, shared) })
-    }
-}
 
-fn regions(
-    mut all: Vec<(Purpose, Range<u64>)>,
-    own: &[Placement],
-    shared: &[Placement],
-) -> Vec<Region> {
-    let mut add = |purpose, extents: &[Range<u64>]| {
-        all.extend(extents.iter().map(|extent| (purpose, extent.clone())));
-    };
-    for (index, placement) in own.iter().enumerate() {
-        add(Purpose::PartitionReadOnly(index), &placement.loaded);
-        add(Purpose::PartitionWritable(index), &placement.blank);
+        let mut map = MemoryMap::new(&self.palette);
+        map.add_run(Purpose::KernelCode, kernel.load_address..kernel.code_end);
+        map.add_run(Purpose::KernelConstants, kernel.code_end..kernel.constants_end);
+        map.add_run(Purpose::KernelData, kernel.constants_end..kernel.boot_table);
+        map.add_run(Purpose::BootTables, tables);
+        map.add(Purpose::InitialData, copies.iter().flat_map(|copy| copy.whole()));
+        map.add(Purpose::PageTables, page_tables.tables.keys().map(|&it| it..it + PAGE_SIZE));
+        map.add(Purpose::KernelState, state_pieces.iter().flat_map(|piece| piece.whole()));
+        for (index, memory) in own.iter().enumerate() {
+            let loaded = self.read_only[index].len() as u64;
+            map.add(Purpose::PartitionReadOnly(index), memory.extents(0..loaded));
+            map.add(Purpose::PartitionWritable(index), memory.extents(loaded..memory.size()));
+        }
+        for (index, memory) in shared.iter().enumerate() {
+            map.add(Purpose::Shared(index), memory.whole());
+        }
+        Ok(Layout { bytes: file.bytes, regions: map.in_order(), warnings: Vec::new() })
     }
-    for (index, placement) in shared.iter().enumerate() {
-        add(Purpose::Shared(index), &placement.loaded);
-        add(Purpose::Shared(index), &placement.blank);
-    }
-    all.sort_by_key(|(_, extent)| extent.start);
-    all.into_iter().map(|(purpose, extent)| Region { purpose, extent }).collect()
 }

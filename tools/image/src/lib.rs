@@ -17,7 +17,10 @@ mod error;
 mod info;
 mod kernel;
 mod layout;
+mod memory_map;
 mod page_tables;
+mod palette;
+mod placement;
 mod planner;
 mod program;
 mod state;
@@ -25,7 +28,7 @@ mod state;
 use bulkhead_abi::address_space::PROGRAM_BASE;
 use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
 use bulkhead_boards::Board;
-use bulkhead_config::{Partition, Rejection, System};
+use bulkhead_config::{Diagnostic, Partition, Rejection, System};
 
 pub use error::{Error, ProgramFault};
 pub use kernel::flatten as flatten_kernel;
@@ -40,6 +43,7 @@ pub struct Image {
     pub bytes: Vec<u8>,
     /// Physical memory, in order.
     pub regions: Vec<Region>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// `programs` has an ELF file for each partition, and the system has passed `check_board`.
@@ -70,12 +74,12 @@ pub fn build(
     let layout =
         lay_out(system, board, &header, &guards, &loaded, &contents).map_err(Error::System)?;
     bytes.extend(layout.bytes);
-    Ok(Image { bytes, regions: layout.regions })
+    Ok(Image { bytes, regions: layout.regions, warnings: layout.warnings })
 }
 
 /// The layout with programs that are all heap, for when the real ones are not at hand. The system has
 /// passed `check_board`.
-pub fn estimate(system: &System, board: &Board) -> Result<Vec<Region>, Rejection> {
+pub fn estimate(system: &System, board: &Board) -> Result<Layout, Rejection> {
     let kernel_end = board.load_address + KERNEL_ALLOWANCE;
     let kernel = ImageHeader {
         branch_to_start: 0,
@@ -94,5 +98,5 @@ pub fn estimate(system: &System, board: &Board) -> Result<Vec<Region>, Rejection
         heap: PROGRAM_BASE..PROGRAM_BASE + partition.memory,
     };
     let programs: Vec<_> = system.partitions.iter().map(program).collect();
-    Ok(lay_out(system, board, &kernel, &[], &programs, &[])?.regions)
+    lay_out(system, board, &kernel, &[], &programs, &[])
 }

@@ -2,10 +2,14 @@
 //!
 //! Every address space starts as a copy of the kernel's root, so all share its lower tables.
 
+use std::collections::BTreeMap;
+
 use bulkhead_abi::address_space::{PAGE_SIZE, USER_BASE};
 use bulkhead_abi::tables::{DEVICE_MEMORY, NORMAL_MEMORY};
 
 use crate::address_spaces::Mapping;
+use crate::palette::Owner;
+use crate::planner::Headroom;
 
 const ENTRIES: usize = 512;
 const VALID: u64 = 0b11;
@@ -31,62 +35,73 @@ pub enum Access {
     Device,
 }
 
-/// The index of an address space's first-level table.
+/// An address space's first-level table, and whose colours its tables have.
 #[derive(Clone, Copy)]
-pub struct Root(usize);
-
-pub struct PageTables {
-    start: u64,
-    pub tables: Vec<[u64; ENTRIES]>,
+pub struct Root {
+    pub address: u64,
+    owner: Owner,
 }
 
-impl PageTables {
-    pub const KERNEL: Root = Root(0);
+pub struct PageTables<'a> {
+    pub headroom: Headroom<'a>,
+    pub kernel: Root,
+    /// By their physical addresses.
+    pub tables: BTreeMap<u64, Box<[u64; ENTRIES]>>,
+}
 
-    pub fn at(start: u64) -> Self {
-        Self { start, tables: vec![[0; ENTRIES]] }
+impl<'a> PageTables<'a> {
+    pub fn new(mut headroom: Headroom<'a>) -> Self {
+        let kernel = Root { address: headroom.page(Owner::Kernel), owner: Owner::Kernel };
+        Self { headroom, kernel, tables: [(kernel.address, Box::new([0; ENTRIES]))].into() }
     }
 
     /// The kernel's mappings must be complete.
-    pub fn new_address_space(&mut self) -> Root {
-        self.tables.push(self.tables[Self::KERNEL.0]);
-        Root(self.tables.len() - 1)
-    }
-
-    pub fn address(&self, Root(index): Root) -> u64 {
-        self.start + index as u64 * PAGE_SIZE
-    }
-
-    pub fn end(&self) -> u64 {
-        self.address(Root(self.tables.len()))
+    pub fn new_address_space(&mut self, owner: Owner) -> Root {
+        let address = self.headroom.page(owner);
+        self.tables.insert(address, self.tables[&self.kernel.address].clone());
+        Root { address, owner }
     }
 
     /// The address alone decides whose pages they are: below `USER_BASE` the kernel's.
     pub fn map(&mut self, root: Root, mappings: Vec<Mapping>) {
-        for Mapping { address, physical, access } in mappings {
-            let is_user = address >= USER_BASE;
-            let pages = (address..).step_by(PAGE_SIZE as usize);
-            for (page, target) in pages.zip(physical.step_by(PAGE_SIZE as usize)) {
-                let index = |level: u32| (page >> (39 - 9 * level)) as usize % ENTRIES;
-                let second = self.descend(root.0, index(1), is_user);
-                let third = self.descend(second, index(2), is_user);
-                let entry = &mut self.tables[third][index(3)];
-                assert_eq!(*entry, 0, "{page:#x} is mapped twice");
-                *entry = target | attributes(access, is_user);
-            }
-        }
-    }
-
-    fn descend(&mut self, table: usize, index: usize, is_user: bool) -> usize {
-        if self.tables[table][index] == 0 {
+        for mapping in mappings {
+            let is_user = mapping.address >= USER_BASE;
             let limits = match is_user {
                 true => TABLE_NO_EL1_EXECUTE,
                 false => TABLE_NO_EL0_EXECUTE | TABLE_NO_EL0_ACCESS,
             };
-            self.tables[table][index] = self.end() | limits | VALID;
-            self.tables.push([0; ENTRIES]);
+            self.enter(root, &mapping, limits, attributes(mapping.access, is_user));
         }
-        (((self.tables[table][index] & ADDRESS) - self.start) / PAGE_SIZE) as usize
+    }
+
+    /// `limits` go into each new table descriptor, and `attributes` into each page's.
+    fn enter(&mut self, root: Root, mapping: &Mapping, limits: u64, attributes: u64) {
+        let (mut page, physical) = (mapping.address, &mapping.physical);
+        let mut target = physical.start;
+        while target < physical.end {
+            let index = |level: u32| (page >> (39 - 9 * level)) as usize % ENTRIES;
+            let second = self.descend(root.owner, root.address, index(1), limits);
+            let third = self.descend(root.owner, second, index(2), limits);
+            let first = index(3);
+            let count = (physical.end - target).div_ceil(PAGE_SIZE) as usize;
+            for entry in self.table(third)[first..].iter_mut().take(count) {
+                assert_eq!(*entry, 0, "{page:#x} is mapped twice");
+                *entry = target | attributes;
+                (page, target) = (page + PAGE_SIZE, target + PAGE_SIZE);
+            }
+        }
+    }
+
+    fn descend(&mut self, owner: Owner, table: u64, index: usize, limits: u64) -> u64 {
+        if self.table(table)[index] == 0 {
+            self.table(table)[index] = self.headroom.page(owner) | limits | VALID;
+        }
+        self.table(table)[index] & ADDRESS
+    }
+
+    /// A new one is empty.
+    fn table(&mut self, address: u64) -> &mut [u64; ENTRIES] {
+        self.tables.entry(address).or_insert_with(|| Box::new([0; ENTRIES]))
     }
 }
 

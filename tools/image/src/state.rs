@@ -9,9 +9,13 @@ use bulkhead_abi::tables::{
 use bulkhead_config::{Port, System};
 
 use crate::arena::whole_pages;
+use crate::palette::Owner;
 
+/// Addresses are in the kernel's address space.
 pub struct StatePlan {
     pub extent: Range<u64>,
+    /// The whole pages that make up `extent`. Only a system with cache colours has several pieces.
+    pub pieces: Vec<(Owner, Range<u64>)>,
     pub partitions: Vec<PartitionState>,
     pub channels: Vec<u64>,
 }
@@ -25,14 +29,22 @@ pub struct PartitionState {
 
 impl StatePlan {
     pub fn new(system: &System, ports: &[Vec<Port<'_>>], start: u64) -> Self {
+        let is_coloured = system.is_coloured();
         let mut end = start + CONSOLE_STATE_SIZE;
-        let mut take = |size: u64| {
-            let address = end;
+        let mut pieces = vec![(Owner::Kernel, start..whole_pages(end))];
+        let mut take_for = |owner: Owner, size: u64| {
+            if is_coloured && pieces[pieces.len() - 1].0 != owner {
+                end = whole_pages(end);
+                pieces.push((owner, end..end));
+            }
+            let (address, last) = (end, pieces.len() - 1);
             end += size.next_multiple_of(CACHE_LINE);
+            pieces[last].1.end = whole_pages(end);
             address
         };
         let mut partitions = Vec::new();
-        for (partition, ports) in system.partitions.iter().zip(ports) {
+        for (index, (partition, ports)) in system.partitions.iter().zip(ports).enumerate() {
+            let mut take = |size: u64| take_for(Owner::Partition(index), size);
             let (vcpus, console) = (partition.vcpus as u64, partition.console_buffer);
             partitions.push(PartitionState {
                 address: take(PARTITION_STATE_SIZE),
@@ -41,7 +53,15 @@ impl StatePlan {
                 ports: ports.iter().map(|_| take(PORT_STATE_SIZE)).collect(),
             });
         }
-        let channels = system.channels.iter().map(|channel| take(channel.buffer_size())).collect();
-        Self { extent: start..whole_pages(end), partitions, channels }
+        let mut in_order: Vec<_> = system.channels.iter().enumerate().collect();
+        if is_coloured {
+            in_order.sort_by_key(|(_, channel)| channel.source.partition);
+        }
+        let mut channels = vec![0; in_order.len()];
+        for (index, channel) in in_order {
+            let source = Owner::Partition(channel.source.partition);
+            channels[index] = take_for(source, channel.buffer_size());
+        }
+        Self { extent: start..whole_pages(end), pieces, partitions, channels }
     }
 }

@@ -155,7 +155,42 @@ fn a_system_must_fit_its_board() {
 
     // With no room to spare, code is not counted twice.
     let large = [Program::load(&elf(&[(CODE, 0, 8 << 20)]), &system.partitions[0]).unwrap()];
-    assert!(lay_out(&system, &with_memory(66 << 20), &NO_KERNEL, &[], &large, &[]).is_ok());
+    let warnings =
+        |size| lay_out(&system, &with_memory(size), &NO_KERNEL, &[], &large, &[]).unwrap().warnings;
+    assert!(warnings(66 << 20)[0].message.contains("a change to one program can move the others"));
+    assert!(warnings(80 << 20).is_empty());
+}
+
+#[test]
+fn a_partition_must_fit_its_colours() {
+    let fit = |keys: &str| bulkhead_image::estimate(&system(keys), &with_memory(256 << 20));
+    assert!(fit("memory = '30MiB'\ncache_colours = [4, 9]").is_ok());
+    let error = fit("memory = '32MiB'\ncache_colours = [4, 9]").err().unwrap().to_string();
+    let wanted = "the memory of virt in cache colour 4: it needs 17 MiB or more, of 16 MiB";
+    assert!(error.contains(wanted) && error.contains("has colours 4, 9"), "{error}");
+}
+
+#[test]
+fn changing_one_program_moves_no_coloured_partition() {
+    let system = system(
+        "cache_colours = [0, 1]\n[[partition]]\nname = 'changed'\nmemory = '20MiB'\n\
+         cache_colours = [1, 2]\n[[partition]]\nname = 'q'",
+    );
+    let others = |changed: &[u8]| {
+        let files = [&elf(&[(CODE, 0, 200 * PAGE)]), changed, &ordinary()];
+        let load = |(file, partition)| Program::load(file, partition).unwrap();
+        let programs: Vec<_> = files.into_iter().zip(&system.partitions).map(load).collect();
+        let mut regions = lay_out(&system, &VIRT, &NO_KERNEL, &[], &programs, &[]).unwrap().regions;
+        regions.retain(|region| {
+            matches!(
+                region.purpose,
+                Purpose::PartitionReadOnly(0 | 2) | Purpose::PartitionWritable(0 | 2)
+            )
+        });
+        regions
+    };
+    assert_eq!(others(&ordinary()).len(), 4);
+    assert_eq!(others(&elf(&[(CODE, 0, 2 << 20)])), others(&ordinary()));
 }
 
 #[test]

@@ -24,6 +24,9 @@ pub struct Contents<'a> {
     pub schedules: Vec<Schedule>,
     /// What the kernel reads in place and takes to be constant.
     pub tables: Vec<Object>,
+    /// With cache colours, the pages of initial data are here and not in `tables`, since the kernel
+    /// reads them at other addresses.
+    pub scattered_data: Vec<Object>,
     pub page_tables: Vec<Range<u64>>,
 }
 
@@ -42,6 +45,11 @@ pub struct Partition<'a> {
 }
 
 impl Partition<'_> {
+    /// In the kernel's address space.
+    pub fn initial_data(&self) -> Range<u64> {
+        span(self.entry.pristine.address, self.entry.pristine.length, 1)
+    }
+
     /// Whether these pages are all within one of its shared regions.
     pub fn shares(&self, pages: &Range<u64>) -> bool {
         let index = self.wanted_regions.partition_point(|(_, own)| own.end <= pages.start);
@@ -79,7 +87,7 @@ impl<'a> Contents<'a> {
         let bytes = List { length: boot.partitions.length * size as u64, ..boot.partitions };
         let bytes = reader.locate::<u8>("the partition table".into(), bytes)?;
         let entries = bytes.chunks(size).map(extended::<tables::Partition>);
-        let mut partitions = Vec::new();
+        let (mut partitions, mut scattered_data) = (Vec::new(), Vec::new());
         for ((entry, wanted), wanted_ports) in entries.zip(&system.partitions).zip(system.ports()) {
             let name = wanted.name.as_str();
             expect_length(
@@ -89,7 +97,12 @@ impl<'a> Contents<'a> {
                 wanted_ports.len(),
             )?;
             let ports = reader.list(format!("the port table of `{name}`"), entry.ports)?;
-            reader.locate::<u8>(format!("the initial data of `{name}`"), entry.pristine)?;
+            let data = format!("the initial data of `{name}`");
+            if system.is_coloured() {
+                scattered_data.extend(reader.gather(&data, entry.pristine, &kernel_space)?);
+            } else {
+                reader.locate::<u8>(data, entry.pristine)?;
+            }
             let space = (walker.walk(entry.address_space, Some(&kernel_space)))
                 .map_err(|fault| malformed(&format!("in the address space of `{name}`"), fault))?;
             let (region_zones, zeroed_at_boot) = match file.header.version {
@@ -139,12 +152,26 @@ impl<'a> Contents<'a> {
             partitions,
             schedules,
             tables,
+            scattered_data,
             page_tables,
         })
     }
 
+    /// In the kernel's address space. [`Self::state_frames`] is where it lies in memory.
     pub fn state(&self) -> Range<u64> {
         span(self.boot.state.address, self.boot.state.length, 1)
+    }
+
+    pub fn state_frames(&self) -> Vec<Range<u64>> {
+        self.frames_of(&self.state())
+    }
+
+    /// The physical memory of something in the kernel's state or initial data.
+    pub fn frames_of(&self, addresses: &Range<u64>) -> Vec<Range<u64>> {
+        match self.system.is_coloured() {
+            true => self.kernel_space.behind(addresses).map(|(frames, _)| frames).collect(),
+            false => vec![addresses.clone()],
+        }
     }
 
     pub fn is_ram(&self, range: &Range<u64>) -> bool {
@@ -205,6 +232,25 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn list<T: FromBytes>(&mut self, name: String, list: List) -> Result<Vec<T>, Finding> {
         self.locate::<T>(name, list).map(records)
+    }
+
+    /// The parts of the file that the kernel has mapped at `bytes`.
+    fn gather(
+        &mut self,
+        name: &str,
+        bytes: List,
+        kernel_space: &AddressSpace,
+    ) -> Result<Vec<Object>, Finding> {
+        if bytes.address == 0 || !bytes.address.is_multiple_of(PAGE_SIZE) {
+            let fault = format!("{name}, at {:#x}, does not start a page", bytes.address);
+            return Err(Finding::new(Rule::Format, fault));
+        }
+        let before = self.tables.len();
+        for (frames, _) in kernel_space.behind(&span(bytes.address, bytes.length, 1)) {
+            let part = List { address: frames.start, length: frames.end - frames.start };
+            self.locate::<u8>(name.into(), part)?;
+        }
+        Ok(self.tables.split_off(before))
     }
 
     /// Even an empty list needs a valid address, since the kernel makes a slice of it.

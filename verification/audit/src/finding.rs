@@ -22,10 +22,11 @@ pub enum Rule {
     Partitions,
     Ports,
     Windows,
+    Colours,
 }
 
 impl Rule {
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 15] = [
         Self::Format,
         Self::PrivateMemory,
         Self::Regions,
@@ -40,6 +41,7 @@ impl Rule {
         Self::Partitions,
         Self::Ports,
         Self::Windows,
+        Self::Colours,
     ];
 
     /// Its name, and what holds of an image that keeps it.
@@ -65,6 +67,7 @@ impl Rule {
             Self::Partitions => ("partitions", "the partitions and their rights are the system's"),
             Self::Ports => ("ports", "the ports and channels are the system's"),
             Self::Windows => ("windows", "the schedules and windows are the system's"),
+            Self::Colours => ("colours", "each page of a partition has one of its cache colours"),
         }
     }
 

@@ -6,7 +6,7 @@ use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
 use bulkhead_config::System;
 
 use crate::contents::{Contents, Partition};
-use crate::extents::{Extents, span};
+use crate::extents::Extents;
 use crate::{Finding, Findings, ImageFile, Rule};
 
 /// Addresses are virtual unless they say otherwise.
@@ -16,7 +16,7 @@ pub struct LoadedProgram<'a> {
     pub constant_pages: Vec<Page<'a>>,
     pub data_address: u64,
     /// What the writable memory begins with after a cold start.
-    pub data: &'a [u8],
+    pub data: Vec<u8>,
     /// The physical memory that the partition can read but not write, apart from shared regions.
     pub read_only_memory: Vec<Range<u64>>,
     /// And that which it can write.
@@ -32,14 +32,19 @@ pub struct Page<'a> {
 impl<'a> ImageFile<'a> {
     /// One for each partition of an image that has passed its audit.
     pub fn programs(&self, system: &System) -> Result<Vec<LoadedProgram<'a>>, Findings> {
+        let image = Contents::read(self, system)?;
         let load = |partition: &Partition<'_>| {
             let fault = format!("the program of `{}` is not within the image", partition.name);
-            self.program(partition).ok_or_else(|| Finding::new(Rule::Format, fault).into())
+            self.program(&image, partition).ok_or_else(|| Finding::new(Rule::Format, fault).into())
         };
-        Contents::read(self, system)?.partitions.iter().map(load).collect()
+        image.partitions.iter().map(load).collect()
     }
 
-    fn program(&self, partition: &Partition<'_>) -> Option<LoadedProgram<'a>> {
+    fn program(
+        &self,
+        image: &Contents<'_>,
+        partition: &Partition<'_>,
+    ) -> Option<LoadedProgram<'a>> {
         let mappings = partition.space.mappings.iter();
         let own = mappings.filter(|it| !it.attributes.is_device && !partition.shares(&it.pages));
         let memory = |writable: bool| {
@@ -65,11 +70,13 @@ impl<'a> ImageFile<'a> {
             }
         }
         let entry = &partition.entry;
+        let data = image.frames_of(&partition.initial_data());
+        let data: Vec<_> = data.iter().map(|frames| self.at(frames)).collect::<Option<_>>()?;
         Some(LoadedProgram {
             entry: entry.entry,
             constant_pages,
             data_address: entry.writable.address,
-            data: self.at(&span(entry.pristine.address, entry.pristine.length, 1))?,
+            data: data.concat(),
             read_only_memory: memory(false),
             writable_memory: memory(true),
         })

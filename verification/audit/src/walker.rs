@@ -47,6 +47,8 @@ pub struct AddressSpace {
     pub mappings: Vec<Mapping>,
     /// It has every entry of the kernel's root table, unchanged.
     pub includes_kernel: bool,
+    /// The addresses of its tables. A partition's leave out the kernel's.
+    pub tables: Vec<u64>,
     root: Vec<u64>,
 }
 
@@ -72,12 +74,14 @@ pub struct Walker<'a> {
     file: &'a ImageFile<'a>,
     /// The address of each table met so far.
     pub tables: BTreeSet<u64>,
+    /// Those of the address space that is being walked.
+    latest_tables: Vec<u64>,
     mappings_found: usize,
 }
 
 impl<'a> Walker<'a> {
     pub fn new(file: &'a ImageFile<'a>) -> Self {
-        Self { file, tables: BTreeSet::new(), mappings_found: 0 }
+        Self { file, tables: BTreeSet::new(), latest_tables: Vec::new(), mappings_found: 0 }
     }
 
     pub fn walk(
@@ -94,7 +98,8 @@ impl<'a> Walker<'a> {
                 self.follow(descriptor, 1, (index as u64) << 30, 0, &mut mappings)?;
             }
         }
-        Ok(AddressSpace { asid: field(ttbr, 63, 48), mappings, includes_kernel, root })
+        let tables = std::mem::take(&mut self.latest_tables);
+        Ok(AddressSpace { asid: field(ttbr, 63, 48), mappings, includes_kernel, tables, root })
     }
 
     fn table(&mut self, address: u64) -> Result<Vec<u64>, String> {
@@ -102,7 +107,10 @@ impl<'a> Walker<'a> {
             None => "lies outside the image",
             Some(_) if !address.is_multiple_of(TABLE_SIZE) => "is not aligned",
             Some(_) if !self.tables.insert(address) => "is used in two places",
-            Some(bytes) => return Ok(records(bytes)),
+            Some(bytes) => {
+                self.latest_tables.push(address);
+                return Ok(records(bytes));
+            }
         };
         Err(format!("the page table at {address:#x} {fault}"))
     }

@@ -9,8 +9,8 @@ pub const MUTANTS: &[Mutant] = &[
         summary: "the end of a partition's memory is the start of the next one's",
         edits: &[(
             "tools/image/src/planner.rs",
-            "taken - blank..taken).collect();",
-            "taken - blank..taken).collect(); taken -= request.most_loaded / 2 & !4095;",
+            "taken - blank..taken));",
+            "taken - blank..taken)); taken -= share.most_loaded / 2 & !4095;",
         )],
         caught_by: &[AUDIT],
     },

@@ -75,7 +75,7 @@ fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<
     }
     eprintln!("The memory map is an estimate, since {why_inexact}");
     Ok(match estimate(system, board) {
-        Ok(regions) => MemoryMap {
+        Ok(bulkhead_image::Layout { regions, .. }) => MemoryMap {
             caption: format!("An estimate for {}, since {why_inexact}.", board.name),
             regions: regions
                 .iter()

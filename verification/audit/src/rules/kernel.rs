@@ -31,7 +31,7 @@ pub fn is_hidden(image: &Contents<'_>, findings: &mut Findings) {
     let secrets = [
         ("the kernel's code or data", only(header.load_address..header.boot_table)),
         ("the boot tables", image.tables.iter().map(|table| table.extent.clone()).collect()),
-        ("the kernel's state", only(image.state())),
+        ("the kernel's state", image.state_frames().into_iter().collect()),
         ("a page table", image.page_tables.iter().cloned().collect()),
         ("one of the kernel's devices", device_pages(image)),
         ("memory that the kernel maps", image.kernel_space.frames(|_| true)),
@@ -59,6 +59,13 @@ fn guards_and_data(image: &Contents<'_>) -> (Vec<Range<u64>>, Vec<Range<u64>>) {
     starts.map(|start| start..start + PAGE_SIZE).partition(is_guard)
 }
 
+/// The addresses at which the kernel need not be mapped one to one. A system with cache colours has
+/// scattered pages there, which the rule for the state keeps apart from all else.
+fn gathered(image: &Contents<'_>) -> Extents {
+    let all = image.partitions.iter().map(|it| it.initial_data()).chain([image.state()]);
+    all.filter(|_| image.system.is_coloured()).collect()
+}
+
 pub fn maps_only_its_own(image: &Contents<'_>, findings: &mut Findings) {
     let ImageHeader { load_address, code_end, constants_end, .. } = image.file.header;
     let (space, devices) = (&image.kernel_space, device_pages(image));
@@ -68,9 +75,13 @@ pub fn maps_only_its_own(image: &Contents<'_>, findings: &mut Findings) {
     let mapped = space.pages(|_| true);
     let mapped_guard = guards.iter().find_map(|guard| mapped.first_inside(guard));
     forbid!(findings, KernelMap, mapped_guard, "the guard page of a kernel stack is mapped");
+    let gathered = gathered(image);
+    let hidden = gathered.first_inside(&image.file.extent());
+    forbid!(findings, KernelMap, hidden, "the kernel's state or initial data hides the image");
     for mapping in &space.mappings {
         let (frames, is) = (&mapping.frames, mapping.attributes);
-        let is_in_place = mapping.pages == *frames && frames.end <= USER_BASE;
+        let may_move = !is.is_device && gathered.first_outside(&mapping.pages).is_none();
+        let is_in_place = (mapping.pages == *frames || may_move) && mapping.pages.end <= USER_BASE;
         let moved = (!is_in_place).then_some(mapping.pages.start);
         forbid!(findings, KernelMap, moved, "the kernel is not mapped one to one");
         if is.is_device {
@@ -91,13 +102,15 @@ pub fn maps_only_its_own(image: &Contents<'_>, findings: &mut Findings) {
             stray,
             "the kernel maps as memory what is not the board's RAM"
         );
-        let written = data.first_outside(frames).filter(|_| is.writable);
+        let written = if may_move { &mapping.pages } else { frames };
+        let written = data.first_outside(written).filter(|_| is.writable);
         forbid!(findings, KernelMap, written, "the kernel can write outside its data and state");
         let executed = code.first_outside(frames).filter(|_| is.el1_executes);
         forbid!(findings, KernelMap, executed, "the kernel can execute outside its code");
     }
 
     let tables = image.tables.iter().map(|table| table.extent.clone());
+    let tables = tables.chain(image.partitions.iter().map(|it| it.initial_data()));
     let constants = tables.chain(once(code_end..constants_end)).collect();
     let needs = [
         ("code", code, space.pages(|it| it.el1_executes)),

@@ -30,6 +30,7 @@ macro_rules! expect {
     };
 }
 
+mod colours;
 mod devices;
 mod info;
 mod kernel;
@@ -62,6 +63,7 @@ pub fn check_all(image: &Contents<'_>, findings: &mut Findings) {
     partitions::are_the_systems(image, findings);
     ports::are_the_systems(image, findings);
     windows::are_the_systems(image, findings);
+    colours::are_the_owners(image, findings);
     for partition in &image.partitions {
         partitions::memory_is_accounted_for(image, partition, findings);
         zones::match_the_mappings(partition, findings);
@@ -80,7 +82,10 @@ impl AddressSpace {
     }
 
     /// The physical addresses behind these pages, in their order. Unmapped pages add nothing.
-    fn behind(&self, pages: &Range<u64>) -> impl Iterator<Item = (Range<u64>, Attributes)> {
+    pub(crate) fn behind(
+        &self,
+        pages: &Range<u64>,
+    ) -> impl Iterator<Item = (Range<u64>, Attributes)> {
         let first = self.mappings.partition_point(|mapping| mapping.pages.end <= pages.start);
         let touched = self.mappings[first..].iter().take_while(|it| it.pages.start < pages.end);
         touched.filter(|_| !pages.is_empty()).map(|mapping| {

@@ -7,7 +7,7 @@ use bulkhead_abi::tables::{
 };
 
 use super::{Contents, Findings};
-use crate::contents::Object;
+use crate::contents::{Object, Partition};
 use crate::extents::{for_each_overlap, is_within, span};
 
 pub fn objects_are_disjoint(image: &Contents<'_>, findings: &mut Findings) {
@@ -25,9 +25,12 @@ pub fn objects_are_disjoint(image: &Contents<'_>, findings: &mut Findings) {
 
     let header = &image.file.header;
     let kernel = header.load_address..header.boot_table;
-    let regions = [(&kernel, "the kernel"), (&state, "the kernel's state")].into_iter();
+    let state_frames = image.state_frames();
+    let regions = [(&kernel, "the kernel")].into_iter();
+    let tables = image.tables.iter().chain(&image.scattered_data);
     let regions = regions
-        .chain(image.tables.iter().map(|table| (&table.extent, table.name.as_str())))
+        .chain(state_frames.iter().map(|frames| (frames, "the kernel's state")))
+        .chain(tables.map(|table| (&table.extent, table.name.as_str())))
         .chain(image.page_tables.iter().map(|table| (table, "a page table")));
 
     let objects = objects_in_state(image);
@@ -54,31 +57,29 @@ pub fn objects_are_disjoint(image: &Contents<'_>, findings: &mut Findings) {
     for_each_overlap(objects.iter().map(|it| (&it.extent, it.name.as_str())), report);
 }
 
-/// A channel is taken from its source. The rule for ports holds its destinations to the same.
 fn objects_in_state(image: &Contents<'_>) -> Vec<Object> {
+    let extent = span(image.boot.state.address, 1, CONSOLE_STATE_SIZE);
+    let mut objects = vec![Object { name: "the console's state".into(), extent }];
+    objects.extend(image.partitions.iter().flat_map(objects_of));
+    objects
+}
+
+/// A channel is taken from its source. The rule for ports holds its destinations to the same.
+pub fn objects_of(partition: &Partition<'_>) -> Vec<Object> {
     let mut objects = Vec::new();
     let mut add = |name: String, extent| objects.push(Object { name, extent });
-    add("the console's state".into(), span(image.boot.state.address, 1, CONSOLE_STATE_SIZE));
-    for partition in &image.partitions {
-        let (name, entry) = (partition.name, &partition.entry);
-        add(format!("the state of `{name}`"), span(entry.state, 1, PARTITION_STATE_SIZE));
-        let List { address, length } = entry.vcpus;
-        add(format!("the register store of `{name}`"), span(address, length, VCPU_STATE_SIZE));
-        let List { address, length } = entry.console;
-        let size = length.saturating_add(CONSOLE_OVERHANG);
-        add(format!("the console buffer of `{name}`"), span(address, 1, size));
-        for (port, wanted) in partition.ports.iter().zip(&partition.wanted_ports) {
-            add(
-                format!("the state of `{name}.{}`", wanted.name),
-                span(port.state, 1, PORT_STATE_SIZE),
-            );
-            if wanted.is_source {
-                let size = CACHE_LINE + u64::from(port.slots) * u64::from(port.slot_size);
-                add(
-                    format!("the channel from `{name}.{}`", wanted.name),
-                    span(port.channel, 1, size),
-                );
-            }
+    let (name, entry) = (partition.name, &partition.entry);
+    add(format!("the state of `{name}`"), span(entry.state, 1, PARTITION_STATE_SIZE));
+    let List { address, length } = entry.vcpus;
+    add(format!("the register store of `{name}`"), span(address, length, VCPU_STATE_SIZE));
+    let List { address, length } = entry.console;
+    let size = length.saturating_add(CONSOLE_OVERHANG);
+    add(format!("the console buffer of `{name}`"), span(address, 1, size));
+    for (port, wanted) in partition.ports.iter().zip(&partition.wanted_ports) {
+        add(format!("the state of `{name}.{}`", wanted.name), span(port.state, 1, PORT_STATE_SIZE));
+        if wanted.is_source {
+            let size = CACHE_LINE + u64::from(port.slots) * u64::from(port.slot_size);
+            add(format!("the channel from `{name}.{}`", wanted.name), span(port.channel, 1, size));
         }
     }
     objects

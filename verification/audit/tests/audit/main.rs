@@ -1,5 +1,6 @@
 //! The builder's images pass, and each rule fails on one that was tampered with. No compiler runs.
 
+mod colours;
 mod mangled;
 mod sample;
 mod tampered;

@@ -66,6 +66,10 @@ impl Sample {
 
     pub fn if_it_fits(text: &str, board: &'static Board) -> Result<Self, Rejection> {
         let system = System::parse("system.toml", text).unwrap_or_else(|error| panic!("{error}"));
+        Self::of_system(system, board)
+    }
+
+    pub fn of_system(system: System, board: &'static Board) -> Result<Self, Rejection> {
         let page = |number: u64| board.load_address + number * PAGE_SIZE;
         let header = ImageHeader {
             branch_to_start: 0,

@@ -59,7 +59,7 @@ fn no_page_of_the_kernel_or_of_a_neighbour_can_be_reached() {
         assert_eq!(numbers(writes), [own.writable().start, own.writable().end]);
         // The sweep went well past all that the system occupies.
         let board = built.machine.board;
-        let end = estimate(&built.system, board).unwrap().pop().unwrap().extent.end;
+        let end = estimate(&built.system, board).unwrap().regions.pop().unwrap().extent.end;
         assert!(end - board.load_address + (256 << 10) < numbers::<1>(last)[0]);
     }
 }
