@@ -56,7 +56,8 @@ records! {
         pub length: u64,
     }
 
-    /// An image's first bytes. The kernel's code, constants and data follow in that order.
+    /// An image's first bytes. Since format 2 the board's name follows, padded with zeros to 16 bytes.
+    /// The kernel's code, constants and data come next, in that order.
     pub struct ImageHeader {
         pub branch_to_start: u32,
         pub version: u32,

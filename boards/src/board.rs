@@ -6,6 +6,7 @@ use crate::BOARDS;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Board {
+    /// Of at most 16 bytes.
     pub name: &'static str,
     /// Where the loader puts a raw image and enters it.
     pub load_address: u64,
@@ -47,11 +48,20 @@ pub enum CoreStart {
 pub enum InterruptController {
     /// Its CPU interfaces must be numbered in the order of [`Board::cores`].
     GicV2 { distributor: u64, cpu_interface: u64 },
+    /// Or a GICv4. The redistributors follow one another, in any order, and include every core's.
+    GicV3 { distributor: u64, redistributors: u64, redistributors_size: u64 },
 }
 
-/// The console, a PL011.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UartKind {
+    Pl011,
+    Cadence,
+}
+
+/// The console.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Uart {
+    pub kind: UartKind,
     pub address: u64,
     pub interrupt: u32,
     pub clock_hz: u32,
@@ -111,23 +121,22 @@ impl Board {
 
     /// The address and size of each device that the kernel keeps mapped for itself.
     pub const fn kernel_devices(&self) -> [(u64, u64); 3] {
-        let InterruptController::GicV2 { distributor, cpu_interface } = self.interrupt_controller;
-        [(self.uart.address, 0x1000), (distributor, 0x1000), (cpu_interface, 0x1000)]
+        let uart = (self.uart.address, 0x1000);
+        match self.interrupt_controller {
+            InterruptController::GicV2 { distributor, cpu_interface, .. } => {
+                [uart, (distributor, 0x1000), (cpu_interface, 0x1000)]
+            }
+            InterruptController::GicV3 { distributor, redistributors, redistributors_size } => {
+                [uart, (distributor, 0x1_0000), (redistributors, redistributors_size)]
+            }
+        }
     }
 
-    /// The value of `TCR_EL1.IPS` that covers all of the board's memory and devices.
-    pub const fn physical_address_size(&self) -> u64 {
-        const BITS: [u32; 6] = [32, 36, 40, 42, 44, 48];
-        let (mut highest, mut index) = (self.memory[self.memory.len() - 1].end - 1, 0);
-        while index < self.devices.len() {
-            highest |= self.devices[index].address + self.devices[index].size - 1;
-            index += 1;
-        }
-        let mut size = 0;
-        while highest >> BITS[size] != 0 {
-            size += 1;
-        }
-        size as u64
+    /// The name and then zeros. It follows the header of an image, from format 2 on.
+    pub const fn tag(&self) -> [u8; 16] {
+        let mut tag = [0; 16];
+        tag.split_at_mut(self.name.len()).0.copy_from_slice(self.name.as_bytes());
+        tag
     }
 
     /// Where an emulator may leave [`FRAME_LIMIT_MAGIC`] and then a number of major frames after

@@ -23,7 +23,7 @@ macro_rules! boards {
     };
 }
 
-boards!(virt::VIRT, rpi4::RPI4);
+boards!(virt::VIRT, rpi4::RPI4, virt_gicv3::VIRT_GICV3, zcu102::ZCU102);
 
 /// The number of cores on the board that has the most.
 pub const MOST_CORES: usize = {

@@ -1,6 +1,6 @@
 //! How QEMU emulates each board. Nothing that is trusted reads this.
 
-use crate::{Board, RPI4, VIRT};
+use crate::{Board, RPI4, VIRT, VIRT_GICV3, ZCU102};
 
 #[derive(Debug)]
 pub struct Emulation {
@@ -11,6 +11,8 @@ pub struct Emulation {
     pub cores: Option<usize>,
     /// The address and size of the emulated memory.
     pub memory: (u64, u64),
+    /// If the memory is in two banks, the size of the first and the address of the second.
+    pub split: Option<(u64, u64)>,
 }
 
 const EMULATIONS: &[Emulation] = &[
@@ -28,12 +30,46 @@ const EMULATIONS: &[Emulation] = &[
         ],
         cores: None,
         memory: (0x4000_0000, 2 << 30),
+        split: None,
     },
     Emulation {
         board: RPI4.name,
         arguments: &["-machine", "raspi4b"],
         cores: Some(RPI4.cores.len()),
         memory: (0, 2 << 30),
+        split: None,
+    },
+    Emulation {
+        board: VIRT_GICV3.name,
+        arguments: &[
+            "-machine",
+            "virt,gic-version=3,its=off,virtualization=on,iommu=smmuv3",
+            "-cpu",
+            "cortex-a72",
+            "-m",
+            "2G",
+            "-nic",
+            "none",
+        ],
+        cores: None,
+        memory: (0x4000_0000, 2 << 30),
+        split: None,
+    },
+    Emulation {
+        board: ZCU102.name,
+        arguments: &[
+            "-machine",
+            "xlnx-zcu102,virtualization=on",
+            "-m",
+            "4095M",
+            "-audio",
+            "none",
+            "-nic",
+            "none",
+        ],
+        cores: Some(ZCU102.cores.len()),
+        memory: (0, 4095 << 20),
+        split: Some((2 << 30, 0x8_0000_0000)),
     },
 ];
 

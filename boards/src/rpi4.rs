@@ -1,6 +1,6 @@
 //! The Raspberry Pi 4 (BCM2711) with its stock firmware, in low-peripheral mode.
 
-use crate::{Board, CoreStart, Device, Exposure, InterruptController, Uart};
+use crate::{Board, CoreStart, Device, Exposure, InterruptController, Uart, UartKind};
 
 const GPIO: u64 = 0xFE20_0000;
 /// The owner of the GPIO block can read and reroute every pin, and so whatever uses one.
@@ -22,6 +22,7 @@ pub const RPI4: Board = Board {
     cores: &[0, 1, 2, 3],
     core_start: CoreStart::SpinTable { table: 0xD8 },
     uart: Uart {
+        kind: UartKind::Pl011,
         address: 0xFE20_1000,
         interrupt: 153,
         clock_hz: 48_000_000,

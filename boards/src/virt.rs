@@ -1,6 +1,6 @@
 //! QEMU's `virt` machine with Cortex-A72 cores and a GICv2.
 
-use crate::{Board, CoreStart, Device, InterruptController, Uart};
+use crate::{Board, CoreStart, Device, InterruptController, Uart, UartKind};
 
 pub const VIRT: Board = Board {
     name: "virt",
@@ -8,7 +8,13 @@ pub const VIRT: Board = Board {
     memory: &[0x4008_0000..0xC000_0000],
     cores: &[0, 1, 2, 3],
     core_start: CoreStart::Psci,
-    uart: Uart { address: 0x0900_0000, interrupt: 33, clock_hz: 24_000_000, bcm2711_gpio: None },
+    uart: Uart {
+        kind: UartKind::Pl011,
+        address: 0x0900_0000,
+        interrupt: 33,
+        clock_hz: 24_000_000,
+        bcm2711_gpio: None,
+    },
     interrupt_controller: InterruptController::GicV2 { distributor: 0x0800_0000, cpu_interface: 0x0801_0000 },
     needs_a72_workarounds: false,
     // docs/performance.md derives these two.

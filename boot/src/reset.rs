@@ -5,8 +5,9 @@
 
 use core::arch::{asm, global_asm};
 
+use aarch64_cpu::asm::barrier;
 use aarch64_cpu::registers::*;
-use bulkhead_aarch64::{self as port, Aarch64, BOARD, uart};
+use bulkhead_aarch64::{self as port, Aarch64, BOARD, gic, uart};
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::tables::{
     self, IMAGE_MAGIC, IMAGE_VERSION, STACK_GUARD_MAGIC, VIRTUAL_ADDRESS_BITS,
@@ -26,6 +27,7 @@ global_asm!(
     "b 1f",
     ".word {version}",
     ".quad {magic}, load_address, code_end, constants_end, boot_table",
+    ".octa {board}",
     "1: msr daifset, #0xF",
     "msr spsel, #1",
     // A core's number is the position of its affinity in the board's list. Any other sleeps.
@@ -59,6 +61,7 @@ global_asm!(
     ".endr",
     version = const IMAGE_VERSION,
     magic = const u64::from_le_bytes(IMAGE_MAGIC),
+    board = const u128::from_le_bytes(BOARD.tag()),
     cores = const BOARD.cores.len(),
     affinities = sym AFFINITIES,
     affinity_bits = const AFFINITY_BITS,
@@ -156,6 +159,11 @@ fn greet(level: u64, entered_at: u64) {
     if entered_at != BOARD.load_address || level > 2 {
         port::stop(|line| line.text(b"needs EL1 or EL2 at ").hex(BOARD.load_address));
     }
+    // U-Boot's `go` leaves them on, and the image may then be partly in this core's caches.
+    const MMU_OR_DATA_CACHE: u64 = 0b101;
+    if (if level == 2 { SCTLR_EL2.get() } else { SCTLR_EL1.get() }) & MMU_OR_DATA_CACHE != 0 {
+        port::stop(|line| line.text(b"needs the MMU and the data cache off"));
+    }
 }
 
 fn hand_everything_to_el1() {
@@ -164,6 +172,12 @@ fn hand_everything_to_el1() {
         const NO_LOAD_PAST_STORE: u64 = 1 << 55; // speculative store bypass
         let actlr = read_register!("s3_1_c15_c2_0");
         write_register!("s3_1_c15_c2_0", actlr | NO_INSTRUCTION_PREFETCH | NO_LOAD_PAST_STORE);
+    }
+    if gic::IS_V3 {
+        // Both levels reach the CPU interface by system registers, and the virtual one is off.
+        write_register!("icc_sre_el2", 0b1111_u64);
+        barrier::isb(barrier::SY);
+        write_register!("ich_hcr_el2", 0_u64);
     }
     HCR_EL2.write(HCR_EL2::RW::EL1IsAarch64);
     CNTHCTL_EL2.write(CNTHCTL_EL2::EL1PCEN::SET + CNTHCTL_EL2::EL1PCTEN::SET);
@@ -208,6 +222,8 @@ fn confine_el0() {
 /// Returns the `SCTLR_EL1` that turns it on. Its clear bits trap `wfi`, `wfe`, cache maintenance,
 /// `dc zva`, `CTR_EL0` and the interrupt masks at EL0.
 fn describe_memory() -> u64 {
+    const FORTY_EIGHT_BITS: u64 = 5;
+    let address_size = ID_AA64MMFR0_EL1.read(ID_AA64MMFR0_EL1::PARange).min(FORTY_EIGHT_BITS);
     MAIR_EL1.set(tables::MEMORY_ATTRIBUTES);
     TCR_EL1.write(
         TCR_EL1::T0SZ.val(64 - VIRTUAL_ADDRESS_BITS)
@@ -218,7 +234,7 @@ fn describe_memory() -> u64 {
             + TCR_EL1::T1SZ.val(64 - VIRTUAL_ADDRESS_BITS)
             + TCR_EL1::TG1::KiB_4
             + TCR_EL1::EPD1::DisableTTBR1Walks
-            + TCR_EL1::IPS.val(const { BOARD.physical_address_size() }),
+            + TCR_EL1::IPS.val(address_size),
     );
     TTBR0_EL1.set(raw_boot_table().kernel_address_space);
     let features = SCTLR_EL1::M::SET

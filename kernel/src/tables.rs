@@ -34,11 +34,15 @@ macro_rules! borrowed_only {
 }
 borrowed_only!(BootTable, Partition, Port, Window);
 
+/// On the host, one build of the kernel stands in for that of every board.
+const CORES: usize =
+    if cfg!(target_os = "none") { crate::BOARD.cores.len() } else { bulkhead_boards::MOST_CORES };
+
 /// A [`tables::Schedule`] for this board's number of cores.
 #[repr(C)]
 pub struct Schedule {
     pub major_frame_ns: u64,
-    windows: [List; crate::BOARD.cores.len()],
+    windows: [List; CORES],
 }
 
 /// # Safety

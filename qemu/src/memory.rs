@@ -14,6 +14,7 @@ use bulkhead_boards::qemu::Emulation;
 pub struct Memory {
     file: Arc<File>,
     start: u64,
+    split: Option<(u64, u64)>,
 }
 
 impl Memory {
@@ -30,12 +31,15 @@ impl Memory {
         let path = path.to_str().ok_or(io::ErrorKind::InvalidFilename)?.replace(',', ",,");
         let backend = format!("memory-backend-file,id=shared,share=on,size={size},mem-path={path}");
         qemu.args(["-object", &backend, "-machine", "memory-backend=shared"]);
-        Ok(Self { file: file.into(), start })
+        Ok(Self { file: file.into(), start, split: emulation.split })
     }
 
     /// From a physical address.
     pub fn read(&self, address: u64, bytes: &mut [u8]) -> io::Result<()> {
-        let offset = address.checked_sub(self.start).ok_or(io::ErrorKind::InvalidInput)?;
+        let offset = match self.split {
+            Some((first_size, second)) if address >= second => first_size + (address - second),
+            _ => address.checked_sub(self.start).ok_or(io::ErrorKind::InvalidInput)?,
+        };
         self.file.read_exact_at(bytes, offset)
     }
 }

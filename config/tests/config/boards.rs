@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use bulkhead_boards::{AFFINITY_BITS, BOARDS, Board, Device, InterruptController, RPI4, VIRT};
+use bulkhead_boards::{AFFINITY_BITS, BOARDS, Board, Device, RPI4, VIRT};
 use bulkhead_config::System;
 
 fn owning(devices: &str) -> System {
@@ -64,10 +64,8 @@ fn every_board_is_well_formed() {
         let affinities = BTreeSet::from_iter(board.cores.iter().map(|core| core & AFFINITY_BITS));
         assert!(board.cores.iter().all(|core| affinities.contains(core)), "{}", board.name);
         assert_eq!(affinities.len(), board.cores.len(), "{}", board.name);
-        let InterruptController::GicV2 { .. } = board.interrupt_controller;
-        assert!(board.cores.len() <= 8, "a GICv2 has eight CPU interfaces");
+        assert!(board.cores.len() <= 8, "the kernel keeps a set of cores in a byte");
+        assert!(board.tag().starts_with(board.name.as_bytes()));
         assert_eq!(Board::named(board.name), Some(board));
     }
-    let high = Board { memory: &[0x8_0000..1 << 31, 1 << 35..1 << 36], ..VIRT };
-    assert_eq!([VIRT.physical_address_size(), high.physical_address_size()], [0, 1]);
 }

@@ -19,8 +19,12 @@ pub use copy::zero_pages;
 pub use hardware::Aarch64;
 pub use stop::{KERNEL, park, stop};
 
+fn affinity() -> u64 {
+    MPIDR_EL1.get() & AFFINITY_BITS
+}
+
 /// The core's position in the board's list. Only those cores get past reset.
 fn this_core() -> usize {
-    let affinity = MPIDR_EL1.get() & AFFINITY_BITS;
+    let affinity = affinity();
     BOARD.cores.iter().position(|&core| core == affinity).unwrap_or(0)
 }

@@ -61,7 +61,8 @@ fn abi_header() -> String {
 
     // Of every board, so that one program serves for all.
     let list = |addresses: fn(&Board) -> Vec<u64>| {
-        let all = BOARDS.into_iter().flat_map(addresses).map(|address| format!("{address:#x}"));
+        let all = BTreeSet::from_iter(BOARDS.into_iter().flat_map(addresses));
+        let all = all.iter().map(|address| format!("{address:#x}"));
         format!("{{{}}}", all.collect::<Vec<_>>().join(", "))
     };
     define("LOAD_ADDRESSES", list(|board| vec![board.load_address]));

@@ -10,11 +10,15 @@ use crate::{Error, elf};
 /// The bytes of a kernel's ELF, as an image holds them from the load address up to the boot table.
 pub fn flatten(file: &[u8], board: &Board) -> Result<Vec<u8>, Error> {
     let segments = elf::parse(file).map_err(|fault| Error::Kernel(fault.to_string()))?.segments;
+    let for_another = || Err(Error::Kernel(format!("was not built for {}", board.name)));
     if segments.first().is_none_or(|first| first.start != board.load_address) {
-        return Err(Error::Kernel(format!("was not built for {}", board.name)));
+        return for_another();
     }
     let mut bytes = elf::flatten(&segments, board.load_address);
     bytes.resize((header(&bytes)?.boot_table - board.load_address) as usize, 0);
+    if bytes.get(size_of::<ImageHeader>()..).is_none_or(|rest| !rest.starts_with(&board.tag())) {
+        return for_another();
+    }
     Ok(bytes)
 }
 

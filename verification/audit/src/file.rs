@@ -20,6 +20,7 @@ pub enum NotAnImage {
     NoHeader,
     OtherVersion(u32),
     UnknownBoard { load_address: u64 },
+    UnknownName { tag: [u8; 16] },
 }
 
 impl fmt::Display for NotAnImage {
@@ -33,21 +34,39 @@ impl fmt::Display for NotAnImage {
             Self::UnknownBoard { load_address } => {
                 write!(out, "is for an unknown board, which loads it at {load_address:#x}")
             }
+            Self::UnknownName { tag } => {
+                let name = tag.split(|&byte| byte == 0).next().unwrap_or_default();
+                write!(out, "is for an unknown board, `{}`", name.escape_ascii())
+            }
         }
     }
 }
 
 impl<'a> ImageFile<'a> {
-    /// The load address tells the board. Where boards share one, `preferred` decides.
+    /// How many of its first bytes are enough to open an image.
+    pub const HEAD_SIZE: usize = size_of::<ImageHeader>() + 16;
+
+    /// An image names its board. If it does not, as in format 1, its load address tells which of
+    /// the first two it is for. `preferred` takes the place of the board of the same name.
     pub fn open(bytes: &'a [u8], preferred: Option<&'static Board>) -> Result<Self, NotAnImage> {
-        let header = ImageHeader::read_from_prefix(bytes).ok().map(|(header, _)| header);
-        let header = header.filter(|it| it.magic == IMAGE_MAGIC).ok_or(NotAnImage::NoHeader)?;
+        let head = ImageHeader::read_from_prefix(bytes).ok();
+        let (header, rest) =
+            head.filter(|(it, _)| it.magic == IMAGE_MAGIC).ok_or(NotAnImage::NoHeader)?;
         if !(1..=IMAGE_VERSION).contains(&header.version) {
             return Err(NotAnImage::OtherVersion(header.version));
         }
         let load_address = header.load_address;
-        let board =
-            preferred.into_iter().chain(BOARDS).find(|board| board.load_address == load_address);
+        let mut boards = preferred.into_iter().chain(BOARDS);
+        let board = match rest.first_chunk().filter(|tag| header.version > 1 && **tag != [0; 16]) {
+            Some(&tag) => {
+                let named = boards.find(|board| board.tag() == tag);
+                Some(named.ok_or(NotAnImage::UnknownName { tag })?)
+                    .filter(|board| board.load_address == load_address)
+            }
+            None => boards
+                .filter(|board| matches!(board.name, "virt" | "rpi4"))
+                .find(|board| board.load_address == load_address),
+        };
         Ok(Self { bytes, header, board: board.ok_or(NotAnImage::UnknownBoard { load_address })? })
     }
 

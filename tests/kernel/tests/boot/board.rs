@@ -65,7 +65,9 @@ fn mnemonics(elf: &[u8]) -> Vec<String> {
 
 #[test]
 fn four_cores_run_on_each_board() {
-    for (board, entry) in [(&VIRT, "0x40080000 in EL1"), (&RPI4, "0x80000 in EL2")] {
+    for board in every_board() {
+        let entry =
+            format!("{:#x} in EL{}", board.load_address, if board == &VIRT { 1 } else { 2 });
         let lines = built(board, &[]).run(2).lines;
         assert_eq!(lines[0], format!("[kernel] Bulkhead on {}, entered at {entry}", board.name));
         assert_eq!(lines[2..6], GREETINGS);

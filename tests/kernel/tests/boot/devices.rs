@@ -6,9 +6,13 @@ use bulkhead_boards::{Board, RPI4, VIRT};
 use bulkhead_config::System;
 
 use crate::board::register_writes;
-use bulkhead_test_kit::{Built, Plan, Run, US};
+use crate::two_runs::role::device_of;
+use bulkhead_test_kit::{Built, Plan, Run, US, every_board};
 
-const STORM_SOURCES: [(&Board, &str); 2] = [(&VIRT, "'rtc'"), (&RPI4, "'aux'")];
+/// Each board, with a device whose interrupt `owner.c` can raise.
+fn storm_sources() -> impl Iterator<Item = (&'static Board, String)> {
+    every_board().into_iter().map(|board| (board, format!("'{}'", device_of(board))))
+}
 
 /// The owner has the first quarter of each millisecond on core 0, and the third on `second_core`.
 fn storm(board: &'static Board, device: &str, second_core: usize) -> Run {
@@ -28,8 +32,8 @@ fn example(name: &str, board: &'static Board) -> Built {
 
 #[test]
 fn an_interrupt_storm_moves_nothing_in_another_partition_s_window() {
-    for (board, device) in STORM_SOURCES {
-        let (stormy, calm) = (storm(board, device, 0), storm(board, "", 0));
+    for (board, device) in storm_sources() {
+        let (stormy, calm) = (storm(board, &device, 0), storm(board, "", 0));
         assert!(stormy.of("owner").len() > 5 && calm.of("owner").is_empty());
         assert_eq!(stormy.of("bystander").len(), 10);
         assert_eq!(stormy.of("bystander")[0], "4 4", "INVALID_CONFIG for another's device");
@@ -56,8 +60,8 @@ fn an_interrupt_raised_in_another_s_window_waits_for_its_owner_s() {
 
 #[test]
 fn an_interrupt_follows_its_owner_to_another_core() {
-    for (board, device) in STORM_SOURCES {
-        let run = storm(board, device, 1);
+    for (board, device) in storm_sources() {
+        let run = storm(board, &device, 1);
         assert_eq!(run.of("owner")[0], "quiet: 6", "TIMED_OUT while the line is low");
         for line in &run.of("owner")[2..] {
             let numbers: Vec<u64> = line.split(' ').map(|it| it.parse().unwrap()).collect();

@@ -7,10 +7,9 @@ use std::rc::Rc;
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE};
 use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader};
-use bulkhead_boards::Board;
+use bulkhead_boards::{BOARDS, Board, MOST_CORES};
 use bulkhead_config::System;
 use bulkhead_image::{Program, Purpose, lay_out};
-use bulkhead_kernel::BOARD;
 use bulkhead_kernel::tables::BootTable;
 use bulkhead_trace::{Access, AddressSpaces};
 
@@ -67,8 +66,9 @@ impl Memory {
         };
         let programs: Vec<_> = system.partitions.iter().map(program).collect();
         let board = system.board_or_default(None);
-        // The host's one kernel reads schedules for the cores of the board that it is compiled for.
-        let (memory, cores) = (Vec::leak(once(start..start + SIZE).collect()), BOARD.cores);
+        // The host's one kernel reads schedules for the cores of the board that has the most.
+        let cores = BOARDS.iter().map(|it| it.cores).find(|it| it.len() == MOST_CORES).unwrap();
+        let memory = Vec::leak(once(start..start + SIZE).collect());
         let on_host = Board { memory, cores, ..*board };
         let layout = lay_out(system, &on_host, &no_kernel, &[], &programs, &[]).unwrap();
         let state = layout.regions.iter().find(|region| region.purpose == Purpose::KernelState);

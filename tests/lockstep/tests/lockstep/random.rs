@@ -63,7 +63,10 @@ fn system(seed: u64, random: &mut Rng) -> System {
     let board = BOARDS[seed as usize % BOARDS.len()];
     let mut shape = Shape { memory_kib: 64, slot_us: 50, regions: 2, ..Shape::small(seed) };
     shape.awkward_margin_ns = seed.is_multiple_of(3).then_some(MARGIN_NS);
-    shape.cores = shape.cores.min(board.cores.len());
+    // Only such a board's turns can reach the cores beyond those of a small shape.
+    let cores = board.cores.len();
+    shape.cores = if cores > 4 { cores } else { shape.cores.min(cores) };
+    shape.partitions = shape.partitions.max(cores / 2);
     shape.devices = device_groups(board).concat().into_iter().filter(|_| random.bool()).collect();
     loop {
         let text = format!(

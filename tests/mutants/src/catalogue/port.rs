@@ -28,7 +28,7 @@ pub const MUTANTS: &[Mutant] = &[
         name: "high-interrupt-stays-on",
         summary: "an interrupt numbered 128 or more is never masked again",
         edits: &[(
-            "kernel/aarch64/src/gic.rs",
+            "kernel/aarch64/src/gic/v2.rs",
             "clear_enable[id / 32]",
             "clear_enable[id / 32 % 4]",
         )],

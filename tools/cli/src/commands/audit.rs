@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use bulkhead_abi::tables::ImageHeader;
 use bulkhead_audit::{Findings, ImageFile, Rule, Summary};
 use bulkhead_boards::Board;
 use bulkhead_config::{System, printable};
@@ -110,7 +109,7 @@ fn bad_image(path: &Path, reason: impl std::fmt::Display) -> Failure {
 fn read_image(path: &Path, board: Option<&'static Board>) -> Outcome<Vec<u8>> {
     let unreadable = |error: io::Error| bad_image(path, format_args!("cannot be read: {error}"));
     let (file, mut bytes) = (File::open(path).map_err(unreadable)?, Vec::new());
-    (&file).take(size_of::<ImageHeader>() as u64).read_to_end(&mut bytes).map_err(unreadable)?;
+    (&file).take(ImageFile::HEAD_SIZE as u64).read_to_end(&mut bytes).map_err(unreadable)?;
     let board = ImageFile::open(&bytes, board).map_err(|reason| bad_image(path, reason))?.board();
     file.take(board.memory[0].end - board.load_address)
         .read_to_end(&mut bytes)

@@ -90,7 +90,7 @@ impl Sample {
         let programs: Vec<_> = system.partitions.iter().map(program).collect();
         let filled = |it: &SharedRegion| vec![3; if it.contents.is_some() { 100 } else { 0 }];
         let contents: Vec<_> = system.regions.iter().map(filled).collect();
-        let mut bytes = header.as_bytes().to_vec();
+        let mut bytes = [header.as_bytes(), &board.tag()].concat();
         bytes.resize(3 * PAGE_SIZE as usize, 0);
         bytes.extend(lay_out(&system, board, &header, &[], &programs, &contents)?.bytes);
         Ok(Self { system, header, bytes, board })

@@ -1,7 +1,8 @@
 //! Every interrupt that a partition can own, on every core of every board.
 
 use bulkhead_abi::address_space::PAGE_SIZE;
-use bulkhead_boards::{Board, Device, InterruptController};
+use bulkhead_abi::limits::MAX_INTERRUPTS;
+use bulkhead_boards::{Board, Device};
 use bulkhead_config::System;
 use bulkhead_test_kit::{Built, Plan, every_board};
 
@@ -46,7 +47,7 @@ fn can_be_granted(board: &'static Board, device: &Device) -> bool {
 fn put_distributor_in_place_of(device: &Device, built: &mut Built) {
     const ADDRESS_BITS: u64 = 0xFFFF_FFFF_F000;
     const VALID_PAGE: u64 = 0b11;
-    let InterruptController::GicV2 { distributor, .. } = built.machine.board.interrupt_controller;
+    let [_, (distributor, _), _] = built.machine.board.kernel_devices();
     let page = device.address - device.address % PAGE_SIZE;
     let mut entries = built.image.as_chunks_mut().0.iter_mut().filter(|entry| {
         u64::from_le_bytes(**entry) & (ADDRESS_BITS | VALID_PAGE) == page | VALID_PAGE
@@ -61,7 +62,12 @@ fn every_interrupt_reaches_its_owner_on_every_core_and_is_masked_in_other_window
     for board in every_board() {
         let devices = board.devices.iter().filter(|device| !device.interrupts.is_empty());
         let devices: Vec<_> = devices.filter(|device| can_be_granted(board, device)).collect();
-        let owners: [_; 2] = devices.split_at(devices.len() - 1).into();
+        let (mut owners, last) =
+            (vec![&devices[..devices.len() - 1]], &devices[devices.len() - 1..]);
+        if lines(owners[0]).len() > MAX_INTERRUPTS {
+            owners = owners[0].chunks(devices.len() / 2).collect();
+        }
+        owners.push(last);
         let mut built = plan(board, &owners).build(board);
         owners.iter().for_each(|devices| put_distributor_in_place_of(devices[0], &mut built));
         let run = built.run(FRAMES as u64);

@@ -2,11 +2,11 @@
 //! the conduct of partitions that may not reach it, and does depend on those that may.
 
 mod experiment;
-mod role;
+pub mod role;
 
 use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::System;
-use bulkhead_test_kit::{Plan, Shape, US, boards};
+use bulkhead_test_kit::{Plan, Shape, US, boards, every_board};
 
 use experiment::{Experiment, Records, may_reach};
 use role::Conduct;
@@ -114,7 +114,7 @@ fn pair(board: &'static Board, when_full: &str, order: [&str; 2], gaps_ns: [u64;
 
 #[test]
 fn no_one_conduct_of_a_predecessor_shows() {
-    for board in boards() {
+    for board in every_board() {
         let experiment = pair(board, "overwrite", ["other", "observer"], [0; 3]);
         let calm = experiment.boot(&experiment.roles(0, &[]));
         for conduct in Conduct::ALL {

@@ -43,10 +43,17 @@ pub struct Role {
     pub is_observer: bool,
 }
 
-/// The device whose interrupt the program knows how to raise.
-pub fn device_of(board: &Board) -> &'static str {
-    let known = ["rtc", "aux"].into_iter().find(|name| board.device(name).is_some());
+/// A device whose interrupt the program knows how to raise, and its `device_kind` in `actor.c`.
+fn known_device(board: &Board) -> (&'static str, u64) {
+    let named = |(start, kind)| {
+        Some((board.devices.iter().find(|it| it.description.starts_with(start))?.name, kind))
+    };
+    let known = ["PL031", "mini UART", "Cadence UART 1"].into_iter().zip(0..).find_map(named);
     known.expect("teach actor.c to raise an interrupt of this board")
+}
+
+pub fn device_of(board: &Board) -> &'static str {
+    known_device(board).0
 }
 
 impl Role {
@@ -69,7 +76,7 @@ impl Role {
             (system.cores == 1).into(),
             if partition.may_set_schedule { system.schedules.len() as u64 } else { 0 },
             device.map_or(0, |device| DEVICE_BASE + device.address % PAGE_SIZE),
-            (device_of(board) == "rtc").into(),
+            known_device(board).1,
             region.map_or(0, |_| REGION_BASE),
             region.is_some_and(|it| it.writable).into(),
             index as u64,

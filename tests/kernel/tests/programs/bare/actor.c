@@ -17,7 +17,7 @@ struct role {
     /* The system has one core, so time and the order of events are exact. */
     uint64_t is_timed;
     uint64_t settable_schedules;
-    uint64_t device, device_is_clock;
+    uint64_t device, device_kind;
     /* Its one shared region, if it has any, and which word of that it writes, if it may. */
     uint64_t region, writes_region, word;
 };
@@ -208,11 +208,14 @@ static int window_lasts(const struct actor *self)
 static void raise_interrupt(void)
 {
     volatile uint32_t *device = (volatile uint32_t *)role.device;
-    if (role.device_is_clock) {
+    enum { PL031, MINI_UART, CADENCE_UART };
+    if (role.device_kind == PL031) {
         device[1] = device[0]; /* the alarm is now */
         device[4] = 1;
+    } else if (role.device_kind == MINI_UART) {
+        device[0x44 / 4] = 2; /* it can transmit */
     } else {
-        device[0x44 / 4] = 2; /* the mini UART can transmit */
+        device[0x08 / 4] = 8; /* it has nothing to transmit */
     }
 }
 

@@ -25,6 +25,10 @@ int main(void)
         volatile uint32_t *aux = device.registers;
         printf("quiet: %d\n", bulkhead_wait_for_interrupt(&device, 0, 1000));
         aux[0x44 / 4] = 2; /* the mini UART can transmit */
+    } else if (bulkhead_find_device("uart1", &device) == NO_ERROR) {
+        volatile uint32_t *cadence = device.registers;
+        printf("quiet: %d\n", bulkhead_wait_for_interrupt(&device, 0, 1000));
+        cadence[0x08 / 4] = 8; /* it has nothing to transmit */
     } else {
         return 0;
     }

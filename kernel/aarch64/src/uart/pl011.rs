@@ -1,12 +1,12 @@
-//! A PL011 that only transmits: 115,200 baud, 8 data bits, no parity.
+//! A PL011.
 
 use tock_registers::interfaces::{Readable, Writeable};
 use tock_registers::register_structs;
 use tock_registers::registers::{ReadOnly, ReadWrite, WriteOnly};
 
+use super::{BAUD, PATIENCE};
 use crate::BOARD;
 
-const BAUD: u32 = 115_200;
 const BUSY: u32 = 1 << 3;
 const TRANSMIT_FULL: u32 = 1 << 5;
 const EIGHT_BITS_WITH_FIFO: u32 = 0x70;
@@ -44,11 +44,10 @@ fn uart() -> &'static Pl011 {
 }
 
 /// # Safety
-/// The MMU is off: the GPIO block is never mapped for the kernel, since a partition may own it.
+/// The MMU is off.
 pub unsafe fn init() {
     let uart = uart();
-    // Let the firmware's last words out, but not for ever: flow control could be holding them.
-    let _ = (0..1_000_000).any(|_| uart.flags.get() & BUSY == 0);
+    let _ = (0..PATIENCE).any(|_| uart.flags.get() & BUSY == 0);
     uart.control.set(0);
     if let Some(address) = BOARD.uart.bcm2711_gpio {
         // SAFETY: the board has this device here, and addresses are physical.

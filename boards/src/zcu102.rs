@@ -1,0 +1,45 @@
+//! The ZCU102 (Zynq UltraScale+ MPSoC), entered by U-Boot under Trusted Firmware-A.
+
+use crate::{Board, Caches, CoreStart, Device, InterruptController, Uart, UartKind};
+
+pub const ZCU102: Board = Board {
+    name: "zcu102",
+    load_address: 0x8_0000,
+    // The last MiB of the first bank is the PMU firmware's. That of the second is left out because
+    // QEMU boots no raw image with all 4 GiB.
+    memory: &[0x8_0000..0x7FF0_0000, 0x8_0000_0000..0x8_7FF0_0000],
+    cores: &[0, 1, 2, 3],
+    core_start: CoreStart::Psci,
+    uart: Uart {
+        kind: UartKind::Cadence,
+        address: 0xFF00_0000,
+        interrupt: 53,
+        clock_hz: 100_000_000,
+        bcm2711_gpio: None,
+    },
+    // Each page of this GIC repeats through 64 KiB. The last copy of the CPU interface's first page
+    // adjoins its second.
+    interrupt_controller: InterruptController::GicV2 { distributor: 0xF901_0000, cpu_interface: 0xF902_F000 },
+    needs_a72_workarounds: false,
+    caches: Caches::CORTEX_A53,
+    // Estimates, which docs/performance.md derives.
+    switch_margin_ns: 40_000,
+    console_turn_ns: 20_000,
+    flush_ns: 60_000,
+    devices: &[
+        Device::new("uart1", "Cadence UART 1", 0xFF01_0000, 0x1000, &[54]),
+        Device::new("rtc", "real-time clock: alarm and seconds", 0xFFA6_0000, 0x100, &[58, 59]),
+        Device::new("ttc0", "triple timer counter 0", 0xFF11_0000, 0x1000, &[68, 69, 70]),
+        Device::new("ttc1", "triple timer counter 1", 0xFF12_0000, 0x1000, &[71, 72, 73]),
+        Device::new("ttc2", "triple timer counter 2", 0xFF13_0000, 0x1000, &[74, 75, 76]),
+        Device::new("ttc3", "triple timer counter 3", 0xFF14_0000, 0x1000, &[77, 78, 79]),
+        Device::new("gpio", "GPIO pins", 0xFF0A_0000, 0x1000, &[48]),
+        Device::new("i2c0", "I2C controller 0", 0xFF02_0000, 0x1000, &[49]),
+        Device::new("i2c1", "I2C controller 1", 0xFF03_0000, 0x1000, &[50]),
+        Device::new("can1", "CAN controller 1", 0xFF07_0000, 0x1000, &[56]),
+        Device::new("uart0", "Cadence UART 0", 0xFF00_0000, 0x1000, &[53]),
+        Device::new("ethernet", "GEM 3 Ethernet", 0xFF0E_0000, 0x1000, &[95]).with_dma(),
+        Device::new("sd", "SD card controller 1", 0xFF17_0000, 0x1000, &[81]).with_dma(),
+        Device::new("usb", "USB controller 0", 0xFE20_0000, 0x4_0000, &[97]).with_dma(),
+    ],
+};
