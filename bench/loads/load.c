@@ -55,7 +55,8 @@ static void copy(int longest) {
 
 /* Each has to be masked as the window ends. */
 static void enable_interrupts(void) {
-    static const char *const names[] = {"rtc", "gpio", "system_timer", "spi0", "i2c1", "aux"};
+    static const char *const names[] = {"rtc", "gpio", "system_timer", "spi0", "i2c1", "aux",
+                                        "ttc0", "ttc1", "ttc2", "ttc3"};
     for (size_t at = 0; at < sizeof names / sizeof *names; at++) {
         bulkhead_device device;
         if (bulkhead_find_device(names[at], &device) != NO_ERROR) continue;

@@ -1,6 +1,7 @@
 //! What the figures must satisfy.
 
 use bulkhead_abi::limits::CUTOFF_NS;
+use bulkhead_boards::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
 use crate::figures::{Figures, Measured, has_runtime_figures};
@@ -25,17 +26,12 @@ fn time_to_leave_ns(figures: &Figures, paths: [&str; 3]) -> u64 {
     longest + figures[paths::FAULT] + figures[paths::WAY_OUT] + FALLING_ASLEEP_NS
 }
 
-/// The method, the margins, and costs that must not depend on the system's size.
-pub fn of_measurement(Measured { board, figures, crowded }: &Measured) -> Shortfalls {
+/// The board's margins cover the kernel's longest paths.
+pub fn of_margins(board: &Board, figures: &Figures) -> Shortfalls {
     let mut shortfalls = Vec::new();
     let mut require = |holds: bool, otherwise: String| {
         shortfalls.extend((!holds).then(|| format!("{}: {otherwise}", board.name)));
     };
-    let counted = figures[meters::KNOWN_LOOP];
-    require(counted == 1001, format!("the counter gave {counted} for 1001 instructions"));
-    let (counted, listed) = (figures[meters::BARE_CALL], 1 + figures[paths::GET_TIME]);
-    require(counted == listed, format!("one call was counted as {counted} and listed as {listed}"));
-
     let needed = margin_needed_ns(figures);
     for margin in [MIN_SWITCH_MARGIN_NS, board.switch_margin_ns] {
         require(needed <= margin, format!("a margin of {margin} ns does not cover {needed}"));
@@ -45,6 +41,19 @@ pub fn of_measurement(Measured { board, figures, crowded }: &Measured) -> Shortf
     let (turn, allowed) = (figures[paths::CONSOLE_TURN], board.console_turn_ns);
     let fits = turn + figures[paths::WAY_OUT] + FALLING_ASLEEP_NS <= allowed;
     require(fits, format!("a turn of the console takes {turn}, too near or over {allowed} ns"));
+    shortfalls
+}
+
+/// The method, the margins, and costs that must not depend on the system's size.
+pub fn of_measurement(Measured { board, figures, crowded }: &Measured) -> Shortfalls {
+    let mut shortfalls = of_margins(board, figures);
+    let mut require = |holds: bool, otherwise: String| {
+        shortfalls.extend((!holds).then(|| format!("{}: {otherwise}", board.name)));
+    };
+    let counted = figures[meters::KNOWN_LOOP];
+    require(counted == 1001, format!("the counter gave {counted} for 1001 instructions"));
+    let (counted, listed) = (figures[meters::BARE_CALL], 1 + figures[paths::GET_TIME]);
+    require(counted == listed, format!("one call was counted as {counted} and listed as {listed}"));
 
     for (name, in_a_crowd) in crowded {
         let alone = figures[name];

@@ -25,14 +25,20 @@ pub fn has_runtime_figures(board: &Board) -> bool {
     board.name == VIRT.name
 }
 
-pub fn measure(rig: &Rig) -> Result<Measured> {
+/// The figures that a board's own drivers decide: the switch, boot, the longest paths and the size.
+pub fn of_kernel(rig: &Rig) -> Result<Figures> {
     let mut figures = paths::switch_and_boot(rig, 2, 1)?;
-    for channel in 0..METER_CHANNELS {
-        figures.extend(meters::read(rig, &systems::meters(rig.board, Some(channel))?)?);
-    }
     let longest = paths::longest(rig)?.into_iter();
     figures.extend(longest.map(|(name, section)| (name.into(), section.len() as u64)));
     figures.extend(size::measure(rig)?);
+    Ok(figures)
+}
+
+pub fn measure(rig: &Rig) -> Result<Measured> {
+    let mut figures = of_kernel(rig)?;
+    for channel in 0..METER_CHANNELS {
+        figures.extend(meters::read(rig, &systems::meters(rig.board, Some(channel))?)?);
+    }
     if has_runtime_figures(rig.board) {
         figures.extend(runtime::measure(rig)?);
     }

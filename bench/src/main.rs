@@ -38,7 +38,7 @@ type Shortfalls = Vec<String>;
 const USAGE: &str = "\
 usage: bulkhead-bench counts [--record]          count instructions, bytes and lines
        bulkhead-bench tools BULKHEAD [--record]  time that build of the command
-       bulkhead-bench profile virt|rpi4          list the instructions of the longest paths
+       bulkhead-bench profile BOARD              list the instructions of the longest paths
 --record also writes the figures to the checkout.";
 
 fn main() -> ExitCode {

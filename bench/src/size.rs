@@ -5,7 +5,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use bulkhead_abi::limits::MAX_PARTITIONS;
-use bulkhead_boards::{BOARDS, Board};
+use bulkhead_boards::{BOARDS, Board, InterruptController, UartKind};
 use bulkhead_image::Purpose;
 use serde_json::Value;
 
@@ -45,14 +45,25 @@ fn kernel_memory(rig: &Rig, partitions: usize, channels: usize) -> Result<u64> {
     Ok(kernels.map(|region| region.extent.end - region.extent.start).sum())
 }
 
-/// Leaves out only whole files: another board's, and those of features that the kernel is built without.
+/// Leaves out only whole files: other boards' data and drivers, and those of features that the kernel is built without.
 pub fn own_lines(folder: &str, board: &Board) -> Result<u64> {
+    let other_gic = match board.interrupt_controller {
+        InterruptController::GicV2 { .. } => "gic/v3.rs",
+        InterruptController::GicV3 { .. } => "gic/v2.rs",
+    };
+    let other_uart = match board.uart.kind {
+        UartKind::Pl011 => "uart/cadence.rs",
+        UartKind::Cadence => "uart/pl011.rs",
+    };
+    // `virt-gicv3` is described by how it differs from `virt`.
+    let is_own = |other: &Board| board.name.starts_with(other.name);
     let is_left_out = |path: &Path| {
         let is_named = |name: &str| path.file_stem().is_some_and(|stem| stem == name);
-        let is_others = |other: &&Board| *other != board && is_named(&other.name.replace('-', "_"));
+        let is_others = |other: &&Board| !is_own(other) && is_named(&other.name.replace('-', "_"));
         let is_optional =
             is_named("trace") || is_named("qemu") || path.ends_with("abi/src/board.rs");
-        is_optional || BOARDS.iter().any(is_others)
+        let is_other_driver = path.ends_with(other_gic) || path.ends_with(other_uart);
+        is_optional || is_other_driver || BOARDS.iter().any(is_others)
     };
     lines_under(&checkout().join(folder).join("src"), &is_left_out)
 }

@@ -3,7 +3,7 @@
 use bulkhead_abi::limits::{
     MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS, SHORT_MESSAGE_SIZE,
 };
-use bulkhead_boards::Board;
+use bulkhead_boards::{Board, UartKind};
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use bulkhead_test_kit::{Plan, US};
 use toml::{Table, Value};
@@ -14,7 +14,7 @@ pub const MANY_CHANNELS: usize = 1024;
 pub const METER_CHANNELS: usize = 4;
 const METER: &str = include_str!("../system/system.toml");
 const METER_WINDOWS_END: u64 = 5000 * US;
-/// Longer than either board's margin and the start of a program.
+/// Longer than any board's margin and the start of a program.
 const SHORT_WINDOW: u64 = 60 * US;
 
 /// As in `loads/load.c`.
@@ -35,7 +35,9 @@ enum Role {
 pub fn meters(board: &Board, only_channel: Option<usize>) -> Result<String> {
     let mut system: Table = METER.parse()?;
     system["board"] = board.name.into();
-    if board.device("aux").is_none() {
+    if board.uart.kind == UartKind::Cadence {
+        system["partition"][0]["devices"] = vec!["uart1"].into();
+    } else if board.device("aux").is_none() {
         system["partition"][0]["devices"] = vec!["gpio"].into();
     }
     if let Some(index) = only_channel {
@@ -90,10 +92,11 @@ pub fn spinners(partitions: usize, channels: usize) -> String {
 
 /// Each service and fault at its longest, under the least margin that a system may set.
 pub fn longest_services(board: &Board) -> String {
-    let devices = match board.device("aux") {
-        Some(_) => "devices = ['gpio', 'system_timer', 'spi0', 'i2c1', 'aux']",
-        None => "devices = ['rtc', 'gpio']",
-    };
+    // As in `loads/load.c`.
+    let mut devices: Vec<_> =
+        "rtc gpio system_timer spi0 i2c1 aux ttc0 ttc1 ttc2 ttc3".split(' ').collect();
+    devices.retain(|name| board.device(name).is_some());
+    let devices = &*format!("devices = {devices:?}");
     let roles = [
         (Role::Copy, ""),
         (Role::Evict, "console_buffer = '4KiB'"),

@@ -9,9 +9,12 @@ use crate::page::Table;
 use crate::rig::Rig;
 use crate::{Shortfalls, checks, meters, paths, record, runtime, toolchain};
 
-static MEASURED: LazyLock<[Measured; BOARDS.len()]> = LazyLock::new(|| {
+/// Only the kernel's own paths are measured on the other boards. `make bench` measures everything.
+const IN_FULL: usize = 2;
+
+static MEASURED: LazyLock<[Measured; IN_FULL]> = LazyLock::new(|| {
     let measure = |board| figures::measure(&Rig::new(&toolchain()?, board)?);
-    BOARDS.map(|board| measure(board).unwrap_or_else(|error| panic!("{error}")))
+    std::array::from_fn(|index| measure(BOARDS[index]).unwrap_or_else(|error| panic!("{error}")))
 });
 
 #[track_caller]
@@ -30,6 +33,18 @@ fn no_measurement_has_grown_past_its_record() {
 #[test]
 fn the_method_the_margins_and_the_largest_system_check_out() {
     assert_none(&MEASURED.iter().flat_map(checks::of_measurement).collect());
+}
+
+#[test]
+fn the_other_boards_kernels_keep_to_their_margins_and_records() {
+    let toolchain = toolchain().unwrap();
+    for board in &BOARDS[IN_FULL..] {
+        let figures = figures::of_kernel(&Rig::new(&toolchain, board).unwrap()).unwrap();
+        assert_none(&checks::of_margins(board, &figures));
+        let mut recorded = record::read(board).unwrap();
+        recorded.retain(|name, _| figures.contains_key(name));
+        assert_none(&record::growth(board, &recorded, &figures));
+    }
 }
 
 #[test]

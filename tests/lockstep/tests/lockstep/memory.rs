@@ -13,7 +13,7 @@ use bulkhead_image::{Program, Purpose, lay_out};
 use bulkhead_kernel::tables::BootTable;
 use bulkhead_trace::{Access, AddressSpaces};
 
-const SIZE: u64 = 1 << 20;
+const SIZE: u64 = 2 << 20;
 /// Each program has a page of code, then two pages of data, then its heap.
 pub const DATA: u64 = PROGRAM_BASE + PAGE_SIZE;
 pub const HEAP: u64 = DATA + 2 * PAGE_SIZE;
