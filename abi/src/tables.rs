@@ -118,6 +118,9 @@ records! {
         /// Of [`List`]s of bytes, virtual, in whole pages: the parts of shared regions that the
         /// kernel zeroes once, at boot, through this partition's mappings. Since format 2.
         pub zeroed_at_boot: List,
+        /// `VTTBR_EL2`: the root of its guest's stage-2 tables, which start at level 1, and the VMID.
+        /// It is 0 for a partition without a guest. Since format 2.
+        pub guest_address_space: u64,
     }
 
     /// The memory that a buffer may lie in if it starts in one

@@ -18,6 +18,8 @@ pub struct Board {
     pub cores: &'static [u64],
     pub core_start: CoreStart,
     pub interrupt_controller: InterruptController,
+    /// What a GICv2 has for guests. A GICv3 has system registers instead.
+    pub virtual_gic: Option<VirtualGic>,
     pub uart: Uart,
     /// The firmware leaves the Cortex-A72's erratum and Spectre settings to the kernel.
     pub needs_a72_workarounds: bool,
@@ -50,6 +52,14 @@ pub enum InterruptController {
     GicV2 { distributor: u64, cpu_interface: u64 },
     /// Or a GICv4. The redistributors follow one another, in any order, and include every core's.
     GicV3 { distributor: u64, redistributors: u64, redistributors_size: u64 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct VirtualGic {
+    /// `GICH`, which has the list registers.
+    pub control: u64,
+    /// `GICV`: two adjacent pages, which a guest has as its CPU interface.
+    pub cpu_interface: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

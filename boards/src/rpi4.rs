@@ -1,6 +1,6 @@
 //! The Raspberry Pi 4 (BCM2711) with its stock firmware, in low-peripheral mode.
 
-use crate::{Board, CoreStart, Device, Exposure, InterruptController, Uart, UartKind};
+use crate::{Board, CoreStart, Device, Exposure, InterruptController, Uart, UartKind, VirtualGic};
 
 const GPIO: u64 = 0xFE20_0000;
 /// The owner of the GPIO block can read and reroute every pin, and so whatever uses one.
@@ -29,6 +29,7 @@ pub const RPI4: Board = Board {
         bcm2711_gpio: Some(GPIO),
     },
     interrupt_controller: InterruptController::GicV2 { distributor: 0xFF84_1000, cpu_interface: 0xFF84_2000 },
+    virtual_gic: Some(VirtualGic { control: 0xFF84_4000, cpu_interface: 0xFF84_6000 }),
     needs_a72_workarounds: true,
     // Estimates, which docs/performance.md derives.
     switch_margin_ns: 40_000,

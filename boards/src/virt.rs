@@ -1,6 +1,6 @@
 //! QEMU's `virt` machine with Cortex-A72 cores and a GICv2.
 
-use crate::{Board, CoreStart, Device, InterruptController, Uart, UartKind};
+use crate::{Board, CoreStart, Device, InterruptController, Uart, UartKind, VirtualGic};
 
 pub const VIRT: Board = Board {
     name: "virt",
@@ -16,6 +16,7 @@ pub const VIRT: Board = Board {
         bcm2711_gpio: None,
     },
     interrupt_controller: InterruptController::GicV2 { distributor: 0x0800_0000, cpu_interface: 0x0801_0000 },
+    virtual_gic: Some(VirtualGic { control: 0x0803_0000, cpu_interface: 0x0804_0000 }),
     needs_a72_workarounds: false,
     // docs/performance.md derives these two.
     switch_margin_ns: 1_800,

@@ -10,5 +10,6 @@ pub const VIRT_GICV3: Board = Board {
         redistributors: 0x080A_0000,
         redistributors_size: 8 * 0x2_0000,
     },
+    virtual_gic: None,
     ..VIRT
 };

@@ -1,6 +1,6 @@
 //! The ZCU102 (Zynq UltraScale+ MPSoC), entered by U-Boot under Trusted Firmware-A.
 
-use crate::{Board, Caches, CoreStart, Device, InterruptController, Uart, UartKind};
+use crate::{Board, Caches, CoreStart, Device, InterruptController, Uart, UartKind, VirtualGic};
 
 pub const ZCU102: Board = Board {
     name: "zcu102",
@@ -20,6 +20,7 @@ pub const ZCU102: Board = Board {
     // Each page of this GIC repeats through 64 KiB. The last copy of the CPU interface's first page
     // adjoins its second.
     interrupt_controller: InterruptController::GicV2 { distributor: 0xF901_0000, cpu_interface: 0xF902_F000 },
+    virtual_gic: Some(VirtualGic { control: 0xF904_0000, cpu_interface: 0xF906_F000 }),
     needs_a72_workarounds: false,
     caches: Caches::CORTEX_A53,
     // Estimates, which docs/performance.md derives.

@@ -47,6 +47,7 @@ pub(crate) fn on_best_board(system: &System) -> Vec<Diagnostic> {
 
 fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     let mut misfits = device_misfits(system, board);
+    misfits.extend(crate::guest::misfits(system, board));
     misfits.extend(missing_cores(system, board));
     misfits.extend(short_windows(system, board).take(MAX_DIAGNOSTICS));
     misfits.extend(only_short_windows(system, board).take(MAX_DIAGNOSTICS));

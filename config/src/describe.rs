@@ -54,7 +54,12 @@ impl Partition {
     /// What it has that a partition does not have by default.
     pub fn privileges(&self) -> Vec<String> {
         let devices: Vec<_> = self.devices.iter().map(|grant| grant.name.as_str()).collect();
+        let kernel = self.guest.as_ref().and_then(|guest| guest.kernel.0.file_name());
         let candidates = [
+            (
+                self.guest.is_some(),
+                format!("runs {} as a guest", kernel.unwrap_or_default().display()),
+            ),
             (self.vcpus > 1, counted(self.vcpus, "virtual CPU")),
             (self.may_set_schedule, "may set the schedule".into()),
             (self.cycle_counter, "reads the cycle counter".into()),

@@ -60,7 +60,9 @@ pub struct Partition {
     pub program: Vec<PathBuf>,
     pub program_place: Place,
     pub build_options: BuildOptions,
-    /// Bytes of code, data, stacks and heap.
+    /// With a guest, `program` is its monitor, or else empty for Bulkhead's own.
+    pub guest: Option<crate::Guest>,
+    /// Bytes of code, data, stacks and heap, and of its guest's RAM.
     pub memory: u64,
     /// Bytes of `memory` for the stack of `main`. `None` leaves it to the SDK.
     pub stack: Option<u64>,

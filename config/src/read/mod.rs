@@ -5,6 +5,7 @@
 
 mod channel;
 mod colours;
+mod guest;
 mod health;
 mod partition;
 mod policy;

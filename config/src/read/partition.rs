@@ -34,6 +34,14 @@ const PARTITION_KEYS: &[Key] = &[
             can name. Paths are relative to this file. Only building needs it.",
     },
     Key {
+        name: "guest",
+        value: Value::Table(&super::guest::GUEST),
+        absent: Absent::Nothing,
+        example: r#"{ kernel = "Image" }"#,
+        meaning: "An operating system that it runs [as a guest](guests.md). `memory` is then the \
+            guest's RAM, and a `program` takes the place of Bulkhead's monitor.",
+    },
+    Key {
         name: "include",
         value: Value::List(&Value::Text, ANY_NUMBER),
         absent: Absent::Nothing,
@@ -223,6 +231,7 @@ pub(super) fn read_all<'a>(
             program: program.map(|field| read_program(reader, field)).unwrap_or_default(),
             build_options: read_options(reader, &table),
             program_place: reader.place(program.unwrap_or(item).span()),
+            guest: None,
             memory,
             stack,
             console_buffer: console_buffer.next_power_of_two(),
@@ -236,6 +245,9 @@ pub(super) fn read_all<'a>(
             budget: read_budget(reader, &table),
             vcpus: reader.setting(&table, "vcpus").unwrap_or(1) as usize,
         });
+        if let Some((field, partition)) = table.get("guest").zip(partitions.last_mut()) {
+            super::guest::read(reader, field, partition);
+        }
     }
     (partitions, directory)
 }

@@ -24,7 +24,11 @@ pub fn spare_named_files(system: &System, output: &Path) -> Outcome {
     }
     let programs = system.partitions.iter().flat_map(|partition| &partition.program);
     let contents = system.regions.iter().filter_map(|it| Some(&it.contents.as_ref()?.0));
-    spare(programs.chain(contents).chain([&system.path]).filter(|path| path.is_file()), output)
+    let guests = system.partitions.iter().flat_map(|it| &it.guest).flat_map(|guest| guest.files());
+    spare(
+        programs.chain(contents).chain(guests).chain([&system.path]).filter(|path| path.is_file()),
+        output,
+    )
 }
 
 /// Spares every file that a compiler, the assembler, the linker or a build script read.

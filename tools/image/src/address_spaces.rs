@@ -73,7 +73,7 @@ pub fn kernel_mappings(
     mappings
 }
 
-fn pages_around(address: u64, size: u64) -> Range<u64> {
+pub fn pages_around(address: u64, size: u64) -> Range<u64> {
     address - address % PAGE_SIZE..whole_pages(address + size)
 }
 

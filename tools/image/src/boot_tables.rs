@@ -21,6 +21,8 @@ pub struct Addresses {
     pub kernel_address_space: u64,
     /// For each partition, its `TTBR0_EL1` and the copy of its initial data.
     pub partitions: Vec<(u64, List)>,
+    /// For each partition, its `VTTBR_EL2` or 0.
+    pub guests: Vec<u64>,
 }
 
 /// The boot table and all the tables that it leads to, in whole pages from `start` on.
@@ -80,6 +82,7 @@ fn push_partition(
         zeroed_at_boot: arena.push(&zeroed),
         ports,
         address_space,
+        guest_address_space: addresses.guests[index],
         state: state.address,
         vcpus: state.vcpus,
         console: state.console,

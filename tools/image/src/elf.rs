@@ -66,7 +66,7 @@ pub fn defines(file: &[u8], name: &str) -> bool {
     search().is_some()
 }
 
-fn header(file: &[u8]) -> Result<&FileHeader64<LittleEndian>, ProgramFault> {
+pub fn header(file: &[u8]) -> Result<&FileHeader64<LittleEndian>, ProgramFault> {
     if !file.starts_with(&elf::ELFMAG) {
         let is_cut_short = elf::ELFMAG.starts_with(file);
         return Err(if is_cut_short { ProgramFault::Truncated } else { ProgramFault::NotElf });

@@ -151,6 +151,9 @@ fn machine_name(machine: u16) -> String {
 impl ProgramFault {
     pub(crate) fn about(self, partition: &Partition) -> Diagnostic {
         let hint = match self {
+            Self::TooBig { .. } if partition.guest.is_some() => {
+                "a monitor's memory has a fixed size, so make the program smaller".into()
+            }
             Self::TooBig { needed, .. } => {
                 format!("give it `memory = \"{}\"` or more", Size(needed))
             }

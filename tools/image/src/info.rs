@@ -72,7 +72,7 @@ impl Facts<'_> {
             identifier: partition.identifier,
             vcpus: partition.vcpus as u32,
             heap_start: self.space.program.heap.start,
-            heap_end: self.space.program.heap.end,
+            heap_end: crate::program::heap_end(partition),
             stack_size: partition.stack.unwrap_or(0),
             ports: arena.push(&ports),
             schedules: arena.push(&schedules),

@@ -17,7 +17,7 @@ use crate::page_tables::{Access, PageTables};
 use crate::palette::{Owner, Palette};
 use crate::planner::{self, Packing, Plan, Request, Shortage, length};
 use crate::state::StatePlan;
-use crate::{Program, error, info};
+use crate::{Program, error, guest, info};
 
 const ASID_SHIFT: u32 = 48;
 
@@ -156,7 +156,9 @@ impl<'a> Parts<'a> {
         let devices = self.spaces.iter().flat_map(|it| &it.devices).map(|(device, _)| device.size);
         let shared = self.spaces.iter().flat_map(|it| &it.regions).map(|(_, pages)| length(pages));
         let others = devices.chain(shared).chain([state_size; 4]).map(tables_for);
-        own.chain(others).sum()
+        // For stage 2. The allowance for stack views covers the RAM of guests.
+        let again = if self.system.has_guests() { others.clone().sum() } else { 0 };
+        own.chain(others).sum::<u64>() + again
     }
 
     fn lay_out(
@@ -169,6 +171,7 @@ impl<'a> Parts<'a> {
             state: StatePlan::new(self.system, &self.ports, 0),
             kernel_address_space: 0,
             partitions: vec![(0, List { address: 0, length: 0 }); self.spaces.len()],
+            guests: vec![0; self.spaces.len()],
         };
         let tables =
             kernel.boot_table..boot_tables::write(self, &unplaced, kernel.boot_table).end();
@@ -211,10 +214,17 @@ impl<'a> Parts<'a> {
         let mut page_tables = PageTables::new(headroom);
         let kernels = kernel_mappings(self.board, kernel, stack_guards, tables.clone(), kernels);
         page_tables.map(page_tables.kernel, kernels);
-        let mut partitions = Vec::new();
+        let (mut partitions, mut guests) = (Vec::new(), Vec::new());
         for (index, space) in self.spaces.iter().enumerate() {
             let root = page_tables.new_address_space(Owner::Partition(index));
-            page_tables.map(root, space.mappings(&own[index], shared));
+            let mappings = space.mappings(&own[index], shared);
+            guests.push(self.system.partitions[index].guest.as_ref().map_or(0, |guest| {
+                let mappings = guest::mappings(self.board, guest, space, &mappings);
+                let root = page_tables.stage_2(Owner::Partition(index), mappings);
+                // VMID 0 is for all that is not a guest.
+                root.address | (index as u64 + 1) << ASID_SHIFT
+            }));
+            page_tables.map(root, mappings);
             // ASID 0 is the kernel's.
             let address_space = root.address | (index as u64 + 1) << ASID_SHIFT;
             partitions.push((address_space, pristine[index]));
@@ -230,8 +240,12 @@ impl<'a> Parts<'a> {
         if self.palette.is_coloured() && file.align(PAGE_SIZE) > data_start {
             return Err(Shortage { lane: None, bytes: file.end() - data_start });
         }
-        let addresses =
-            Addresses { state, kernel_address_space: page_tables.kernel.address, partitions };
+        let addresses = Addresses {
+            state,
+            kernel_address_space: page_tables.kernel.address,
+            partitions,
+            guests,
+        };
         file.write(
             kernel.boot_table,
             &boot_tables::write(self, &addresses, kernel.boot_table).bytes,

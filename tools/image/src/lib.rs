@@ -14,6 +14,7 @@ mod arena;
 mod boot_tables;
 mod elf;
 mod error;
+mod guest;
 mod info;
 mod kernel;
 mod layout;
@@ -47,7 +48,7 @@ pub struct Image {
 }
 
 /// `programs` has an ELF file for each partition, and the system has passed `check_board`.
-/// The files that fill regions are read here.
+/// The files of guests, and those that fill regions, are read here.
 pub fn build(
     system: &System,
     board: &Board,
@@ -57,10 +58,10 @@ pub fn build(
     assert_eq!(programs.len(), system.partitions.len());
     let mut bytes = kernel::flatten(kernel, board)?;
     let (mut loaded, mut faults) = (Vec::new(), Vec::new());
-    for (partition, elf) in system.partitions.iter().zip(programs) {
-        match Program::load(elf.as_ref(), partition) {
+    for (index, elf) in programs.iter().enumerate() {
+        match load(system, board, index, elf.as_ref()) {
             Ok(program) => loaded.push(program),
-            Err(fault) => faults.push(fault.about(partition)),
+            Err(fault) => faults.push(*fault),
         }
     }
     let contents = system.regions.iter().map(|region| region.read_contents());
@@ -75,6 +76,21 @@ pub fn build(
         lay_out(system, board, &header, &guards, &loaded, &contents).map_err(Error::System)?;
     bytes.extend(layout.bytes);
     Ok(Image { bytes, regions: layout.regions, warnings: layout.warnings })
+}
+
+/// The program of partition `index`, and the files of its guest if it has one.
+pub fn load(
+    system: &System,
+    board: &Board,
+    index: usize,
+    elf: &[u8],
+) -> Result<Program, Box<Diagnostic>> {
+    let partition = &system.partitions[index];
+    let mut program = Program::load(elf, partition).map_err(|fault| fault.about(partition))?;
+    if let Some(guest) = &partition.guest {
+        program.data = guest::initial_data(system, board, index, guest, &program)?;
+    }
+    Ok(program)
 }
 
 /// The layout with programs that are all heap, for when the real ones are not at hand. The system has

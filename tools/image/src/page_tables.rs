@@ -26,13 +26,15 @@ const TABLE_NO_EL0_EXECUTE: u64 = 1 << 60;
 const TABLE_NO_EL0_ACCESS: u64 = 1 << 61;
 const ADDRESS: u64 = 0x0000_FFFF_FFFF_F000;
 
-/// None is both writable and executable.
+/// None is both writable and executable, but for a guest's RAM.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
     Code,
     Constant,
     Data,
     Device,
+    /// For stage 2 only. A guest has tables of its own that say what is code.
+    GuestRam,
 }
 
 /// An address space's first-level table, and whose colours its tables have.
@@ -74,6 +76,16 @@ impl<'a> PageTables<'a> {
         }
     }
 
+    /// Makes the tables of a stage-2 translation, which starts at level 1 and has nothing of the kernel.
+    pub fn stage_2(&mut self, owner: Owner, mappings: Vec<Mapping>) -> Root {
+        let root = Root { address: self.headroom.page(owner), owner };
+        self.table(root.address);
+        for mapping in mappings {
+            self.enter(root, &mapping, 0, stage_2_attributes(mapping.access));
+        }
+        root
+    }
+
     /// `limits` go into each new table descriptor, and `attributes` into each page's.
     fn enter(&mut self, root: Root, mapping: &Mapping, limits: u64, attributes: u64) {
         let (mut page, physical) = (mapping.address, &mapping.physical);
@@ -111,8 +123,24 @@ fn attributes(access: Access, is_user: bool) -> u64 {
     let (memory, rights) = match access {
         Access::Code => (NORMAL_MEMORY, READ_ONLY),
         Access::Constant => (NORMAL_MEMORY, READ_ONLY | no_execute),
-        Access::Data => (NORMAL_MEMORY, no_execute),
+        Access::Data | Access::GuestRam => (NORMAL_MEMORY, no_execute),
         Access::Device => (DEVICE_MEMORY, no_execute),
     };
     VALID | ACCESSED | INNER_SHAREABLE | memory << 2 | owner | rights
+}
+
+fn stage_2_attributes(access: Access) -> u64 {
+    const WRITE_BACK: u64 = 0b1111 << 2;
+    const DEVICE_NGNRNE: u64 = 0;
+    const READ: u64 = 1 << 6;
+    const WRITE: u64 = 1 << 7;
+    const NO_EXECUTE: u64 = 1 << 54;
+    let bits = match access {
+        Access::Code => WRITE_BACK,
+        Access::Constant => WRITE_BACK | NO_EXECUTE,
+        Access::Data => WRITE_BACK | WRITE | NO_EXECUTE,
+        Access::Device => DEVICE_NGNRNE | WRITE | NO_EXECUTE,
+        Access::GuestRam => WRITE_BACK | WRITE,
+    };
+    VALID | ACCESSED | INNER_SHAREABLE | READ | bits
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE, STACK_ORDERS};
+use bulkhead_abi::guest_machine::BOOT_ADDRESS;
 use bulkhead_abi::limits::MAX_MEMORY;
 use bulkhead_config::Partition;
 
@@ -43,9 +44,9 @@ impl Program {
         let end = segments.last().map_or(PROGRAM_BASE, |last| last.end);
         let heap = whole_pages(end.min(u64::MAX / 2))..PROGRAM_BASE + partition.memory;
         let least_end = least_heap_end(file, heap.start, partition.stack);
-        if least_end > heap.end {
-            let needed = least_end - PROGRAM_BASE;
-            return Err(ProgramFault::TooBig { needed, memory: partition.memory });
+        if least_end > heap_end(partition) {
+            let (needed, memory) = (least_end - PROGRAM_BASE, heap_end(partition) - PROGRAM_BASE);
+            return Err(ProgramFault::TooBig { needed, memory });
         }
 
         let first_writable = segments.iter().position(|segment| segment.is_writable);
@@ -71,6 +72,11 @@ impl Program {
     pub fn writable(&self) -> Range<u64> {
         PROGRAM_BASE + self.read_only.len() as u64..self.heap.end
     }
+}
+
+/// Where the memory ends that the program may use as it likes.
+pub fn heap_end(partition: &Partition) -> u64 {
+    if partition.guest.is_some() { BOOT_ADDRESS } else { PROGRAM_BASE + partition.memory }
 }
 
 fn least_heap_end(file: &[u8], start: u64, stack: Option<u64>) -> u64 {

@@ -20,7 +20,7 @@ pub(crate) fn partitions(system: &System) -> Markup {
                     tr {
                         td { (label(system, index)) }
                         td.number { (partition.identifier) }
-                        td.number { (Size(partition.memory)) }
+                        td.number { (Size(partition.declared_memory())) }
                         td { (partition.fault_summary()) }
                         td { (partition.privileges().join("; ")) }
                         td.number { (partition.place.line) }

@@ -42,6 +42,8 @@ pub struct Partition<'a> {
     pub region_zones: Option<Vec<tables::Zone>>,
     pub zeroed_at_boot: Vec<List>,
     pub space: AddressSpace,
+    /// Stage 2, if its entry has one.
+    pub guest_space: Option<AddressSpace>,
 }
 
 impl Partition<'_> {
@@ -105,6 +107,9 @@ impl<'a> Contents<'a> {
             }
             let space = (walker.walk(entry.address_space, Some(&kernel_space)))
                 .map_err(|fault| malformed(&format!("in the address space of `{name}`"), fault))?;
+            let guest_space = Some(entry.guest_address_space).filter(|&vttbr| vttbr != 0);
+            let guest_space = (guest_space.map(|vttbr| walker.walk_stage_2(vttbr)).transpose())
+                .map_err(|fault| malformed(&format!("in stage 2 of `{name}`"), fault))?;
             let (region_zones, zeroed_at_boot) = match file.header.version {
                 1 => (None, Vec::new()),
                 _ => (
@@ -124,6 +129,7 @@ impl<'a> Contents<'a> {
                 region_zones,
                 zeroed_at_boot,
                 space,
+                guest_space,
             });
         }
 

@@ -16,6 +16,7 @@ pub enum Rule {
     WriteOrExecute,
     Devices,
     Asids,
+    Guests,
     PartitionMap,
     Zones,
     State,
@@ -26,7 +27,7 @@ pub enum Rule {
 }
 
 impl Rule {
-    pub const ALL: [Self; 15] = [
+    pub const ALL: [Self; 16] = [
         Self::Format,
         Self::PrivateMemory,
         Self::Regions,
@@ -35,6 +36,7 @@ impl Rule {
         Self::WriteOrExecute,
         Self::Devices,
         Self::Asids,
+        Self::Guests,
         Self::PartitionMap,
         Self::Zones,
         Self::State,
@@ -59,6 +61,9 @@ impl Rule {
             Self::WriteOrExecute => ("write-or-execute", "nothing is both writable and executable"),
             Self::Devices => ("devices", "devices are execute-never, and only their owner's"),
             Self::Asids => ("asids", "ASIDs differ, and partitions' pages are non-global"),
+            Self::Guests => {
+                ("guests", "VMIDs differ, and a guest reaches only what its partition has")
+            }
             Self::PartitionMap => {
                 ("partition-map", "a cold start resets all of a partition's own memory")
             }

@@ -1,4 +1,4 @@
-//! Walks translation tables as an ARMv8.0 MMU does: stage 1, 4 KiB granule, starting at level 1.
+//! Walks translation tables as an ARMv8.0 MMU does: stage 1 or 2, 4 KiB granule, starting at level 1.
 //!
 //! It knows blocks and the limits that a table puts on all beneath it. Any descriptor whose effect
 //! it cannot state is an error, and so is a table that is reached twice.
@@ -77,11 +77,13 @@ pub struct Walker<'a> {
     /// Those of the address space that is being walked.
     latest_tables: Vec<u64>,
     mappings_found: usize,
+    /// For the stage that is being walked.
+    decode: fn(u64, u64) -> Option<Attributes>,
 }
 
 impl<'a> Walker<'a> {
     pub fn new(file: &'a ImageFile<'a>) -> Self {
-        Self { file, tables: BTreeSet::new(), latest_tables: Vec::new(), mappings_found: 0 }
+        Self { file, tables: BTreeSet::new(), latest_tables: Vec::new(), mappings_found: 0, decode }
     }
 
     pub fn walk(
@@ -100,6 +102,14 @@ impl<'a> Walker<'a> {
         }
         let tables = std::mem::take(&mut self.latest_tables);
         Ok(AddressSpace { asid: field(ttbr, 63, 48), mappings, includes_kernel, tables, root })
+    }
+
+    /// The VMID takes the place of the ASID, and `el0_reads` says whether anything may read.
+    pub fn walk_stage_2(&mut self, vttbr: u64) -> Result<AddressSpace, String> {
+        self.decode = |descriptor, _| decode_stage_2(descriptor);
+        let space = self.walk(vttbr, None);
+        self.decode = decode;
+        space
     }
 
     fn table(&mut self, address: u64) -> Result<Vec<u64>, String> {
@@ -141,7 +151,8 @@ impl<'a> Walker<'a> {
             return Ok(());
         }
         let is_leaf = bit(descriptor, 1) == (level == 3) && target.is_multiple_of(size);
-        let attributes = decode(descriptor, limits).filter(|_| is_leaf).ok_or_else(unknown)?;
+        let attributes =
+            (self.decode)(descriptor, limits).filter(|_| is_leaf).ok_or_else(unknown)?;
         match mappings.last_mut() {
             Some(last)
                 if (last.pages.end, last.frames.end) == (address, target)
@@ -184,5 +195,28 @@ fn decode(descriptor: u64, limits: u64) -> Option<Attributes> {
         el1_executes: !bit(descriptor, 53) && !bit(limits, 59),
         is_device,
         is_global: !bit(descriptor, 11),
+    })
+}
+
+/// At stage 2, a table's descriptor limits nothing.
+fn decode_stage_2(descriptor: u64) -> Option<Attributes> {
+    const WRITE_BACK: u64 = 0b1111;
+    const DEVICE_NGNRNE: u64 = 0b0000;
+    const INNER_SHAREABLE: u64 = 0b11;
+
+    let is_device = match field(descriptor, 5, 2) {
+        WRITE_BACK if field(descriptor, 9, 8) == INNER_SHAREABLE => false,
+        DEVICE_NGNRNE => true,
+        _ => return None,
+    };
+    // Later architectures give bit 53 a part in who may execute.
+    let is_plain = bit(descriptor, 10) && field(descriptor, 53, 52) == 0;
+    is_plain.then_some(Attributes {
+        el0_reads: bit(descriptor, 6),
+        writable: bit(descriptor, 7),
+        el0_executes: !bit(descriptor, 54),
+        el1_executes: !bit(descriptor, 54),
+        is_device,
+        is_global: false,
     })
 }

@@ -7,6 +7,7 @@ mod model;
 mod port;
 mod prover;
 mod regions;
+mod stage_2;
 mod switch;
 
 use crate::mutant::Mutant;
@@ -19,6 +20,7 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         port::MUTANTS,
         builder::MUTANTS,
         regions::MUTANTS,
+        stage_2::MUTANTS,
         prover::MUTANTS,
         cache::MUTANTS,
     ]

@@ -72,7 +72,13 @@ fn partition(partition: &Partition) -> Value {
     json!({
         "name": partition.name,
         "identifier": partition.identifier,
-        "memory": partition.memory,
+        "memory": partition.declared_memory(),
+        "guest": partition.guest.as_ref().map(|guest| json!({
+            "kernel": guest.kernel.0.to_string_lossy(),
+            "initrd": guest.initrd.as_ref().map(|(path, _)| path.to_string_lossy()),
+            "command_line": guest.command_line,
+            "console": guest.console.map(|index| &partition.devices[index].name),
+        })),
         "stack": partition.stack,
         "console_buffer": partition.console_buffer,
         "vcpus": partition.vcpus,

@@ -61,7 +61,12 @@ fn listed<T>(items: &[T], row: impl Fn(&T) -> String) -> Vec<String> {
 fn partition(partition: &Partition, width: usize) -> String {
     let mut facts = vec![format!("on fault: {}", partition.fault_summary())];
     facts.extend(partition.privileges());
-    format!("{:width$}  {:>7}  {}", partition.name, Size(partition.memory), facts.join("; "))
+    format!(
+        "{:width$}  {:>7}  {}",
+        partition.name,
+        Size(partition.declared_memory()),
+        facts.join("; ")
+    )
 }
 
 fn channel(system: &System, channel: &Channel) -> String {

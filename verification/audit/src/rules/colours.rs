@@ -20,7 +20,11 @@ pub fn are_the_owners(image: &Contents<'_>, findings: &mut Findings) {
         };
         let own = space.having(|it| !it.is_device).filter(|it| !partition.shares(&it.pages));
         check("a page of its memory", own.map(|mapping| mapping.frames.clone()).collect());
-        check("a page table", space.tables.iter().map(|&it| it..it + PAGE_SIZE).collect());
+        let stage_2 = partition.guest_space.iter().flat_map(|it| &it.tables);
+        check(
+            "a page table",
+            space.tables.iter().chain(stage_2).map(|&it| it..it + PAGE_SIZE).collect(),
+        );
         check("the copy of its initial data", image.frames_of(&partition.initial_data()));
         for object in state::objects_of(partition) {
             check(&object.name, image.frames_of(&object.extent));

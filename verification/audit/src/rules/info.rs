@@ -2,6 +2,7 @@
 //! two names swapped would send its messages down the wrong channel.
 
 use bulkhead_abi::address_space::INFO_ADDRESS;
+use bulkhead_abi::guest_machine::BOOT_ADDRESS;
 use bulkhead_abi::info::{DeviceInfo, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo};
 use bulkhead_abi::tables::List;
 use zerocopy::FromBytes;
@@ -58,7 +59,8 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
     let ignored = wanted.ignored.iter().fold(0, |bits, &code| bits | 1 << code as u8);
     expect!(findings, Partitions, info.ignored_errors, ignored, "the errors that `{name}` ignores");
     let data = span(partition.entry.writable.address, partition.entry.writable.length, 1);
-    let has_heap = data.contains(&info.heap_start) && info.heap_end == data.end;
+    let heap_end = if wanted.guest.is_some() { BOOT_ADDRESS } else { data.end };
+    let has_heap = data.contains(&info.heap_start) && info.heap_end == heap_end;
     require!(findings, Partitions, has_heap, "`{name}` is told of a heap that it does not have");
 
     let ports: Vec<PortInfo> = read(image, partition, info.ports, wanted_ports.len())?;

@@ -1,5 +1,7 @@
 //! How programs are loaded and placed, and each way in which an ELF file is refused.
 
+mod guests;
+
 use bulkhead_abi::address_space::PROGRAM_BASE;
 use bulkhead_abi::tables::ImageHeader;
 use bulkhead_boards::{Board, VIRT};
