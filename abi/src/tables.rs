@@ -81,6 +81,9 @@ records! {
         pub partitions: List,
         /// Of [`Schedule`].
         pub schedules: List,
+        /// The last part of each switch margin, in which the core's caches are flushed. 0 for no
+        /// flush. Since format 2.
+        pub flush_ns: u64,
     }
 
     pub struct Partition {

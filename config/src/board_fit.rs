@@ -53,6 +53,7 @@ fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     misfits.extend(only_short_windows(system, board).take(MAX_DIAGNOSTICS));
     misfits.extend(crate::budget::shortfalls(system, system.switch_margin_ns(board)));
     misfits.extend(memory_overflow(system, board));
+    misfits.extend(crate::flush::uncovered(system, board));
     misfits.extend(crate::colours::misfits(system, board));
     misfits
 }
@@ -173,13 +174,16 @@ fn only_short_windows(system: &System, board: &Board) -> impl Iterator<Item = Di
         windows.dedup_by_key(|it| (it.partition, it.vcpu));
         windows
     });
-    let too_short = margin + 1..=SHORT_WINDOW_NS;
-    longest_of_each.filter(move |window| too_short.contains(&window.duration_ns)).map(|window| {
-        let (name, least) = (&system.partitions[window.partition].name, Time(SHORT_WINDOW_NS));
-        Diagnostic::error(format!("`{name}` needs a window that is longer than {least}"))
-            .at(window.place)
-            .with_hint("no shorter one has time to print, copy a long message or restart")
-    })
+    let least = SHORT_WINDOW_NS + system.flush_ns(board);
+    let too_short = margin + 1..=least;
+    longest_of_each.filter(move |window| too_short.contains(&window.duration_ns)).map(
+        move |window| {
+            let (name, least) = (&system.partitions[window.partition].name, Time(least));
+            Diagnostic::error(format!("`{name}` needs a window that is longer than {least}"))
+                .at(window.place)
+                .with_hint("no shorter one has time to print, copy a long message or restart")
+        },
+    )
 }
 
 /// Counts only what the file asks for. The image builder adds the kernel and its tables.

@@ -63,6 +63,13 @@ impl Partition {
             (self.vcpus > 1, counted(self.vcpus, "virtual CPU")),
             (self.may_set_schedule, "may set the schedule".into()),
             (self.cycle_counter, "reads the cycle counter".into()),
+            (
+                self.cache_colours.is_some(),
+                format!(
+                    "has cache {}",
+                    self.cache_colours.map(|it| it.colours).unwrap_or_default()
+                ),
+            ),
             (!devices.is_empty(), format!("owns {}", devices.join(", "))),
         ];
         candidates.into_iter().filter_map(|(has, text)| has.then_some(text)).collect()

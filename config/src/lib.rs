@@ -7,6 +7,7 @@ mod colours;
 mod describe;
 mod diagnostic;
 mod encoding;
+mod flush;
 mod footprint;
 mod guest;
 pub mod keys;

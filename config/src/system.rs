@@ -21,6 +21,8 @@ pub struct System {
     pub board: Option<&'static Board>,
     /// `None` leaves it to the board.
     pub switch_margin_ns: Option<u64>,
+    /// The place that asks for it, if any does.
+    pub flush_on_switch: Option<Place>,
     pub partitions: Vec<Partition>,
     /// The first one runs at boot.
     pub schedules: Vec<Schedule>,
@@ -256,6 +258,6 @@ impl System {
     }
 
     pub fn switch_margin_ns(&self, board: &Board) -> u64 {
-        self.switch_margin_ns.unwrap_or(board.switch_margin_ns)
+        self.switch_margin_ns.unwrap_or(board.switch_margin_ns + self.flush_ns(board))
     }
 }

@@ -44,6 +44,8 @@ pub trait Hardware: Copy {
     fn take_bus_error(self) -> bool;
 
     fn enter_partition(self, partition: &Partition, vcpu: u64);
+    /// Leaves the entered partition, and empties this core's own caches, TLB and predictors.
+    fn flush(self, kernel_address_space: u64);
     fn load_floats(self, registers: &FloatRegisters);
     fn save_floats(self, registers: &mut FloatRegisters);
     /// Runs the entered partition, serving its direct services, until it traps.

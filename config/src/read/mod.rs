@@ -67,6 +67,15 @@ const SYSTEM_KEYS: &[Key] = &[
             window must be longer.",
     },
     Key {
+        name: "flush_on_switch",
+        value: Value::Flag,
+        absent: Absent::Nothing,
+        example: "true",
+        meaning: "[Empties](time-protection.md#flushing-between-windows) a core's own caches and \
+            TLB between windows. That lengthens the board's switch margin, and `switch_margin` may \
+            not be shorter.",
+    },
+    Key {
         name: "partition",
         value: Value::List(&Value::Table(&partition::PARTITION), 1..=MAX_PARTITIONS),
         absent: Absent::Required,
@@ -213,6 +222,7 @@ fn read_system<'a>(
     }
     let channels = channel::read_all(reader, table.get("channel"), &directory);
     let regions = region::read_all(reader, table.get("region"), &directory);
+    let flush = table.get("flush_on_switch").filter(|&field| reader.flag(Some(field)));
     let system = System {
         path: source.path().to_owned(),
         name: name.unwrap_or_default().into(),
@@ -220,6 +230,7 @@ fn read_system<'a>(
         cores_place: reader.place(table.get("cores").map_or(0..0, |field| field.span())),
         board: board.or(named_board),
         switch_margin_ns: reader.setting(&table, "switch_margin"),
+        flush_on_switch: flush.map(|field| reader.place(field.span())),
         policy: policy::read(reader, table.get("policy"), &directory, &channels, &regions),
         partitions,
         schedules,

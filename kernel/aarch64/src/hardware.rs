@@ -16,7 +16,7 @@ use bulkhead_kernel::tables::Partition;
 use bulkhead_kernel::trace;
 use bulkhead_kernel::user_memory::{Readable, Writable};
 
-use crate::{BOARD, copy, exceptions, gic, stop, uart};
+use crate::{BOARD, copy, exceptions, flush, gic, stop, uart};
 
 /// This lies in the kernel's own data, so a traced image has no mapping of a new kind.
 #[cfg(feature = "trace")]
@@ -94,9 +94,14 @@ impl Hardware for Aarch64 {
         // SAFETY: this only decides what EL0 may read.
         unsafe { asm!("msr pmuserenr_el0, {}", in(reg) access, options(nomem, nostack)) }
         if BOARD.needs_a72_workarounds {
-            forget_branch_targets();
+            flush::branch_targets();
         }
         barrier::isb(barrier::SY);
+    }
+
+    #[inline(always)]
+    fn flush(self, kernel_address_space: u64) {
+        flush::core(kernel_address_space);
     }
 
     #[inline(always)]
@@ -211,25 +216,5 @@ impl Hardware for Aarch64 {
     #[cfg(feature = "trace")]
     fn record(self, record: trace::Record) {
         TRACE_RING.push(trace::Record { core: crate::this_core() as u8, ..record });
-    }
-}
-
-/// A Cortex-A72 empties its branch target buffer when its MMU goes off and on, so one partition cannot
-/// steer the next one's speculation. The kernel itself has no indirect branch to steer.
-#[inline(always)]
-fn forget_branch_targets() {
-    // SAFETY: the kernel's code is mapped one to one, and no data is touched while the MMU is off.
-    unsafe {
-        asm!(
-            "mrs {on}, sctlr_el1",
-            "bic {off}, {on}, #1",
-            "msr sctlr_el1, {off}",
-            "isb",
-            "msr sctlr_el1, {on}",
-            "isb",
-            on = out(reg) _,
-            off = out(reg) _,
-            options(nostack, preserves_flags),
-        );
     }
 }

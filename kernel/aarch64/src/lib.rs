@@ -6,6 +6,7 @@
 
 mod copy;
 mod exceptions;
+mod flush;
 pub mod gic;
 mod hardware;
 mod stop;

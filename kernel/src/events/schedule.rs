@@ -10,6 +10,7 @@
 //! ```
 //!
 //! So the margin need cover only short work. The console has whatever time is left before the sleep.
+//! A flush comes last, and has the end of the margin to itself.
 //!
 //! Every table has an entry at 0, which may be idle time, so every core wakes as a major frame begins
 //! and sees a change of schedule.
@@ -40,6 +41,7 @@ pub struct Core<'a, H> {
     pub(crate) clock: Clock,
     /// The ticks from a window's preemption to its cutoff. It is negative with a short margin.
     cutoff_offset: i64,
+    flush_ticks: u64,
     pub(crate) plan: Plan,
     /// When the schedule last changed to a different one.
     pub(crate) switched_at_ns: u64,
@@ -61,7 +63,9 @@ impl<'a, H: Hardware> Core<'a, H> {
             number,
             kernel,
             clock: kernel.clock,
-            cutoff_offset: ticks_in(kernel.tables.switch_margin_ns) - ticks_in(CUTOFF_NS),
+            cutoff_offset: ticks_in(kernel.tables.switch_margin_ns)
+                - ticks_in(CUTOFF_NS + kernel.tables.flush_ns),
+            flush_ticks: kernel.clock.ticks_in(kernel.tables.flush_ns),
             plan: Plan::default(),
             switched_at_ns: 0,
             frame_start_ns: 0,
@@ -152,9 +156,14 @@ impl<'a, H: Hardware> Core<'a, H> {
     #[inline(always)]
     fn use_margin(&self, ended: Option<&Window>, start: Ticks) {
         let (console, mut now) = (&self.kernel.console, self.hardware.now());
+        let flush_at = Ticks(start.0 - self.flush_ticks);
         // In this order, a core that is short of time does not even look at who has printed.
-        if now.after(console.longest_turn) < start && console.has_work() {
-            self.serve_console_until(start);
+        if now.after(console.longest_turn) < flush_at && console.has_work() {
+            self.serve_console_until(flush_at);
+            now = self.hardware.now();
+        }
+        if self.flush_ticks != 0 {
+            self.hardware.flush(self.kernel.tables.kernel_address_space);
             now = self.hardware.now();
         }
         if now.after(TICKS_TO_FALL_ASLEEP) >= start {

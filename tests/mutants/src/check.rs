@@ -110,6 +110,15 @@ pub const REGIONS: Check = Check {
     kernel: Some(&[]),
 };
 
+pub const CACHE_MODEL: Check = Check {
+    name: "cache model",
+    folder: "tests/caches",
+    test: "caches",
+    filters: &["on_one_core_colours"],
+    evidence: "the secret shows",
+    kernel: Some(&[]),
+};
+
 pub const FALSE_MODELS: Check = Check {
     name: "false models",
     folder: "verification/picore",
@@ -154,6 +163,7 @@ impl Check {
         LOOM,
         CONTAINMENT,
         REGIONS,
+        CACHE_MODEL,
         FALSE_MODELS,
         FLOW_RULES,
         BUILDS,

@@ -45,6 +45,7 @@ pub fn write(parts: &Parts<'_>, addresses: &Addresses, start: u64) -> Arena {
         cores: system.cores as u64,
         kernel_address_space: addresses.kernel_address_space,
         switch_margin_ns: margin_ns,
+        flush_ns: system.flush_ns(parts.board),
         state: bytes_in(state.extent.clone()),
         partitions,
         schedules: List { length: system.schedules.len() as u64, ..arena.push(&schedules) },

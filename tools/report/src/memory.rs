@@ -1,7 +1,7 @@
 //! The memory map.
 
-use bulkhead_config::System;
 use bulkhead_config::units::Size;
+use bulkhead_config::{Colours, System};
 use maud::{Markup, html};
 
 use crate::block::{Block, row_height};
@@ -19,6 +19,8 @@ pub struct MemoryMap {
 pub struct Region {
     pub address: u64,
     pub size: u64,
+    /// If it has these, its pages are scattered from `address` on.
+    pub colours: Option<Colours>,
     /// The partitions that have it mapped. None has the kernel's.
     pub reachable_by: Vec<usize>,
     pub contents: String,
@@ -28,7 +30,14 @@ pub(crate) fn section(system: &System, map: &MemoryMap) -> Markup {
     html! {
         p { (map.caption) }
         @if !map.regions.is_empty() {
-            (bar(system, &map.regions))
+            @if system.is_coloured() {
+                p { "Coloured pages are scattered, and the address is that of the first." }
+            } @else {
+                (bar(system, &map.regions))
+                @if system.partitions.len() > 1 {
+                    p.quiet { "No partition has cache colours, so all share the whole last-level cache." }
+                }
+            }
             details open[map.regions.len() <= 24] {
                 summary { (map.regions.len()) " regions" }
                 table {
@@ -41,7 +50,10 @@ pub(crate) fn section(system: &System, map: &MemoryMap) -> Markup {
                                 @for &partition in &region.reachable_by { (label(system, partition)) " " }
                                 @if region.reachable_by.is_empty() { "the kernel" }
                             }
-                            td { (region.contents) }
+                            td {
+                                (region.contents)
+                                @if let Some(colours) = region.colours { span.quiet { " in " (colours) } }
+                            }
                         }
                     }
                 }

@@ -74,8 +74,8 @@ impl<'a> Contents<'a> {
     pub fn read(file: &'a ImageFile<'a>, system: &'a System) -> Result<Self, Finding> {
         check_header(file)?;
         let mut reader = Reader { file, tables: Vec::new(), bytes_read: 0 };
-        let first = List { address: file.header.boot_table, length: 1 };
-        let boot: BootTable = reader.list("the boot table".into(), first)?[0];
+        let first = List { address: file.header.boot_table, length: file.boot_table_size() as u64 };
+        let boot: BootTable = extended(reader.locate::<u8>("the boot table".into(), first)?);
         expect_length(Rule::Partitions, "partitions", boot.partitions, system.partitions.len())?;
         expect_length(Rule::Windows, "schedules", boot.schedules, system.schedules.len())?;
 

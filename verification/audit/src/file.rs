@@ -5,7 +5,7 @@ use std::mem::offset_of;
 use std::ops::Range;
 
 use bulkhead_abi::info::PartitionInfo;
-use bulkhead_abi::tables::{IMAGE_MAGIC, IMAGE_VERSION, ImageHeader, Partition};
+use bulkhead_abi::tables::{BootTable, IMAGE_MAGIC, IMAGE_VERSION, ImageHeader, List, Partition};
 use bulkhead_boards::{BOARDS, Board};
 use zerocopy::{FromBytes, IntoBytes};
 
@@ -77,6 +77,14 @@ impl<'a> ImageFile<'a> {
     /// The kernel's header, code, constants and data, if the file holds them all.
     pub fn kernel(&self) -> Option<&'a [u8]> {
         self.at(&(self.header.load_address..self.header.boot_table))
+    }
+
+    /// The size of the [`BootTable`] in this image's format.
+    pub(crate) fn boot_table_size(&self) -> usize {
+        match self.header.version {
+            1 => offset_of!(BootTable, schedules) + size_of::<List>(),
+            _ => size_of::<BootTable>(),
+        }
     }
 
     /// The size of a [`Partition`] in this image's format.

@@ -10,6 +10,7 @@ mod integrity;
 mod isolation;
 mod leak;
 mod open_route;
+mod shared_caches;
 mod slice;
 mod verification;
 

@@ -7,13 +7,15 @@ use std::collections::BTreeSet;
 
 use bulkhead_boards::{Board, Exposure};
 use bulkhead_config::units::Time;
-use bulkhead_config::{Diagnostic, Place, System};
+use bulkhead_config::{Colours, Diagnostic, Place, System};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Carrier {
     Device(&'static str),
     CycleCounter,
     SwitchMargin,
+    CacheColours(Colours),
+    CoreCaches,
 }
 
 impl Carrier {
@@ -23,6 +25,8 @@ impl Carrier {
             Self::Device(_) => "device",
             Self::CycleCounter => "cycle_counter",
             Self::SwitchMargin => "switch_margin",
+            Self::CacheColours(_) => "cache_colours",
+            Self::CoreCaches => "core_caches",
         }
     }
 }
@@ -45,7 +49,11 @@ impl OpenRoute {
     pub fn all(system: &System, board: &Board) -> Vec<Self> {
         let owners = 0..system.partitions.len();
         let own = |owner| devices(system, board, owner).chain(cycle_counter(system, owner));
-        owners.flat_map(own).chain(short_margin(system, board)).collect()
+        owners
+            .flat_map(own)
+            .chain(short_margin(system, board))
+            .chain(crate::shared_caches::routes(system, board))
+            .collect()
     }
 
     /// The flows that it can carry and the policy does not allow.
@@ -66,6 +74,8 @@ impl OpenRoute {
             Carrier::Device(name) => format!("the device `{name}`"),
             Carrier::CycleCounter => "the cycle counter (`cycle_counter`)".into(),
             Carrier::SwitchMargin => "a short `switch_margin`".into(),
+            Carrier::CacheColours(colours) => format!("cache {colours}"),
+            Carrier::CoreCaches => "the caches of their core".into(),
         };
         let board = self.board.map(|name| format!(" on {name}")).unwrap_or_default();
         format!("{ends} through {carrier}{board}")
@@ -169,7 +179,7 @@ fn short_margin(system: &System, board: &Board) -> Vec<OpenRoute> {
 }
 
 /// For each core, the partitions that have a window on it in any schedule.
-fn tenants(system: &System) -> impl Iterator<Item = BTreeSet<usize>> {
+pub(crate) fn tenants(system: &System) -> impl Iterator<Item = BTreeSet<usize>> {
     let mut cores = vec![BTreeSet::new(); system.cores];
     for window in system.schedules.iter().flat_map(|schedule| &schedule.windows) {
         cores[window.core].insert(window.partition);
@@ -178,7 +188,7 @@ fn tenants(system: &System) -> impl Iterator<Item = BTreeSet<usize>> {
 }
 
 /// "`a`, `b` and `c`"
-fn names(system: &System, partitions: &[usize]) -> String {
+pub(crate) fn names(system: &System, partitions: &[usize]) -> String {
     let name = |&index: &usize| format!("`{}`", system.partitions[index].name);
     let mut names: Vec<_> = partitions.iter().map(name).collect();
     let last = names.pop().unwrap_or_default();

@@ -206,6 +206,10 @@ impl Hardware for HostCore<'_> {
         self.own(|core| (core.root, core.vcpu) = (partition.address_space, vcpu));
     }
 
+    fn flush(self, kernel_address_space: u64) {
+        self.own(|core| core.root = kernel_address_space);
+    }
+
     fn load_floats(self, registers: &FloatRegisters) {
         self.own(|core| core.floats = *registers);
     }

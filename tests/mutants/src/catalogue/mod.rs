@@ -9,6 +9,7 @@ mod prover;
 mod regions;
 mod stage_2;
 mod switch;
+mod time_protection;
 
 use crate::mutant::Mutant;
 
@@ -21,6 +22,7 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         builder::MUTANTS,
         regions::MUTANTS,
         stage_2::MUTANTS,
+        time_protection::MUTANTS,
         prover::MUTANTS,
         cache::MUTANTS,
     ]

@@ -91,12 +91,19 @@ fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<
 }
 
 fn describe(system: &System, region: &bulkhead_image::Region) -> Region {
-    let (address, size) = (region.extent.start, region.extent.end - region.extent.start);
+    let (address, span) = (region.extent.start, region.extent.end - region.extent.start);
+    let (size, colours) = region.scattered.map_or((span, None), |(size, it)| (size, Some(it)));
     let (owner, contents) = match region.purpose {
         Purpose::Shared(index) => {
             let shared = &system.regions[index];
             let contents = system.describe_region(shared);
-            return Region { address, size, reachable_by: shared.members().collect(), contents };
+            return Region {
+                address,
+                size,
+                colours,
+                reachable_by: shared.members().collect(),
+                contents,
+            };
         }
         Purpose::KernelCode => (None, "code"),
         Purpose::KernelConstants => (None, "constants"),
@@ -108,5 +115,11 @@ fn describe(system: &System, region: &bulkhead_image::Region) -> Region {
         Purpose::PartitionReadOnly(owner) => (Some(owner), "code and constants, read-only"),
         Purpose::PartitionWritable(owner) => (Some(owner), "data, stacks and heap"),
     };
-    Region { address, size, reachable_by: owner.into_iter().collect(), contents: contents.into() }
+    Region {
+        address,
+        size,
+        colours,
+        reachable_by: owner.into_iter().collect(),
+        contents: contents.into(),
+    }
 }

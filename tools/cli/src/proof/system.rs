@@ -153,6 +153,7 @@ fn of_route(system: &System, route: &OpenRoute) -> Value {
     json!({
         "means": route.carrier.name(),
         "device": if let Carrier::Device(name) = route.carrier { Some(name) } else { None },
+        "colours": if let Carrier::CacheColours(colours) = route.carrier { Some(Vec::from_iter(colours.iter())) } else { None },
         "board": route.board,
         "from": names(&route.from),
         "to": names(&route.to),

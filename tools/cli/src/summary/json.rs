@@ -21,6 +21,7 @@ pub fn of_system(system: &System) -> Value {
         "cores": system.cores,
         "board": system.board.map(|board| board.name),
         "switch_margin_ns": system.switch_margin_ns,
+        "flush_on_switch": system.flush_on_switch.is_some(),
         "partitions": list_of(&system.partitions, partition),
         "regions": list_of(&system.regions, |region| json!({
             "name": region.name,
@@ -85,6 +86,7 @@ fn partition(partition: &Partition) -> Value {
         "on_fault": Map::from_iter(ErrorCode::ALL.map(action)),
         "may_set_schedule": partition.may_set_schedule,
         "cycle_counter": partition.cycle_counter,
+        "cache_colours": partition.cache_colours.map(|grant| Vec::from_iter(grant.colours.iter())),
         "devices": list_of(&partition.devices, |grant| json!(grant.name)),
     })
 }

@@ -14,6 +14,7 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
         // Other rules have these.
         cores: _,
         switch_margin_ns: _,
+        flush_ns: _,
         kernel_address_space: _,
         state: _,
         partitions: _,

@@ -7,7 +7,12 @@ use super::{Contents, Findings};
 const IDLE: Window = Window { start_ns: 0, preempt_ns: 0, partition: 0, vcpu_state: 0, vcpu: 0 };
 
 pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
-    let margin_ns = image.system.switch_margin_ns.unwrap_or(image.file.default_margin_ns());
+    let flush_ns = if image.system.flush_on_switch.is_some() { image.board.flush_ns } else { 0 };
+    let least_ns = image.file.default_margin_ns() + flush_ns;
+    let margin_ns = image.system.switch_margin_ns.unwrap_or(least_ns);
+    expect!(findings, Windows, image.boot.flush_ns, flush_ns, "the time for the flush in ns");
+    let is_covered = flush_ns == 0 || margin_ns >= least_ns;
+    require!(findings, Windows, is_covered, "the switch margin does not cover the flush");
     expect!(findings, Windows, image.boot.cores, image.system.cores as u64, "the number of cores");
     let has_cores = image.system.cores <= image.board.cores.len();
     require!(findings, Windows, has_cores, "{} has too few cores", image.board.name);

@@ -125,3 +125,15 @@ fn the_kernels_scattered_pages_are_still_its_alone() {
         it.edit(it.header.boot_table, |boot: &mut BootTable| boot.state.address = data);
     });
 }
+
+#[test]
+fn the_flush_is_the_systems() {
+    let mut sample = Sample::of(&format!("flush_on_switch = true{USUAL}"), &VIRT);
+    sample.audit().unwrap();
+    assert_eq!(sample.boot().switch_margin_ns, VIRT.switch_margin_ns + VIRT.flush_ns);
+    for flush_ns in [0, VIRT.flush_ns - 1] {
+        sample.edit(sample.header.boot_table, |boot: &mut BootTable| boot.flush_ns = flush_ns);
+        let findings = sample.audit().unwrap_err();
+        assert!(findings.of(Rule::Windows).any(|it| it.contains("for the flush")), "{findings}");
+    }
+}

@@ -55,3 +55,31 @@ fn every_exposed_device_is_on_its_board() {
         }
     }
 }
+
+#[test]
+fn partitions_that_the_policy_separates_are_told_where_they_meet_in_a_cache() {
+    let named = |top: &str, keys: [&str; 3]| -> Vec<String> {
+        routes(&VIRT, top, keys).into_iter().map(|(summary, _)| summary).collect()
+    };
+    let apart = ["cache_colours = [0, 1]", "cache_colours = [2]", ""];
+    let flush = "flush_on_switch = true";
+    assert_eq!(named(flush, apart), [""; 0]);
+    assert_eq!(named("", apart), ["between `a` and `b` through the caches of their core"]);
+    assert_eq!(named(flush, [""; 3]), ["between `a`, `b` and `c` through cache colours 0-15"]);
+    assert_eq!(
+        named(flush, [apart[0], "", ""]),
+        ["between `b` and `c` through cache colours 2-15"]
+    );
+    let overlapping = [apart[0], "cache_colours = [1, 2]", ""];
+    assert_eq!(named(flush, overlapping), ["between `a` and `b` through cache colour 1"]);
+
+    // Both readers use the writer's colours, and so meet each other there too.
+    let region = "region = [{ name = 'r', size = 1, writers = ['b'], readers = ['a', 'c'] }]";
+    let pairs = ["`a` and `b`", "`a` and `c`", "`b` and `c`"];
+    let through_it = pairs.map(|pair| format!("between {pair} through cache colour 2"));
+    assert_eq!(named(&format!("{flush}\n{region}"), apart), through_it);
+    let channel = "channel = [{ mode = 'sampling', source = 'c.out', destinations = ['a.in'], \
+        max_message_size = 8 }]";
+    let backwards = ("between `a` and `c` through cache colours 3-15".into(), vec![[0, 2]]);
+    assert_eq!(routes(&VIRT, &format!("{flush}\n{channel}"), apart), [backwards]);
+}

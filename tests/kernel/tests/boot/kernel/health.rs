@@ -76,7 +76,8 @@ fn a_cold_start_covers_every_virtual_cpu_and_brings_back_pristine_memory() {
         .vcpu_window(0, "team", 0, 0, 2 * MS)
         .vcpu_window(1, "team", 1, 0, 2 * MS)
         .vcpu_window(0, "team", 2, 2 * MS, MS);
-    for built in plan.builds().chain(plan.real_time_builds()) {
+    let scattered = plan.clone().partition_keys("team", "cache_colours = [3, 9]");
+    for built in plan.builds().chain(plan.real_time_builds()).chain(scattered.builds()) {
         let run = built.run_until(|line| line == "[team] finished");
         let lives = (1..=25).map(|life| {
             let condition = match life {

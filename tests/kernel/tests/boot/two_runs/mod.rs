@@ -148,6 +148,24 @@ fn no_awkward_gap_lets_a_predecessor_show() {
 }
 
 #[test]
+fn a_flush_shows_nothing_of_a_coloured_predecessor() {
+    for board in boards() {
+        let mut experiment = pair(board, "overwrite", ["other", "observer"], [0; 3]);
+        let (system, colours) = (&mut experiment.system, [2, 7].into_iter().collect());
+        let place = system.cores_place;
+        system.flush_on_switch = Some(place);
+        system.partitions[0].cache_colours = Some(bulkhead_config::ColourGrant { place, colours });
+        let calm = experiment.boot(&experiment.roles(0, &[]));
+        for conducts in [&[Conduct::LongCopies][..], &[Conduct::Flood], &Conduct::ALL] {
+            let busy = experiment.boot(&experiment.roles(1, conducts));
+            if let Some(difference) = experiment.difference(&calm, &busy) {
+                panic!("a leak in {difference}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_region_carries_its_writers_secret_and_nothing_of_its_readers() {
     let plan = Plan::new(1, 0)
         .partition("writer", "actor", "memory = '160KiB'")
