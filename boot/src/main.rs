@@ -32,6 +32,15 @@ extern "C" fn main(core: usize, frame_limit: u64, entered_at_el2: bool) -> ! {
             port::park();
         }
     }
+    after_boot(core)
+}
+
+/// The proof of the machine code begins here, and finds the place by this name.
+#[unsafe(no_mangle)]
+#[inline(never)]
+extern "C" fn after_boot(core: usize) -> ! {
+    // SAFETY: as in `main`.
+    let hardware = unsafe { Aarch64::new() };
     let kernel = loop {
         match KERNEL.get() {
             Some(kernel) => break kernel,

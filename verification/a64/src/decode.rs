@@ -161,7 +161,11 @@ impl Word {
             if self.bit(11) {
                 second = Operand::Immediate(self.field(16, 5).into());
             }
-            Operation::Compare { condition, subtract: self.bit(30), otherwise: self.field(0, 4) as u8 }
+            Operation::Compare {
+                condition,
+                subtract: self.bit(30),
+                otherwise: self.field(0, 4) as u8,
+            }
         } else if self.matches(0x3FE0_0800, 0x1A80_0000) {
             Operation::Select { condition, invert: self.bit(30), increment: self.bit(10) }
         } else if self.matches(0x7FE0_0000, 0x1AC0_0000) {
@@ -265,7 +269,13 @@ impl Word {
                 let (status, bytes) = (self.register(16), 1 << size);
                 require(status != register && status != base)?;
                 let ordered = order.ordered;
-                return Some(Instruction::StoreExclusive { bytes, register, base, status, ordered });
+                return Some(Instruction::StoreExclusive {
+                    bytes,
+                    register,
+                    base,
+                    status,
+                    ordered,
+                });
             }
             require(self.field(16, 5) == 31 && order != Order::default())?;
             (plain, indexed(0, 0))

@@ -271,7 +271,8 @@ impl<V: Values, M: Machine<V>> Step<'_, V, M> {
             Operation::And { invert, sets_flags } => {
                 let result = v.apply(And, a, b_or_inverse(invert));
                 if sets_flags {
-                    let (negative, zero) = (self.is_negative(result, width), v.equal(result, v.word(0)));
+                    let (negative, zero) =
+                        (self.is_negative(result, width), v.equal(result, v.word(0)));
                     let carry = v.truth(false);
                     self.machine.set_flags(Flags { negative, zero, carry, less: negative });
                 }
@@ -281,7 +282,8 @@ impl<V: Values, M: Machine<V>> Step<'_, V, M> {
             Operation::Xor { invert } => v.apply(Xor, a, b_or_inverse(invert)),
             Operation::Insert { at } => self.insert(a, at, 16, b),
             Operation::Bitfield { rotation, top, signed } => {
-                let (from, to) = if top >= rotation { (rotation, 0) } else { (0, width - rotation) };
+                let (from, to) =
+                    if top >= rotation { (rotation, 0) } else { (0, width - rotation) };
                 let length = top + 1 - from;
                 let field = v.bits(b, from, length);
                 match signed {
@@ -317,7 +319,8 @@ impl<V: Values, M: Machine<V>> Step<'_, V, M> {
             }
             Operation::Compare { condition, subtract, otherwise } => {
                 let Flags { negative, zero, carry, less } = Flags::from_nzcv(otherwise);
-                let [negative, zero, carry, less] = [negative, zero, carry, less].map(|it| v.truth(it));
+                let [negative, zero, carry, less] =
+                    [negative, zero, carry, less].map(|it| v.truth(it));
                 let (holds, flags) = (self.holds(condition), self.compare(a, b, subtract, width));
                 self.choose_flags(holds, flags, Flags { negative, zero, carry, less });
                 a

@@ -23,7 +23,12 @@ pub enum Operand {
     Immediate(u64),
     Shifted(Register, Shift, u32),
     /// The low `bits` of the register, extended and then shifted left.
-    Extended { register: Register, bits: u32, signed: bool, shift: u32 },
+    Extended {
+        register: Register,
+        bits: u32,
+        signed: bool,
+        shift: u32,
+    },
 }
 
 /// The four bits of a condition code.
@@ -33,24 +38,62 @@ pub struct Condition(pub u8);
 /// What a data-processing instruction computes from `first` and `second`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operation {
-    Add { subtract: bool, with_carry: bool, sets_flags: bool },
-    And { invert: bool, sets_flags: bool },
-    Or { invert: bool },
-    Xor { invert: bool },
+    Add {
+        subtract: bool,
+        with_carry: bool,
+        sets_flags: bool,
+    },
+    And {
+        invert: bool,
+        sets_flags: bool,
+    },
+    Or {
+        invert: bool,
+    },
+    Xor {
+        invert: bool,
+    },
     /// `movk`: `second` replaces 16 bits of `first`.
-    Insert { at: u32 },
+    Insert {
+        at: u32,
+    },
     /// `sbfm`, `ubfm` and `bfm`, of `second`. Only `bfm` has a `first`.
-    Bitfield { rotation: u32, top: u32, signed: bool },
-    Extract { low: u32 },
+    Bitfield {
+        rotation: u32,
+        top: u32,
+        signed: bool,
+    },
+    Extract {
+        low: u32,
+    },
     Shift(Shift),
-    Divide { signed: bool },
-    MultiplyAdd { addend: Register, subtract: bool },
-    MultiplyHigh { signed: bool },
+    Divide {
+        signed: bool,
+    },
+    MultiplyAdd {
+        addend: Register,
+        subtract: bool,
+    },
+    MultiplyHigh {
+        signed: bool,
+    },
     /// `smaddl`, `umaddl` and their subtracting forms.
-    MultiplyLong { addend: Register, subtract: bool, signed: bool },
-    Select { condition: Condition, invert: bool, increment: bool },
+    MultiplyLong {
+        addend: Register,
+        subtract: bool,
+        signed: bool,
+    },
+    Select {
+        condition: Condition,
+        invert: bool,
+        increment: bool,
+    },
     /// `ccmp` and `ccmn`. `otherwise` is N, Z, C and V.
-    Compare { condition: Condition, subtract: bool, otherwise: u8 },
+    Compare {
+        condition: Condition,
+        subtract: bool,
+        otherwise: u8,
+    },
     ReverseBits,
     /// Within each group of this many bytes.
     ReverseBytes(u32),
@@ -86,14 +129,25 @@ pub enum Direction {
 pub enum Test {
     Flags(Condition),
     /// Whether these bits of the register are all zero, or else whether they are not.
-    Bits { register: Register, low: u32, width: u32, zero: bool },
+    Bits {
+        register: Register,
+        low: u32,
+        width: u32,
+        zero: bool,
+    },
 }
 
 /// Addresses relative to the instruction's own have been made absolute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Instruction {
     /// `width` is 32 or 64.
-    Compute { operation: Operation, width: u32, to: Register, first: Register, second: Operand },
+    Compute {
+        operation: Operation,
+        width: u32,
+        to: Register,
+        first: Register,
+        second: Operand,
+    },
     Transfer {
         direction: Direction,
         bytes: u32,
@@ -102,9 +156,20 @@ pub enum Instruction {
         address: Address,
         order: Order,
     },
-    StoreExclusive { bytes: u32, register: Register, base: Register, status: Register, ordered: bool },
+    StoreExclusive {
+        bytes: u32,
+        register: Register,
+        base: Register,
+        status: Register,
+        ordered: bool,
+    },
     /// `ld1` and `st1` of `count` whole registers.
-    TransferVectors { load: bool, first: u8, count: u8, address: Address },
+    TransferVectors {
+        load: bool,
+        first: u8,
+        count: u8,
+        address: Address,
+    },
     Jump(u64),
     Call(u64),
     Branch(Test, u64),
