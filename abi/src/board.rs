@@ -143,7 +143,9 @@ const fn view(
     }
 }
 
-const fn first<const COUNT: usize>(devices: &[bulkhead_boards::Device]) -> [Device; COUNT] {
+const fn first<const COUNT: usize>(
+    devices: &[bulkhead_boards::Device<'static>],
+) -> [Device; COUNT] {
     const BLANK: Device =
         Device { name: "", description: "", address: 0, size: 0, interrupts: &[], dma: false };
     let (mut first, mut index) = ([BLANK; COUNT], 0);

@@ -9,6 +9,15 @@ use crate::tables::List;
 /// Padded with zeros; a name of the full length has no terminator.
 pub type Name = [u8; MAX_NAME_LENGTH];
 
+/// The kinds of UART that a partition can be given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UartModel {
+    Pl011 = 1,
+    Cadence = 2,
+    /// The Raspberry Pi's mini UART.
+    Bcm2835Mini = 3,
+}
+
 records! {
     /// At [`INFO_ADDRESS`](crate::address_space::INFO_ADDRESS).
     pub struct PartitionInfo {
@@ -38,6 +47,8 @@ records! {
         pub shortest_window_ns: u64,
         /// For each schedule, a bit for each of its virtual CPUs that has a window there.
         pub scheduled_vcpus: [u8; MAX_SCHEDULES],
+        /// Of [`SerialInfo`].
+        pub serial_ports: List,
     }
 
     pub struct PortInfo {
@@ -81,5 +92,14 @@ records! {
         /// a line share its number.
         pub first_interrupt: u32,
         pub interrupts: u32,
+    }
+
+    /// One of the partition's devices that is a UART.
+    pub struct SerialInfo {
+        /// Its index in [`PartitionInfo::devices`].
+        pub device: u32,
+        /// A [`UartModel`].
+        pub model: u32,
+        pub clock_hz: u32,
     }
 }

@@ -31,7 +31,12 @@ pub struct Board {
     /// What `flush_on_switch` adds to the switch margin: the most that the flush takes.
     pub flush_ns: u64,
     /// Add new devices at the end: `bulkhead_abi::board` shows users the first few.
-    pub devices: &'static [Device],
+    pub devices: &'static [Device<'static>],
+    /// What a `[[device]]` must keep out of, beside `memory` and the kernel's own pages: the rest of
+    /// RAM and of the interrupt controller, and whatever can do DMA and is not in `devices`.
+    pub reserved: &'static [(Range<u64>, &'static str)],
+    /// The interrupt controller has the ids below this.
+    pub interrupt_ids: u32,
 }
 
 /// `Aff3` to `Aff0`.
@@ -80,18 +85,35 @@ pub struct Uart {
 }
 
 /// Something that `devices = [...]` can name.
-#[derive(Debug, PartialEq, Eq)]
-pub struct Device {
-    pub name: &'static str,
-    pub description: &'static str,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Device<'a> {
+    pub name: &'a str,
+    pub description: &'a str,
     pub address: u64,
     pub size: u64,
     /// All are level-triggered.
-    pub interrupts: &'static [u32],
+    pub interrupts: &'a [u32],
     /// It can read or write memory by itself, which only an IOMMU would confine.
     pub dma: bool,
     /// What else its owner can reach through it. The proof assumes nothing is, so `verify` warns.
     pub exposes: &'static [Exposure],
+    /// It is the board's second UART, which the SDK can drive and `--serial` can connect.
+    pub serial: Option<Serial>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Serial {
+    pub model: UartModel,
+    pub clock_hz: u32,
+}
+
+/// Partitions are told these numbers, which `bulkhead_abi::info::UartModel` fixes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UartModel {
+    Pl011 = 1,
+    Cadence = 2,
+    /// The Raspberry Pi's mini UART.
+    Bcm2835Mini = 3,
 }
 
 /// Something outside a device that the device's owner can read and drive.
@@ -104,6 +126,9 @@ pub enum Exposure {
 
 /// Marks the number of major frames that follows it at [`Board::frame_limit_address`].
 pub const FRAME_LIMIT_MAGIC: u64 = u64::from_le_bytes(*b"BHFRAMES");
+
+/// Every board's cores can reach the physical addresses below this.
+pub const ADDRESS_LIMIT: u64 = 1 << 40;
 
 impl Board {
     pub const fn named(name: &str) -> Option<&'static Board> {
@@ -125,7 +150,7 @@ impl Board {
         }
     }
 
-    pub fn device(&self, name: &str) -> Option<&'static Device> {
+    pub fn device(&self, name: &str) -> Option<&'static Device<'static>> {
         self.devices.iter().find(|device| device.name.eq_ignore_ascii_case(name))
     }
 
@@ -156,19 +181,33 @@ impl Board {
     }
 }
 
-impl Device {
+impl<'a> Device<'a> {
     pub const fn new(
-        name: &'static str,
-        description: &'static str,
+        name: &'a str,
+        description: &'a str,
         address: u64,
         size: u64,
-        interrupts: &'static [u32],
+        interrupts: &'a [u32],
     ) -> Self {
-        Self { name, description, address, size, interrupts, dma: false, exposes: &[] }
+        Self {
+            name,
+            description,
+            address,
+            size,
+            interrupts,
+            dma: false,
+            exposes: &[],
+            serial: None,
+        }
     }
 
     pub const fn exposing(mut self, exposes: &'static [Exposure]) -> Self {
         self.exposes = exposes;
+        self
+    }
+
+    pub const fn with_serial(mut self, model: UartModel, clock_hz: u32) -> Self {
+        self.serial = Some(Serial { model, clock_hz });
         self
     }
 

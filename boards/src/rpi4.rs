@@ -1,6 +1,6 @@
 //! The Raspberry Pi 4 (BCM2711) with its stock firmware, in low-peripheral mode.
 
-use crate::{Board, CoreStart, Device, Exposure, InterruptController, Uart, UartKind, VirtualGic};
+use crate::{Board, CoreStart, Device, Exposure, InterruptController, Uart, UartKind, UartModel, VirtualGic};
 
 const GPIO: u64 = 0xFE20_0000;
 /// The owner of the GPIO block can read and reroute every pin, and so whatever uses one.
@@ -51,7 +51,8 @@ pub const RPI4: Board = Board {
         Device::new("i2c1", "I2C controller 1", 0xFE80_4000, 0x20, &[149]),
         Device::new("pwm0", "PWM controller 0", 0xFE20_C000, 0x28, &[]),
         Device::new("pwm1", "PWM controller 1", 0xFE20_C800, 0x28, &[]),
-        Device::new("aux", "mini UART and SPI controllers 1 and 2", 0xFE21_5000, 0x100, &[125]),
+        Device::new("aux", "mini UART and SPI controllers 1 and 2", 0xFE21_5000, 0x100, &[125])
+            .with_serial(UartModel::Bcm2835Mini, 500_000_000),
         Device::new("uart0", "PL011 UART 0", 0xFE20_1000, 0x200, &[153]),
         Device::new("uart2", "PL011 UART 2", 0xFE20_1400, 0x200, &[153]),
         Device::new("uart3", "PL011 UART 3", 0xFE20_1600, 0x200, &[153]),
@@ -64,4 +65,11 @@ pub const RPI4: Board = Board {
         Device::new("ethernet", "GENET Ethernet", 0xFD58_0000, 0x1_0000, &[189, 190]).with_dma(),
         Device::new("pcie", "PCIe host bridge and USB", 0xFD50_0000, 0x9310, &[]).with_dma(),
     ],
+    reserved: &[
+        (0..0xFC00_0000, "RAM"),
+        (0xFF80_0000..0x1_0000_0000, "the cores' own registers and the interrupt controller"),
+        (0x1_0000_0000..0x4_0000_0000, "RAM"),
+        (0x4_0000_0000..0x8_0000_0000, "other views of RAM and of the devices, and PCIe"),
+    ],
+    interrupt_ids: 256,
 };

@@ -1,6 +1,6 @@
 //! QEMU's `virt` machine with Cortex-A72 cores and a GICv2.
 
-use crate::{Board, CoreStart, Device, InterruptController, Uart, UartKind, VirtualGic};
+use crate::{Board, CoreStart, Device, InterruptController, Uart, UartKind, UartModel, VirtualGic};
 
 pub const VIRT: Board = Board {
     name: "virt",
@@ -31,5 +31,16 @@ pub const VIRT: Board = Board {
         Device::new("virtio", "virtio transport", 0x0A00_0000, 0x200, &[48]).with_dma(),
         Device::new("pcie", "PCIe host bridge", 0x1000_0000, 0x2EFF_0000, &[35, 36, 37, 38])
             .with_dma(),
+        Device::new("uart1", "second PL011 UART", 0x0904_0000, 0x1000, &[40])
+            .with_serial(UartModel::Pl011, 24_000_000),
     ],
+    reserved: &[
+        (0x0800_0000..0x0900_0000, "the interrupt controller"),
+        (0x0905_0000..0x0907_0000, "the SMMU"),
+        (0x0A00_0000..0x0A00_4000, "the virtio transports, which can do DMA"),
+        (0x3EFF_0000..0x4000_0000, "the PCIe host bridge, which can do DMA"),
+        (0x4000_0000..0x40_0000_0000, "RAM"),
+        (0x40_0000_0000..0x100_0000_0000, "the PCIe host bridge, which can do DMA"),
+    ],
+    interrupt_ids: 288,
 };

@@ -1,6 +1,6 @@
 //! The ZCU102 (Zynq UltraScale+ MPSoC), entered by U-Boot under Trusted Firmware-A.
 
-use crate::{Board, Caches, CoreStart, Device, InterruptController, Uart, UartKind, VirtualGic};
+use crate::{Board, Caches, CoreStart, Device, InterruptController, Uart, UartKind, UartModel, VirtualGic};
 
 pub const ZCU102: Board = Board {
     name: "zcu102",
@@ -28,7 +28,7 @@ pub const ZCU102: Board = Board {
     console_turn_ns: 20_000,
     flush_ns: 60_000,
     devices: &[
-        Device::new("uart1", "Cadence UART 1", 0xFF01_0000, 0x1000, &[54]),
+        Device::new("uart1", "Cadence UART 1", 0xFF01_0000, 0x1000, &[54]).with_serial(UartModel::Cadence, 100_000_000),
         Device::new("rtc", "real-time clock: alarm and seconds", 0xFFA6_0000, 0x100, &[58, 59]),
         Device::new("ttc0", "triple timer counter 0", 0xFF11_0000, 0x1000, &[68, 69, 70]),
         Device::new("ttc1", "triple timer counter 1", 0xFF12_0000, 0x1000, &[71, 72, 73]),
@@ -43,4 +43,15 @@ pub const ZCU102: Board = Board {
         Device::new("sd", "SD card controller 1", 0xFF17_0000, 0x1000, &[81]).with_dma(),
         Device::new("usb", "USB controller 0", 0xFE20_0000, 0x4_0000, &[97]).with_dma(),
     ],
+    reserved: &[
+        (0..0x8000_0000, "RAM"),
+        (0xF900_0000..0xF910_0000, "the interrupt controller"),
+        (0xFD50_0000..0xFD58_0000, "the full-power DMA controllers"),
+        (0xFD80_0000..0xFE00_0000, "the SMMU"),
+        (0xFF0B_0000..0xFF0F_0000, "the Ethernet controllers, which can do DMA"),
+        (0xFFA8_0000..0xFFB0_0000, "the low-power DMA controllers"),
+        (0xFFFC_0000..0x1_0000_0000, "the on-chip RAM"),
+        (0x8_0000_0000..0x10_0000_0000, "RAM"),
+    ],
+    interrupt_ids: 192,
 };

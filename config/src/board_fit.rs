@@ -1,12 +1,10 @@
 //! The checks that depend on the board: cores, devices, the switch margin and memory.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
 
-use bulkhead_boards::{BOARDS, Board, Device};
+use bulkhead_boards::{BOARDS, Board};
 
-use crate::limits::{MAX_DIAGNOSTICS, MAX_INTERRUPTS, PAGE_SIZE, SHORT_WINDOW_NS};
-use crate::names::suggestion;
+use crate::limits::{MAX_DIAGNOSTICS, SHORT_WINDOW_NS};
 use crate::units::{Size, Time};
 use crate::{Diagnostic, Rejection, Source, System};
 
@@ -25,20 +23,12 @@ impl System {
     }
 }
 
-/// The interrupts of one partition's devices, in the order in which it numbers them. Devices that
-/// share a line share its number, since nothing tells the kernel which of them raised it.
-pub fn interrupt_lines<'a>(devices: impl IntoIterator<Item = &'a Device>) -> Vec<u32> {
-    let mut seen = BTreeSet::new();
-    let lines = devices.into_iter().flat_map(|device| device.interrupts);
-    lines.copied().filter(|&line| seen.insert(line)).collect()
-}
-
 /// What is wrong on the system's own board or, if it names none, on the one that it was most
 /// likely written for.
 pub(crate) fn on_best_board(system: &System) -> Vec<Diagnostic> {
     let unknown_devices = |board: &Board| {
         let grants = system.partitions.iter().flat_map(|partition| &partition.devices);
-        grants.filter(|grant| board.device(&grant.name).is_none()).count()
+        grants.filter(|grant| system.device(board, &grant.name).is_none()).count()
     };
     let boards = BOARDS.into_iter().filter(|&board| system.board.is_none_or(|own| own == board));
     let verdicts = boards.map(|board| (unknown_devices(board), misfits(system, board)));
@@ -46,7 +36,7 @@ pub(crate) fn on_best_board(system: &System) -> Vec<Diagnostic> {
 }
 
 fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
-    let mut misfits = device_misfits(system, board);
+    let mut misfits = crate::device_fit::misfits(system, board);
     misfits.extend(crate::guest::misfits(system, board));
     misfits.extend(missing_cores(system, board));
     misfits.extend(short_windows(system, board).take(MAX_DIAGNOSTICS));
@@ -56,90 +46,6 @@ fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     misfits.extend(crate::flush::uncovered(system, board));
     misfits.extend(crate::colours::misfits(system, board));
     misfits
-}
-
-fn device_misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
-    let mut misfits = Vec::new();
-    let mut granted: Vec<(&Device, &str)> = Vec::new();
-    for partition in &system.partitions {
-        let mut interrupts = BTreeSet::<u32>::new();
-        let others = granted.len();
-        for grant in partition.devices.iter().take(MAX_DIAGNOSTICS.saturating_sub(misfits.len())) {
-            let misfit = match board.device(&grant.name) {
-                None => Some(unknown_device(&grant.name, board)),
-                Some(device) => unconfinable(device, board).or_else(|| {
-                    interrupts.extend(device.interrupts);
-                    granted.push((device, &partition.name));
-                    shared_with_owner(device, &granted[..others], board)
-                        .or_else(|| too_many_interrupts(&partition.name, interrupts.len()))
-                }),
-            };
-            let length = grant.name.len() + 2;
-            misfits.extend(misfit.map(|misfit| Diagnostic { length, ..misfit.at(grant.place) }));
-        }
-    }
-    misfits
-}
-
-fn unknown_device(name: &str, board: &Board) -> Diagnostic {
-    let usable = board.devices.iter().filter(|device| unconfinable(device, board).is_none());
-    let hint = match BOARDS.into_iter().find(|other| other.device(name).is_some()) {
-        Some(other) => {
-            format!("{0} has one; choose it with board = \"{0}\" or --board {0}", other.name)
-        }
-        None => suggestion(name, "devices", usable.map(|device| device.name)),
-    };
-    Diagnostic::error(format!("unknown device `{name}` on {}", board.name)).with_hint(hint)
-}
-
-/// Why no partition may have this device.
-fn unconfinable(device: &Device, board: &Board) -> Option<Diagnostic> {
-    let kernel_page = board.kernel_devices().into_iter().any(|range| shares_page(device, range));
-    let (problem, hint) = if device.dma {
-        ("can do DMA", "nothing on this board would keep it out of other partitions' memory")
-    } else if kernel_page {
-        ("shares a 4KiB page with the kernel", "its owner could reach the kernel's registers")
-    } else if device.interrupts.contains(&board.uart.interrupt) {
-        ("shares an interrupt with the kernel", "its owner could disturb the console")
-    } else {
-        return None;
-    };
-    let message = format!("on {}, the device `{}` {problem}", board.name, device.name);
-    Some(Diagnostic::error(message).with_hint(format!("choose another device: {hint}")))
-}
-
-fn shared_with_owner(
-    device: &Device,
-    granted: &[(&Device, &str)],
-    board: &Board,
-) -> Option<Diagnostic> {
-    granted.iter().find_map(|(other, owner)| {
-        let shared = if shares_page(device, (other.address, other.size)) {
-            "a 4KiB page".into()
-        } else {
-            let line = device.interrupts.iter().find(|line| other.interrupts.contains(line))?;
-            format!("interrupt {line}")
-        };
-        let message = format!(
-            "on {}, the device `{}` shares {shared} with `{}`, which belongs to `{owner}`",
-            board.name, device.name, other.name
-        );
-        Some(Diagnostic::error(message).with_hint("give both devices to one partition"))
-    })
-}
-
-fn too_many_interrupts(owner: &str, count: usize) -> Option<Diagnostic> {
-    (count > MAX_INTERRUPTS).then(|| {
-        let message =
-            format!("`{owner}` has {count} interrupts, over the limit of {MAX_INTERRUPTS}");
-        Diagnostic::error(message).with_hint("share the devices among several partitions")
-    })
-}
-
-fn shares_page(device: &Device, (address, size): (u64, u64)) -> bool {
-    let pages = |address: u64, size: u64| address / PAGE_SIZE..(address + size).div_ceil(PAGE_SIZE);
-    let (own, other) = (pages(device.address, device.size), pages(address, size));
-    own.start < other.end && other.start < own.end
 }
 
 fn missing_cores(system: &System, board: &Board) -> Option<Diagnostic> {

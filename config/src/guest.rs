@@ -59,15 +59,15 @@ pub(crate) fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
             misfits.push(Diagnostic::error(message).at(guest.place).with_hint(hint));
         }
         for (number, grant) in partition.devices.iter().enumerate() {
-            let Some(device) = board.device(&grant.name) else { continue };
+            let Some(device) = system.device(board, &grant.name) else { continue };
             let problem = match guest.console == Some(number) {
-                true => (!device.description.contains("UART")).then(|| {
+                true => device.serial.is_none().then(|| {
                     (
                         format!("is not a UART, so it cannot be the console of `{name}`"),
                         "name a UART",
                     )
                 }),
-                false => in_the_way(device, guest).map(|what| {
+                false => in_the_way(&device, guest).map(|what| {
                     let problem = format!("is at {:#x}, where `{name}` has {what}", device.address);
                     (problem, "give the device to a partition that is not a guest")
                 }),

@@ -10,6 +10,10 @@ pub use bulkhead_boards::MOST_CORES as MAX_CORES;
 pub const MAX_CHANNELS: usize = 16_384;
 /// A partition's address space has room for twice as many.
 pub const MAX_REGIONS: usize = 1024;
+/// Of `[[device]]`.
+pub const MAX_DEVICES: usize = 256;
+/// The part of a partition's address space that its devices are mapped in.
+pub const DEVICE_SPACE: u64 = 2 * bulkhead_abi::address_space::ZONE_SIZE;
 /// In one queue.
 pub const MAX_MESSAGES: u64 = 65_536;
 /// On one core in one schedule.

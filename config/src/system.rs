@@ -8,7 +8,7 @@ pub use bulkhead_abi::codes::{ErrorCode, Recovery};
 use bulkhead_boards::Board;
 
 use crate::units::Time;
-use crate::{Diagnostic, SharedRegion, Source};
+use crate::{DeclaredDevice, Diagnostic, SharedRegion, Source};
 
 #[derive(Clone, Debug)]
 pub struct System {
@@ -28,6 +28,8 @@ pub struct System {
     pub schedules: Vec<Schedule>,
     pub channels: Vec<Channel>,
     pub regions: Vec<SharedRegion>,
+    /// Those that the file declares, beside the board's own.
+    pub devices: Vec<DeclaredDevice>,
     pub policy: Policy,
     /// The file's text, for pointing at a place in it.
     pub source: Arc<Source>,
@@ -255,6 +257,17 @@ impl System {
             own.sort_by_key(|port| port.name);
         }
         ports
+    }
+
+    /// The Cargo features of the kernel that this system needs, in alphabetical order.
+    pub fn kernel_features(&self) -> Vec<&'static str> {
+        let needs = [
+            // The first is for devices behind an SMMU.
+            ("dma", false),
+            // The second is for partitions with a `guest`.
+            ("guests", self.has_guests()),
+        ];
+        needs.into_iter().filter_map(|(feature, is_needed)| is_needed.then_some(feature)).collect()
     }
 
     pub fn switch_margin_ns(&self, board: &Board) -> u64 {

@@ -1,5 +1,6 @@
 //! A running board's console, line by line, and how the run ended.
 
+use std::collections::VecDeque;
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read};
 use std::process::{Child, Command, Stdio};
@@ -11,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use bulkhead_tether::FolderTether;
 
-use crate::Memory;
+use crate::{Memory, Serial};
 
 const HALTED: &str = "[kernel] halted after ";
 const PANICKED: &str = "[kernel] panic";
@@ -19,6 +20,7 @@ const PANICKED: &str = "[kernel] panic";
 const LONGEST_LINE: u64 = 1 << 20;
 const LINES_IN_FLIGHT: usize = 4096;
 const LOOK_FOR_STOP_EVERY: Duration = Duration::from_millis(100);
+const LOOK_AT_SERIAL_EVERY: Duration = Duration::from_millis(5);
 const COMPLAINTS: &str = "stderr";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,6 +47,9 @@ pub struct Console {
     ending: Option<Ending>,
     is_silent: bool,
     memory: Option<Memory>,
+    serial: Option<Serial>,
+    /// Lines that are due before the next one in `lines`.
+    queued: VecDeque<String>,
     tether: FolderTether,
 }
 
@@ -54,12 +59,16 @@ impl Console {
         tether: FolderTether,
         timeout: Option<Duration>,
         memory: Option<Memory>,
+        mut serial: Option<Serial>,
     ) -> io::Result<Self> {
         command.stdout(Stdio::piped()).stderr(File::create(tether.folder().join(COMPLAINTS))?);
         let mut qemu = tether.spawn(&mut command)?;
-        let serial = qemu.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?;
+        // Our copy of the board's end must close, to show when QEMU has gone.
+        drop(command);
+        serial.iter_mut().for_each(Serial::greet);
+        let uart = qemu.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?;
         let (sender, lines) = mpsc::sync_channel(LINES_IN_FLIGHT);
-        thread::spawn(move || forward_lines(serial, &sender));
+        thread::spawn(move || forward_lines(uart, &sender));
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         Ok(Self {
             qemu,
@@ -69,6 +78,8 @@ impl Console {
             ending: None,
             is_silent: true,
             memory,
+            serial,
+            queued: VecDeque::new(),
             tether,
         })
     }
@@ -92,6 +103,15 @@ impl Console {
         self.is_silent && matches!(self.ending, Some(Ending::Exited { successfully: false, .. }))
     }
 
+    pub fn serial(&self) -> Option<&Serial> {
+        self.serial.as_ref()
+    }
+
+    /// For a reader that stops early: what the second UART has sent without ending the line.
+    pub fn rest_of_serial(&mut self) -> Vec<String> {
+        self.serial.as_mut().map(|serial| serial.pass_on(true)).unwrap_or_default()
+    }
+
     /// Ends QEMU if it is still running.
     pub fn finish(mut self) -> Ending {
         self.ending.take().unwrap_or(Ending::Stopped)
@@ -103,11 +123,20 @@ impl Console {
             if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
                 return Err(Ending::TimedOut);
             }
-            match self.lines.recv_timeout(LOOK_FOR_STOP_EVERY) {
-                Ok(line) => return Ok(line),
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return Err(self.exit()),
+            if let Some(line) = self.queued.pop_front() {
+                return Ok(line);
             }
+            let wait =
+                if self.serial.is_some() { LOOK_AT_SERIAL_EVERY } else { LOOK_FOR_STOP_EVERY };
+            let line = match self.lines.recv_timeout(wait) {
+                Ok(line) => Some(line),
+                Err(RecvTimeoutError::Timeout) => None,
+                Err(RecvTimeoutError::Disconnected) => return Err(self.exit()),
+            };
+            // Whatever the UART sent before this line must come out before it.
+            let is_last = line.as_deref().and_then(ending_after).is_some();
+            self.queued.extend(self.serial.iter_mut().flat_map(|serial| serial.pass_on(is_last)));
+            self.queued.extend(line);
         }
         Err(Ending::Stopped)
     }
@@ -133,9 +162,7 @@ impl Iterator for Console {
         let line = self.receive();
         self.is_silent &= line.is_err();
         self.ending = match &line {
-            Ok(line) if line.starts_with(HALTED) => Some(Ending::Halted),
-            Ok(line) if line.starts_with(PANICKED) => Some(Ending::Panicked),
-            Ok(_) => None,
+            Ok(line) => ending_after(line),
             Err(ending) => Some(ending.clone()),
         };
         line.ok()
@@ -155,6 +182,11 @@ impl Drop for Console {
         let _ = self.qemu.kill();
         let _ = self.qemu.wait();
     }
+}
+
+fn ending_after(line: &str) -> Option<Ending> {
+    let endings = [(HALTED, Ending::Halted), (PANICKED, Ending::Panicked)];
+    endings.into_iter().find_map(|(start, ending)| line.starts_with(start).then_some(ending))
 }
 
 fn forward_lines(serial: impl Read, lines: &SyncSender<String>) {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::{Mutex, PoisonError};
@@ -14,7 +15,7 @@ use bulkhead_boards::{Board, FRAME_LIMIT_MAGIC};
 use bulkhead_tether::FolderTether;
 use bulkhead_toolchain::{Error, OLDEST_FULL_QEMU, Result, Tool, major_version_of};
 
-use crate::{Console, Memory};
+use crate::{Console, Memory, Serial};
 
 #[derive(Clone, Debug)]
 pub struct Machine {
@@ -89,17 +90,28 @@ impl Machine {
 
     /// QEMU lives until the console ends or is dropped, or this process ends in any way.
     pub fn start(&self, image: &[u8]) -> Result<Console> {
+        self.start_with(image, None)
+    }
+
+    /// As [`Self::start`], with the board's second UART connected.
+    pub fn start_with(&self, image: &[u8], mut serial: Option<Serial>) -> Result<Console> {
         let (emulation, qemu) = (self.emulation()?, self.qemu()?);
         let launch = || -> io::Result<Console> {
             let tether = FolderTether::with_folder()?;
             let image_path = tether.folder().join("image");
             fs::write(&image_path, image)?;
             let mut command = Command::new(&qemu);
-            command.args(self.arguments(emulation)).arg("-kernel").arg(image_path);
-            command.args(&self.extra_arguments).stdin(Stdio::null());
+            command
+                .args(self.arguments(emulation, serial.is_some()))
+                .arg("-kernel")
+                .arg(image_path);
+            let attach = |it: &mut Serial| it.attach(self.board, tether.folder(), &mut command);
+            let socket = serial.as_mut().map(attach).transpose()?.flatten();
+            let input = socket.map_or(Stdio::null(), |socket| OwnedFd::from(socket).into());
+            command.args(&self.extra_arguments).stdin(input);
             let share = || Memory::share(emulation, tether.folder(), &mut command);
             let memory = self.shares_memory.then(share).transpose()?;
-            Console::of(command, tether, self.timeout, memory)
+            Console::of(command, tether, self.timeout, memory, serial)
         };
         launch()
             .map_err(|error| Error::Machine(format!("cannot start {}: {error}", qemu.display())))
@@ -109,9 +121,17 @@ impl Machine {
         self.gdb_port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
     }
 
-    fn arguments(&self, emulation: &Emulation) -> Vec<String> {
+    fn arguments(&self, emulation: &Emulation, has_serial: bool) -> Vec<String> {
         let mut words = emulation.arguments.join(" ");
-        words += " -no-user-config -no-reboot -display none -monitor none -serial stdio";
+        words += " -no-user-config -no-reboot -display none -monitor none";
+        // `virt` has its second UART only if something is connected to it.
+        words += match has_serial {
+            true => {
+                " -chardev file,id=console,path=/dev/stdout,append=on -serial chardev:console \
+                -chardev socket,id=second,fd=0 -serial chardev:second"
+            }
+            false => " -serial stdio -serial null",
+        };
         words += &format!(" -smp {}", emulation.cores.unwrap_or(self.cores));
         words += match self.deterministic {
             true => " -icount shift=0,sleep=off -rtc base=2000-01-01,clock=vm",

@@ -5,6 +5,7 @@
 
 mod channel;
 mod colours;
+mod device;
 mod guest;
 mod health;
 mod partition;
@@ -24,8 +25,8 @@ use toml::de::DeTable;
 
 use crate::keys::{Absent, Key, Keys, Value};
 use crate::limits::{
-    MAX_CHANNELS, MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_PARTITIONS, MAX_REGIONS, MAX_SCHEDULES,
-    MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS,
+    MAX_CHANNELS, MAX_CORES, MAX_DEVICES, MAX_MAJOR_FRAME_NS, MAX_PARTITIONS, MAX_REGIONS,
+    MAX_SCHEDULES, MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS,
 };
 use crate::{Diagnostic, Rejection, Source, System, board_fit, budget};
 use reader::Reader;
@@ -103,6 +104,13 @@ const SYSTEM_KEYS: &[Key] = &[
         absent: Absent::Nothing,
         example: "[[region]]",
         meaning: "The [regions](#region) of memory that partitions share or keep across restarts.",
+    },
+    Key {
+        name: "device",
+        value: Value::List(&Value::Table(&device::DEVICE), 0..=MAX_DEVICES),
+        absent: Absent::Nothing,
+        example: "[[device]]",
+        meaning: "The [devices](#device) that the board's list lacks.",
     },
     Key {
         name: "policy",
@@ -232,6 +240,7 @@ fn read_system<'a>(
         switch_margin_ns: reader.setting(&table, "switch_margin"),
         flush_on_switch: flush.map(|field| reader.place(field.span())),
         policy: policy::read(reader, table.get("policy"), &directory, &channels, &regions),
+        devices: device::read_all(reader, table.get("device"), &partitions),
         partitions,
         schedules,
         channels,

@@ -30,7 +30,7 @@ fn the_default_margin_is_the_boards() {
 /// Neither real board has devices like these.
 #[test]
 fn interrupts_are_limited_and_the_consoles_is_kept() {
-    const fn gpio(interrupts: &'static [u32]) -> Device {
+    const fn gpio(interrupts: &'static [u32]) -> Device<'static> {
         Device::new("gpio", "", 0x1000, 4, interrupts)
     }
     const MANY: [u32; 17] = [50, 51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63, 64, 65, 66];

@@ -27,6 +27,24 @@ RETURN_CODE_TYPE bulkhead_find_device(const char *name, bulkhead_device *device)
 RETURN_CODE_TYPE bulkhead_wait_for_interrupt(const bulkhead_device *device, unsigned interrupt,
                                              SYSTEM_TIME_TYPE time_out);
 
+/* The board's second UART. One process at a time may read it, and one may write it. */
+typedef struct {
+    size_t number;
+} bulkhead_serial;
+
+/* Sets the UART to 115,200 baud, 8 data bits, no parity and one stop bit. INVALID_CONFIG unless
+ * `devices = [...]` grants the partition a UART of that name. */
+RETURN_CODE_TYPE bulkhead_open_serial(const char *name, bulkhead_serial *serial);
+
+/* Waits for one byte, and then takes those that have arrived, up to `size`. With none in time it
+ * gives TIMED_OUT, or NOT_AVAILABLE if `time_out` is 0. */
+RETURN_CODE_TYPE bulkhead_read_serial(const bulkhead_serial *serial, void *bytes, size_t size,
+                                      size_t *count, SYSTEM_TIME_TYPE time_out);
+
+/* Sends all the bytes, unless time runs out first. If it then sent none, it fails as a read does. */
+RETURN_CODE_TYPE bulkhead_write_serial(const bulkhead_serial *serial, const void *bytes, size_t size,
+                                       size_t *count, SYSTEM_TIME_TYPE time_out);
+
 /* Memory that a [[region]] shares between partitions, and that no restart clears. */
 typedef struct {
     void *address;

@@ -26,4 +26,5 @@ mod objects;
 mod partition;
 mod ports;
 mod processes;
+mod serial;
 mod structs;

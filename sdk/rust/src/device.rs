@@ -10,7 +10,7 @@ use crate::runtime::waiting::Timeout;
 use crate::{info, runtime};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Device(&'static DeviceInfo);
+pub struct Device(pub(crate) &'static DeviceInfo);
 
 impl Device {
     /// The device of that name, or `InvalidConfig` if the partition has none.

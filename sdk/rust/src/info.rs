@@ -1,7 +1,9 @@
 //! The partition's own part of the system's configuration.
 
 use bulkhead_abi::address_space::INFO_ADDRESS;
-use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo};
+use bulkhead_abi::info::{
+    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo,
+};
 use bulkhead_abi::tables::List;
 
 pub fn partition() -> &'static PartitionInfo {
@@ -22,6 +24,11 @@ pub fn schedules() -> &'static [ScheduleInfo] {
 pub fn devices() -> &'static [DeviceInfo] {
     // SAFETY: the ABI gives the list this type.
     unsafe { items(partition().devices) }
+}
+
+pub(crate) fn serial_ports() -> &'static [SerialInfo] {
+    // SAFETY: the ABI gives the list this type.
+    unsafe { items(partition().serial_ports) }
 }
 
 /// In order of address. Any without a name come last.

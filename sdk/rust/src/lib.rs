@@ -37,6 +37,7 @@ mod logger;
 mod memory;
 pub mod region;
 mod runtime;
+pub mod serial;
 mod start;
 mod vcpu;
 

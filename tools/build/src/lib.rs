@@ -30,7 +30,7 @@ pub struct Build {
     pub programs: Vec<Product>,
 }
 
-/// `kernel_features` are the kernel's Cargo features, such as `trace`.
+/// `kernel_features` are Cargo features, such as `trace`, beside those that the system needs.
 pub fn build(
     toolchain: &Toolchain,
     system: &System,
@@ -40,7 +40,8 @@ pub fn build(
     system.check_board(board).map_err(Error::System)?;
     let (kernel, programs) = thread::scope(|scope| {
         let programs = scope.spawn(|| compile_programs(toolchain, system));
-        let kernel = toolchain.kernel(board, kernel_features);
+        let kernel =
+            toolchain.kernel(board, &[&system.kernel_features(), kernel_features].concat());
         (kernel, programs.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
     });
     let (programs, kernel) = (programs?, kernel?);

@@ -16,6 +16,7 @@ mod output;
 mod overwrite;
 mod pipeline;
 mod proof;
+mod serial;
 mod session;
 mod summary;
 mod tracing;

@@ -6,13 +6,13 @@ use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bulkhead_abi::codes::ErrorCode;
 use bulkhead_boards::Board;
 use bulkhead_config::{System, printable};
 use bulkhead_debug::{Crash, Probe, Target};
-use bulkhead_qemu::{Console, Ending, Fault, Machine, Symbols};
+use bulkhead_qemu::{Console, Ending, Fault, Machine, Serial, Symbols};
 
 use crate::backtrace::{Explanation, explain};
 use crate::commands::audit;
@@ -23,6 +23,7 @@ use crate::{input, output, overwrite};
 pub const OVERRUN: &str = "[kernel] switch margin overruns";
 /// Ample for the lines that a stopped board has already sent to arrive.
 const LAST_LINES: Duration = Duration::from_millis(200);
+const REPLAY_START: Duration = Duration::from_secs(20);
 const POLL_EVERY: Duration = Duration::from_millis(20);
 
 /// The flags that say what to boot.
@@ -94,6 +95,7 @@ pub struct Session<'a> {
     symbols: Vec<OnceCell<Option<Symbols<'a>>>>,
     /// For replays.
     machine: Machine,
+    started: Instant,
     lines_read: usize,
     /// In real time, it catches every fault of this run.
     probe: Option<Probe>,
@@ -104,13 +106,18 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub fn start(machine: Machine, system: &'a System, build: &'a Build) -> Outcome<Self> {
+    pub fn start(
+        machine: Machine,
+        serial: Option<Serial>,
+        system: &'a System,
+        build: &'a Build,
+    ) -> Outcome<Self> {
         let mut watched = machine.clone();
         let targets = (0..system.partitions.len()).filter_map(|index| target(build, index, None));
         let probe = (!machine.deterministic && machine.gdb_port.is_none())
             .then(|| attach(&mut watched, targets.collect()))
             .flatten();
-        let console = watched.start(&build.image)?;
+        let console = watched.start_with(&build.image, serial)?;
         let (lines_read, crashes, replayed, output_error) = Default::default();
         Ok(Self {
             console,
@@ -118,6 +125,7 @@ impl<'a> Session<'a> {
             build,
             symbols: build.programs.iter().map(|_| OnceCell::new()).collect(),
             machine,
+            started: Instant::now(),
             lines_read,
             probe,
             crashes,
@@ -170,7 +178,8 @@ impl<'a> Session<'a> {
             let has_symbols = !self.build.programs[partition].bytes.is_empty();
             let is_first = self.replayed.insert((partition, fault.code));
             return (is_wanted && has_symbols && is_first)
-                .then(|| self.replay(partition, Some(fault.code)))?;
+                .then(|| self.replay(partition, Some(fault.code)))?
+                .filter(|crash| crash.blamed_pc == fault.program_counter);
         };
         self.crashes.extend(probe.crashes.try_iter());
         // The console can lose lines, and then the oldest of these has none.
@@ -186,8 +195,12 @@ impl<'a> Session<'a> {
     /// Stopping a deterministic board would change the rest of its run, so this boots another.
     pub fn replay(&self, partition: usize, code: Option<ErrorCode>) -> Option<Crash> {
         let mut machine = Machine { shares_memory: false, ..self.machine.clone() };
+        let serial = self.console.serial().map(Serial::again).transpose().ok()?;
+        // Input may arrive at other times, and then the fault may never come.
+        machine.timeout = serial.as_ref().map(|_| 2 * self.started.elapsed() + REPLAY_START);
         let probe = attach(&mut machine, vec![target(self.build, partition, code)?])?;
-        let (console, limit) = (machine.start(&self.build.image).ok()?, self.lines_read);
+        let (console, limit) =
+            (machine.start_with(&self.build.image, serial).ok()?, self.lines_read);
         let (stop, interrupted) = (console.stop_flag(), self.console.stop_flag());
         let reader = thread::spawn(move || console.take(limit).count());
         let mut crash = None;

@@ -81,7 +81,7 @@ pub fn pages_around(address: u64, size: u64) -> Range<u64> {
 pub struct PartitionSpace<'a> {
     pub program: &'a Program,
     /// Each with the address of its first register.
-    pub devices: Vec<(&'static Device, u64)>,
+    pub devices: Vec<(Device<'a>, u64)>,
     /// Each with its pages.
     pub regions: Vec<(RegionGrant, Range<u64>)>,
     /// The address of its info, which its code, constants, data and heap follow.
@@ -90,10 +90,9 @@ pub struct PartitionSpace<'a> {
 
 impl<'a> PartitionSpace<'a> {
     /// The caller lowers `start` once it knows the size of the info.
-    pub fn new(system: &System, board: &Board, index: usize, program: &'a Program) -> Self {
+    pub fn new(system: &'a System, board: &Board, index: usize, program: &'a Program) -> Self {
         let mut next = DEVICE_BASE;
-        let granted = system.partitions[index].devices.iter();
-        let devices = granted.filter_map(|grant| board.device(&grant.name)).map(|device| {
+        let devices = system.devices_of(board, index).into_iter().map(|device| {
             let address = next + device.address % PAGE_SIZE;
             next = pages_around(address, device.size).end + PAGE_SIZE;
             (device, address)

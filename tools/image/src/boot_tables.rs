@@ -65,7 +65,7 @@ fn push_partition(
     let (partition, space) = (&parts.system.partitions[index], &parts.spaces[index]);
     let (state, (address_space, pristine)) =
         (&addresses.state.partitions[index], addresses.partitions[index]);
-    let granted = bulkhead_config::interrupt_lines(space.devices.iter().map(|(device, _)| *device));
+    let granted = bulkhead_config::interrupt_lines(space.devices.iter().map(|(device, _)| device));
     let interrupts: [u16; MAX_INTERRUPTS] =
         std::array::from_fn(|number| granted.get(number).map_or(0, |&id| id as u16));
     // A region's first writer lends its mappings for zeroing what the file does not fill.

@@ -4,9 +4,11 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use bulkhead_abi::address_space::{INFO_ADDRESS, PAGE_SIZE};
-use bulkhead_abi::info::{DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo};
+use bulkhead_abi::info::{
+    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo,
+};
 use bulkhead_abi::tables::{CACHE_LINE, PortKind};
-use bulkhead_boards::Device;
+use bulkhead_boards::{Device, Serial};
 use bulkhead_config::{Port, RegionGrant, System, Window, interrupt_lines};
 use zerocopy::IntoBytes;
 
@@ -53,12 +55,14 @@ impl Facts<'_> {
     pub fn pages(&self) -> Vec<u8> {
         let (ports, schedules, devices) = (self.ports(), self.schedules(), self.devices());
         let (regions, peers) = (self.regions(), self.local_peers());
+        let serial_ports = self.serial_ports();
         let lists = [
             ports.as_bytes(),
             schedules.as_bytes(),
             devices.as_bytes(),
             regions.as_bytes(),
             peers.as_bytes(),
+            serial_ports.as_bytes(),
         ];
         let lists: u64 = lists.iter().map(|list| list.len() as u64 + CACHE_LINE).sum();
         let size = size_of::<PartitionInfo>() as u64 + lists;
@@ -84,6 +88,7 @@ impl Facts<'_> {
             scheduled_vcpus: std::array::from_fn(|schedule| {
                 self.windows(schedule).fold(0, |vcpus, window| vcpus | 1 << window.vcpu)
             }),
+            serial_ports: arena.push(&serial_ports),
         };
         if start == INFO_ADDRESS {
             arena.fill(first_page_header, &[info]);
@@ -167,9 +172,17 @@ impl Facts<'_> {
         self.space.regions.iter().map(describe).collect()
     }
 
+    fn serial_ports(&self) -> Vec<SerialInfo> {
+        let describe = |(index, (device, _)): (usize, &(Device, u64))| {
+            let Serial { model, clock_hz } = device.serial?;
+            Some(SerialInfo { device: index as u32, model: model as u32, clock_hz })
+        };
+        self.space.devices.iter().enumerate().filter_map(describe).collect()
+    }
+
     fn devices(&self) -> Vec<DeviceInfo> {
-        let lines = interrupt_lines(self.space.devices.iter().map(|(device, _)| *device));
-        let describe = |&(device, address): &(&Device, u64)| {
+        let lines = interrupt_lines(self.space.devices.iter().map(|(device, _)| device));
+        let describe = |&(device, address): &(Device, u64)| {
             let first = lines.iter().position(|line| device.interrupts.first() == Some(line));
             DeviceInfo {
                 name: name(device.name),

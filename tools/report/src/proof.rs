@@ -2,7 +2,7 @@
 
 use bulkhead_config::System;
 use bulkhead_config::units::counted;
-use bulkhead_proof::{ASSUMPTIONS, Leak, OpenRoute, Status, Verification};
+use bulkhead_proof::{Leak, OpenRoute, Status, Verification, assumptions};
 use maud::{Markup, html};
 
 /// Further leaks start folded, so that the charts stay in sight.
@@ -97,7 +97,7 @@ pub(crate) fn section(system: &System, proof: &Verification) -> Markup {
             }
         }
         h3 { "Assumptions" }
-        ul { @for assumption in ASSUMPTIONS { li { (assumption) } } }
+        ul { @for assumption in assumptions(system) { li { (assumption) } } }
         @if !proof.open_routes.is_empty() {
             p { "This system's configuration breaks them by opening these routes:" }
             ul { @for route in &proof.open_routes { li { (route.summary(system)) } } }

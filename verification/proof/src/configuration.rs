@@ -21,8 +21,8 @@ pub struct Configuration<'a> {
     pub writable_pages: Vec<u64>,
     /// Each element of `Vcpu`, as a partition and a number in it.
     pub vcpus: Vec<(usize, usize)>,
-    /// Each element of `Device`, as the board names it.
-    pub devices: Vec<&'static str>,
+    /// Each element of `Device`, by name.
+    pub devices: Vec<&'a str>,
     /// Each element of `Irq`, as the interrupt controller numbers it.
     pub irqs: Vec<u32>,
     /// For each partition, the indices of its devices, and of its interrupts in the ABI's order.
@@ -38,10 +38,10 @@ impl<'a> Configuration<'a> {
         let mut grants = Vec::new();
         for (index, partition) in system.partitions.iter().enumerate() {
             vcpus.extend((0..partition.vcpus).map(|number| (index, number)));
-            let own = partition.devices.iter().filter_map(|grant| board.device(&grant.name));
-            let own_irqs = bulkhead_config::interrupt_lines(own.clone()).into_iter();
+            let own = system.devices_of(board, index);
+            let own_irqs = bulkhead_config::interrupt_lines(&own).into_iter();
             grants.push((
-                own.map(|device| intern(&mut devices, device.name)).collect(),
+                own.iter().map(|device| intern(&mut devices, device.name)).collect(),
                 own_irqs.map(|id| intern(&mut irqs, id)).collect(),
             ));
         }

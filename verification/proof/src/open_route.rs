@@ -5,9 +5,9 @@
 
 use std::collections::BTreeSet;
 
-use bulkhead_boards::{Board, Exposure};
+use bulkhead_boards::{Board, Device, Exposure};
 use bulkhead_config::units::Time;
-use bulkhead_config::{Colours, Diagnostic, Place, System};
+use bulkhead_config::{Colours, Diagnostic, Place, System, shares_page};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Carrier {
@@ -94,11 +94,17 @@ fn devices<'a>(
     owner: usize,
 ) -> impl Iterator<Item = OpenRoute> + 'a {
     let others = move || (0..system.partitions.len()).filter(move |&other| other != owner);
-    let owns = move |partition: usize, name: &str| {
-        system.partitions[partition].devices.iter().any(|it| it.name.eq_ignore_ascii_case(name))
+    // By its pages, so that declaring a device again under another name hides nothing.
+    let grant_of = move |partition: usize, listed: &Device| {
+        system.partitions[partition].devices.iter().find(|grant| {
+            let device = system.device(board, &grant.name);
+            device.is_some_and(|it| shares_page(&it, (listed.address, listed.size)))
+        })
     };
-    let grants = system.partitions[owner].devices.iter();
-    let grants = grants.filter_map(|grant| Some((grant.place, board.device(&grant.name)?)));
+    let owns = move |partition: usize, name: &str| {
+        board.device(name).is_some_and(|listed| grant_of(partition, listed).is_some())
+    };
+    let grants = board.devices.iter().filter_map(move |it| Some((grant_of(owner, it)?.place, it)));
     grants.flat_map(move |(place, device)| {
         device.exposes.iter().filter_map(move |exposure| {
             let (who, name) = (names(system, &[owner]), device.name);
@@ -187,12 +193,27 @@ pub(crate) fn tenants(system: &System) -> impl Iterator<Item = BTreeSet<usize>> 
     cores.into_iter()
 }
 
-/// "`a`, `b` and `c`"
 pub(crate) fn names(system: &System, partitions: &[usize]) -> String {
-    let name = |&index: &usize| format!("`{}`", system.partitions[index].name);
-    let mut names: Vec<_> = partitions.iter().map(name).collect();
+    listed(partitions.iter().map(|&index| system.partitions[index].name.as_str()))
+}
+
+/// "`a`, `b` and `c`"
+fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    let mut names: Vec<_> = names.into_iter().map(|name| format!("`{name}`")).collect();
     let last = names.pop().unwrap_or_default();
     if names.is_empty() { last } else { format!("{} and {last}", names.join(", ")) }
+}
+
+/// What the proof takes on trust of the devices that the system declares and grants.
+pub fn declared_devices(system: &System) -> Option<String> {
+    let owned = system.devices.iter().filter(|device| system.owner_of(&device.name).is_some());
+    let names: Vec<_> = owned.map(|device| device.name.as_str()).collect();
+    let subject = match names.len() {
+        0 => return None,
+        1 => format!("device {} is", listed(names)),
+        _ => format!("devices {} are", listed(names)),
+    };
+    Some(format!("The declared {subject} assumed to do no DMA."))
 }
 
 /// The sentence that a verdict ends with, if there is any route.

@@ -10,6 +10,7 @@ use picore::prove::{
     self, Line, Obligation, Options, Outcome, Proof, Rule, SolverMissing, Status, Verdict,
 };
 
+use crate::open_route::declared_devices;
 use crate::{Constraints, Integrity, Leak, OpenRoute, caveat, kernel_model, slice};
 
 /// What a proved system still rests on.
@@ -25,6 +26,11 @@ pub const ASSUMPTIONS: [&str; 6] = [
     "The solver and the π-Core prover are right. The proof rules are proved sound in Coq, but the \
      prover's implementation of them and its translation to SMT are only tested.",
 ];
+
+/// [`ASSUMPTIONS`], and those that this system adds.
+pub fn assumptions(system: &System) -> Vec<String> {
+    ASSUMPTIONS.map(String::from).into_iter().chain(declared_devices(system)).collect()
+}
 
 #[derive(Clone, Debug)]
 pub struct Check {
@@ -140,8 +146,9 @@ impl Verification {
             Status::Undecided => "Not proved",
             Status::Refuted => "Not secure",
         };
-        let caveat = caveat(system, &self.open_routes).filter(|_| self.status == Status::Proved);
-        let caveat = caveat.map(|sentence| format!(" {sentence}")).unwrap_or_default();
+        let caveats = [caveat(system, &self.open_routes), declared_devices(system)];
+        let caveats = caveats.iter().flatten().filter(|_| self.status == Status::Proved);
+        let caveat: String = caveats.map(|sentence| format!(" {sentence}")).collect();
         format!("{start}: {}.{caveat}", conclusion.trim_end_matches('.'))
     }
 }

@@ -30,10 +30,10 @@ impl<'a> Twin<'a> {
         let mut configuration = Configuration::new(system, board);
         configuration.writable_pages =
             entries.iter().map(|entry| entry.writable.length / PAGE_SIZE).collect();
-        let irqs = system.partitions.iter().map(|partition| {
-            let devices = partition.devices.iter().filter_map(|grant| board.device(&grant.name));
+        let irqs = (0..system.partitions.len()).map(|partition| {
+            let devices = system.devices_of(board, partition);
             let element = |id| configuration.irqs.iter().position(|&each| each == id);
-            interrupt_lines(devices).into_iter().filter_map(element).collect()
+            interrupt_lines(&devices).into_iter().filter_map(element).collect()
         });
         Some(Self {
             system,

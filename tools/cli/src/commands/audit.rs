@@ -83,7 +83,7 @@ pub fn audit(args: &Args, report: &mut Report) -> Outcome<Audited> {
     if args.standard.any_kernel {
         report.verdict("skipped", "kernel", KERNEL_CLAIM);
     } else {
-        passes &= report.check("kernel", KERNEL_CLAIM, &kernel_differences(&image)?);
+        passes &= report.check("kernel", KERNEL_CLAIM, &kernel_differences(&image, &system)?);
     }
     if let Some(Artifacts { manifest, .. }) = &artifacts {
         let programs = image.programs(&system).map_err(|it| Status::Refuted.because(it))?;
@@ -162,9 +162,10 @@ impl Report {
 const KERNEL_CLAIM: &str = "the kernel's bytes are this release's";
 const PROGRAMS_CLAIM: &str = "each program's bytes and addresses are the manifest's";
 
-fn kernel_differences(image: &ImageFile<'_>) -> Outcome<Vec<String>> {
+fn kernel_differences(image: &ImageFile<'_>, system: &System) -> Outcome<Vec<String>> {
     let (toolchain, board) = (pipeline::toolchain()?, image.board());
-    let own = bulkhead_image::flatten_kernel(&toolchain.kernel(board, &[])?.bytes, board)
+    let kernel = toolchain.kernel(board, &system.kernel_features())?;
+    let own = bulkhead_image::flatten_kernel(&kernel.bytes, board)
         .map_err(|error| Status::Undecided.because(error))?;
     let found = image.kernel().unwrap_or_default();
     if found == own {

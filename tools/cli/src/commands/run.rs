@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use bulkhead_config::printable;
 use bulkhead_qemu::Machine;
 
-use crate::debugger;
 use crate::failure::{Failure, Outcome};
 use crate::session::{OVERRUN, Session, Subject};
 use crate::tracing::Recorder;
 use crate::usage::Measurement;
+use crate::{debugger, serial};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,6 +19,7 @@ Examples:
   bulkhead run demo --frames 100 --usage          What each partition used
   bulkhead run demo --frames 10 --trace run.json  A timeline, checked against the model
   bulkhead run demo --image demo-virt.img         A stored image, after its audit
+  bulkhead run demo --serial uart1=stdio          Type at a partition's UART
   bulkhead run demo --gdb                         Prints how to attach";
 
 const OVERRUN_ADVICE: &str =
@@ -32,6 +33,8 @@ const USAGE_ADVICE: &str =
 pub struct Args {
     #[command(flatten)]
     subject: Subject,
+    #[command(flatten)]
+    serial: serial::Flag,
     /// Halt after N major frames
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     frames: Option<u64>,
@@ -73,7 +76,8 @@ pub fn run(args: Args) -> Outcome {
         (None, Some(_)) => format!("Booting on {}", board.name),
         (None, None) => format!("Booting on {}; Ctrl-C stops it", board.name),
     };
-    let mut session = Session::start(machine, &system, &build)?;
+    let serial = args.serial.connect(&system, &machine, false)?;
+    let mut session = Session::start(machine, serial, &system, &build)?;
     let console = &session.console;
     let recorder = args.trace.map(|path| Recorder::start(path, console, &build)).transpose()?;
     let measurement =

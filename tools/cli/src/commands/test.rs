@@ -10,8 +10,8 @@ use bulkhead_qemu::Machine;
 
 use crate::failure::{Failure, Outcome, Status};
 use crate::junit::{self, Case};
-use crate::output;
 use crate::session::{OVERRUN, Session, Subject};
+use crate::{output, serial};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -32,6 +32,8 @@ const LONGEST_CONSOLE: usize = 4 << 20;
 pub struct Args {
     #[command(flatten)]
     subject: Subject,
+    #[command(flatten)]
+    serial: serial::Flag,
     /// Halt after N major frames
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     frames: u64,
@@ -58,8 +60,22 @@ struct Findings {
     console: String,
 }
 
+impl Findings {
+    /// Prints a line, keeps it, and looks for what is expected in it. Returns what it printed.
+    fn show(&mut self, session: &mut Session, line: &str, expect: &[String]) -> String {
+        let shown = session.show(line);
+        if self.console.len() < LONGEST_CONSOLE {
+            self.console += &shown;
+        }
+        for (text, is_seen) in expect.iter().zip(&mut self.is_seen) {
+            *is_seen |= line.contains(text);
+        }
+        shown
+    }
+}
+
 pub fn run(args: Args) -> Outcome {
-    let Args { subject, frames, expect, until, junit } = args;
+    let Args { subject, serial, frames, expect, until, junit } = args;
     let (system, board, mut build) = subject.prepare(&[], junit.as_deref().as_slice())?;
     let programs = build.programs.iter().map(|program| program.bytes.as_slice());
     let exits = Exits::ask_for(&system, programs, &mut build.image, board.load_address);
@@ -72,7 +88,8 @@ pub fn run(args: Args) -> Outcome {
 
     let machine =
         Machine { frames: Some(frames), deterministic: true, ..Machine::new(board, system.cores) };
-    let mut session = Session::start(machine, &system, &build)?;
+    let serial = serial.connect(&system, &machine, true)?;
+    let mut session = Session::start(machine, serial, &system, &build)?;
     let mut findings = follow(&mut session, &system, &exits, &expect, awaited);
     if session.has_lost_output() {
         return Err(Status::BadInput.because("cannot write the output, so the test was cut short"));
@@ -153,13 +170,7 @@ fn follow(
             }
             continue;
         }
-        let shown = session.show(&line);
-        if findings.console.len() < LONGEST_CONSOLE {
-            findings.console += &shown;
-        }
-        for (text, is_seen) in expect.iter().zip(&mut findings.is_seen) {
-            *is_seen |= line.contains(text);
-        }
+        let shown = findings.show(session, &line, expect);
         if let Some((partition, _)) = session.fault_in(&line) {
             findings.failures[partition]
                 .get_or_insert(shown.trim_start_matches("[kernel] ").trim_end().into());
@@ -172,6 +183,9 @@ fn follow(
         {
             last_exit_lines[partition] = Some(status.to_owned());
         }
+    }
+    for line in session.console.rest_of_serial() {
+        findings.show(session, &line, expect);
     }
     findings
 }

@@ -7,7 +7,7 @@ use bulkhead_boards::{BOARDS, Board};
 use bulkhead_config::units::counted;
 use bulkhead_config::{System, printable};
 use bulkhead_proof::{
-    ASSUMPTIONS, Carrier, Check, INTEGRITY, Leak, OpenRoute, Status, Verification,
+    Carrier, Check, INTEGRITY, Leak, OpenRoute, Status, Verification, assumptions,
 };
 use picore::prove::{Solver, Theorem};
 use serde_json::{Value, json};
@@ -134,7 +134,7 @@ pub fn json(system: &System, verification: &Verification, solver: Solver) -> Val
     all["policy_derived"] = system.policy.derived.into();
     all["constraints"] = constraints.checks.iter().map(constraint).collect();
     all["leaks"] = constraints.leaks.iter().map(|leak| of_leak(system, leak)).collect();
-    all["assumptions"] = ASSUMPTIONS.as_slice().into();
+    all["assumptions"] = assumptions(system).into();
     let (integrity, routes) = (&verification.integrity, &verification.open_routes);
     let clause = |it: &Check| json!({ "name": it.condition, "status": it.status.to_string() });
     all["integrity"] = json!({

@@ -30,6 +30,12 @@ pub fn of_system(system: &System) -> Value {
             "readers": list_of(&region.readers, name),
             "contents": region.contents.as_ref().map(|(path, _)| path.to_string_lossy()),
         })),
+        "devices": list_of(&system.devices, |device| json!({
+            "name": device.name,
+            "address": device.address,
+            "size": device.size,
+            "interrupts": device.interrupts,
+        })),
         "policy": {
             "derived": policy.derived,
             "allow": list_of(&policy.allow, |flow| {

@@ -23,6 +23,7 @@ mod report;
 mod reproducible;
 mod schedule;
 mod sdk;
+mod serial;
 mod testing;
 mod trace;
 mod troubled;

@@ -29,7 +29,7 @@ pub struct Machine<'a> {
     pub guest: &'a Guest,
     pub gic_version: u32,
     pub initrd: Option<Range<u64>>,
-    pub devices: &'a [&'static Device],
+    pub devices: &'a [Device<'a>],
     /// The board's id for each interrupt, and the guest's.
     pub lines: &'a [(u32, u32)],
     pub regions: &'a [(RegionGrant, Range<u64>)],

@@ -98,7 +98,7 @@ fn gic_version(board: &Board) -> u32 {
 }
 
 /// All but the UART that the monitor keeps for the console.
-fn own_devices(space: &PartitionSpace<'_>, guest: &Guest) -> Vec<&'static Device> {
+fn own_devices<'a>(space: &PartitionSpace<'a>, guest: &Guest) -> Vec<Device<'a>> {
     let devices = space.devices.iter().enumerate();
     devices.filter(|(index, _)| guest.console != Some(*index)).map(|(_, it)| it.0).collect()
 }
@@ -106,7 +106,7 @@ fn own_devices(space: &PartitionSpace<'_>, guest: &Guest) -> Vec<&'static Device
 /// Each of the partition's interrupts, with the guest's id for it. That is the board's where the
 /// guest's machine has it free, and 0 for the console's.
 fn interrupt_ids(space: &PartitionSpace<'_>, guest: &Guest) -> Vec<(u32, u32)> {
-    let lines = interrupt_lines(space.devices.iter().map(|(device, _)| *device));
+    let lines = interrupt_lines(space.devices.iter().map(|(device, _)| device));
     let console = guest.console.and_then(|index| space.devices.get(index));
     let mut spare = (VIRTIO_INTERRUPT + 1..).filter(|id| !lines.contains(id));
     let id = |&line: &u32| match line {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use bulkhead_boards::{Board, Device};
+use bulkhead_boards::Device;
 
 use super::{Contents, Extents, Findings};
 use crate::contents::Partition;
@@ -11,20 +11,23 @@ use crate::extents::pages_touched;
 /// The GIC's lower ids are each core's own, such as the timer's.
 const FIRST_DEVICE_INTERRUPT: u32 = 32;
 
-pub fn granted(board: &Board, partition: &Partition<'_>) -> Vec<&'static Device> {
-    partition.wanted.devices.iter().filter_map(|grant| board.device(&grant.name)).collect()
+pub fn granted<'a>(image: &Contents<'a>, partition: &Partition<'_>) -> Vec<Device<'a>> {
+    let grants = partition.wanted.devices.iter();
+    grants.filter_map(|grant| image.system.device(image.board, &grant.name)).collect()
 }
 
-fn pages_of<'a>(devices: impl IntoIterator<Item = &'a Device>) -> Extents {
+fn pages_of<'a>(devices: impl IntoIterator<Item = &'a Device<'a>>) -> Extents {
     devices.into_iter().map(|device| pages_touched(device.address, device.size)).collect()
 }
 
 pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
     let board = image.board;
     let masters = pages_of(board.devices.iter().filter(|device| device.dma));
+    let reserved: Extents =
+        board.memory.iter().chain(board.reserved.iter().map(|(range, _)| range)).cloned().collect();
     let mut owners = BTreeMap::from([(board.uart.interrupt, "kernel")]);
     for partition in &image.partitions {
-        let (name, granted) = (partition.name, granted(board, partition));
+        let (name, granted) = (partition.name, granted(image, partition));
         let are_known = granted.len() == partition.wanted.devices.len();
         require!(
             findings,
@@ -34,7 +37,7 @@ pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
             board.name
         );
 
-        let own = pages_of(granted.iter().copied());
+        let own = pages_of(&granted);
         for mapping in &partition.space.mappings {
             let (frames, is) = (&mapping.frames, mapping.attributes);
             if !is.is_device && image.is_ram(frames) {
@@ -51,6 +54,12 @@ pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
                 Devices,
                 masters.first_inside(frames),
                 "`{name}` maps a device that can do DMA"
+            );
+            forbid!(
+                findings,
+                Devices,
+                reserved.first_inside(frames),
+                "`{name}` maps RAM or reserved registers as a device"
             );
             let start_if = |is_wrong: bool| is_wrong.then_some(frames.start);
             forbid!(findings, Devices, start_if(!is.is_device), "`{name}` maps a device as memory");

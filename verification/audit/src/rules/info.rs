@@ -3,8 +3,11 @@
 
 use bulkhead_abi::address_space::INFO_ADDRESS;
 use bulkhead_abi::guest_machine::BOOT_ADDRESS;
-use bulkhead_abi::info::{DeviceInfo, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo};
+use bulkhead_abi::info::{
+    DeviceInfo, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo,
+};
 use bulkhead_abi::tables::List;
+use bulkhead_boards::Device;
 use zerocopy::FromBytes;
 
 use super::ports::kind_and_capacity;
@@ -122,7 +125,16 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
         );
     }
 
-    let granted = devices::granted(image.board, partition);
+    let granted = devices::granted(image, partition);
+    if size > std::mem::offset_of!(PartitionInfo, serial_ports) {
+        let serial = |(index, device): (usize, &Device)| {
+            device.serial.map(|it| (index as u32, it.model as u32, it.clock_hz))
+        };
+        let wanted: Vec<_> = granted.iter().enumerate().filter_map(serial).collect();
+        let told: Vec<SerialInfo> = read(image, partition, info.serial_ports, wanted.len())?;
+        let told: Vec<_> = told.iter().map(|it| (it.device, it.model, it.clock_hz)).collect();
+        expect!(findings, Devices, told, wanted, "what `{name}` is told of its UARTs");
+    }
     let devices: Vec<DeviceInfo> = read(image, partition, info.devices, granted.len())?;
     for (told, device) in devices.iter().zip(granted) {
         let leads_there = |offset: u64| {
