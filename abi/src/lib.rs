@@ -6,6 +6,7 @@ pub mod address_space;
 #[cfg(feature = "board")]
 pub mod board;
 pub mod codes;
+pub mod guest;
 pub mod guest_machine;
 pub mod info;
 pub mod limits;
