@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use bulkhead_config::limits::SHORT_WINDOW_NS;
 use bulkhead_config::{Diagnostic, Place, System, Window};
 
 use crate::free_time::Piece;
@@ -39,7 +40,8 @@ impl Problem {
                 partition: index,
                 vcpu,
                 period_ns,
-                budget_ns: budget.time_ns,
+                // `check` refuses a virtual CPU whose windows are all too short for long work.
+                budget_ns: budget.time_ns.max((SHORT_WINDOW_NS + 1).saturating_sub(margin_ns)),
             }));
         }
         if errors.is_empty() {

@@ -41,6 +41,16 @@ pub const MUTANTS: &[Mutant] = &[
         caught_by: &[AUDIT],
     },
     Mutant {
+        name: "device-runs-on",
+        summary: "a device's owner can also reach the page after its registers",
+        edits: &[(
+            "tools/image/src/address_spaces.rs",
+            "physical: pages_around(device.address, device.size)",
+            "physical: pages_around(device.address, device.size + PAGE_SIZE)",
+        )],
+        caught_by: &[AUDIT],
+    },
+    Mutant {
         name: "short-console-buffer",
         summary: "a long line runs on into the next object in the kernel's state",
         edits: &[("tools/image/src/state.rs", "take(console + CONSOLE_OVERHANG)", "take(console)")],

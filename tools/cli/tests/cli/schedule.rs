@@ -48,3 +48,10 @@ fn an_overload_exits_with_1_and_changes_nothing() {
     assert!(refused.stderr.contains("no schedule exists"), "{}", refused.stderr);
     assert_eq!(fs::read(&path).unwrap(), before);
 }
+
+#[test]
+fn a_tiny_budget_gets_a_window_that_is_long_enough_to_print_in() {
+    let path = system("schedule_tiny", ["1us", "15ms"]);
+    bulkhead(&["schedule", &path, "--write", "--board", "virt"]).succeeded();
+    bulkhead(&["check", &path, "--board", "virt"]).succeeded();
+}

@@ -6,7 +6,7 @@ mod mangled;
 mod sample;
 mod tampered;
 
-use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE};
 use bulkhead_audit::{Rule, audit};
 use bulkhead_boards::{BOARDS, Board, RPI4, VIRT};
 use bulkhead_test_kit::Shape;
@@ -55,6 +55,32 @@ fn devices_that_share_an_interrupt_share_its_number() {
     let entry = sample.partition(0);
     assert_eq!(entry.interrupts[..entry.interrupt_count as usize], [149, 150]);
     sample.audit().unwrap();
+}
+
+#[test]
+fn a_declared_device_is_audited_as_the_boards_are_and_is_never_ram() {
+    let owner = "partition = [{ name = 'owner', devices = ['uart1', 'fpga'] }]";
+    let device =
+        "device = [{ name = 'fpga', address = 0x0B00_0FF0, size = 32, interrupts = [121] }]";
+    let schedule = "schedule = [{ name = 'idle', major_frame = '1ms', windows = [] }]";
+    let sample =
+        Sample::of(&format!("name = 's'\ncores = 1\n{owner}\n{device}\n{schedule}"), &VIRT);
+    sample.audit().unwrap();
+    let complaints = |sample: &Sample| sample.audit().unwrap_err().to_string();
+
+    let mut moved = sample.clone();
+    moved.system.devices[0].address += PAGE_SIZE;
+    assert!(complaints(&moved).contains("neither RAM nor a device of its own"));
+    let mut other_uart = sample.clone();
+    other_uart.system.partitions[0].devices.reverse();
+    assert!(complaints(&other_uart).contains("is told of its UARTs"));
+    // As if `check` had let it through.
+    for address in [VIRT.memory[0].end - PAGE_SIZE, 0x0801_1000] {
+        let mut wrong = sample.clone();
+        wrong.system.devices[0].address = address;
+        wrong.remap(0, DEVICE_BASE + 2 * PAGE_SIZE, address);
+        assert!(complaints(&wrong).contains("maps RAM or reserved registers as a device"));
+    }
 }
 
 #[test]

@@ -31,7 +31,8 @@ fn random_experiment(seed: u64, board: &'static Board, cores: usize) -> Option<E
         awkward_margin_ns: Some(board.switch_margin_ns),
         ..small
     };
-    let system = parse(&shape.system(seed));
+    let declaration = if seed % 2 == 1 { role::declaration(board) } else { String::new() };
+    let system = parse(&(shape.system(seed) + &declaration));
     // The most observers that still leave somebody to vary.
     let sizes = (0..shape.partitions).map(|index| (may_reach(&system, index).len(), index));
     let (_, observer) = sizes.filter(|&(size, _)| size < shape.partitions).max()?;

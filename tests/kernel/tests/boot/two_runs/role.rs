@@ -1,7 +1,7 @@
 //! What one partition of a two-run test does. It is written into a copy of the one compiled program.
 
 use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE, REGION_BASE};
-use bulkhead_boards::Board;
+use bulkhead_boards::{Board, Device};
 use bulkhead_config::System;
 
 /// As in `actor.c`, and so is [`Conduct`].
@@ -54,6 +54,14 @@ fn known_device(board: &Board) -> (&'static str, u64) {
 
 pub fn device_of(board: &Board) -> &'static str {
     known_device(board).0
+}
+
+/// That device as a `[[device]]`, which hides the board's own.
+pub fn declaration(board: &Board) -> String {
+    let Device { name, address, size, interrupts, .. } = board.device(device_of(board)).unwrap();
+    format!(
+        "\n[[device]]\nname = '{name}'\naddress = {address}\nsize = {size}\ninterrupts = {interrupts:?}\n"
+    )
 }
 
 impl Role {
