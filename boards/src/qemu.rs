@@ -7,6 +7,8 @@ pub struct Emulation {
     /// The name of the board.
     pub board: &'static str,
     pub arguments: &'static [&'static str],
+    /// More arguments, each after a blank, that make it enter an image at EL2.
+    pub for_guests: &'static str,
     /// The core count that QEMU insists on, if it does.
     pub cores: Option<usize>,
     /// The address and size of the emulated memory.
@@ -28,6 +30,7 @@ const EMULATIONS: &[Emulation] = &[
             "-nic",
             "none",
         ],
+        for_guests: " -machine virtualization=on",
         cores: None,
         memory: (0x4000_0000, 2 << 30),
         split: None,
@@ -35,6 +38,7 @@ const EMULATIONS: &[Emulation] = &[
     Emulation {
         board: RPI4.name,
         arguments: &["-machine", "raspi4b"],
+        for_guests: "",
         cores: Some(RPI4.cores.len()),
         memory: (0, 2 << 30),
         split: None,
@@ -51,6 +55,7 @@ const EMULATIONS: &[Emulation] = &[
             "-nic",
             "none",
         ],
+        for_guests: "",
         cores: None,
         memory: (0x4000_0000, 2 << 30),
         split: None,
@@ -67,6 +72,7 @@ const EMULATIONS: &[Emulation] = &[
             "-nic",
             "none",
         ],
+        for_guests: "",
         cores: Some(ZCU102.cores.len()),
         memory: (0, 4095 << 20),
         split: Some((2 << 30, 0x8_0000_0000)),

@@ -32,6 +32,8 @@ pub struct Machine {
     pub timeout: Option<Duration>,
     /// Lets [`Console::memory`] read the board's memory.
     pub shares_memory: bool,
+    /// Enters the image at EL2 even on a board that otherwise enters it at EL1.
+    pub has_guests: bool,
     pub extra_arguments: Vec<OsString>,
 }
 
@@ -45,6 +47,7 @@ impl Machine {
             gdb_port: None,
             timeout: None,
             shares_memory: false,
+            has_guests: false,
             extra_arguments: Vec::new(),
         }
     }
@@ -123,6 +126,9 @@ impl Machine {
 
     fn arguments(&self, emulation: &Emulation, has_serial: bool) -> Vec<String> {
         let mut words = emulation.arguments.join(" ");
+        if self.has_guests {
+            words += emulation.for_guests;
+        }
         words += " -no-user-config -no-reboot -display none -monitor none";
         // `virt` has its second UART only if something is connected to it.
         words += match has_serial {

@@ -127,7 +127,8 @@ impl Built {
     pub fn new(system: System, board: &'static Board) -> Self {
         let build = or_fail(bulkhead_build::build(&TOOLCHAIN, &system, board, &[]));
         let programs = build.programs.into_iter().map(|program| program.bytes).collect();
-        let machine = Machine::new(board, system.cores);
+        let machine =
+            Machine { has_guests: system.has_guests(), ..Machine::new(board, system.cores) };
         let machine = Machine { deterministic: true, timeout: Some(TIMEOUT), ..machine };
         Self { system, image: build.image, programs, machine }
     }

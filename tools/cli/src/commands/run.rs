@@ -69,6 +69,7 @@ pub fn run(args: Args) -> Outcome {
         deterministic: args.deterministic,
         gdb_port: args.gdb.then(|| debugger::free_port(args.gdb_port)).transpose()?,
         shares_memory: records,
+        has_guests: system.has_guests(),
         ..Machine::new(board, system.cores)
     };
     let greeting = match (machine.gdb_address(), args.frames) {

@@ -86,8 +86,12 @@ pub fn run(args: Args) -> Outcome {
         eprintln!("warning: {}", cannot_hear(&deaf.name));
     }
 
-    let machine =
-        Machine { frames: Some(frames), deterministic: true, ..Machine::new(board, system.cores) };
+    let machine = Machine {
+        frames: Some(frames),
+        deterministic: true,
+        has_guests: system.has_guests(),
+        ..Machine::new(board, system.cores)
+    };
     let serial = serial.connect(&system, &machine, true)?;
     let mut session = Session::start(machine, serial, &system, &build)?;
     let mut findings = follow(&mut session, &system, &exits, &expect, awaited);
