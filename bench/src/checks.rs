@@ -41,6 +41,8 @@ pub fn of_margins(board: &Board, figures: &Figures) -> Shortfalls {
     let (turn, allowed) = (figures[paths::CONSOLE_TURN], board.console_turn_ns);
     let fits = turn + figures[paths::WAY_OUT] + FALLING_ASLEEP_NS <= allowed;
     require(fits, format!("a turn of the console takes {turn}, too near or over {allowed} ns"));
+    let (flush, allowed) = (figures[paths::FLUSH] + FALLING_ASLEEP_NS, board.flush_ns);
+    require(flush <= allowed, format!("the flush takes {flush}, over {allowed} ns"));
     shortfalls
 }
 

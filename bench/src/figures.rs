@@ -30,6 +30,7 @@ pub fn of_kernel(rig: &Rig) -> Result<Figures> {
     let mut figures = paths::switch_and_boot(rig, 2, 1)?;
     let longest = paths::longest(rig)?.into_iter();
     figures.extend(longest.map(|(name, section)| (name.into(), section.len() as u64)));
+    figures.insert(paths::FLUSH.into(), paths::flush(rig)?);
     figures.extend(size::measure(rig)?);
     Ok(figures)
 }

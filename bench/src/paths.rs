@@ -18,6 +18,7 @@ pub const FAULT: &str = "longest fault";
 pub const RESTART: &str = "longest restart step";
 pub const OTHER: &str = "longest other path";
 pub const CONSOLE_TURN: &str = "longest console turn";
+pub const FLUSH: &str = "flush and fall asleep";
 pub const WAY_OUT: &str = "longest way out of a window";
 
 /// The boot of a system of [`systems::spinners`], and its switches once all have started.
@@ -41,6 +42,18 @@ pub fn switch_and_boot(rig: &Rig, partitions: usize, channels: usize) -> Result<
         (SWITCH_AT_FRAME_END.into(), lengths().max().unwrap_or_default()),
         (BOOT.into(), boot.addresses.len() as u64),
     ]))
+}
+
+/// From the start of the flush between two windows up to the sleep.
+pub fn flush(rig: &Rig) -> Result<u64> {
+    let text = Text::of(&rig.kernel.bytes)?;
+    let start = text.function("empty_core")?;
+    let length = |entry: &Entry| {
+        let mut rest = entry.addresses.iter().skip_while(|&&at| at != start);
+        rest.position(|&at| text.at(at) == Instruction::Sleep)
+    };
+    let longest = trace::entries(rig, &systems::flushing(), 2)?.iter().filter_map(length).max();
+    Ok(longest.ok_or("no run flushed the caches")? as u64 + 1)
 }
 
 /// The longest non-preemptible section of each kind, by the name of its figure.

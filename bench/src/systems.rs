@@ -127,6 +127,11 @@ fn with_loops(plan: Plan, partition: &str, size: usize) -> Plan {
     plan.queue_of(1, &port("send"), &port("receive"), size, "block")
 }
 
+pub fn flushing() -> String {
+    let plan = with_load(Plan::new(1, 0).keys("flush_on_switch = true"), 0, Role::Spin, "");
+    plan.then(&name(0, Role::Spin), 0, 200 * US).to_string()
+}
+
 /// The console meets the longest lines, and a loss, while all 64 partitions have some waiting.
 pub fn busiest_console() -> String {
     let short = 0..MAX_PARTITIONS - 2;

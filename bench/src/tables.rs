@@ -122,6 +122,8 @@ fn longest(boards: &[Measured]) -> Table {
         .row("Cutoff, ns", |_| CUTOFF_NS)
         .figure("A turn of the console, with 64 partitions", paths::CONSOLE_TURN)
         .row("Time that the kernel allows for a turn, ns", |it| it.board.console_turn_ns)
+        .figure("The flush of `flush_on_switch`", paths::FLUSH)
+        .row("What it adds to the margin, ns", |it| it.board.flush_ns)
         .0
 }
 

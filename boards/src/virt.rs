@@ -22,7 +22,7 @@ pub const VIRT: Board = Board {
     switch_margin_ns: 1_800,
     console_turn_ns: 5_000,
     caches: crate::Caches::CORTEX_A72,
-    flush_ns: 3_000,
+    flush_ns: 3_200,
     devices: &[
         Device::new("rtc", "PL031 real-time clock", 0x0901_0000, 0x1000, &[34]),
         Device::new("gpio", "PL061 GPIO", 0x0903_0000, 0x1000, &[39]),

@@ -13,7 +13,7 @@ const DATA: Cache = BOARD.caches.data;
 const WAY_SHIFT: u32 = (DATA.ways as u32 - 1).leading_zeros();
 
 #[inline(never)]
-pub fn core(kernel_address_space: u64) {
+pub fn empty_core(kernel_address_space: u64) {
     // While the partition's pages are mapped, speculation could bring them back.
     TTBR0_EL1.set(kernel_address_space);
     barrier::isb(barrier::SY);

@@ -101,7 +101,7 @@ impl Hardware for Aarch64 {
 
     #[inline(always)]
     fn flush(self, kernel_address_space: u64) {
-        flush::core(kernel_address_space);
+        flush::empty_core(kernel_address_space);
     }
 
     #[inline(always)]

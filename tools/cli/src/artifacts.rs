@@ -14,7 +14,8 @@ use bulkhead_toolchain::Product;
 use crate::failure::{Outcome, Status};
 use crate::{output, overwrite};
 
-const LARGEST_MANIFEST: u64 = 16 << 20;
+/// With cache colours it may list a million runs of memory.
+const LARGEST_MANIFEST: u64 = 128 << 20;
 
 /// The files of the folder that do not have their contents yet, with the manifest last. It makes the
 /// folder, and checks that each can be written.

@@ -11,7 +11,8 @@ use bulkhead_abi::tables::{DEVICE_MEMORY, MEMORY_ATTRIBUTES, VIRTUAL_ADDRESS_BIT
 use crate::file::{ImageFile, records};
 
 pub const TABLE_SIZE: u64 = 4096;
-/// The largest system has an eighth of this. A hostile file could have enough to exhaust the host.
+/// Only gigabytes of memory in scattered cache colours come near this. A hostile file could have
+/// enough to exhaust the host.
 const MOST_MAPPINGS: usize = 1 << 20;
 const _: () = assert!(VIRTUAL_ADDRESS_BITS == 12 + 3 * 9);
 

@@ -54,6 +54,15 @@ fn a_leak_is_red_and_missing_programs_leave_an_estimate() {
 }
 
 #[test]
+fn a_coloured_system_shows_its_colours_and_who_still_shares_them() {
+    let text = TWO_PARTITIONS.replacen("[[partition]]", "[[partition]]\ncache_colours = [1, 2]", 1);
+    let page = report(&system("coloured", &text), "report coloured", false);
+    for part in ["through cache colours 1-2", "uses the channel from", " in colours 0, 3-15"] {
+        assert!(page.contains(part), "the page lacks {part}");
+    }
+}
+
+#[test]
 fn without_a_solver_nothing_is_called_proved_and_names_stay_text() {
     let hostile = "</title></style><script>alert('&')</script>";
     let text = TWO_PARTITIONS.replace("\"pair\"", &format!("\"{hostile}\""));

@@ -137,3 +137,15 @@ fn the_flush_is_the_systems() {
         assert!(findings.of(Rule::Windows).any(|it| it.contains("for the flush")), "{findings}");
     }
 }
+
+#[test]
+fn a_guests_ram_and_stage_2_have_its_colours() {
+    let keys = r#"guest = { kernel = 'none' }, cache_colours = [2, 3], devices = ["rtc"]"#;
+    let mut sample = Sample::of(&USUAL.replace(r#"devices = ["rtc"]"#, keys), &VIRT);
+    sample.audit().unwrap();
+    let root = sample.partition(RED).guest_address_space & ADDRESS_BITS;
+    let copy = copy_in_another_colour(&mut sample, root);
+    sample.edit_partition(RED, |red| red.guest_address_space ^= root ^ copy);
+    let findings = sample.audit().unwrap_err();
+    assert!(findings.of(Rule::Colours).any(|it| it.contains("a page table")), "{findings}");
+}

@@ -105,7 +105,7 @@ fn work_that_begins_at_the_last_moment_fits_the_least_margin() {
 fn a_flush_moves_no_window_whatever_came_before() {
     let names = ["flood", "cold", "late_write", "late_fault", "late_print"];
     let plan = after_each(&names, FRAMES).keys("flush_on_switch = true");
-    // The boards that exist keep most of a slot for their margin, and the emulator does not need it.
+    // On the physical boards the margin would take a whole slot.
     let (seen, run) = Observed::on_time(&plan.build(&VIRT));
     assert!((SLOT..SLOT + US).contains(&seen.earliest_ns));
     assert!(!run.of("flood").is_empty() && !run.of("late_print").is_empty());
