@@ -1,6 +1,6 @@
 //! Mutants in cache colours and in the flush between windows.
 
-use crate::check::{AUDIT, CACHE_MODEL, Check, TWO_RUNS};
+use crate::check::{AUDIT, CACHE_MODEL, CONTAINMENT, Check};
 use crate::mutant::Mutant;
 
 const FLUSH: &str = "kernel/aarch64/src/flush.rs";
@@ -60,12 +60,13 @@ pub const MUTANTS: &[Mutant] = &[
     },
     Mutant {
         name: "late-flush",
-        summary: "the console runs on into the flush's time, which then delays the next window",
+        summary: "the flush comes after the sleep, in the next window's time",
         edits: &[(
             "kernel/src/events/schedule.rs",
-            "start.0 - self.flush_ticks",
-            "start.0 + self.flush_ticks / 2",
+            "self.sleep_until(start);",
+            "self.sleep_until(start); \
+             if self.flush_ticks != 0 { self.hardware.flush(self.kernel.tables.kernel_address_space) }",
         )],
-        caught_by: &[TWO_RUNS.only(&["a_flush_shows_nothing"])],
+        caught_by: &[CONTAINMENT.only(&["a_flush_moves_no_window"])],
     },
 ];
