@@ -11,7 +11,7 @@ HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --ex
 BENCH := cargo run --quiet --locked --package bulkhead-bench --
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
-.PHONY: all setup setup-test run flash lint test faults mutants compare theory bench bench-record bench-record-tools dist clean
+.PHONY: all setup setup-test run flash lint test test-boards faults mutants compare theory bench bench-record bench-record-tools dist clean
 .NOTPARALLEL:
 
 all: setup
@@ -37,6 +37,10 @@ lint: setup-test
 test: lint
 	cargo test --locked $(HOST_PACKAGES) --no-fail-fast
 	.ci/install
+
+# Every suite that boots, with each test on every board.
+test-boards: setup-test
+	BULKHEAD_BOARDS=all cargo test --locked $(HOST_PACKAGES) --no-fail-fast --test boot --test apex --test cli
 
 # Plants each fault, or those that FAULTS names, in a copy of the sources, and runs its checks.
 faults: setup-test

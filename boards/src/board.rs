@@ -23,6 +23,8 @@ pub struct Board {
     pub uart: Uart,
     /// The firmware leaves the Cortex-A72's erratum and Spectre settings to the kernel.
     pub needs_a72_workarounds: bool,
+    /// The kernel is compiled and linked around the Cortex-A53's errata 835769 and 843419.
+    pub needs_a53_workarounds: bool,
     /// How long before a window's end its partition is preempted, unless the system says otherwise.
     pub switch_margin_ns: u64,
     /// What the kernel allows for one of the console's turns, whatever margin a system sets.

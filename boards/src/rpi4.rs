@@ -31,6 +31,7 @@ pub const RPI4: Board = Board {
     interrupt_controller: InterruptController::GicV2 { distributor: 0xFF84_1000, cpu_interface: 0xFF84_2000 },
     virtual_gic: Some(VirtualGic { control: 0xFF84_4000, cpu_interface: 0xFF84_6000 }),
     needs_a72_workarounds: true,
+    needs_a53_workarounds: false,
     // Estimates, which docs/performance.md derives.
     switch_margin_ns: 40_000,
     console_turn_ns: 20_000,

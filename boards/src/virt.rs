@@ -18,6 +18,7 @@ pub const VIRT: Board = Board {
     interrupt_controller: InterruptController::GicV2 { distributor: 0x0800_0000, cpu_interface: 0x0801_0000 },
     virtual_gic: Some(VirtualGic { control: 0x0803_0000, cpu_interface: 0x0804_0000 }),
     needs_a72_workarounds: false,
+    needs_a53_workarounds: false,
     // docs/performance.md derives these two.
     switch_margin_ns: 1_800,
     console_turn_ns: 5_000,

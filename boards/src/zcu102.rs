@@ -22,6 +22,7 @@ pub const ZCU102: Board = Board {
     interrupt_controller: InterruptController::GicV2 { distributor: 0xF901_0000, cpu_interface: 0xF902_F000 },
     virtual_gic: Some(VirtualGic { control: 0xF904_0000, cpu_interface: 0xF906_F000 }),
     needs_a72_workarounds: false,
+    needs_a53_workarounds: true,
     caches: Caches::CORTEX_A53,
     // Estimates, which docs/performance.md derives.
     switch_margin_ns: 40_000,

@@ -97,6 +97,7 @@ set_up_packages() {
         have xz || want xz-utils "unpacks the files kept from the release"
         [ -x /sbin/fsck.fat ] || want dosfstools "checks their file systems"
         have aarch64-linux-gnu-g++ || want g++-aarch64-linux-gnu "compiles C++ partitions"
+        [ -f /usr/lib/u-boot/qemu_arm64/u-boot.bin ] || want u-boot-qemu "tests images for U-Boot"
         have cmake || want cmake "tests the exported SDK"
         have gdb-multiarch || want gdb-multiarch "tests 'run --gdb'"
     fi

@@ -24,10 +24,12 @@ pub fn prepare(
     system: &System,
     board: &'static Board,
     build: &Build,
+    image_file: &[u8],
 ) -> Outcome<Vec<(PathBuf, Vec<u8>)>> {
     let image =
         ImageFile::open(&build.image, Some(board)).map_err(|it| Status::Refuted.because(it))?;
     let manifest = Manifest::of(build, &image, system).map_err(|it| Status::Refuted.because(it))?;
+    let manifest = Manifest { image: Contents::of(image_file), ..manifest };
     let records = manifest.partitions.iter().map(|record| &record.elf);
     let elves = records.zip(&build.programs).chain([(&manifest.kernel, &build.kernel)]);
     let mut files: Vec<_> =

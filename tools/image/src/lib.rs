@@ -12,6 +12,7 @@
 mod address_spaces;
 mod arena;
 mod boot_tables;
+pub mod booti;
 mod elf;
 mod error;
 mod guest;

@@ -4,7 +4,8 @@ use bulkhead_boards::VIRT;
 use bulkhead_test_kit::{MS, Plan, Run, US, boards};
 
 use super::suite::{
-    alone, assert_passed, conforms, conforms_in_the_end, scenario, side_by_side, with_partitions,
+    alone, assert_passed, conforms, conforms_in_the_end, faults, scenario, side_by_side,
+    with_partitions,
 };
 
 fn two_virtual_cpus(frame_ns: u64) -> Plan {
@@ -79,7 +80,20 @@ fn an_idle_partition_lets_its_cores_sleep() {
         .vcpu_window(1, "waiting", 1, 0, 3000 * SECOND)
         .window(1, "stopped", 3000 * SECOND, 600 * SECOND)
         .queue_of(1, "stopped.port", "waiting.port", 8, "overwrite");
-    conforms(&plan, include_str!("programs/idle.c"), 10);
+    let source = include_str!("programs/idle.c");
+    for board in boards() {
+        let mut built = scenario(&plan, source).build(board);
+        // QEMU wakes for every wrap of the ZCU102's timers, even unused ones, so slow them down.
+        for timer in board.devices.iter().filter(|device| device.name.starts_with("ttc")) {
+            for clock_control in (timer.address..).step_by(4).take(3) {
+                let loader = format!("loader,addr={clock_control:#x},data=0x1F,data-len=4");
+                built.machine.extra_arguments.extend(["-device".into(), loader.into()]);
+            }
+        }
+        let run = built.run(10);
+        assert_passed(source, &run);
+        assert_eq!(faults(&run), [""; 0]);
+    }
 }
 
 #[test]

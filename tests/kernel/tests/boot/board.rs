@@ -39,28 +39,35 @@ int main(void) {
 }
 "#;
 
-const GREETINGS: [&str; 4] = ["[a] at 10 ms", "[b] at 12 ms", "[c] at 14 ms", "[d] at 16 ms"];
+pub const GREETINGS: [&str; 4] = ["[a] at 10 ms", "[b] at 12 ms", "[c] at 14 ms", "[d] at 16 ms"];
 
-fn built(board: &'static Board, qemu_arguments: &[&str]) -> Built {
+pub fn built(board: &'static Board, qemu_arguments: &[&str]) -> Built {
     let mut built = Scenario::new(SYSTEM).file("hello.c", HELLO).build(board);
     built.machine.extra_arguments = qemu_arguments.iter().map(Into::into).collect();
     built
 }
 
 /// What QEMU logged of two frames, given these arguments.
-fn logged(board: &'static Board, arguments: &[&str]) -> String {
+pub fn logged(board: &'static Board, arguments: &[&str]) -> String {
     let log = NamedTempFile::new().unwrap();
     built(board, &[arguments, &["-D", log.path().to_str().unwrap()]].concat()).run(2);
     fs::read_to_string(log).unwrap()
 }
 
-fn mnemonics(elf: &[u8]) -> Vec<String> {
+pub fn disassembly(elf: &[u8], flags: &[&str]) -> String {
     let file = NamedTempFile::new().unwrap();
     fs::write(&file, elf).unwrap();
     let mut objdump = Command::new("aarch64-linux-gnu-objdump");
-    let listing = objdump.args(["-d", "--no-show-raw-insn"]).arg(file.path()).output().unwrap();
-    let listing = String::from_utf8(listing.stdout).unwrap();
-    listing.lines().filter_map(|line| line.split('\t').nth(1)).map(String::from).collect()
+    objdump.args(["-d", "--no-show-raw-insn"]).args(flags).arg(file.path());
+    String::from_utf8(objdump.output().unwrap().stdout).unwrap()
+}
+
+fn mnemonics(elf: &[u8]) -> Vec<String> {
+    disassembly(elf, &[])
+        .lines()
+        .filter_map(|line| line.split('\t').nth(1))
+        .map(String::from)
+        .collect()
 }
 
 #[test]
@@ -86,9 +93,9 @@ fn it_runs_non_secure_with_interrupts_in_group_1_and_a_counter_at_54_mhz() {
 
 #[test]
 fn a_core_that_does_not_arrive_is_named() {
-    for (board, two_cores) in
-        [(&VIRT, ["-smp", "2"]), (&RPI4, ["-global", "bcm2838.enabled-cpus=2"])]
-    {
+    for board in every_board() {
+        let two_cores =
+            if board == &RPI4 { ["-global", "bcm2838.enabled-cpus=2"] } else { ["-smp", "2"] };
         let run = built(board, &two_cores).in_real_time().boot(Some(1), |_| false);
         assert_eq!(run.ending, Ending::Panicked);
         assert_eq!(run.of("kernel").last(), Some(&"panic on core 0: core 2 did not start"));

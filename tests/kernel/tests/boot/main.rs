@@ -3,5 +3,6 @@
 mod board;
 mod devices;
 mod kernel;
+mod platforms;
 mod smoke;
 mod two_runs;

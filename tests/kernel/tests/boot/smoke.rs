@@ -43,7 +43,7 @@ fn scenario() -> Scenario {
 }
 
 #[test]
-fn both_languages_print_on_both_boards() {
+fn both_languages_print_on_each_board() {
     scenario().on_each_board(3, |run| {
         assert_eq!((run.of("c"), run.of("rust")), (vec!["1.414"], vec!["hello"]));
         assert_eq!(run.of("kernel").last(), Some(&"halted after 3 frames"));

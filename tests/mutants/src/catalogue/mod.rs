@@ -3,6 +3,7 @@
 mod builder;
 mod cache;
 mod events;
+mod gicv3;
 mod model;
 mod port;
 mod prover;
@@ -19,6 +20,7 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         model::MUTANTS,
         switch::MUTANTS,
         port::MUTANTS,
+        gicv3::MUTANTS,
         builder::MUTANTS,
         regions::MUTANTS,
         stage_2::MUTANTS,

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use bulkhead_audit::{Findings, ImageFile, Rule, Summary};
 use bulkhead_boards::Board;
 use bulkhead_config::{System, printable};
+use bulkhead_image::booti;
 
 use crate::artifacts::Artifacts;
 use crate::failure::{Failure, Outcome, Status};
@@ -25,7 +26,7 @@ Partitions' programs are compared only with a manifest, which `bulkhead build --
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A raw image, as `bulkhead build` writes one
+    /// An image, as `bulkhead build` writes one
     pub image: PathBuf,
     /// A TOML file, or the folder that holds system.toml
     pub system: PathBuf,
@@ -110,6 +111,15 @@ fn read_image(path: &Path, board: Option<&'static Board>) -> Outcome<Vec<u8>> {
     let unreadable = |error: io::Error| bad_image(path, format_args!("cannot be read: {error}"));
     let (file, mut bytes) = (File::open(path).map_err(unreadable)?, Vec::new());
     (&file).take(ImageFile::HEAD_SIZE as u64).read_to_end(&mut bytes).map_err(unreadable)?;
+    if let Some(size) = booti::file_size(&bytes) {
+        // An image lies below 4 GiB. Reading on by a header's length shows if the file is too long.
+        file.take(size.min(1 << 32)).read_to_end(&mut bytes).map_err(unreadable)?;
+        let gives_the_file = |raw: &Vec<u8>| {
+            ImageFile::open(raw, board).is_ok_and(|it| booti::wrap(raw, it.board()) == bytes)
+        };
+        let damaged = || bad_image(path, "is cut short, or its header for `booti` is damaged");
+        return booti::unwrap(&bytes).filter(gives_the_file).ok_or_else(damaged);
+    }
     let board = ImageFile::open(&bytes, board).map_err(|reason| bad_image(path, reason))?.board();
     file.take(board.memory[0].end - board.load_address)
         .read_to_end(&mut bytes)

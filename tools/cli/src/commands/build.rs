@@ -1,10 +1,12 @@
 //! `bulkhead build`
 
+use std::borrow::Cow;
 use std::path::{self, Path, PathBuf};
 
 use bulkhead_boards::Board;
 use bulkhead_build::manifest::Manifest;
 use bulkhead_config::printable;
+use bulkhead_image::booti;
 
 use crate::failure::{Outcome, Status};
 use crate::{artifacts, compile_commands, input, output, overwrite, pipeline};
@@ -13,6 +15,7 @@ const EXAMPLES: &str = "\
 Examples:
   bulkhead build demo
   bulkhead build demo/system.toml --board rpi4 -o kernel8.img
+  bulkhead build demo --board zcu102 --format booti     For U-Boot
   bulkhead build demo --artifacts release     Also keep the ELF files and a manifest";
 
 /// Prove a system, compile its programs and write one bootable image
@@ -24,9 +27,12 @@ pub struct Args {
     /// The board to build for [default: the system's, or virt]
     #[arg(long, ignore_case = true, value_parser = input::board_parser())]
     board: Option<&'static Board>,
-    /// The raw image to write [default: NAME-BOARD.img]
+    /// The image to write [default: NAME-BOARD.img]
     #[arg(short, long, value_name = "IMAGE")]
     output: Option<PathBuf>,
+    /// The form of the image's file
+    #[arg(long, value_enum, default_value = "raw")]
+    format: Format,
     /// Also write kernel.elf, each partition's NAME.elf and manifest.json into this folder
     #[arg(long, value_name = "DIR")]
     artifacts: Option<PathBuf>,
@@ -35,6 +41,14 @@ pub struct Args {
     compile_commands: bool,
     #[command(flatten)]
     sdk: pipeline::Sdk,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// For QEMU and the Raspberry Pi's firmware
+    Raw,
+    /// With the header of an arm64 Linux kernel, for U-Boot's `booti`
+    Booti,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -59,12 +73,16 @@ pub fn run(args: Args) -> Outcome {
     }
     let build = pipeline::build(&system, board, &[], args.sdk)?;
     overwrite::spare_sources(&build, &path)?;
-    let prepare = |folder: &Path| artifacts::prepare(folder, &system, board, &build);
+    let file = match args.format {
+        Format::Raw => Cow::from(&build.image),
+        Format::Booti => booti::wrap(&build.image, board).into(),
+    };
+    let prepare = |folder: &Path| artifacts::prepare(folder, &system, board, &build, &file);
     let artifacts = args.artifacts.as_deref().map(prepare).transpose()?.unwrap_or_default();
 
-    output::write_file(&path, &build.image)?;
+    output::write_file(&path, &file)?;
     let shown = |path: &Path| printable(&path.to_string_lossy());
-    println!("Wrote {} ({} bytes, for {})", shown(&path), build.image.len(), board.name);
+    println!("Wrote {} ({} bytes, for {})", shown(&path), file.len(), board.name);
     artifacts.iter().try_for_each(|(path, bytes)| output::write_file(path, bytes))?;
     if let Some(folder) = &args.artifacts {
         println!("Wrote the ELF files and {} into {}", Manifest::FILE_NAME, shown(folder));

@@ -1,6 +1,8 @@
 use std::fs;
 use std::path::Path;
 
+use bulkhead_boards::{BOARDS, Board, VIRT};
+
 use crate::{Ran, bulkhead, new_system, scratch};
 
 fn built(folder: &Path, board: &str) -> Vec<u8> {
@@ -25,7 +27,9 @@ const UNCHANGED: (&str, &str) = ("", "");
 #[test]
 fn a_built_image_passes_on_the_board_that_it_is_for() {
     let folder = scratch("audit_passes");
-    for (board, other) in [("virt", "rpi4"), ("rpi4", "virt")] {
+    for board in bulkhead_test_kit::every_board() {
+        let is_twin = |it: &&Board| *it != board && it.load_address == board.load_address;
+        let (board, other) = (board.name, BOARDS.into_iter().find(is_twin).unwrap_or(&VIRT).name);
         let image = built(&folder, board);
         let said = audit(&folder, &image, UNCHANGED, &[]).succeeded();
         assert!(
@@ -52,6 +56,34 @@ fn another_system_or_kernel_or_half_an_image_fails() {
     fails(audit(&folder, &image, UNCHANGED, &[]), "from byte 0x404 on");
     let said = audit(&folder, &image, UNCHANGED, &["--any-kernel"]).succeeded();
     assert!(said.contains("skipped kernel"), "{said}");
+}
+
+#[test]
+fn an_image_for_booti_is_audited_and_run_unless_its_header_is_changed() {
+    let folder = scratch("audit_booti");
+    let (path, system) = (folder.join("Image"), new_system("c"));
+    let (name, kept) = (path.to_str().unwrap(), folder.to_str().unwrap());
+    bulkhead(&["build", system, "--format", "booti", "-o", name, "--artifacts", kept]).succeeded();
+    let image = fs::read(&path).unwrap();
+    assert_eq!(&image[56..60], b"ARM\x64");
+    let manifest = fs::read_to_string(folder.join("manifest.json")).unwrap();
+    assert!(manifest.contains(&bulkhead_build::manifest::Contents::of(&image).sha256));
+    assert!(audit(&folder, &image, UNCHANGED, &[]).succeeded().contains("ok      kernel "));
+    let run = ["run", system, "--image", name, "--frames", "4", "--deterministic"];
+    assert!(bulkhead(&run).succeeded().contains("[display] reading 3"));
+
+    // The branch, the offset, the size and the flags.
+    let changed = [0, 10, 23, 24].map(|at| {
+        let mut image = image.clone();
+        image[at] ^= 0x88;
+        image
+    });
+    let resized =
+        [image[..100].into(), image[..image.len() - 1].into(), [&image[..], &[0]].concat()];
+    for image in changed.iter().chain(&resized) {
+        let ran = audit(&folder, image, UNCHANGED, &[]);
+        assert!(ran.status == 2 && ran.stderr.contains("`booti` is damaged"), "{}", ran.stderr);
+    }
 }
 
 #[test]

@@ -48,6 +48,25 @@ fn an_image_is_not_taken_for_another_board_s_or_system_s() {
 }
 
 #[test]
+fn an_image_names_its_board_unless_it_is_of_format_1() {
+    let sample = Sample::of(&Shape::default().system(1), &bulkhead_boards::VIRT_GICV3);
+    let board_of = |bytes: &[u8]| {
+        let file = bulkhead_audit::ImageFile::open(bytes, Some(&bulkhead_boards::VIRT_GICV3));
+        file.map(|file| file.board().name).map_err(|reason| reason.to_string())
+    };
+    let with = |at: usize, bytes: &[u8]| {
+        let mut image = sample.bytes.clone();
+        image[at..][..bytes.len()].copy_from_slice(bytes);
+        board_of(&image)
+    };
+    assert_eq!(board_of(&sample.bytes), Ok("virt-gicv3"));
+    assert_eq!(with(48, &VIRT.tag()), Ok("virt"));
+    assert_eq!(with(4, &[1]), Ok("virt"));
+    assert_eq!(with(48, b"rpi5\n\0").unwrap_err(), "is for an unknown board, `rpi5\\n`");
+    assert!(with(48, &RPI4.tag()).unwrap_err().contains("loads it at 0x40080000"));
+}
+
+#[test]
 fn devices_that_share_an_interrupt_share_its_number() {
     let owner = "partition = [{ name = 'owner', devices = ['i2c0', 'spi0', 'i2c1'] }]";
     let schedule = "schedule = [{ name = 'idle', major_frame = '1ms', windows = [] }]";

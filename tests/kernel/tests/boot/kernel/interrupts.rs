@@ -60,21 +60,24 @@ fn put_distributor_in_place_of(device: &Device, built: &mut Built) {
 #[test]
 fn every_interrupt_reaches_its_owner_on_every_core_and_is_masked_in_other_windows() {
     for board in every_board() {
-        let devices = board.devices.iter().filter(|device| !device.interrupts.is_empty());
-        let devices: Vec<_> = devices.filter(|device| can_be_granted(board, device)).collect();
-        let (mut owners, last) =
-            (vec![&devices[..devices.len() - 1]], &devices[devices.len() - 1..]);
-        if lines(owners[0]).len() > MAX_INTERRUPTS {
-            owners = owners[0].chunks(devices.len() / 2).collect();
-        }
-        owners.push(last);
-        let mut built = plan(board, &owners).build(board);
-        owners.iter().for_each(|devices| put_distributor_in_place_of(devices[0], &mut built));
-        let run = built.run(FRAMES as u64);
-        assert_eq!(reports(&run, "fault in "), [""; 0]);
-        for (index, devices) in owners.into_iter().enumerate() {
-            let expected = vec![lines(devices); FRAMES * board.cores.len()].concat();
-            assert_eq!(run.of(&format!("owner{index}")), expected);
-        }
+        check_every_interrupt(board, |plan| plan.build(board));
+    }
+}
+
+pub fn check_every_interrupt(board: &'static Board, build: impl Fn(&Plan) -> Built) {
+    let devices = board.devices.iter().filter(|device| !device.interrupts.is_empty());
+    let devices: Vec<_> = devices.filter(|device| can_be_granted(board, device)).collect();
+    let (mut owners, last) = (vec![&devices[..devices.len() - 1]], &devices[devices.len() - 1..]);
+    if lines(owners[0]).len() > MAX_INTERRUPTS {
+        owners = owners[0].chunks(devices.len() / 2).collect();
+    }
+    owners.push(last);
+    let mut built = build(&plan(board, &owners));
+    owners.iter().for_each(|devices| put_distributor_in_place_of(devices[0], &mut built));
+    let run = built.run(FRAMES as u64);
+    assert_eq!(reports(&run, "fault in "), [""; 0]);
+    for (index, devices) in owners.into_iter().enumerate() {
+        let expected = vec![lines(devices); FRAMES * board.cores.len()].concat();
+        assert_eq!(run.of(&format!("owner{index}")), expected);
     }
 }

@@ -5,7 +5,7 @@ mod binary;
 mod console;
 mod fuzz;
 mod health;
-mod interrupts;
+pub mod interrupts;
 mod margins;
 mod messages;
 mod panic;

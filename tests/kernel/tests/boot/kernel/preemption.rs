@@ -1,6 +1,6 @@
 //! A partition is interrupted when its window ends, and for nothing that a neighbour does.
 
-use bulkhead_test_kit::Plan;
+use bulkhead_test_kit::{Plan, every_board};
 
 use super::{MS, US, all_finish, assert_passed};
 
@@ -27,8 +27,8 @@ fn a_neighbour_s_signals_and_restarts_interrupt_no_other_core() {
             plan = plan.vcpu_window(2 * pair + 1 - half, "noisy", pair, start, 300 * US);
         }
     }
-    for built in plan.builds() {
-        let run = built.run_until(all_finish(&listeners));
+    for board in every_board() {
+        let run = plan.build(board).run_until(all_finish(&listeners));
         listeners.iter().for_each(|name| assert_passed(&run, name, 100));
     }
 }

@@ -14,16 +14,16 @@ static bool gives(struct reply reply, uint32_t code) {
 
 /* Each channel holds just one message, of the first `length` bytes of the pattern. */
 static void load_channels(uint64_t length) {
-    check(gives(call(WRITE_SAMPLING_MESSAGE, WRITER, pattern, length), NO_ERROR));
-    check(gives(call(SEND_QUEUING_MESSAGE, SENDER, pattern, length), NO_ERROR));
-    check(gives(call(SEND_QUEUING_MESSAGE, OVERWRITER, pattern, length), NO_ERROR));
+    check(gives(repeat(WRITE_SAMPLING_MESSAGE, WRITER, pattern, length), NO_ERROR));
+    check(gives(repeat(SEND_QUEUING_MESSAGE, SENDER, pattern, length), NO_ERROR));
+    check(gives(repeat(SEND_QUEUING_MESSAGE, OVERWRITER, pattern, length), NO_ERROR));
 }
 
 static void check_channels_unchanged(uint64_t length) {
     for (int port = READER; port < LOOPBACK_PORTS; port += 2) {
         memset(copy, GUARD, length);
-        struct reply reply = port == READER ? call(READ_SAMPLING_MESSAGE, port, copy, length)
-                                            : call(RECEIVE_QUEUING_MESSAGE, port, copy, length);
+        struct reply reply = port == READER ? repeat(READ_SAMPLING_MESSAGE, port, copy, length)
+                                            : repeat(RECEIVE_QUEUING_MESSAGE, port, copy, length);
         check(reply.code == NO_ERROR && reply.detail == length && !memcmp(copy, pattern, length));
         check(port == READER || gives(call(GET_QUEUING_PORT_STATUS, port), NO_ERROR));
     }
@@ -31,19 +31,19 @@ static void check_channels_unchanged(uint64_t length) {
 
 static void refuse_source(uint64_t address, uint64_t length, uint32_t code) {
     load_channels(24);
-    check(gives(call(WRITE_SAMPLING_MESSAGE, WRITER, address, length), code));
-    check(gives(call(SEND_QUEUING_MESSAGE, SENDER, address, length), code));
-    check(gives(call(SEND_QUEUING_MESSAGE, OVERWRITER, address, length), code));
-    check(length == 0 || gives(call(PRINT, address, length), INVALID_PARAM));
+    check(gives(repeat(WRITE_SAMPLING_MESSAGE, WRITER, address, length), code));
+    check(gives(repeat(SEND_QUEUING_MESSAGE, SENDER, address, length), code));
+    check(gives(repeat(SEND_QUEUING_MESSAGE, OVERWRITER, address, length), code));
+    check(length == 0 || gives(repeat(PRINT, address, length), INVALID_PARAM));
     check(length != FRAME_SIZE || gives(call(RESUME, address, NEVER), INVALID_PARAM));
     check_channels_unchanged(24);
 }
 
 static void refuse_destination(uint64_t address, uint64_t length, uint64_t room) {
     load_channels(length);
-    check(gives(call(READ_SAMPLING_MESSAGE, READER, address, room), INVALID_PARAM));
-    check(gives(call(RECEIVE_QUEUING_MESSAGE, RECEIVER, address, room), INVALID_PARAM));
-    check(gives(call(RECEIVE_QUEUING_MESSAGE, OVERWRITTEN, address, room), INVALID_PARAM));
+    check(gives(repeat(READ_SAMPLING_MESSAGE, READER, address, room), INVALID_PARAM));
+    check(gives(repeat(RECEIVE_QUEUING_MESSAGE, RECEIVER, address, room), INVALID_PARAM));
+    check(gives(repeat(RECEIVE_QUEUING_MESSAGE, OVERWRITTEN, address, room), INVALID_PARAM));
     check(room != FRAME_SIZE || gives(call(SET_UPCALL, run, address, true), INVALID_PARAM));
     check_channels_unchanged(length);
 }
@@ -98,7 +98,7 @@ static void bad_buffers(uint64_t stack) {
     refuse_source(own, 0, INVALID_PARAM);
     refuse_destination((uint64_t)pattern + 64, 24, 23);
     check(is_guard(pattern + 64, 24));
-    check(gives(call(PRINT, own, MAX_LINE_LENGTH + 1), INVALID_PARAM));
+    check(gives(repeat(PRINT, own, MAX_LINE_LENGTH + 1), INVALID_PARAM));
     check(gives(call(SET_UPCALL, run, INFO->heap_start + 8, true), INVALID_PARAM));
 }
 
@@ -109,10 +109,10 @@ static void bad_numbers(void) {
         uint32_t queuing = port <= READER ? INVALID_PARAM : INVALID_MODE;
         bool sends = port == SENDER || port == OVERWRITER;
         bool receives = port == RECEIVER || port == OVERWRITTEN;
-        check(port == WRITER || gives(call(WRITE_SAMPLING_MESSAGE, port, copy, 24), sampling));
-        check(port == READER || gives(call(READ_SAMPLING_MESSAGE, port, copy, 24), sampling));
-        check(sends || gives(call(SEND_QUEUING_MESSAGE, port, copy, 24), queuing));
-        check(receives || gives(call(RECEIVE_QUEUING_MESSAGE, port, copy, 24), queuing));
+        check(port == WRITER || gives(repeat(WRITE_SAMPLING_MESSAGE, port, copy, 24), sampling));
+        check(port == READER || gives(repeat(READ_SAMPLING_MESSAGE, port, copy, 24), sampling));
+        check(sends || gives(repeat(SEND_QUEUING_MESSAGE, port, copy, 24), queuing));
+        check(receives || gives(repeat(RECEIVE_QUEUING_MESSAGE, port, copy, 24), queuing));
         check(receives || gives(call(CLEAR_QUEUING_PORT, port), queuing));
         check(port > READER || gives(call(GET_QUEUING_PORT_STATUS, port), queuing));
     }
@@ -121,10 +121,10 @@ static void bad_numbers(void) {
     const uint64_t bases[] = {8, 16, -8, -16, 1 << 8, 1 << 16, 1ul << 32, 1ul << 58, 1ul << 63};
     for (unsigned at = 0; at < 8 * COUNT(bases) + 2; at++) {
         uint64_t number = at < 2 ? LOOPBACK_PORTS + at : bases[(at - 2) / 8] + (at - 2) % 8;
-        check(gives(call(WRITE_SAMPLING_MESSAGE, number, copy, 8), INVALID_PARAM));
-        check(gives(call(READ_SAMPLING_MESSAGE, number, copy, 24), INVALID_PARAM));
-        check(gives(call(SEND_QUEUING_MESSAGE, number, copy, 8), INVALID_PARAM));
-        check(gives(call(RECEIVE_QUEUING_MESSAGE, number, copy, 24), INVALID_PARAM));
+        check(gives(repeat(WRITE_SAMPLING_MESSAGE, number, copy, 8), INVALID_PARAM));
+        check(gives(repeat(READ_SAMPLING_MESSAGE, number, copy, 24), INVALID_PARAM));
+        check(gives(repeat(SEND_QUEUING_MESSAGE, number, copy, 8), INVALID_PARAM));
+        check(gives(repeat(RECEIVE_QUEUING_MESSAGE, number, copy, 24), INVALID_PARAM));
         check(gives(call(GET_QUEUING_PORT_STATUS, number), INVALID_PARAM));
         check(gives(call(CLEAR_QUEUING_PORT, number), INVALID_PARAM));
         check(gives(call(SIGNAL_VCPU, number), INVALID_PARAM));
@@ -139,12 +139,12 @@ static void bad_numbers(void) {
 
 /* Through both kinds of channel, without touching the bytes on either side of `to`. */
 static void carry(const void *from, unsigned char *to, uint64_t length, uint64_t guard) {
-    check(call(WRITE_SAMPLING_MESSAGE, WRITER, from, length).code == NO_ERROR);
-    check(call(SEND_QUEUING_MESSAGE, SENDER, from, length).code == NO_ERROR);
+    check(repeat(WRITE_SAMPLING_MESSAGE, WRITER, from, length).code == NO_ERROR);
+    check(repeat(SEND_QUEUING_MESSAGE, SENDER, from, length).code == NO_ERROR);
     for (int port = READER; port <= RECEIVER; port += 2) {
         memset(to - guard, GUARD, length + 2 * guard);
-        struct reply reply = port == READER ? call(READ_SAMPLING_MESSAGE, port, to, INT64_MAX)
-                                            : call(RECEIVE_QUEUING_MESSAGE, port, to, length);
+        struct reply reply = port == READER ? repeat(READ_SAMPLING_MESSAGE, port, to, INT64_MAX)
+                                            : repeat(RECEIVE_QUEUING_MESSAGE, port, to, length);
         check(reply.code == NO_ERROR && reply.detail == length && !memcmp(to, from, length));
         check(is_guard(to - guard, guard) && is_guard(to + length, guard));
     }
