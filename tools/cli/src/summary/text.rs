@@ -15,7 +15,7 @@ pub fn of_system(system: &System, boards: &[&Board]) -> String {
     let mut lines = vec![format!(
         "{} is valid for {}: {}, {}, {}, {}",
         system.name,
-        boards.iter().map(|board| board.name).collect::<Vec<_>>().join(" and "),
+        names_of(boards),
         counted(system.cores, "core"),
         counted(system.partitions.len(), "partition"),
         counted(system.schedules.len(), "schedule"),
@@ -101,4 +101,10 @@ fn policy(system: &System) -> Vec<String> {
     }
     rows.extend(listed(&system.policy.isolate, |rule| system.describe_isolation(rule)));
     rows
+}
+
+/// Such as "a, b and c".
+fn names_of(boards: &[&Board]) -> String {
+    let names = boards.iter().map(|board| board.name).collect::<Vec<_>>().join(", ");
+    names.rsplit_once(", ").map_or(names.clone(), |(most, last)| format!("{most} and {last}"))
 }

@@ -84,6 +84,10 @@ fn it_counts_sampling_channels_and_the_kernels_own_memory() {
         let folder = system("check_memory", &text);
         let ran = bulkhead(&["check", &folder, "--board", "rpi4"]);
         assert!(ran.status == 2 && ran.stderr.contains(words), "{}", ran.stderr);
-        assert!(bulkhead(&["check", &folder]).succeeded().contains("is valid for virt:"));
+        assert!(
+            bulkhead(&["check", &folder])
+                .succeeded()
+                .contains("is valid for virt, virt-gicv3 and zcu102:")
+        );
     }
 }
