@@ -22,7 +22,10 @@
 #define GET_MODULE_SCHEDULE_STATUS 17 /* () */
 #define GET_WINDOW_END 18 /* () */
 #define ENABLE_UPCALLS 19 /* () */
-#define SERVICES 20
+#define GET_STATE_OF 20 /* (partition) */
+#define SET_MODE_OF 21 /* (partition, mode) */
+#define ENTER_NORMAL_MODE 22 /* () */
+#define SERVICES 23
 #define IS_DIRECT(number) ((number) < 64 && 0x8007ful >> (number) & 1)
 
 /* ReturnCode */

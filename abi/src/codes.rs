@@ -70,6 +70,33 @@ codes! {
 }
 
 codes! {
+    /// What the health monitor does about an error. The first three have the values of a [`Recovery`].
+    Action {
+        Stop = 0 "stop",
+        ColdStart = 1 "cold_start",
+        WarmStart = 2 "warm_start",
+        HaltModule = 3 "halt_module",
+        ResetModule = 4 "reset_module",
+    }
+}
+
+impl Action {
+    /// What becomes of the partition itself.
+    pub const fn recovery(self) -> Recovery {
+        match self {
+            Self::ColdStart => Recovery::ColdStart,
+            Self::WarmStart => Recovery::WarmStart,
+            Self::Stop | Self::HaltModule | Self::ResetModule => Recovery::Stop,
+        }
+    }
+
+    /// Whether it stops every partition.
+    pub const fn ends_module(self) -> bool {
+        matches!(self, Self::HaltModule | Self::ResetModule)
+    }
+}
+
+codes! {
     /// Why a partition started.
     StartCondition {
         NormalStart = 0 "NORMAL_START",

@@ -1,6 +1,6 @@
-//! What a partition is told about itself, in read-only pages. Nothing here describes another
-//! partition. Programs are linked against this layout, so fields are only ever added at the end of
-//! [`PartitionInfo`].
+//! What a partition is told about itself, in read-only pages. It names no other partition,
+//! but for those that it supervises. Programs are linked against this layout, so fields are only ever
+//! added at the end of [`PartitionInfo`].
 
 use crate::limits::{MAX_NAME_LENGTH, MAX_SCHEDULES};
 use crate::records;
@@ -49,6 +49,8 @@ records! {
         pub scheduled_vcpus: [u8; MAX_SCHEDULES],
         /// Of [`SerialInfo`].
         pub serial_ports: List,
+        /// Of [`Name`]: the partitions that it supervises. Services name one by its index here.
+        pub supervised: List,
     }
 
     pub struct PortInfo {

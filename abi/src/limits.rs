@@ -6,6 +6,8 @@ pub const MAX_CORES: usize = 4;
 pub const MAX_PARTITIONS: usize = 64;
 /// For each partition.
 pub const MAX_VCPUS: usize = 4;
+/// Of one partition. Each has a byte of that partition's state for its order.
+pub const MAX_SUPERVISORS: usize = 8;
 /// A schedule's index shares one atomic word with the time at which it starts.
 pub const MAX_SCHEDULES: usize = 16;
 /// Bounds the longest copy, and so the longest time in the kernel.

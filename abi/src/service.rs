@@ -23,8 +23,8 @@
 //! # Repeating a call
 //!
 //! The kernel never waits for another core. A call that loses a race gives `AGAIN`, and the caller
-//! repeats it. That can happen to a call on a port, and to `Print`, `Set_Partition_Mode` and
-//! `Raise_Error`.
+//! repeats it. That can happen to a call on a port, and to `Print`, `Set_Partition_Mode`,
+//! `Enter_Normal_Mode` and `Raise_Error`.
 //!
 //! A call also gives `AGAIN` if it would begin long work in the last 6.5 µs of the caller's window.
 //! That is `Print`, and any call that would copy a message of more than 1,024 bytes. Repeating it
@@ -84,6 +84,35 @@ impl Reply {
 impl From<ReturnCode> for Reply {
     fn from(code: ReturnCode) -> Self {
         Self::new(code, 0, 0)
+    }
+}
+
+/// What a partition's supervisors are shown of it. The counts stop at their greatest values.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Status {
+    /// A [`Recovery`](crate::codes::Recovery), or [`Self::NORMAL`]. It may have [`Self::WAITING`] too.
+    pub mode: u8,
+    /// An [`ErrorCode`](crate::codes::ErrorCode), unless `faults` is 0.
+    pub last_fault: u8,
+    pub faults: u16,
+    pub restarts: u32,
+}
+
+impl Status {
+    /// The operating mode of a partition that has finished starting.
+    pub const NORMAL: u8 = 3;
+    /// Added to a mode that the supervisor has ordered and the partition has yet to enter.
+    pub const WAITING: u8 = 128;
+
+    /// The low half is the detail that `Get_State_Of` returns, and the high half is its value.
+    pub const fn pack(self) -> u64 {
+        let detail = self.mode as u64 | (self.last_fault as u64) << 8 | (self.faults as u64) << 16;
+        detail | (self.restarts as u64) << 32
+    }
+
+    pub const fn unpack(word: u64) -> Self {
+        let (faults, restarts) = ((word >> 16) as u16, (word >> 32) as u32);
+        Self { mode: word as u8, last_fault: (word >> 8) as u8, faults, restarts }
     }
 }
 

@@ -173,5 +173,31 @@ system_calls! {
         /// for that time fires as the next window starts. If the switch margin is under 6.5 µs, a
         /// caller that has printed lately is preempted 6.5 µs before its window ends instead.
         GetWindowEnd = 18, "Get_Window_End", get_window_end {}
+
+        /// Returns the state of a partition that the caller supervises. The value is the number of
+        /// its restarts. From its lowest bit up, the detail has 8 bits for the operating mode, 8 for
+        /// the `ErrorCode` of the last fault, and 16 for the number of faults. While an order of the
+        /// caller's is waiting, the mode is the one ordered, plus 128.
+        ///
+        /// Any other number gives `INVALID_CONFIG`.
+        GetStateOf = 20, "Get_State_Of", get_state_of {
+            /// Its number among the partitions that the caller supervises.
+            partition,
+        }
+
+        /// Orders a partition that the caller supervises to stop or restart, in place of any order of
+        /// the caller's that is still waiting. The partition obeys in its own window.
+        ///
+        /// Any other number gives `INVALID_CONFIG`.
+        SetModeOf = 21, "Set_Mode_Of", set_mode_of {
+            /// Its number among the partitions that the caller supervises.
+            partition,
+            /// A `Recovery`: 0 to stop, 1 for a cold start, or 2 for a warm start.
+            mode,
+        }
+
+        /// Shows the caller's supervisors the operating mode `NORMAL`, until it next stops or
+        /// restarts. Nothing else in the kernel depends on that mode.
+        EnterNormalMode = 22, "Enter_Normal_Mode", enter_normal_mode {}
     }
 }

@@ -7,7 +7,7 @@
 use crate::address_space::ZONES;
 use crate::codes::{ErrorCode, codes};
 use crate::info::Name;
-use crate::limits::{MAX_CORES, MAX_INTERRUPTS, MAX_LINE_LENGTH};
+use crate::limits::{MAX_CORES, MAX_INTERRUPTS, MAX_LINE_LENGTH, MAX_SCHEDULES};
 use crate::records;
 
 pub const IMAGE_MAGIC: [u8; 8] = *b"BULKHEAD";
@@ -111,7 +111,7 @@ records! {
         /// `PMUSERENR_EL0`: 0, or [`CYCLE_COUNTER_ACCESS`].
         pub counter_access: u32,
         pub may_set_schedule: u32,
-        /// A [`Recovery`](crate::codes::Recovery) for each [`ErrorCode`].
+        /// An [`Action`](crate::codes::Action) for each [`ErrorCode`].
         pub on_fault: [u8; ErrorCode::ALL.len()],
         pub name: Name,
         pub zones: [Zone; ZONES],
@@ -124,6 +124,24 @@ records! {
         /// `VTTBR_EL2`: the root of its guest's stage-2 tables, which start at level 1, and the VMID.
         /// It is 0 for a partition without a guest. Since format 2.
         pub guest_address_space: u64,
+        /// Of [`Supervised`]. Since format 2.
+        pub supervised: List,
+        /// How many partitions supervise this one. Since format 2.
+        pub supervisors: u32,
+        /// One more than `max_restarts`, or 0 for no limit. Since format 2.
+        pub restart_limit: u32,
+        /// For each schedule, one more than the [`Recovery`](crate::codes::Recovery) that is its
+        /// change action for this partition, or 0. Since format 2.
+        pub change_actions: [u8; MAX_SCHEDULES],
+    }
+
+    /// One partition's right over another.
+    pub struct Supervised {
+        /// Of the other's [`Partition`].
+        pub partition: u64,
+        /// The holder's position among that partition's `supervisors`, of which there are at most
+        /// [`MAX_SUPERVISORS`](crate::limits::MAX_SUPERVISORS).
+        pub slot: u64,
     }
 
     /// The memory that a buffer may lie in if it starts in one

@@ -17,6 +17,8 @@ pub struct Board {
     /// core's position here is its number in `system.toml`. The loader enters the first.
     pub cores: &'static [u64],
     pub core_start: CoreStart,
+    /// The BCM2711 power management block, whose watchdog resets a board that has no PSCI.
+    pub bcm2711_watchdog: Option<u64>,
     pub interrupt_controller: InterruptController,
     /// What a GICv2 has for guests. A GICv3 has system registers instead.
     pub virtual_gic: Option<VirtualGic>,

@@ -21,6 +21,7 @@ pub const RPI4: Board = Board {
     memory: &[0x8_0000..0x3B40_0000],
     cores: &[0, 1, 2, 3],
     core_start: CoreStart::SpinTable { table: 0xD8 },
+    bcm2711_watchdog: Some(0xFE10_0000),
     uart: Uart {
         kind: UartKind::Pl011,
         address: 0xFE20_1000,

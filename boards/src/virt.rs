@@ -8,6 +8,7 @@ pub const VIRT: Board = Board {
     memory: &[0x4008_0000..0xC000_0000],
     cores: &[0, 1, 2, 3],
     core_start: CoreStart::Psci,
+    bcm2711_watchdog: None,
     uart: Uart {
         kind: UartKind::Pl011,
         address: 0x0900_0000,

@@ -10,6 +10,7 @@ pub const ZCU102: Board = Board {
     memory: &[0x8_0000..0x7FF0_0000, 0x8_0000_0000..0x8_7FF0_0000],
     cores: &[0, 1, 2, 3],
     core_start: CoreStart::Psci,
+    bcm2711_watchdog: None,
     uart: Uart {
         kind: UartKind::Cadence,
         address: 0xFF00_0000,

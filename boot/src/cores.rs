@@ -1,4 +1,4 @@
-//! Starting the other cores, and switching the board off.
+//! Starting the other cores, and switching the board off or resetting it.
 
 use core::arch::asm;
 use core::sync::atomic::AtomicBool;
@@ -11,6 +11,7 @@ use bulkhead_kernel::clock::Clock;
 
 const PSCI_CPU_ON: u64 = 0xC400_0003;
 const PSCI_SYSTEM_OFF: u64 = 0x8400_0008;
+const PSCI_SYSTEM_RESET: u64 = 0x8400_0009;
 /// Far more than a board needs, for the sake of an emulator on a busy host.
 const PATIENCE_NS: u64 = 5_000_000_000;
 
@@ -66,6 +67,43 @@ fn release(core: usize) -> bool {
 pub fn power_off() {
     if BOARD.core_start == CoreStart::Psci {
         psci(PSCI_SYSTEM_OFF, 0, 0);
+    }
+}
+
+/// May return while the reset is on its way.
+pub fn reset_board() {
+    const PASSWORD: u32 = 0x5A00_0000;
+    /// In ticks of 1/65,536 s.
+    const TIME_OUT: u32 = 10;
+    const ON_TIME_OUT: u32 = 0b11 << 4;
+    const FULL_RESET: u32 = 0b10 << 4;
+    let Some(watchdog) = BOARD.bcm2711_watchdog else {
+        psci(PSCI_SYSTEM_RESET, 0, 0);
+        return;
+    };
+    // SAFETY: the kernel's code is mapped one to one, and only the watchdog is touched while the MMU
+    // is off. So no address space needs to map it.
+    unsafe {
+        asm!(
+            "mrs {on}, sctlr_el1",
+            "bic {word}, {on}, #1",
+            "msr sctlr_el1, {word}",
+            "isb",
+            "str {time_out:w}, [{watchdog}, #0x24]",
+            "ldr {word:w}, [{watchdog}, #0x1C]",
+            "and {word:w}, {word:w}, {kept:w}",
+            "orr {word:w}, {word:w}, {reset:w}",
+            "str {word:w}, [{watchdog}, #0x1C]",
+            "msr sctlr_el1, {on}",
+            "isb",
+            watchdog = in(reg) watchdog,
+            time_out = in(reg) PASSWORD | TIME_OUT,
+            kept = in(reg) !ON_TIME_OUT & 0x00FF_FFFF,
+            reset = in(reg) PASSWORD | FULL_RESET,
+            on = out(reg) _,
+            word = out(reg) _,
+            options(nostack, preserves_flags),
+        );
     }
 }
 

@@ -13,7 +13,7 @@ use bulkhead_aarch64::{self as port, Aarch64, BOARD, KERNEL, gic};
 use bulkhead_kernel::clock::Clock;
 use bulkhead_kernel::console::Line;
 use bulkhead_kernel::tables::BootTable;
-use bulkhead_kernel::{Hardware, Kernel};
+use bulkhead_kernel::{Ending, Hardware, Kernel};
 
 /// Time for every core to reach its first `Schedule` before the first frame begins.
 const HEAD_START_NS: u64 = 1_000_000;
@@ -48,8 +48,10 @@ extern "C" fn after_boot(core: usize) -> ! {
         }
         hardware.take_interrupt();
     };
-    if kernel.core_init(hardware, core).run() {
-        cores::power_off();
+    match kernel.core_init(hardware, core).run() {
+        Some(Ending::Halt) => cores::power_off(),
+        Some(Ending::Reset) => cores::reset_board(),
+        None => {}
     }
     port::park()
 }

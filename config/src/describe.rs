@@ -2,8 +2,8 @@
 
 use crate::units::counted;
 use crate::{
-    ChannelMode, Endpoint, ErrorCode, Isolation, Partition, Recovery, Schedule, SharedRegion,
-    System, WhenFull,
+    Action, ChannelMode, Endpoint, ErrorCode, Isolation, Partition, Schedule, SharedRegion, System,
+    WhenFull,
 };
 
 impl System {
@@ -45,9 +45,13 @@ impl Partition {
             .map(|(code, recovery)| format!("{} for {}", recovery.name(), code.name()))
             .chain(self.ignored.iter().map(|code| format!("ignore for {}", code.name())))
             .collect();
-        match exceptions.is_empty() {
+        let actions = match exceptions.is_empty() {
             true => usual.name().into(),
             false => format!("{}, but {}", usual.name(), exceptions.join(", ")),
+        };
+        match self.max_restarts {
+            Some(most) => format!("{actions} (at most {})", counted(most as usize, "restart")),
+            None => actions,
         }
     }
 
@@ -55,6 +59,7 @@ impl Partition {
     pub fn privileges(&self) -> Vec<String> {
         let devices: Vec<_> = self.devices.iter().map(|grant| grant.name.as_str()).collect();
         let kernel = self.guest.as_ref().and_then(|guest| guest.kernel.0.file_name());
+        let supervised: Vec<_> = self.supervises.iter().map(|it| it.name.as_str()).collect();
         let candidates = [
             (
                 self.guest.is_some(),
@@ -62,6 +67,7 @@ impl Partition {
             ),
             (self.vcpus > 1, counted(self.vcpus, "virtual CPU")),
             (self.may_set_schedule, "may set the schedule".into()),
+            (!supervised.is_empty(), format!("supervises {}", supervised.join(", "))),
             (self.cycle_counter, "reads the cycle counter".into()),
             (
                 self.cache_colours.is_some(),
@@ -78,10 +84,10 @@ impl Partition {
 
 /// The commonest recovery, and the error codes that have another.
 pub fn split_recoveries(
-    on_fault: &[Recovery; ErrorCode::ALL.len()],
-) -> (Recovery, Vec<(ErrorCode, Recovery)>) {
-    let uses = |recovery: &Recovery| on_fault.iter().filter(|&one| one == recovery).count();
-    let usual = Recovery::ALL.into_iter().rev().max_by_key(uses).unwrap_or(Recovery::Stop);
+    on_fault: &[Action; ErrorCode::ALL.len()],
+) -> (Action, Vec<(ErrorCode, Action)>) {
+    let uses = |recovery: &Action| on_fault.iter().filter(|&one| one == recovery).count();
+    let usual = Action::ALL.into_iter().rev().max_by_key(uses).unwrap_or(Action::Stop);
     let by_code = ErrorCode::ALL.into_iter().zip(*on_fault);
     (usual, by_code.filter(|&(_, recovery)| recovery != usual).collect())
 }

@@ -20,6 +20,7 @@ mod read;
 mod region;
 mod schema;
 mod source;
+mod supervision;
 mod system;
 pub mod units;
 
@@ -33,4 +34,5 @@ pub use read::FILE_NAME;
 pub use region::{RegionGrant, SharedRegion};
 pub use schema::schema;
 pub use source::{MAX_FILE_SIZE, Source};
+pub use supervision::Supervised;
 pub use system::*;

@@ -4,7 +4,7 @@ use serde_json::{Map, Value as Json, json};
 
 use crate::keys::{Absent, Key, Keys, SYSTEM, Value};
 use crate::units::{Size, Time};
-use crate::{ErrorCode, IGNORABLE_ERRORS, Recovery};
+use crate::{Action, ErrorCode, IGNORABLE_ERRORS};
 
 const TIME: &str = r"^\s*(\+?[0-9_.]+([eE][+-]?[0-9]+)?\s*[mMuUnNµμ]?[sS]([eE][cC])?|0)\s*$";
 const SIZE: &str = r"^\s*(0[xX][0-9a-fA-F_]+|\+?[0-9_.]+([eE][+-]?[0-9]+)?\s*([kKmMgG][iI][bB]|[bB]|[bB]ytes?)?)\s*$";
@@ -13,7 +13,7 @@ const SIZE: &str = r"^\s*(0[xX][0-9a-fA-F_]+|\+?[0-9_.]+([eE][+-]?[0-9]+)?\s*([k
 pub fn schema() -> String {
     let nested = SYSTEM.with_nested().into_iter().skip(1);
     let mut definitions: Map<_, _> = nested.map(|keys| (keys.table.into(), table(keys))).collect();
-    let recoveries = Recovery::ALL.map(Recovery::name);
+    let recoveries = Action::ALL.map(Action::name);
     let time = json!({
         "anyOf": [{ "type": "string", "pattern": TIME }, { "enum": [0] }],
         "examples": ["20ms", "1.5ms", "500us"],

@@ -4,11 +4,11 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub use bulkhead_abi::codes::{ErrorCode, Recovery};
+pub use bulkhead_abi::codes::{Action, ErrorCode, Recovery};
 use bulkhead_boards::Board;
 
 use crate::units::Time;
-use crate::{DeclaredDevice, Diagnostic, SharedRegion, Source};
+use crate::{DeclaredDevice, Diagnostic, SharedRegion, Source, Supervised};
 
 #[derive(Clone, Debug)]
 pub struct System {
@@ -73,9 +73,13 @@ pub struct Partition {
     /// Bytes of console output that can wait to be sent; a power of two, at least 4 KiB.
     pub console_buffer: u64,
     /// Indexed by [`ErrorCode`].
-    pub on_fault: [Recovery; ErrorCode::ALL.len()],
+    pub on_fault: [Action; ErrorCode::ALL.len()],
     /// The [`IGNORABLE_ERRORS`] that its runtime keeps from the health monitor, where it can.
     pub ignored: Vec<ErrorCode>,
+    /// How often the health monitor may restart it.
+    pub max_restarts: Option<u32>,
+    /// In the order in which the kernel numbers them. It is never one of them itself.
+    pub supervises: Vec<Supervised>,
     pub may_set_schedule: bool,
     /// It may read the processor's cycle counter.
     pub cycle_counter: bool,
@@ -120,6 +124,8 @@ pub struct Schedule {
     pub windows: Vec<Window>,
     /// One for each partition.
     pub periods: Vec<Period>,
+    /// What becomes of partitions as it takes over from another schedule. Each has a window in it.
+    pub change_actions: Vec<(usize, Recovery)>,
 }
 
 #[derive(Clone, Debug)]
@@ -203,7 +209,8 @@ pub struct Endpoint {
 
 #[derive(Clone, Debug)]
 pub struct Policy {
-    /// No `allow` was given, so it is the flows of the channels' messages and of the regions.
+    /// No `allow` was given, so it is the flows of the channels' messages, the regions and
+    /// supervision.
     pub derived: bool,
     /// With every `*` expanded, each flow once, and none from a partition to itself.
     pub allow: Vec<Flow>,

@@ -40,6 +40,8 @@ pub trait Hardware: Copy {
     fn enable_interrupt(self, id: u16, core: usize);
     fn disable_interrupt(self, id: u16);
     fn interrupt_core(self, core: usize);
+    /// Makes every other core stop for good. Of cores that do this at once, only one returns.
+    fn stop_other_cores(self);
     /// Completes the partition's stores, and says if the bus refused one.
     fn take_bus_error(self) -> bool;
 

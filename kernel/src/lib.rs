@@ -23,6 +23,7 @@ pub mod console;
 pub mod events;
 pub mod hardware;
 mod mailbox;
+mod orders;
 mod plans;
 mod ring;
 mod state;
@@ -36,7 +37,7 @@ use core::sync::atomic;
 use bulkhead_boards::Board;
 
 pub use events::core_init::Kernel;
-pub use events::schedule::Core;
+pub use events::schedule::{Core, Ending};
 use events::window::OpenWindow;
 pub use hardware::Hardware;
 pub use state::Context;

@@ -21,6 +21,8 @@ pub enum Notice {
     Restarted = 1 << 1,
     /// The switch margin at the end of its last window ran out.
     Overran = 1 << 2,
+    /// A supervisor or a new schedule may have an order for its partition.
+    Ordered = 1 << 3,
 }
 
 /// Zeros are an empty mailbox.

@@ -8,7 +8,7 @@
 //! | Constant | Nothing writes it after boot | The boot tables, and the plain fields of `Kernel` and `Console` |
 //! | Locked | Only the holder of the lock touches it | All that lies inside a `SpinMutex` |
 //! | Published | Only the holder of a lock writes it, it only grows, and any core may read it | A channel's count, `PortState::received`, `ConsoleMarks` |
-//! | Atomic | Any core may change it, and the kernel is safe with any value | `Mailbox`, `Plans`, and the counters and sets of `Kernel` and `Console` |
+//! | Atomic | Any core may change it, and the kernel is safe with any value | `Mailbox`, `Orders`, `Plans`, and the counters and sets of `Kernel` and `Console` |
 //! | Racy bytes | A reader copies them, then checks a published count before it trusts the copy | A channel's slots, and a console buffer |
 //!
 //! Only one partition's virtual CPUs ever take any one of the locks in this file, and only with
@@ -23,6 +23,7 @@ use spin::mutex::SpinMutex;
 use crate::clock::Ticks;
 use crate::hardware::FloatRegisters;
 use crate::mailbox::Mailbox;
+use crate::orders::Orders;
 
 #[repr(C, align(64))]
 pub struct PortState {
@@ -35,6 +36,8 @@ pub struct PortState {
 #[repr(C, align(64))]
 pub struct PartitionState {
     pub life: SpinMutex<Life>,
+    /// Atomic.
+    pub orders: Orders,
     pub console: ConsoleMarks,
 }
 
@@ -47,6 +50,12 @@ pub struct Life {
     /// How much of its memory a cold start has yet to make pristine.
     pub dirty_bytes: u64,
     pub lines_printed: u32,
+    /// Its program has been entered since the last cold start.
+    pub has_run: bool,
+    /// How many restarts have counted towards `max_restarts`.
+    pub recoveries: u32,
+    /// The latest change of schedule whose action it has taken.
+    pub switched_at_ns: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

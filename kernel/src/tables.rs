@@ -32,7 +32,7 @@ macro_rules! borrowed_only {
         }
     )+};
 }
-borrowed_only!(BootTable, Partition, Port, Window);
+borrowed_only!(BootTable, Partition, Port, Supervised, Window);
 
 /// On the host, one build of the kernel stands in for that of every board.
 const CORES: usize =
@@ -103,6 +103,13 @@ impl Window {
     }
 }
 
+impl Supervised {
+    pub(crate) fn partition(&self) -> &'static Partition {
+        // SAFETY: the field's documented type.
+        unsafe { one(self.partition) }
+    }
+}
+
 impl Partition {
     pub fn ports(&self) -> &'static [Port] {
         // SAFETY: the field's documented type.
@@ -117,6 +124,11 @@ impl Partition {
     pub(crate) fn vcpus(&self) -> &'static [VcpuState] {
         // SAFETY: the field's documented type, for which zeros are valid.
         unsafe { many(self.vcpus.address, self.vcpus.length) }
+    }
+
+    pub(crate) fn supervised(&self) -> &'static [Supervised] {
+        // SAFETY: the field's documented type.
+        unsafe { many(self.supervised.address, self.supervised.length) }
     }
 
     /// Any number picks a zone. Most buffers are in no region.

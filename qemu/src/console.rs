@@ -15,6 +15,8 @@ use bulkhead_tether::FolderTether;
 use crate::{Memory, Serial};
 
 const HALTED: &str = "[kernel] halted after ";
+const MODULE_HALTED: &str = "[kernel] module halted by ";
+const MODULE_RESET: &str = "[kernel] module reset by ";
 const PANICKED: &str = "[kernel] panic";
 /// Far past any line that a working kernel prints; a broken one must not fill our memory.
 const LONGEST_LINE: u64 = 1 << 20;
@@ -27,6 +29,8 @@ const COMPLAINTS: &str = "stderr";
 pub enum Ending {
     /// The kernel reached the frame limit.
     Halted,
+    /// A partition's fault halted the module, or reset it once too often.
+    ModuleEnded,
     Panicked,
     TimedOut,
     /// The reader had seen enough.
@@ -46,6 +50,8 @@ pub struct Console {
     stop: Arc<AtomicBool>,
     ending: Option<Ending>,
     is_silent: bool,
+    /// Each boot that ends in a reset uses up the frames that it began. Without any, a reset is the end.
+    frames_left: u64,
     memory: Option<Memory>,
     serial: Option<Serial>,
     /// Lines that are due before the next one in `lines`.
@@ -60,6 +66,7 @@ impl Console {
         timeout: Option<Duration>,
         memory: Option<Memory>,
         mut serial: Option<Serial>,
+        frames_left: u64,
     ) -> io::Result<Self> {
         command.stdout(Stdio::piped()).stderr(File::create(tether.folder().join(COMPLAINTS))?);
         let mut qemu = tether.spawn(&mut command)?;
@@ -77,6 +84,7 @@ impl Console {
             stop: Arc::default(),
             ending: None,
             is_silent: true,
+            frames_left,
             memory,
             serial,
             queued: VecDeque::new(),
@@ -162,6 +170,11 @@ impl Iterator for Console {
         let line = self.receive();
         self.is_silent &= line.is_err();
         self.ending = match &line {
+            Ok(line) if line.starts_with(MODULE_RESET) => {
+                let frames = line.rsplit(' ').next().and_then(|number| number.parse().ok());
+                self.frames_left = self.frames_left.saturating_sub(frames.unwrap_or(1));
+                ending_after(line).filter(|_| self.frames_left == 0)
+            }
             Ok(line) => ending_after(line),
             Err(ending) => Some(ending.clone()),
         };
@@ -185,6 +198,9 @@ impl Drop for Console {
 }
 
 fn ending_after(line: &str) -> Option<Ending> {
+    if line.starts_with(MODULE_HALTED) || line.starts_with(MODULE_RESET) {
+        return Some(Ending::ModuleEnded);
+    }
     let endings = [(HALTED, Ending::Halted), (PANICKED, Ending::Panicked)];
     endings.into_iter().find_map(|(start, ending)| line.starts_with(start).then_some(ending))
 }

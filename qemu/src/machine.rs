@@ -28,6 +28,8 @@ pub struct Machine {
     pub deterministic: bool,
     /// Wait for a debugger on this port of the loopback address, before the first instruction.
     pub gdb_port: Option<u16>,
+    /// When the kernel resets the board, it boots again. Otherwise that ends the run.
+    pub reboots: bool,
     /// In the host's time.
     pub timeout: Option<Duration>,
     /// Lets [`Console::memory`] read the board's memory.
@@ -45,6 +47,7 @@ impl Machine {
             frames: None,
             deterministic: false,
             gdb_port: None,
+            reboots: false,
             timeout: None,
             shares_memory: false,
             has_guests: false,
@@ -114,7 +117,8 @@ impl Machine {
             command.args(&self.extra_arguments).stdin(input);
             let share = || Memory::share(emulation, tether.folder(), &mut command);
             let memory = self.shares_memory.then(share).transpose()?;
-            Console::of(command, tether, self.timeout, memory, serial)
+            let frames_left = if self.reboots { self.frames.unwrap_or(u64::MAX) } else { 0 };
+            Console::of(command, tether, self.timeout, memory, serial, frames_left)
         };
         launch()
             .map_err(|error| Error::Machine(format!("cannot start {}: {error}", qemu.display())))
@@ -129,7 +133,8 @@ impl Machine {
         if self.has_guests {
             words += emulation.for_guests;
         }
-        words += " -no-user-config -no-reboot -display none -monitor none";
+        words += " -no-user-config -display none -monitor none";
+        words += if self.reboots { "" } else { " -no-reboot" };
         // `virt` has its second UART only if something is connected to it.
         words += match has_serial {
             true => {

@@ -4,16 +4,16 @@ use std::collections::HashMap;
 
 use super::reader::{Field, Reader};
 use crate::names::suggestion;
-use crate::{ErrorCode, IGNORABLE_ERRORS, Recovery};
+use crate::{Action, ErrorCode, IGNORABLE_ERRORS};
 
 /// Also returns the ignored codes, whose recovery is the default one.
 pub(super) fn read_on_fault<'a>(
     reader: &mut Reader<'a>,
     field: Option<Field<'a>>,
-) -> ([Recovery; ErrorCode::ALL.len()], Vec<ErrorCode>) {
+) -> ([Action; ErrorCode::ALL.len()], Vec<ErrorCode>) {
     let Some(field) = field.filter(|field| field.value.get_ref().is_table()) else {
         let for_all = field.and_then(|field| read_action(reader, field));
-        return (ErrorCode::ALL.map(|_| for_all.unwrap_or(Recovery::Stop)), Vec::new());
+        return (ErrorCode::ALL.map(|_| for_all.unwrap_or(Action::Stop)), Vec::new());
     };
     let codes = ErrorCode::ALL.into_iter().map(ErrorCode::name).chain(["default"]);
     let mut chosen = HashMap::new();
@@ -29,14 +29,14 @@ pub(super) fn read_on_fault<'a>(
         }
     }
     let recovery = |key: &str| chosen.get(key).copied().flatten();
-    let default = recovery("default").unwrap_or(Recovery::Stop);
+    let default = recovery("default").unwrap_or(Action::Stop);
     let ignored = IGNORABLE_ERRORS.into_iter().filter(|it| chosen.get(it.name()) == Some(&None));
     (ErrorCode::ALL.map(|code| recovery(code.name()).unwrap_or(default)), ignored.collect())
 }
 
 /// `None` for `"ignore"`.
-fn read_action<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Option<Recovery> {
-    let recoveries = Recovery::ALL.map(|recovery| (recovery.name(), Some(recovery)));
+fn read_action<'a>(reader: &mut Reader<'a>, field: Field<'a>) -> Option<Action> {
+    let recoveries = Action::ALL.map(|recovery| (recovery.name(), Some(recovery)));
     let action = reader.word(field, &[&recoveries[..], &[("ignore", None)]].concat())?;
     let is_ignorable = IGNORABLE_ERRORS.iter().any(|it| it.name().eq_ignore_ascii_case(field.key));
     if action.is_none() && !is_ignorable {

@@ -14,6 +14,7 @@ mod program;
 mod reader;
 mod region;
 mod schedule;
+mod supervision;
 mod syntax;
 
 use std::collections::HashSet;
@@ -239,7 +240,14 @@ fn read_system<'a>(
         board: board.or(named_board),
         switch_margin_ns: reader.setting(&table, "switch_margin"),
         flush_on_switch: flush.map(|field| reader.place(field.span())),
-        policy: policy::read(reader, table.get("policy"), &directory, &channels, &regions),
+        policy: policy::read(
+            reader,
+            table.get("policy"),
+            &directory,
+            &channels,
+            &regions,
+            &partitions,
+        ),
         devices: device::read_all(reader, table.get("device"), &partitions),
         partitions,
         schedules,

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::health::read_on_fault;
 use super::program::{read_options, read_program};
 use super::reader::{Field, Reader, Table};
+use super::supervision::{read_max_restarts, read_supervises};
 use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::{
     LEAST_SDK_MEMORY, MAX_MAJOR_FRAME_NS, MAX_MEMORY, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_VCPUS,
@@ -133,6 +134,22 @@ const PARTITION_KEYS: &[Key] = &[
         meaning: "What the [health monitor](#fault-handling) does when the partition faults.",
     },
     Key {
+        name: "max_restarts",
+        value: Value::Integer(0..=1_000_000_000),
+        absent: Absent::Derived("no limit"),
+        example: "3",
+        meaning: "How often the health monitor may restart it. After that, a fault \
+            [stops it](supervision.md#ending-a-crash-loop).",
+    },
+    Key {
+        name: "supervises",
+        value: Value::List(&Value::Text, ANY_NUMBER),
+        absent: Absent::Nothing,
+        example: r#"["NAME"]"#,
+        meaning: "The partitions that it may [watch, stop and restart](supervision.md). The \
+            policy must allow a flow each way.",
+    },
+    Key {
         name: "may_set_schedule",
         value: Value::Flag,
         absent: Absent::Nothing,
@@ -211,6 +228,7 @@ pub(super) fn read_all<'a>(
     let mut partitions = Vec::new();
     let mut directory = Directory::default();
     let mut taken = Taken::default();
+    let mut supervises = Vec::new();
     for item in reader.counted_list(field, MAX_PARTITIONS) {
         let Some(table) = reader.table(item, &PARTITION) else { continue };
         let name = table.get("name").and_then(|field| read_name(reader, field, &mut taken));
@@ -224,6 +242,7 @@ pub(super) fn read_all<'a>(
         let program = table.get("program");
         let console_buffer = reader.setting(&table, "console_buffer").unwrap_or(0);
         let (on_fault, ignored) = read_on_fault(reader, table.get("on_fault"));
+        supervises.push(table.get("supervises"));
         partitions.push(Partition {
             place: reader.place(item.span()),
             name: name.into(),
@@ -237,6 +256,8 @@ pub(super) fn read_all<'a>(
             console_buffer: console_buffer.next_power_of_two(),
             on_fault,
             ignored,
+            max_restarts: read_max_restarts(reader, &table, &on_fault),
+            supervises: Vec::new(),
             may_set_schedule: reader.flag(table.get("may_set_schedule")),
             cycle_counter: reader.flag(table.get("cycle_counter")),
             cache_colours: super::colours::read(reader, table.get("cache_colours")),
@@ -249,6 +270,7 @@ pub(super) fn read_all<'a>(
             super::guest::read(reader, field, partition);
         }
     }
+    read_supervises(reader, supervises, &directory, &mut partitions);
     (partitions, directory)
 }
 

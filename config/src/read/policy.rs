@@ -7,7 +7,7 @@ use super::partition::Directory;
 use super::reader::{Field, Reader};
 use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::MAX_PARTITIONS;
-use crate::{Channel, Flow, Isolation, Policy, SharedRegion};
+use crate::{Channel, Flow, Isolation, Partition, Policy, SharedRegion, supervision};
 
 pub(super) const POLICY: Keys = Keys::new("policy", POLICY_KEYS);
 const POLICY_KEYS: &[Key] = &[
@@ -60,6 +60,7 @@ pub(super) fn read<'a>(
     directory: &Directory<'a>,
     channels: &[Channel],
     regions: &[SharedRegion],
+    partitions: &[Partition],
 ) -> Policy {
     let table = field.and_then(|field| reader.table(field, &POLICY));
     let get = |key| table.as_ref().and_then(|table| table.get(key));
@@ -67,6 +68,7 @@ pub(super) fn read<'a>(
         Some(field) => read_allow(reader, field, directory),
         None => {
             let shared = regions.iter().flat_map(SharedRegion::flows);
+            let shared = shared.chain(supervision::flows(partitions));
             channels.iter().flat_map(flows_of).chain(shared).collect()
         }
     };

@@ -5,13 +5,14 @@ use std::ops::Range;
 
 use super::partition::Directory;
 use super::reader::{Field, Reader, Table};
+use super::supervision::read_change_actions;
 use crate::keys::{ANY_NUMBER, Absent, Key, Keys, Value};
 use crate::limits::{
     MAX_CORES, MAX_MAJOR_FRAME_NS, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_SCHEDULES, MAX_VCPUS,
     MAX_WINDOWS,
 };
 use crate::units::Time;
-use crate::{Diagnostic, Partition, Period, Schedule, System, Window};
+use crate::{Diagnostic, Partition, Period, Recovery, Schedule, System, Window};
 
 pub(super) const SCHEDULE: Keys = Keys::new("schedule", SCHEDULE_KEYS);
 const SCHEDULE_KEYS: &[Key] = &[
@@ -43,6 +44,14 @@ const SCHEDULE_KEYS: &[Key] = &[
         example: r#"{ NAME = "10ms" }"#,
         meaning: "The period of any partition in this schedule, by its name, in place of its own \
             `period`. It must divide the major frame.",
+    },
+    Key {
+        name: "change_actions",
+        value: Value::Map(&Value::Word(|| Recovery::ALL.map(Recovery::name).into())),
+        absent: Absent::Nothing,
+        example: r#"{ NAME = "cold_start" }"#,
+        meaning: "The partitions that it [restarts or stops](supervision.md#change-actions) when \
+            it takes over from another schedule, by their names.",
     },
 ];
 
@@ -121,6 +130,12 @@ pub(super) fn read_all<'a>(
             place: reader.place(item.span()),
             name: name.unwrap_or_default().into(),
             major_frame_ns: frame.unwrap_or_default(),
+            change_actions: read_change_actions(
+                reader,
+                table.get("change_actions"),
+                directory,
+                &windows,
+            ),
             windows,
             periods,
         });

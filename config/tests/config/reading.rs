@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use bulkhead_config::{ChannelMode, ErrorCode, Period, Recovery, System, WhenFull};
+use bulkhead_config::{Action, ChannelMode, ErrorCode, Period, System, WhenFull};
 
 use crate::{EVERY_KEY, one_partition};
 
@@ -20,17 +20,17 @@ fn partitions_have_what_they_state_and_defaults_for_the_rest() {
     let [sensor, control, display] = &system.partitions[..] else { panic!() };
     assert_eq!((sensor.identifier, sensor.memory, sensor.stack), (7, 0x21000, Some(16384)));
     assert_eq!((sensor.console_buffer, sensor.cycle_counter), (8192, true));
-    assert_eq!(sensor.on_fault, [Recovery::ColdStart; 8]);
+    assert_eq!(sensor.on_fault, [Action::ColdStart; 8]);
     assert_eq!(sensor.devices[0].name, "gpio");
     assert_eq!(control.program[1], Path::new("some folder/lib/pid.c"));
     assert_eq!((control.identifier, control.memory, control.stack), (2, 1 << 20, None));
     assert_eq!((control.vcpus, control.may_set_schedule), (2, true));
-    assert_eq!(control.on_fault[ErrorCode::StackOverflow as usize], Recovery::Stop);
-    assert_eq!(control.on_fault[ErrorCode::PowerFail as usize], Recovery::WarmStart);
+    assert_eq!(control.on_fault[ErrorCode::StackOverflow as usize], Action::Stop);
+    assert_eq!(control.on_fault[ErrorCode::PowerFail as usize], Action::WarmStart);
     let summary = "warm_start, but stop for STACK_OVERFLOW, ignore for DEADLINE_MISSED";
     assert_eq!(control.fault_summary(), summary);
     assert_eq!((display.memory, display.console_buffer, display.vcpus), (3 << 19, 65536, 1));
-    assert_eq!(display.on_fault, [Recovery::Stop; 8]);
+    assert_eq!(display.on_fault, [Action::Stop; 8]);
     assert!(display.program.is_empty());
 }
 

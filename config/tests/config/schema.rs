@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bulkhead_boards::BOARDS;
 use bulkhead_config::keys::{self, Keys, SYSTEM};
-use bulkhead_config::{ErrorCode, Recovery, System, limits};
+use bulkhead_config::{Action, ErrorCode, System, limits};
 use regex_lite::Regex;
 use serde_json::{Value, json};
 
@@ -113,7 +113,7 @@ fn it_has_the_readers_words_and_limits() {
         ("/properties/schedule/maxItems", json!(limits::MAX_SCHEDULES)),
         ("/properties/channel/maxItems", json!(limits::MAX_CHANNELS)),
         ("/properties/board/anyOf/0/enum", json!(BOARDS.map(|board| board.name))),
-        ("/definitions/recovery/anyOf/0/enum", json!(Recovery::ALL.map(Recovery::name))),
+        ("/definitions/recovery/anyOf/0/enum", json!(Action::ALL.map(Action::name))),
         ("/definitions/window/properties/vcpu/maximum", json!(limits::MAX_VCPUS - 1)),
         ("/definitions/channel/properties/max_messages/maximum", json!(limits::MAX_MESSAGES)),
     ] {

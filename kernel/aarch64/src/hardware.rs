@@ -80,6 +80,10 @@ impl Hardware for Aarch64 {
         gic::interrupt_cores(1 << core);
     }
 
+    fn stop_other_cores(self) {
+        stop::stop_other_cores();
+    }
+
     #[inline(always)]
     fn take_bus_error(self) -> bool {
         exceptions::take_bus_error()

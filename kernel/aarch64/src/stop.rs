@@ -1,4 +1,4 @@
-//! Bringing every core to a halt when the kernel itself has failed.
+//! Bringing every core to a halt when the kernel itself has failed, or a fault ends the module.
 
 use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::SeqCst;
@@ -14,7 +14,7 @@ use crate::{Aarch64, gic, this_core};
 
 pub static KERNEL: Once<Kernel> = Once::new();
 
-/// One more than the number of the core that failed, or 0.
+/// One more than the number of the core that is stopping the others, or 0.
 static FAILED_CORE: AtomicUsize = AtomicUsize::new(0);
 
 /// Halts every core, with a last line that `explain` completes.
@@ -35,10 +35,7 @@ fn stop_with(line: &mut Line) -> ! {
     let hardware = unsafe { Aarch64::new() };
     // Without the MMU the exclusives below would never succeed, and no partition has run.
     if CurrentEL.read(CurrentEL::EL) == 1 && SCTLR_EL1.is_set(SCTLR_EL1::M) {
-        let first_failure =
-            FAILED_CORE.compare_exchange(0, this_core() + 1, SeqCst, SeqCst).is_ok();
-        park_if_stopping();
-        gic::interrupt_cores(!(1 << this_core()));
+        let first_failure = stop_other_cores();
         // A second failure came from the console itself.
         if first_failure && let Some(kernel) = KERNEL.get() {
             kernel.console.close_with(hardware, line);
@@ -47,6 +44,15 @@ fn stop_with(line: &mut Line) -> ! {
     }
     line.end().send_all(hardware);
     park()
+}
+
+/// Parks this core instead if another has got here first. False if this one has been here before.
+#[inline(never)]
+pub(crate) fn stop_other_cores() -> bool {
+    let is_first = FAILED_CORE.compare_exchange(0, this_core() + 1, SeqCst, SeqCst).is_ok();
+    park_if_stopping();
+    gic::interrupt_cores(!(1 << this_core()));
+    is_first
 }
 
 pub(crate) fn park_if_stopping() {

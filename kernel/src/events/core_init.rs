@@ -4,6 +4,7 @@ use core::sync::atomic::AtomicU64;
 
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::codes::Recovery;
+use bulkhead_abi::service::Status;
 
 use super::health::scrub_page;
 use crate::Core;
@@ -26,6 +27,9 @@ pub struct Kernel {
     pub(crate) plans: Plans,
     /// Atomic: it counts up to the number of cores.
     pub(crate) halted_cores: AtomicU64,
+    /// Atomic: 0, until a partition's fault ends the module. Then it has that partition's index,
+    /// the `Action` from bit 8, and the major frame's number from bit 16.
+    pub(crate) ended_by: AtomicU64,
 }
 
 impl Kernel {
@@ -40,6 +44,8 @@ impl Kernel {
                 scrub_page(hardware, partition, &mut life);
             }
             (life.phase, life.recovery) = (Phase::Started, Recovery::ColdStart);
+            let status = Status { mode: Recovery::ColdStart as u8, ..Status::default() };
+            partition.state().orders.publish(status);
             for vcpu in partition.vcpus() {
                 vcpu.mailbox.post(Notice::Restarted);
             }
@@ -54,8 +60,8 @@ impl Kernel {
         frame_limit: u64,
     ) -> Self {
         let console = Console::new(tables, clock.ticks_in(longest_turn_ns));
-        let (plans, halted_cores) = (Plans::default(), AtomicU64::new(0));
-        Self { clock, tables, console, frame_limit, plans, halted_cores }
+        let (plans, halted_cores, ended_by) = Default::default();
+        Self { clock, tables, console, frame_limit, plans, halted_cores, ended_by }
     }
 
     pub fn core_init<H: Hardware>(&self, hardware: H, number: usize) -> Core<'_, H> {

@@ -4,13 +4,14 @@
 //! at a time, in their own windows.
 
 use bulkhead_abi::address_space::PAGE_SIZE;
-use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
-use bulkhead_abi::service::{Reply, cause};
+use bulkhead_abi::codes::{Action, ErrorCode, Recovery, ReturnCode, StartCondition};
+use bulkhead_abi::service::{Reply, Status, cause};
 use bulkhead_abi::system_calls::{RaiseError, SetPartitionMode};
 use spin::mutex::SpinMutexGuard;
 
 use super::Outcome;
 use crate::OpenWindow;
+use crate::clock::Ticks;
 use crate::console::{Backlog, Report};
 use crate::hardware::Hardware;
 use crate::mailbox::Notice;
@@ -39,7 +40,9 @@ impl<H: Hardware> OpenWindow<'_, H> {
 
     pub(super) fn set_partition_mode(&mut self, call: SetPartitionMode) -> Outcome {
         let recovery = Recovery::from_number(call.mode).ok_or(ReturnCode::InvalidParam)?;
-        self.order_restart(&mut *self.lock_life()?, recovery, StartCondition::PartitionRestart);
+        let mut life = self.lock_life()?;
+        let status = self.partition.state().orders.status();
+        self.order_restart(&mut life, recovery, StartCondition::PartitionRestart, status);
         Ok(Reply::DONE)
     }
 
@@ -47,11 +50,25 @@ impl<H: Hardware> OpenWindow<'_, H> {
     pub(crate) fn health_monitor(&mut self, code: ErrorCode, address: u64, pc: u64) -> Outcome {
         let mut life = self.lock_life()?;
         let action = self.partition.on_fault[code as usize];
-        let recovery = Recovery::from_number(action.into()).unwrap_or(Recovery::Stop);
-        let report = Report { error: code, recovery, address, pc };
+        let mut action = Action::from_number(action.into()).unwrap_or(Action::Stop);
+        if action.recovery() != Recovery::Stop && self.partition.restart_limit != 0 {
+            if life.recoveries < self.partition.restart_limit - 1 {
+                life.recoveries += 1;
+            } else {
+                action = Action::Stop;
+            }
+        }
+        let report = Report { error: code, action, address, pc };
         Backlog::of(self.partition).append_report(&mut life, self.hardware.now(), &report);
         self.owe_console(Report::LONGEST_TEXT);
-        self.order_restart(&mut life, recovery, StartCondition::HmPartitionRestart);
+        let mut status = self.partition.state().orders.status();
+        (status.last_fault, status.faults) = (code as u8, status.faults.saturating_add(1));
+        let condition = StartCondition::HmPartitionRestart;
+        self.order_restart(&mut life, action.recovery(), condition, status);
+        if action.ends_module() {
+            self.preempt_at = Ticks(0);
+            self.core.end_module(self.partition, action);
+        }
         Ok(Reply::DONE)
     }
 
@@ -61,13 +78,23 @@ impl<H: Hardware> OpenWindow<'_, H> {
         life.filter(|_| !self.vcpu.mailbox.has(Notice::Restarted)).ok_or(ReturnCode::Again)
     }
 
+    /// Publishes `status` too, with the new mode and count of restarts.
     #[inline(never)]
-    fn order_restart(&self, life: &mut Life, recovery: Recovery, condition: StartCondition) {
+    pub(super) fn order_restart(
+        &self,
+        life: &mut Life,
+        recovery: Recovery,
+        condition: StartCondition,
+        status: Status,
+    ) {
         life.phase = if recovery == Recovery::Stop { Phase::Stopped } else { Phase::Restarting };
         (life.recovery, life.condition) = (recovery, condition);
         if recovery == Recovery::ColdStart {
             life.dirty_bytes = self.partition.writable.length;
+            life.has_run = false;
         }
+        let restarts = status.restarts.saturating_add((recovery != Recovery::Stop).into());
+        self.partition.state().orders.publish(Status { mode: recovery as u8, restarts, ..status });
         for vcpu in self.partition.vcpus() {
             self.notify(vcpu, Notice::Restarted);
         }
@@ -110,6 +137,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
                 (registers.x[0], registers.x[1]) = (self.window.vcpu, life.recovery as u64);
                 registers.x[2] = life.condition as u64;
                 self.context.activity = Activity::Running;
+                life.has_run = true;
             }
             Phase::Started => {
                 drop(life);

@@ -17,6 +17,7 @@ mod print;
 mod queuing;
 mod sampling;
 pub(crate) mod schedule;
+mod supervision;
 mod time;
 mod upcall;
 pub(crate) mod window;

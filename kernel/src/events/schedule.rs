@@ -15,8 +15,10 @@
 //! Every table has an entry at 0, which may be idle time, so every core wakes as a major frame begins
 //! and sees a change of schedule.
 
-use core::sync::atomic::Ordering::AcqRel;
+use core::cell::Cell;
+use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
+use bulkhead_abi::codes::Action;
 use bulkhead_abi::limits::CUTOFF_NS;
 
 use crate::Kernel;
@@ -25,12 +27,19 @@ use crate::console::Line;
 use crate::hardware::Hardware;
 use crate::mailbox::Notice;
 use crate::plans::Plan;
-use crate::tables::Window;
+use crate::tables::{Partition, Window};
 
 /// Closer than this to a window's start, the core might not fall asleep before the timer fires.
 const TICKS_TO_FALL_ASLEEP: u64 = 2;
 /// In the console's turns: longer than a switch margin, and shorter than a full FIFO takes to send.
 const CONSOLE_RETRY_TURNS: u64 = 64;
+
+/// What is to become of the board once no partition runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Halt,
+    Reset,
+}
 
 /// One core's place in the schedule. No other core sees it.
 pub struct Core<'a, H> {
@@ -52,7 +61,7 @@ pub struct Core<'a, H> {
     next: usize,
     /// The major frames that may still run, counted from the plan's start, and when they end.
     frames_left: u64,
-    halt_at_ns: u64,
+    halt_at_ns: Cell<u64>,
 }
 
 impl<'a, H: Hardware> Core<'a, H> {
@@ -73,15 +82,16 @@ impl<'a, H: Hardware> Core<'a, H> {
             windows: &[],
             next: 0,
             frames_left: kernel.frame_limit,
-            halt_at_ns: 0,
+            halt_at_ns: Cell::new(0),
         };
         trace!(core.mark(CoreInit));
         core.adopt(Plan::default());
         core
     }
 
-    /// Runs this core's event system up to the frame limit. True for the last core to get there.
-    pub fn run(mut self) -> bool {
+    /// Runs this core's event system up to the frame limit, or until a fault ends the module. Only
+    /// the last core to stop is given the ending.
+    pub fn run(mut self) -> Option<Ending> {
         let mut ended = None;
         while let Some(window) = self.schedule(ended) {
             let preempt_at = self.tick_in_frame(window.preempt_ns);
@@ -127,7 +137,7 @@ impl<'a, H: Hardware> Core<'a, H> {
         }
         let window = self.windows.get(self.next)?;
         self.next += 1;
-        (self.frame_start_ns < self.halt_at_ns).then_some(window)
+        (self.frame_start_ns < self.halt_at_ns.get()).then_some(window)
     }
 
     #[cold]
@@ -138,7 +148,7 @@ impl<'a, H: Hardware> Core<'a, H> {
         let frames_run = time_run_ns.checked_div(self.major_frame_ns).unwrap_or(0);
         self.frames_left = self.frames_left.saturating_sub(frames_run);
         let time_left_ns = self.frames_left.saturating_mul(schedule.major_frame_ns);
-        self.halt_at_ns = plan.start_ns().saturating_add(time_left_ns);
+        self.halt_at_ns.set(plan.start_ns().saturating_add(time_left_ns));
         if plan.schedule() != self.plan.schedule() {
             self.switched_at_ns = plan.start_ns();
         }
@@ -146,6 +156,11 @@ impl<'a, H: Hardware> Core<'a, H> {
         self.frame_start_ns = plan.start_ns();
         self.major_frame_ns = schedule.major_frame_ns;
         (self.windows, self.next) = (schedule.windows(self.number), 0);
+    }
+
+    /// Whether this is the first major frame since the schedule changed, or since boot.
+    pub(super) fn is_in_first_frame(&self) -> bool {
+        self.frame_start_ns == self.switched_at_ns
     }
 
     pub(crate) fn tick_in_frame(&self, offset_ns: u64) -> Ticks {
@@ -207,19 +222,37 @@ impl<'a, H: Hardware> Core<'a, H> {
         }
     }
 
+    /// The other cores stop at once, and this one finds no next window.
     #[cold]
-    fn halt(&self) -> bool {
+    #[inline(never)]
+    pub(super) fn end_module(&self, partition: &Partition, action: Action) {
+        self.hardware.stop_other_cores();
+        let in_plan = (self.frame_start_ns - self.plan.start_ns()).checked_div(self.major_frame_ns);
+        let frame = self.kernel.frame_limit - self.frames_left + in_plan.unwrap_or(0) + 1;
+        let ended_by = frame << 16 | (action as u64) << 8 | u64::from(partition.index);
+        self.kernel.ended_by.store(ended_by, Relaxed);
+        self.halt_at_ns.set(0);
+    }
+
+    #[cold]
+    fn halt(&self) -> Option<Ending> {
         trace!(self.mark(Halt));
-        self.sleep_until(self.clock.tick_at(self.halt_at_ns));
-        let is_last = self.kernel.halted_cores.fetch_add(1, AcqRel) + 1 == self.kernel.tables.cores;
-        if is_last {
-            let mut line = Line::EMPTY;
-            line.by_kernel()
-                .text(b"halted after ")
-                .decimal(self.kernel.frame_limit)
-                .text(b" frames");
-            self.kernel.console.close_with(self.hardware, &mut line);
+        let ended_by = self.kernel.ended_by.load(Relaxed);
+        let resets = (ended_by >> 8) as u8 == Action::ResetModule as u8;
+        let mut line = Line::EMPTY;
+        if ended_by != 0 && self.halt_at_ns.get() == 0 {
+            let partition = self.kernel.tables.partitions().get(usize::from(ended_by as u8))?;
+            line.by_kernel().text(if resets { b"module reset by " } else { b"module halted by " });
+            line.text(&partition.name).text(b" in frame ").decimal(ended_by >> 16);
+        } else {
+            self.sleep_until(self.clock.tick_at(self.halt_at_ns.get()));
+            if self.kernel.halted_cores.fetch_add(1, AcqRel) + 1 != self.kernel.tables.cores {
+                return None;
+            }
+            line.by_kernel().text(b"halted after ").decimal(self.kernel.frame_limit);
+            line.text(b" frames");
         }
-        is_last
+        self.kernel.console.close_with(self.hardware, &mut line);
+        Some(if resets { Ending::Reset } else { Ending::Halt })
     }
 }

@@ -104,6 +104,11 @@ impl<H: Hardware> OpenWindow<'_, H> {
                 return false;
             }
             self.core.kernel.console.drain_until(self.hardware, self.context.timer);
+            // So an order waits for it too, or the console would decide when that is obeyed.
+            if self.partition.supervisors != 0 {
+                self.core.sleep_until(self.context.timer);
+                return true;
+            }
         }
         self.hardware.sleep();
         self.interrupt();

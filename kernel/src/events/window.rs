@@ -37,6 +37,9 @@ impl<H: Hardware> Core<'_, H> {
         trace!(self.mark_window(window));
         let hardware = self.hardware;
         let (partition, vcpu) = window.owner()?;
+        if self.is_in_first_frame() && partition.change_actions[self.plan.schedule()] != 0 {
+            vcpu.mailbox.post(Notice::Ordered);
+        }
         let context = loop {
             match vcpu.context.try_lock() {
                 Some(context) => break context,
@@ -82,8 +85,8 @@ impl<H: Hardware> OpenWindow<'_, H> {
             if now >= self.preempt_at {
                 return false;
             }
-            if !self.vcpu.mailbox.is_empty() {
-                self.read_notices();
+            if !self.vcpu.mailbox.is_empty() && !self.attend_to_notices() {
+                continue;
             }
             if now >= self.context.timer {
                 self.timer_expiry();
@@ -111,8 +114,19 @@ impl<H: Hardware> OpenWindow<'_, H> {
         self.context.causes |= cause::TIMER;
     }
 
+    /// One step. False if the virtual CPU needs another before it may go on.
     #[cold]
     #[inline(never)]
+    fn attend_to_notices(&mut self) -> bool {
+        let mailbox = &self.vcpu.mailbox;
+        if mailbox.has(Notice::Ordered) && !mailbox.has(Notice::Restarted) {
+            self.take_order();
+            return false;
+        }
+        self.read_notices();
+        !mailbox.has(Notice::Ordered)
+    }
+
     fn read_notices(&mut self) {
         trace!(self.mark(ReadNotices));
         let mailbox = &self.vcpu.mailbox;
@@ -133,7 +147,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
         }
     }
 
-    /// Leaves a notice for one of this partition's virtual CPUs, and makes its core look.
+    /// Leaves a notice for a virtual CPU, and makes its core look.
     pub(super) fn notify(&self, vcpu: &VcpuState, notice: Notice) {
         // If that window is just ending, the interrupt lands in the switch margin.
         if let Some(core) = vcpu.mailbox.post(notice).filter(|&core| core != self.core.number) {

@@ -3,6 +3,8 @@
 use core::sync::atomic::Ordering::SeqCst;
 
 use bulkhead_abi::codes::{Recovery, StartCondition};
+use bulkhead_abi::limits::MAX_SUPERVISORS;
+use bulkhead_abi::service::Status;
 
 use crate::Kernel;
 use crate::mailbox::Notice;
@@ -22,6 +24,16 @@ pub struct Life {
     pub condition: StartCondition,
     pub dirty_bytes: u64,
     pub lines_printed: u32,
+    pub has_run: bool,
+    pub recoveries: u32,
+    pub switched_at_ns: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Supervision {
+    pub status: Status,
+    /// By slot.
+    pub orders: [Option<Recovery>; MAX_SUPERVISORS],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -51,7 +63,20 @@ pub fn life(partition: &Partition) -> Option<Life> {
         condition: life.condition,
         dirty_bytes: life.dirty_bytes,
         lines_printed: life.lines_printed,
+        has_run: life.has_run,
+        recoveries: life.recoveries,
+        switched_at_ns: life.switched_at_ns,
     })
+}
+
+pub fn supervision(partition: &Partition) -> Supervision {
+    let orders = &partition.state().orders;
+    Supervision { status: orders.status(), orders: core::array::from_fn(|it| orders.waiting(it)) }
+}
+
+/// Whether a fault has halted or reset the module.
+pub fn is_ended(kernel: &Kernel) -> bool {
+    kernel.ended_by.load(SeqCst) != 0
 }
 
 /// For each virtual CPU.

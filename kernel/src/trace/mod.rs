@@ -78,6 +78,9 @@ kinds! {
     Halt,
     /// Finds the window too near its end for long work; the call goes on, to give `AGAIN`.
     PutOff,
+    /// Looks for an order. `detail`: the slot of the supervisor that gave it, or one past the last
+    /// slot for the schedule's change action. A `Life` record follows unless the lock was busy.
+    TakeOrder,
 }
 
 impl Kind {

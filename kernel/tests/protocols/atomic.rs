@@ -73,6 +73,33 @@ macro_rules! atomic {
 atomic!(AtomicU32, u32, fetch_or, fetch_and);
 atomic!(AtomicU64, u64, fetch_max);
 
+#[derive(Default)]
+pub struct AtomicU8(loom::sync::atomic::AtomicU8);
+
+impl AtomicU8 {
+    #[track_caller]
+    pub fn load(&self, ordering: Ordering) -> u8 {
+        self.0.load(for_access(ordering, true, false))
+    }
+
+    /// Loom lets a plain store come between the halves of another core's exchange. No processor does.
+    #[track_caller]
+    pub fn store(&self, value: u8, ordering: Ordering) {
+        self.0.swap(value, for_access(ordering, false, true));
+    }
+
+    #[track_caller]
+    pub fn compare_exchange(
+        &self,
+        old: u8,
+        new: u8,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<u8, u8> {
+        self.0.compare_exchange(old, new, for_access(success, true, true), failure)
+    }
+}
+
 #[track_caller]
 pub fn fence(ordering: Ordering) {
     match granted(ordering) {

@@ -14,6 +14,8 @@ mod line;
 #[allow(dead_code, reason = "every notice is posted in the same way")]
 mod mailbox;
 mod notices;
+#[path = "../../src/orders.rs"]
+mod orders;
 #[path = "../../src/plans.rs"]
 mod plans;
 #[path = "../../src/console/report.rs"]
@@ -23,6 +25,7 @@ mod report;
 mod ring;
 mod schedule_switch;
 mod search;
+mod supervision;
 
 // The names under which the console's source expects the rest of the kernel.
 use bulkhead_kernel::clock;

@@ -55,6 +55,26 @@ typedef struct {
 /* INVALID_CONFIG unless the partition is a reader or a writer of a region of that name. */
 RETURN_CODE_TYPE bulkhead_find_region(const char *name, bulkhead_region *region);
 
+/* What a supervisor can see of a partition. */
+typedef struct {
+    OPERATING_MODE_TYPE mode;
+    /* Since boot, whatever caused them. */
+    unsigned restarts;
+    /* How many errors have reached the health monitor since boot, up to 65,535. */
+    unsigned faults;
+    /* The latest of those, unless `faults` is 0. A restart does not clear it. */
+    ERROR_CODE_TYPE last_fault;
+    /* The partition has yet to obey the caller's last order, and `mode` is the one that was ordered. */
+    int order_is_waiting;
+} bulkhead_partition_state;
+
+/* INVALID_CONFIG unless `supervises = [...]` gives the caller a partition of that name. */
+RETURN_CODE_TYPE bulkhead_get_state_of(const char *partition, bulkhead_partition_state *state);
+
+/* Orders a partition to enter IDLE, COLD_START or WARM_START, which it does in its own window.
+ * INVALID_CONFIG as above, and INVALID_PARAM for any other mode. */
+RETURN_CODE_TYPE bulkhead_set_mode_of(const char *partition, OPERATING_MODE_TYPE mode);
+
 /* Sleeps until GET_TIME gives at least `time`. Unlike TIMED_WAIT, it also works in main.
  * INVALID_MODE for the error handler or a mutex's owner. */
 RETURN_CODE_TYPE bulkhead_sleep_until(SYSTEM_TIME_TYPE time);

@@ -1,10 +1,11 @@
 //! `bulkhead.h`.
 
 use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
-use bulkhead_sdk::{device, info, region};
+use bulkhead_sdk::a653rs::bindings::OperatingMode;
+use bulkhead_sdk::{device, info, region, supervision};
 
 use crate::arguments::{Name, Out, return_code};
-use crate::structs::{Device, Region};
+use crate::structs::{Device, PartitionState, Region};
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn bulkhead_find_device(name: Name, result: Out<Device>) -> u32 {
@@ -31,6 +32,25 @@ unsafe extern "C" fn bulkhead_find_region(name: Name, result: Out<Region>) -> u3
         size: found.size(),
         writable: found.is_writable().into(),
     })))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn bulkhead_get_state_of(name: Name, result: Out<PartitionState>) -> u32 {
+    let state = supervision::get_state_of(info::text(&name.read()));
+    return_code(result.put(state.map(|state| PartitionState {
+        mode: state.mode as u32,
+        restarts: state.restarts,
+        faults: state.faults,
+        last_fault: state.last_fault.map_or(0, |code| code as u32),
+        order_is_waiting: state.order_is_waiting.into(),
+    })))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn bulkhead_set_mode_of(name: Name, mode: u32) -> u32 {
+    // A number that is no mode is refused as NORMAL is, and so only after the name.
+    let mode = mode.try_into().unwrap_or(OperatingMode::Normal);
+    return_code(supervision::set_mode_of(info::text(&name.read()), mode))
 }
 
 #[unsafe(no_mangle)]

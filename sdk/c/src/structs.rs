@@ -123,6 +123,14 @@ structs! {
         writable: i32,
     }
 
+    PartitionState = "bulkhead_partition_state" {
+        mode: u32,
+        restarts: u32,
+        faults: u32,
+        last_fault: u32,
+        order_is_waiting: i32,
+    }
+
     Device = "bulkhead_device" {
         registers: *mut u8,
         size: usize,

@@ -37,6 +37,12 @@ pub fn regions() -> &'static [RegionInfo] {
     unsafe { items(partition().regions) }
 }
 
+/// The names of the partitions that this one supervises.
+pub fn supervised() -> &'static [Name] {
+    // SAFETY: the ABI gives the list this type.
+    unsafe { items(partition().supervised) }
+}
+
 /// A name without its padding.
 pub fn text(name: &Name) -> &[u8] {
     name.split(|&byte| byte == 0).next().unwrap_or_default()

@@ -140,6 +140,9 @@ services! {
     set_module_schedule(schedule: usize) = repeat SetModuleSchedule(schedule);
     get_module_schedule_status() = call GetModuleScheduleStatus();
     get_window_end() = call GetWindowEnd();
+    get_state_of(partition: usize) = call GetStateOf(partition);
+    set_mode_of(partition: usize, mode: Recovery) = call SetModeOf(partition, mode);
+    enter_normal_mode() = repeat EnterNormalMode();
 }
 
 /// The number of the virtual CPU that runs the caller.

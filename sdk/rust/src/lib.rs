@@ -39,6 +39,7 @@ pub mod region;
 mod runtime;
 pub mod serial;
 mod start;
+pub mod supervision;
 mod vcpu;
 
 pub use apex::time::{sleep_until, wait_for_next_window};

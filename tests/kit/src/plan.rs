@@ -24,6 +24,7 @@ pub(crate) struct Partition {
 struct Schedule {
     name: String,
     frame_ns: u64,
+    keys: Keys,
     windows: String,
 }
 
@@ -68,7 +69,15 @@ impl Plan {
 
     /// Adds a schedule, which gets the windows that are added after it.
     pub fn schedule(mut self, name: &str, frame_ns: u64) -> Self {
-        self.schedules.push(Schedule { name: name.into(), frame_ns, windows: String::new() });
+        let (keys, windows) = Default::default();
+        self.schedules.push(Schedule { name: name.into(), frame_ns, keys, windows });
+        self
+    }
+
+    /// Sets more keys of the schedule that was added last.
+    pub fn schedule_keys(mut self, keys: &str) -> Self {
+        let schedule = self.last_schedule();
+        schedule.keys = std::mem::take(&mut schedule.keys).with(keys);
         self
     }
 
@@ -161,9 +170,9 @@ impl fmt::Display for Plan {
         for Partition { name, program, keys } in &self.partitions {
             write!(out, "\n[[partition]]\nname = {name:?}\nprogram = {program:?}\n{keys}")?;
         }
-        for Schedule { name, frame_ns, windows } in &self.schedules {
+        for Schedule { name, frame_ns, keys, windows } in &self.schedules {
             writeln!(out, "\n[[schedule]]\nname = {name:?}\nmajor_frame = '{frame_ns}ns'")?;
-            writeln!(out, "windows = [\n{windows}]")?;
+            writeln!(out, "{keys}windows = [\n{windows}]")?;
         }
         write!(out, "{}", self.tables)
     }

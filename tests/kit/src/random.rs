@@ -20,6 +20,8 @@ pub struct Shape {
     pub regions: usize,
     /// With more than one, `p0` may set the schedule.
     pub schedules: usize,
+    /// Partitions supervise others and have limits on their restarts, and schedules have change actions.
+    pub supervision: bool,
     /// The most virtual CPUs of one partition.
     pub vcpus: usize,
     /// Each goes to some partition.
@@ -40,6 +42,7 @@ impl Default for Shape {
             channels: 4,
             regions: 0,
             schedules: 1,
+            supervision: false,
             vcpus: 1,
             devices: Vec::new(),
             memory_kib: 1024,
@@ -82,12 +85,20 @@ impl Shape {
         }
         for index in 0..self.schedules {
             plan = self.add_schedule(plan, random, index);
+            if self.supervision {
+                let action = ["stop", "cold_start", "warm_start", "warm_start"][random.usize(..4)];
+                let partition = random.usize(..self.partitions);
+                plan = plan.schedule_keys(&format!("change_actions.p{partition} = '{action}'"));
+            }
         }
         for index in 0..self.channels {
             plan = self.add_channel(plan, random, index, &mut flows);
         }
         for index in 0..self.regions {
             plan = self.add_region(plan, random, index, &mut flows);
+        }
+        for index in (0..self.partitions).filter(|_| self.supervision) {
+            plan = self.add_supervision(plan, random, index, &mut flows);
         }
         let flows: Vec<_> = flows.iter().map(|(from, to)| format!("p{from} -> p{to}")).collect();
         plan.allow(&flows).to_string()
@@ -150,6 +161,23 @@ impl Shape {
             3 => random.u64(1..margin_ns) | 1,
             _ => margin_ns - 20 + random.u64(..40),
         }
+    }
+
+    fn add_supervision(
+        &self,
+        plan: Plan,
+        random: &mut Rng,
+        index: usize,
+        flows: &mut Flows,
+    ) -> Plan {
+        let mut others: Vec<_> = (0..self.partitions).filter(|&other| other != index).collect();
+        random.shuffle(&mut others);
+        others.truncate(random.usize(..3));
+        flows.extend(others.iter().flat_map(|&other| [(index, other), (other, index)]));
+        let names: Vec<_> = others.iter().map(|other| format!("p{other}")).collect();
+        let limit = [0, 1, 3, 100][random.usize(..4)];
+        let limit = if random.bool() { format!("max_restarts = {limit}") } else { String::new() };
+        plan.partition_keys(&format!("p{index}"), &format!("supervises = {names:?}; {limit}"))
     }
 
     fn add_region(&self, plan: Plan, random: &mut Rng, index: usize, flows: &mut Flows) -> Plan {

@@ -229,7 +229,7 @@ impl<'a> Session<'a> {
                     Status::Undecided.because(format!("QEMU failed to start\n{complaints}"))
                 );
             }
-            Ending::Halted | Ending::Stopped => return Ok(()),
+            Ending::Halted | Ending::ModuleEnded | Ending::Stopped => return Ok(()),
             // The debugger's `kill`.
             Ending::Exited { successfully: true, .. } if self.machine.gdb_port.is_some() => {
                 return Ok(());

@@ -34,7 +34,9 @@ pub fn write(parts: &Parts<'_>, addresses: &Addresses, start: u64) -> Arena {
     let partitions = arena.reserve::<tables::Partition>(system.partitions.len());
     let ports = push_ports(&mut arena, system, &parts.ports, state).into_iter().enumerate();
     let entries: Vec<_> = ports
-        .map(|(index, ports)| push_partition(&mut arena, parts, addresses, index, ports))
+        .map(|(index, ports)| {
+            push_partition(&mut arena, parts, addresses, index, ports, partitions)
+        })
         .collect();
     arena.fill(partitions, &entries);
     let schedules: Vec<_> = (system.schedules.iter())
@@ -61,6 +63,7 @@ fn push_partition(
     addresses: &Addresses,
     index: usize,
     ports: List,
+    partitions: List,
 ) -> tables::Partition {
     let (partition, space) = (&parts.system.partitions[index], &parts.spaces[index]);
     let (state, (address_space, pristine)) =
@@ -77,7 +80,20 @@ fn push_partition(
             )
         })
         .collect();
+    let supervisors = |of: usize| parts.system.supervisors_of(of);
+    let supervised = partition.supervises.iter().map(|it| tables::Supervised {
+        partition: address_of_partition(partitions, it.partition),
+        slot: supervisors(it.partition).take_while(|&other| other != index).count() as u64,
+    });
     tables::Partition {
+        supervised: arena.push(&supervised.collect::<Vec<_>>()),
+        supervisors: supervisors(index).count() as u32,
+        restart_limit: partition.max_restarts.map_or(0, |most| most + 1),
+        change_actions: std::array::from_fn(|schedule| {
+            let action =
+                parts.system.schedules.get(schedule).and_then(|it| it.change_action(index));
+            action.map_or(0, |action| action as u8 + 1)
+        }),
         zones: space.zones(),
         region_zones: arena.push(&space.region_zones()),
         zeroed_at_boot: arena.push(&zeroed),
@@ -95,9 +111,13 @@ fn push_partition(
         index: index as u32,
         counter_access: if partition.cycle_counter { CYCLE_COUNTER_ACCESS } else { 0 },
         may_set_schedule: partition.may_set_schedule.into(),
-        on_fault: partition.on_fault.map(|recovery| recovery as u8),
+        on_fault: partition.on_fault.map(|action| action as u8),
         name: info::name(&partition.name),
     }
+}
+
+fn address_of_partition(partitions: List, index: usize) -> u64 {
+    partitions.address + (index * size_of::<tables::Partition>()) as u64
 }
 
 fn bytes_in(extent: Range<u64>) -> List {
@@ -162,7 +182,7 @@ fn push_schedule(
     let entry = |window: &bulkhead_config::Window| tables::Window {
         start_ns: window.start_ns,
         preempt_ns: window.end_ns() - margin_ns,
-        partition: partitions.address + (window.partition * size_of::<tables::Partition>()) as u64,
+        partition: address_of_partition(partitions, window.partition),
         vcpu_state: state.partitions[window.partition].vcpus.address
             + window.vcpu as u64 * VCPU_STATE_SIZE,
         vcpu: window.vcpu as u64,

@@ -56,7 +56,10 @@ impl Facts<'_> {
         let (ports, schedules, devices) = (self.ports(), self.schedules(), self.devices());
         let (regions, peers) = (self.regions(), self.local_peers());
         let serial_ports = self.serial_ports();
+        let supervised = self.system.partitions[self.index].supervises.iter();
+        let supervised: Vec<_> = supervised.map(|it| name(&it.name)).collect();
         let lists = [
+            supervised.as_bytes(),
             ports.as_bytes(),
             schedules.as_bytes(),
             devices.as_bytes(),
@@ -84,6 +87,7 @@ impl Facts<'_> {
             ignored_errors: partition.ignored.iter().map(|&code| 1 << code as u8).sum(),
             regions: arena.push(&regions),
             local_peers: arena.push(&peers),
+            supervised: arena.push(&supervised),
             shortest_window_ns: self.shortest_window_ns(),
             scheduled_vcpus: std::array::from_fn(|schedule| {
                 self.windows(schedule).fold(0, |vcpus, window| vcpus | 1 << window.vcpu)

@@ -8,7 +8,7 @@ use crate::health::{self, Errors};
 use crate::log::{BYTES, Log, SECONDS, WHOLE, identifier};
 use crate::module::{Module, Period, Schedule, Window};
 use crate::xml::Element;
-use crate::{connections, memory};
+use crate::{connections, memory, module_health};
 
 pub(crate) fn read(root: &Element, log: &mut Log) -> Module {
     let name = root.value("ModuleName").unwrap_or_default().into();
@@ -39,6 +39,7 @@ pub(crate) fn read(root: &Element, log: &mut Log) -> Module {
         let actions = table.descend(&["System_State_Entry", "Error_ID_Action"]);
         health::apply(&mut module.partitions[index], table, errors.actions(&actions), log);
     }
+    module_health::read_classic(root, &errors, &mut module.partitions, log);
     connections::read(root, &mut module, log);
     module
 }
@@ -89,6 +90,7 @@ fn read_schedules(root: &Element, module: &mut Module, log: &mut Log) {
                     duration_ns,
                 });
             }
+            schedule.read_change_action(slots, partition, log);
             read_windows(slots, partition, &mut schedule.windows, log);
         }
         if module.add_schedule(schedule, log).is_none() {

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use bulkhead_config::{ErrorCode, IGNORABLE_ERRORS, Recovery};
+use bulkhead_config::{Action, ErrorCode, IGNORABLE_ERRORS};
 
 use crate::log::{Log, identifier};
 use crate::module::Partition;
@@ -45,15 +45,15 @@ impl<'a> Errors<'a> {
         errors
     }
 
-    pub fn actions(&self, elements: &[&Element]) -> Vec<Action> {
+    pub fn actions(&self, elements: &[&Element]) -> Vec<Row> {
         let read = |element: &&Element| {
             let number = error_number(element).unwrap_or_default();
             let description =
                 element.value("Description").or(self.descriptions.get(&number).copied());
             let stated = stated_code(element).or(self.codes.get(&number).copied());
-            let action =
-                element.value("Action").or_else(|| element.value("PartitionRecoveryAction"));
-            Action {
+            let names = ["Action", "PartitionRecoveryAction", "ModuleRecoveryAction"];
+            let action = names.into_iter().find_map(|name| element.value(name));
+            Row {
                 label: description
                     .map_or(format!("error {number}"), |text| format!("`{text:.60}`")),
                 code: stated.or_else(|| described_code(description?)),
@@ -66,7 +66,7 @@ impl<'a> Errors<'a> {
 }
 
 /// One row of a table.
-pub(crate) struct Action {
+pub(crate) struct Row {
     /// The vendor's error, for a note.
     pub label: String,
     pub code: Option<ErrorCode>,
@@ -76,7 +76,7 @@ pub(crate) struct Action {
     pub action: String,
 }
 
-fn error_number(element: &Element) -> Option<String> {
+pub(crate) fn error_number(element: &Element) -> Option<String> {
     identifier(element, "ErrorIdentifier").or_else(|| identifier(element, "ErrorIdentifierRef"))
 }
 
@@ -91,26 +91,28 @@ fn described_code(description: &str) -> Option<ErrorCode> {
     DESCRIPTIONS.into_iter().find_map(|(code, words)| fits(words).then_some(code))
 }
 
-fn recovery(action: &str) -> Option<Recovery> {
+pub(crate) fn recovery(action: &str) -> Option<Action> {
     match action {
-        "IDLE" | "STOP" => Some(Recovery::Stop),
-        "COLD_START" | "COLD_RESTART" => Some(Recovery::ColdStart),
-        "WARM_START" | "WARM_RESTART" => Some(Recovery::WarmStart),
+        "IDLE" | "STOP" => Some(Action::Stop),
+        "COLD_START" | "COLD_RESTART" => Some(Action::ColdStart),
+        "WARM_START" | "WARM_RESTART" => Some(Action::WarmStart),
+        "HALT_MODULE" => Some(Action::HaltModule),
+        "RESET_MODULE" => Some(Action::ResetModule),
         _ => None,
     }
 }
 
-pub(crate) fn apply(
-    partition: &mut Partition,
-    table: &Element,
-    actions: Vec<Action>,
-    log: &mut Log,
-) {
-    let mut chosen: BTreeMap<ErrorCode, BTreeSet<Recovery>> = BTreeMap::new();
+/// The more drastic an action is, the less this is.
+pub(crate) fn mildness(action: Action) -> (bool, Action) {
+    (!action.ends_module(), action)
+}
+
+pub(crate) fn apply(partition: &mut Partition, table: &Element, actions: Vec<Row>, log: &mut Log) {
+    let mut chosen: BTreeMap<ErrorCode, BTreeSet<Action>> = BTreeMap::new();
     let mut unsupported: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
-    let mut uncoded: BTreeMap<Recovery, BTreeSet<String>> = BTreeMap::new();
+    let mut uncoded: BTreeMap<Action, BTreeSet<String>> = BTreeMap::new();
     let mut guessed = BTreeSet::new();
-    for Action { label, code, is_guessed, action } in actions {
+    for Row { label, code, is_guessed, action } in actions {
         match (recovery(&action), code) {
             (None, code) => {
                 let guess = code.filter(|code| is_guessed && IGNORABLE_ERRORS.contains(code));
@@ -140,6 +142,7 @@ pub(crate) fn apply(
         && partition.ignored.is_empty()
         && unsupported.is_empty()
         && let [only] = uncoded.keys().copied().collect::<Vec<_>>()[..]
+        && !only.ends_module()
     {
         partition.on_fault.fill(only);
         return log.assumed(
@@ -151,8 +154,7 @@ pub(crate) fn apply(
         log.assumed(offset, format!("for `{name}`, {}", joined(guessed)));
     }
     for (code, recoveries) in chosen {
-        // Recovery's order runs from the most drastic.
-        let Some(&strictest) = recoveries.first() else { continue };
+        let Some(&strictest) = recoveries.iter().min_by_key(|&&it| mildness(it)) else { continue };
         partition.on_fault[code as usize] = strictest;
         if recoveries.len() > 1 {
             let (code, kept) = (code.name(), strictest.name());

@@ -80,15 +80,15 @@ fn reason(name: &str) -> &'static str {
             "the program gives it when it creates the port"
         }
         "Process" => "the program creates its processes",
-        "SystemPartition" | "Permissions" => "see `may_set_schedule` and `devices` for privileges",
+        "SystemPartition" | "Permissions" => "see `supervises`, `may_set_schedule` and `devices`",
         "Devices" | "HwResources" => "name the board's own in `devices`",
-        "Module_HM_Table" | "ModuleHM" | "MultiPartitionHM" | "ErrorLevel" => {
-            "an error goes to the partition's handler, then to its `on_fault`, and never further"
-        }
+        "ModuleHM" => "an error outside every partition halts the kernel",
+        "MultiPartitionHM" => "no partition's table refers to it",
+        "ErrorLevel" => "an error goes to the partition's handler, and then to its `on_fault`",
         "SystemState" => "`on_fault` is the same in every state",
         "PartitionCallback" => "the program creates its error handler",
         "ScheduleIdentifier" => "ask GET_MODULE_SCHEDULE_ID for a schedule's number",
-        "ScheduleChangeAction" => "a partition keeps running across a switch",
+        "ScheduleChangeAction" => "give the schedule its `change_actions`",
         "PhysicalAddress" | "Access" | "AccessRights" | "RegionName" | "loadPhysAddr" | "start" => {
             "the image builder lays memory out from the program's segments"
         }

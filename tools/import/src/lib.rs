@@ -15,6 +15,7 @@ mod log;
 mod memory;
 mod modern;
 mod module;
+mod module_health;
 mod pseudo;
 mod write;
 mod xml;

@@ -6,7 +6,7 @@ use crate::health::{self, Errors};
 use crate::log::{Log, WHOLE};
 use crate::module::{Module, Period, Schedule, Window};
 use crate::xml::Element;
-use crate::{connections, memory};
+use crate::{connections, memory, module_health};
 
 pub(crate) fn read(root: &Element, log: &mut Log) -> Module {
     let name = root.value("Name").unwrap_or_default().into();
@@ -81,6 +81,7 @@ fn read_schedule(
         windows,
         states_vcpus: false,
         periods,
+        change_actions: Vec::new(),
     }
 }
 
@@ -104,6 +105,15 @@ fn read_health(root: &Element, module: &mut Module, log: &mut Log) {
         };
         if let Some(index) = owner {
             health::apply(&mut module.partitions[index], table, errors.actions(&actions), log);
+            let name = table.value("MultiPartitionHMTableNameRef");
+            let shared = root.descend(&["HealthMonitoring", "MultiPartitionHM"]);
+            for shared in shared.iter().filter(|it| name.is_some() && it.value("TableName") == name)
+            {
+                let rows =
+                    shared.all("ErrorAction").filter(|row| !module_health::is_below_module(row));
+                let rows = errors.actions(&rows.collect::<Vec<_>>());
+                module_health::apply(&mut module.partitions[index..=index], shared, rows, log);
+            }
         }
     }
 }

@@ -9,9 +9,10 @@ use bulkhead_config::names::{
     is_partition_character, lookup_form, partition_name_forms, partition_name_problem,
 };
 use bulkhead_config::units::Time;
-use bulkhead_config::{ErrorCode, Recovery, System, is_unprintable};
+use bulkhead_config::{Action, ErrorCode, System, is_unprintable};
 
 use crate::connections::{Channel, Ports};
+use crate::health;
 use crate::log::{Log, identifier};
 use crate::memory::{self, Region};
 use crate::xml::Element;
@@ -37,7 +38,7 @@ pub(crate) struct Partition {
     pub identifier: Option<String>,
     /// Zero when the XML gives none.
     pub memory: u64,
-    pub on_fault: [Recovery; ErrorCode::ALL.len()],
+    pub on_fault: [Action; ErrorCode::ALL.len()],
     pub ignored: Vec<ErrorCode>,
     pub may_set_schedule: bool,
     pub is_pseudo: bool,
@@ -53,6 +54,8 @@ pub(crate) struct Schedule {
     /// Otherwise the windows' virtual CPUs are chosen here.
     pub states_vcpus: bool,
     pub periods: Vec<Period>,
+    /// Each with its offset and its partition.
+    pub change_actions: Vec<(usize, usize, Action)>,
 }
 
 #[derive(Default)]
@@ -93,7 +96,7 @@ impl Module {
             name: element.value(name).unwrap_or_default().into(),
             identifier: identifier(element, id),
             memory: 0,
-            on_fault: ErrorCode::ALL.map(|_| Recovery::Stop),
+            on_fault: ErrorCode::ALL.map(|_| Action::Stop),
             ignored: Vec::new(),
             may_set_schedule: false,
             is_pseudo: false,
@@ -294,6 +297,21 @@ impl Module {
 }
 
 impl Schedule {
+    pub fn read_change_action(&mut self, element: &Element, partition: usize, log: &mut Log) {
+        let Some(word) = element.value("ScheduleChangeAction").map(str::to_uppercase) else {
+            return;
+        };
+        match health::recovery(&word).filter(|action| !action.ends_module()) {
+            Some(action) => self.change_actions.push((element.offset, partition, action)),
+            None if word == "IGNORE" => {}
+            None => log.left_out(
+                element.offset,
+                format!("the change action `{word:.60}`"),
+                "it is unknown",
+            ),
+        }
+    }
+
     fn complete(&mut self, partitions: &[Partition], log: &mut Log) {
         for empty in self.windows.extract_if(.., |window| window.duration_ns == 0) {
             log.left_out(empty.offset, "a window", "it has no duration");
@@ -313,6 +331,17 @@ impl Schedule {
             }
         }
         self.windows.sort_by_key(|window| window.core);
+        let mut acted_on = HashSet::new();
+        self.change_actions.retain(|&(offset, partition, _)| {
+            let has_window = self.windows.iter().any(|window| window.partition == partition);
+            let is_kept = has_window && acted_on.insert(partition);
+            if !is_kept {
+                let what = format!("a change action for `{}`", partitions[partition].name);
+                let why = if has_window { "it has one already" } else { "it has no window here" };
+                log.left_out(offset, what, why);
+            }
+            is_kept
+        });
         let mut stated = HashSet::new();
         self.periods.retain(|period| {
             let divides = self.major_frame_ns.is_multiple_of(period.period_ns);

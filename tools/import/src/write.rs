@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use bulkhead_config::units::{Size, Time};
-use bulkhead_config::{Diagnostic, Place, Recovery, Window, printable, split_recoveries};
+use bulkhead_config::{Action, Diagnostic, Place, Window, printable, split_recoveries};
 
 use crate::files::Files;
 use crate::log::Note;
@@ -98,7 +98,7 @@ impl Draft {
             .collect();
         if !exceptions.is_empty() {
             self.line(format!("on_fault.default = \"{}\"", usual.name()));
-        } else if usual != Recovery::Stop {
+        } else if usual != Action::Stop {
             self.line(format!("on_fault = \"{}\"", usual.name()));
         }
         for (code, action) in exceptions {
@@ -121,6 +121,10 @@ impl Draft {
             self.line(format!("  {},", window.to_toml(name(partition))));
         }
         self.line("]");
+        for &(offset, partition, action) in &schedule.change_actions {
+            self.origin = offset;
+            self.line(format!("change_actions.{} = \"{}\"", name(partition), action.name()));
+        }
         for period in &schedule.periods {
             let own = schedule.windows.iter().filter(|window| window.partition == period.partition);
             let goes_without_saying = period.period_ns == schedule.major_frame_ns
@@ -197,7 +201,9 @@ impl Draft {
         }
         shared.retain(|flow| !forward.contains(flow) && !reverse.contains(flow));
         let switchers = module.partitions.iter().filter(|partition| partition.may_set_schedule);
-        let groups: [(&[&str], Vec<_>); 4] = [
+        let ends_module = |it: &&Partition| it.on_fault.iter().any(|action| action.ends_module());
+        let enders = module.partitions.iter().filter(ends_module).filter(|it| !it.may_set_schedule);
+        let groups: [(&[&str], Vec<_>); _] = [
             (
                 &["Each channel, from its source to its destinations."],
                 forward.iter().copied().collect(),
@@ -213,6 +219,10 @@ impl Draft {
             (
                 &["Switching the schedule influences every partition."],
                 switchers.map(|partition| (partition.name.as_str(), "*")).collect(),
+            ),
+            (
+                &["Halting or resetting the module influences every partition."],
+                enders.map(|partition| (partition.name.as_str(), "*")).collect(),
             ),
         ];
         self.header(

@@ -84,6 +84,16 @@ fn edges(system: &System, proof: &Verification) -> Edges {
     for (from, _) in system.partitions.iter().enumerate().filter(|(_, one)| one.may_set_schedule) {
         (0..system.partitions.len()).for_each(|to| carry(from, to, "switching the schedule"));
     }
+    for (from, partition) in system.partitions.iter().enumerate() {
+        for to in partition.supervises.iter().map(|right| right.partition) {
+            carry(from, to, "a supervisor's orders");
+            carry(to, from, "the state that a supervisor reads");
+        }
+        if partition.may_end_module() {
+            (0..system.partitions.len())
+                .for_each(|to| carry(from, to, "halting or resetting the module"));
+        }
+    }
     for flow in &system.policy.allow {
         edges.entry((flow.from, flow.to)).or_default().allowed = true;
     }

@@ -24,6 +24,9 @@ pub(crate) fn section(system: &System) -> Markup {
             }
             (chart(system, schedule))
             (shares(system, schedule))
+            @if let Some(actions) = system.describe_change_actions(schedule) {
+                p { "Change actions: " (actions) "." }
+            }
         }
     }
 }

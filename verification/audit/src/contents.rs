@@ -41,6 +41,7 @@ pub struct Partition<'a> {
     /// `None` in format 1, whose kernel has no such table.
     pub region_zones: Option<Vec<tables::Zone>>,
     pub zeroed_at_boot: Vec<List>,
+    pub supervised: Vec<tables::Supervised>,
     pub space: AddressSpace,
     /// Stage 2, if its entry has one.
     pub guest_space: Option<AddressSpace>,
@@ -118,6 +119,10 @@ impl<'a> Contents<'a> {
                         .list(format!("what is zeroed through `{name}`"), entry.zeroed_at_boot)?,
                 ),
             };
+            let supervised = match file.header.version {
+                1 => Vec::new(),
+                _ => reader.list(format!("what `{name}` supervises"), entry.supervised)?,
+            };
             let wanted_regions = wanted_regions(system, partitions.len());
             partitions.push(Partition {
                 wanted,
@@ -128,6 +133,7 @@ impl<'a> Contents<'a> {
                 ports,
                 region_zones,
                 zeroed_at_boot,
+                supervised,
                 space,
                 guest_space,
             });

@@ -4,7 +4,9 @@ use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::service::cause;
 use bulkhead_abi::tables::PortKind;
 use bulkhead_boards::Board;
-use bulkhead_config::{Channel, ChannelMode, Port, Schedule, SharedRegion, System, WhenFull};
+use bulkhead_config::{
+    Channel, ChannelMode, Partition, Port, Schedule, SharedRegion, System, WhenFull,
+};
 use picore::semantics::Value::Element;
 use picore::semantics::{Instance, Value};
 
@@ -82,15 +84,22 @@ impl<'a> Configuration<'a> {
     }
 
     pub(crate) fn constants(&self) -> Constants {
-        [self.partitions(), self.channels(), self.regions(), self.device_grants(), self.schedules()]
-            .concat()
+        [
+            self.partitions(),
+            self.supervision(),
+            self.channels(),
+            self.regions(),
+            self.device_grants(),
+            self.schedules(),
+        ]
+        .concat()
     }
 
     fn partitions(&self) -> Constants {
         let all = &self.system.partitions;
         let vcpus = |(index, count)| list(Element(0), (0..count).map(|n| self.vcpu(index, n)));
         let recoveries =
-            all.iter().map(|it| list(variant(0), it.on_fault.map(|r| variant(r as _))));
+            all.iter().map(|it| list(variant(0), it.on_fault.map(|r| variant(r.recovery() as _))));
         let mut allowed = vec![Vec::new(); all.len()];
         self.system.policy.allow.iter().for_each(|flow| allowed[flow.from].push(flow.to));
         vec![
@@ -101,6 +110,27 @@ impl<'a> Configuration<'a> {
             ("on_fault", tables(variant(0), recoveries)),
             ("may_set_schedule", table(false, all.iter().map(|it| it.may_set_schedule))),
             ("allowed", tables(false, allowed.into_iter().map(set))),
+        ]
+    }
+
+    fn supervision(&self) -> Constants {
+        let all = &self.system.partitions;
+        let supervised = |it: &'a Partition| it.supervises.iter().map(|right| right.partition);
+        let lists = all.iter().map(|it| list(Element(0), supervised(it).map(Element)));
+        let fatal =
+            |it: &Partition| list(false.into(), it.on_fault.map(|a| a.ends_module().into()));
+        let limit = |it: &Partition| it.max_restarts.map(|most| int(most.into()));
+        let changes = self.system.schedules.iter().map(|schedule| {
+            let action = |partition| schedule.change_action(partition).map(|it| variant(it as _));
+            table(Value::none(), (0..all.len()).map(action))
+        });
+        vec![
+            ("ends_module", tables(false, all.iter().map(fatal))),
+            ("max_restarts", table(Value::none(), all.iter().map(limit))),
+            ("supervised_count", numbers(all.iter().map(|it| it.supervises.len() as u64))),
+            ("supervised", tables(Element(0), lists)),
+            ("supervises", tables(false, all.iter().map(|it| set(supervised(it))))),
+            ("change_action", list(Value::constant_map(Value::none()), changes)),
         ]
     }
 

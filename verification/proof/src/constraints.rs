@@ -44,9 +44,9 @@ impl Constraints {
         }
         // A leak can get round a guard too, though the policy does not.
         let with_leaks = Graph::of(system, flows.iter().map(|flow| flow.1));
-        // One cure serves all that a partition's schedule switches reach, so the first will do.
+        // One cure serves all that such a means reaches, so the first will do.
         flows.dedup_by(|next, first| {
-            (next.0, next.1[0]) == (Means::ScheduleSwitch, first.1[0]) && next.0 == first.0
+            next.0.reaches_everyone() && (next.0, next.1[0]) == (first.0, first.1[0])
         });
         let leak = |(means, ends)| Leak::of_flow(system, &graph, means, ends);
         found.leaks.extend(flows.into_iter().map(leak));
@@ -91,6 +91,9 @@ fn forbidden_flow(system: &System, axiom: &str, at: &[Binding]) -> Option<(Means
             Some((Means::Region { region: index("r")? }, [index("p")?, index("q")?]))
         }
         Means::SCHEDULE_AXIOM => Some((Means::ScheduleSwitch, [index("p")?, index("q")?])),
+        Means::ORDERS_AXIOM => Some((Means::Orders, [index("p")?, index("q")?])),
+        Means::WATCHING_AXIOM => Some((Means::Watching, [index("p")?, index("q")?])),
+        Means::MODULE_AXIOM => Some((Means::ModuleAction, [index("p")?, index("q")?])),
         _ => None,
     }
 }

@@ -6,8 +6,8 @@ use picore::prove::{Proof, Verdict};
 use crate::{Check, Status, kernel_model};
 
 /// What the guarantees amount to.
-pub const INTEGRITY: &str = "no event changes another partition's memory, registers or life cycle, \
-    only a channel's source sends on it, and only its receiver consumes from it";
+pub const INTEGRITY: &str = "no event changes another partition's memory, registers or life cycle \
+    (but for the orders and module-level actions that the system grants), only a channel's source sends on it, and only its receiver consumes from it";
 
 #[derive(Clone, Debug)]
 pub struct Integrity {

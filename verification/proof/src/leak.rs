@@ -19,6 +19,12 @@ pub enum Means {
         region: usize,
     },
     ScheduleSwitch,
+    /// A supervisor stops or restarts a partition.
+    Orders,
+    /// A supervisor reads a partition's state.
+    Watching,
+    /// A fault halts or resets the module.
+    ModuleAction,
     /// Flows that `allow` has and `isolate` forbids.
     Chain,
 }
@@ -28,6 +34,9 @@ impl Means {
     pub(crate) const BACK_PRESSURE_AXIOM: &str = "back_pressure_is_allowed";
     pub(crate) const REGION_AXIOM: &str = "sharing_is_allowed";
     pub(crate) const SCHEDULE_AXIOM: &str = "schedule_switches_are_allowed";
+    pub(crate) const ORDERS_AXIOM: &str = "orders_are_allowed";
+    pub(crate) const WATCHING_AXIOM: &str = "watching_is_allowed";
+    pub(crate) const MODULE_AXIOM: &str = "module_actions_are_allowed";
 
     pub fn name(self) -> &'static str {
         match self {
@@ -35,6 +44,9 @@ impl Means {
             Self::BackPressure { .. } => "back_pressure",
             Self::Region { .. } => "region",
             Self::ScheduleSwitch => "schedule_switch",
+            Self::Orders => "supervision",
+            Self::Watching => "supervised_state",
+            Self::ModuleAction => "module_action",
             Self::Chain => "chain",
         }
     }
@@ -42,12 +54,25 @@ impl Means {
     pub fn channel(self) -> Option<usize> {
         match self {
             Self::Messages { channel } | Self::BackPressure { channel } => Some(channel),
-            Self::Region { .. } | Self::ScheduleSwitch | Self::Chain => None,
+            _ => None,
         }
     }
 
     pub fn region(self) -> Option<usize> {
         if let Self::Region { region } = self { Some(region) } else { None }
+    }
+
+    pub(crate) fn reaches_everyone(self) -> bool {
+        matches!(self, Self::ScheduleSwitch | Self::ModuleAction)
+    }
+
+    /// The supervisor and the partition that it supervises, given the ends of a flow between them.
+    pub(crate) fn supervision(self, [from, to]: [usize; 2]) -> Option<[usize; 2]> {
+        match self {
+            Self::Orders => Some([from, to]),
+            Self::Watching => Some([to, from]),
+            _ => None,
+        }
     }
 
     /// The label of the axiom that rules such a leak out.
@@ -57,6 +82,9 @@ impl Means {
             Self::BackPressure { .. } => Some(Self::BACK_PRESSURE_AXIOM),
             Self::Region { .. } => Some(Self::REGION_AXIOM),
             Self::ScheduleSwitch => Some(Self::SCHEDULE_AXIOM),
+            Self::Orders => Some(Self::ORDERS_AXIOM),
+            Self::Watching => Some(Self::WATCHING_AXIOM),
+            Self::ModuleAction => Some(Self::MODULE_AXIOM),
             Self::Chain => None,
         }
     }
@@ -92,6 +120,17 @@ impl Leak {
                 "`{from}` can signal to `{to}` through {through}, against the policy: the sender \
                  can tell whether the receiver has made room in the queue"
             ),
+            Means::Orders => format!(
+                "`{from}` can signal to `{to}` by stopping or restarting it, against the policy"
+            ),
+            Means::Watching => format!(
+                "`{from}` can signal to its supervisor `{to}`, against the policy: a supervisor \
+                 can read the partition's mode, restarts and faults"
+            ),
+            Means::ModuleAction => format!(
+                "`{from}` can signal to `{to}` with a fault that halts or resets the module, \
+                 against the policy: that stops every partition"
+            ),
             Means::ScheduleSwitch | Means::Chain => format!(
                 "`{from}` can signal to `{to}` by switching the schedule, against the policy: \
                  every partition can tell when the schedule changes"
@@ -112,6 +151,12 @@ impl Leak {
                 (format!("take `{to}` out of the region's `{list}`"), to.as_str())
             }
             Means::Messages { .. } => ("remove the channel".into(), to.as_str()),
+            Means::Orders => (format!("take `{to}` out of `supervises`"), to.as_str()),
+            Means::Watching => (format!("take `{from}` out of `supervises`"), to.as_str()),
+            Means::ModuleAction => {
+                route += ". Halting or resetting the module stops every partition";
+                ("choose an `on_fault` that affects only the partition".to_owned(), "*")
+            }
             Means::ScheduleSwitch | Means::Chain => {
                 route += ". Every partition can tell when the schedule changes";
                 ("remove `may_set_schedule`".to_owned(), "*")
@@ -176,13 +221,24 @@ impl Leak {
     }
 }
 
-fn place_of(system: &System, means: Means, [from, _]: [usize; 2]) -> Place {
+fn place_of(system: &System, means: Means, [from, to]: [usize; 2]) -> Place {
+    if let Some([supervisor, supervised]) = means.supervision([from, to])
+        && let Some(right) = system.partitions[supervisor].right_over(supervised)
+    {
+        return right.place;
+    }
     let otherwise =
         means.region().map_or(system.partitions[from].place, |it| system.regions[it].place);
     means.channel().map_or(otherwise, |channel| system.channels[channel].place)
 }
 
 fn carrier(system: &System, means: Means, ends: [usize; 2]) -> String {
+    match means {
+        Means::Orders => return "a supervisor's orders".into(),
+        Means::Watching => return "the state that a supervisor reads".into(),
+        Means::ModuleAction => return "a module-level `on_fault`".into(),
+        _ => {}
+    }
     let Some(channel) = means.channel().map(|index| &system.channels[index]) else {
         return means
             .region()
@@ -216,7 +272,13 @@ fn step(system: &System, ends: [usize; 2]) -> String {
     let in_region = || Some(Means::Region { region: system.regions.iter().position(shares)? });
     let means = (0..system.channels.len()).find_map(on_channel).or_else(in_region);
     let [from, to] = ends.map(|end| &system.partitions[end]);
-    match means.or(from.may_set_schedule.then_some(Means::ScheduleSwitch)) {
+    let rights = [
+        (from.right_over(ends[1]).is_some(), Means::Orders),
+        (to.right_over(ends[0]).is_some(), Means::Watching),
+        (from.may_set_schedule, Means::ScheduleSwitch),
+        (from.may_end_module(), Means::ModuleAction),
+    ];
+    match means.or(rights.into_iter().find_map(|(has, means)| has.then_some(means))) {
         Some(means) => {
             let (through, line) =
                 (carrier(system, means, ends), place_of(system, means, ends).line);

@@ -2,7 +2,8 @@
 
 use bulkhead_boards::Board;
 use bulkhead_config::{
-    Channel, Endpoint, Flow, Partition, Policy, Schedule, SharedRegion, System, Window,
+    Action, Channel, Endpoint, Flow, Partition, Policy, Schedule, SharedRegion, Supervised, System,
+    Window,
 };
 use picore::model::{Expr, ExprKind, Instance, Type};
 use picore::semantics::Value;
@@ -37,7 +38,18 @@ fn slice(system: &System, leak: &Leak) -> System {
     let renumbered = |partition: usize| ends.iter().position(|&end| end == partition);
     let endpoint =
         |end: &Endpoint| Some(Endpoint { partition: renumbered(end.partition)?, ..end.clone() });
+    let right = |index: usize| {
+        let [_, other] = leak.means.supervision(ends).filter(|pair| pair[0] == index)?;
+        let whole = system.partitions[index].right_over(other)?.clone();
+        Some(Supervised { partition: renumbered(other)?, ..whole })
+    };
+    let action = |index: usize, action: Action| {
+        let is_the_leaks = leak.means == Means::ModuleAction && index == ends[0];
+        if action.ends_module() && !is_the_leaks { Action::Stop } else { action }
+    };
     let partition = |index: usize| Partition {
+        supervises: right(index).into_iter().collect(),
+        on_fault: system.partitions[index].on_fault.map(|it| action(index, it)),
         may_set_schedule: leak.means == Means::ScheduleSwitch && index == ends[0],
         devices: Vec::new(),
         vcpus: 1,
@@ -62,7 +74,12 @@ fn slice(system: &System, leak: &Leak) -> System {
     System {
         cores: 2,
         partitions: ends.map(partition).into(),
-        schedules: vec![Schedule { windows, periods: Vec::new(), ..system.schedules[0].clone() }],
+        schedules: vec![Schedule {
+            windows,
+            periods: Vec::new(),
+            change_actions: Vec::new(),
+            ..system.schedules[0].clone()
+        }],
         channels: channel.into_iter().collect(),
         regions: region.into_iter().collect(),
         policy: Policy { derived: false, allow, isolate: Vec::new() },

@@ -5,7 +5,7 @@
 
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::service::Reply;
-use bulkhead_kernel::trace::inspect::{Life, Notices, PortState};
+use bulkhead_kernel::trace::inspect::{Life, Notices, PortState, Supervision};
 use bulkhead_kernel::trace::{Record, Vcpu};
 use picore::semantics::Value::{self, Element};
 
@@ -40,6 +40,7 @@ variables! {
     Position "position", IsOpen "is_open", Cur "cur", Floats "floats",
     Context "context", Told "told", Held "held", Signalled "signalled", Restarted "restarted",
     Life "life", LifeLocked "life_locked",
+    History "history", Shown "shown", Orders "orders", IsEnded "is_ended",
     Memory "memory", Contents "contents", Device "device", Enabled "enabled", Target "target",
     Slots "slots", Written "written", Received "received",
     WriterLock "writer_lock", ReceiverLock "receiver_lock",
@@ -117,6 +118,9 @@ pub struct KernelState {
     pub restart: Option<(usize, (u64, u64))>,
     /// By partition. `None` is a life that is locked.
     pub lives: Vec<(usize, Option<Life>)>,
+    /// By partition.
+    pub supervision: Vec<(usize, Supervision)>,
+    pub is_ended: Option<bool>,
     pub notices: Vec<(VcpuId, Notices)>,
     /// Elements of `Irq`, each with the core for which the interrupt controller has it unmasked.
     pub routes: Vec<(usize, Option<usize>)>,
@@ -180,6 +184,27 @@ impl KernelState {
             Variable::LifeLocked => {
                 each(&self.lives, |(partition, it)| is(&[Element(*partition)], it.is_none().into()))
             }
+            Variable::History => each(lives, |(partition, it)| {
+                let fields = [it.has_run.into(), int(it.recoveries.into()), int(it.switched_at_ns)];
+                is(&[Element(partition)], Value::Record(fields.into()))
+            }),
+            Variable::Shown => {
+                each(&self.supervision, |&(partition, Supervision { status, .. })| {
+                    let (mode, last_fault) = (status.mode.into(), status.last_fault.into());
+                    let fields = [mode, last_fault, status.faults.into(), status.restarts.into()];
+                    is(&[Element(partition)], record(fields))
+                })
+            }
+            Variable::Orders => {
+                let slots = self.supervision.iter().flat_map(|&(partition, it)| {
+                    let orders = twin.system.supervisors_of(partition).zip(it.orders);
+                    orders.map(move |(supervisor, order)| ([partition, supervisor], order))
+                });
+                each(slots, |(keys, order)| {
+                    is(&keys.map(Element), order.map(|it| variant(it as u64)).into())
+                })
+            }
+            Variable::IsEnded => each(self.is_ended, |it| is(&[], it.into())),
             Variable::Printed => each(lives, |(partition, it)| {
                 is(&[Element(partition)], int(it.lines_printed.into()))
             }),

@@ -61,6 +61,12 @@ impl Drafter<'_> {
             return Some(Shared::Channel(port.channel));
         }
         match service {
+            GetStateOf | SetModeOf => {
+                let number = usize::try_from(self.argument(service, "partition")?).ok()?;
+                let right =
+                    self.twin.system.partitions[self.id.partition].supervises.get(number)?;
+                Some(Shared::Partition(right.partition))
+            }
             SetModuleSchedule | GetModuleScheduleStatus => Some(Shared::Plans),
             GetTime | GetWindowEnd | EnableInterrupt => None,
             SetUpcall | SetTimer | Wait | Resume | EnableUpcalls => None,

@@ -14,7 +14,7 @@ use crate::{Event, KernelState, Twin, VcpuId};
 pub enum Shared {
     Plans,
     Channel(usize),
-    /// Its life, and its virtual CPUs' notices and locks.
+    /// Its life and orders, and its virtual CPUs' notices and locks.
     Partition(usize),
 }
 
@@ -103,6 +103,7 @@ impl Drafter<'_> {
                 self.tells(Told::Reply(self.event.reply()));
             }
             Kind::TryToStart => self.try_to_start(),
+            Kind::TakeOrder => self.take_order(),
             Kind::Pad | Kind::Run | Kind::Return | Kind::Sleep | Kind::Halt => {}
             Kind::Message | Kind::Life | Kind::PutOff => {}
         }
@@ -136,6 +137,16 @@ impl Drafter<'_> {
             let [_, recovery, condition] = self.event.end.words;
             self.tells(Told::Entered { recovery, condition });
         }
+    }
+
+    fn take_order(&mut self) {
+        if self.event.is_futile() {
+            return self.claim.shared = self.own_partition();
+        }
+        let slot = usize::from(self.event.begin.detail);
+        let supervisor = self.twin.system.supervisors_of(self.id.partition).nth(slot);
+        self.occurs(self.own_partition(), [supervisor.map(Element).into()]);
+        self.state.restart = self.event.life.map(|life| (self.id.partition, life));
     }
 
     fn fault(&mut self) {

@@ -49,9 +49,10 @@ impl Event {
             && self.end.vcpu.is_some_and(|vcpu| vcpu.activity == RUNNING)
     }
 
-    /// A `Try_To_Start` that changed nothing, as it waits for another core or its partition has stopped.
+    /// A `Try_To_Start` or `Take_Order` that changed nothing, as it waits for another core or its
+    /// partition has stopped.
     pub fn is_futile(&self) -> bool {
-        self.begin.kind == Kind::TryToStart
+        matches!(self.begin.kind, Kind::TryToStart | Kind::TakeOrder)
             && !(self.enters() || self.life.is_some() || self.end.kind == Kind::Sleep)
     }
 
@@ -92,6 +93,7 @@ impl Event {
             Kind::Upcall => "Upcall",
             Kind::Wake => "Wake",
             Kind::TryToStart => "Try_To_Start",
+            Kind::TakeOrder => "Take_Order",
             Kind::Sleep => "Sleep",
             Kind::Halt => "Halt",
         }

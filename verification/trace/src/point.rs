@@ -63,6 +63,7 @@ impl InFlight {
             Service::ReadSamplingMessage,
             Service::GetQueuingPortStatus,
             Service::GetModuleScheduleStatus,
+            Service::GetStateOf,
         ];
         self.event.begin.kind == Kind::Schedule
             || self.event.service().is_some_and(|it| readers.contains(&it))

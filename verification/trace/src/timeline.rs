@@ -68,7 +68,7 @@ impl Timeline<'_> {
             let event = is_drawn.then(|| Event::at_start_of(&records[index..])).flatten();
             // A core that spins would fill the file with these.
             if let Some(event) =
-                event.filter(|it| !(it.is_futile() && it.end.kind == Kind::TryToStart))
+                event.filter(|it| !(it.is_futile() && it.end.kind == it.begin.kind))
             {
                 let mut details = format!("\"record\":{}", first + index);
                 for (name, detail) in event.details() {

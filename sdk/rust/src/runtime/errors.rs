@@ -168,7 +168,7 @@ impl Runtime {
     }
 }
 
-fn apex_code(code: ErrorCode) -> bindings::ErrorCode {
+pub fn apex_code(code: ErrorCode) -> bindings::ErrorCode {
     match code {
         ErrorCode::DeadlineMissed => bindings::ErrorCode::DeadlineMissed,
         ErrorCode::ApplicationError => bindings::ErrorCode::ApplicationError,

@@ -182,6 +182,7 @@ impl Entered {
             crate::start::lack_memory();
         }
         MODE.store(OperatingMode::Normal as u32, Relaxed);
+        crate::kernel::enter_normal_mode();
         self.update(main, |main| main.state = State::Dormant);
         self.release_started();
         loop {

@@ -9,3 +9,4 @@ mod queues;
 mod regions;
 mod runtime;
 mod suite;
+mod supervision;

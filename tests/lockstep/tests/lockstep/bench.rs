@@ -154,7 +154,8 @@ pub fn give(board: &mut Board, input: Input, stalled: Option<usize>) {
 
 /// The model's state, which is also the kernel's, without what no event depends on.
 fn key(replay: &Replay<'_>) -> Vec<Value> {
-    let unread = [Variable::Told, Variable::Memory, Variable::Printed];
+    let unread =
+        [Variable::Told, Variable::Memory, Variable::Printed, Variable::Shown, Variable::History];
     let kept = Variable::ALL.iter().filter(|it| !unread.contains(it));
     kept.map(|&it| replay.value(it).clone()).collect()
 }

@@ -3,9 +3,9 @@
 use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
 
-use bulkhead_kernel::Kernel;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::tables::BootTable;
+use bulkhead_kernel::{Ending, Kernel};
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, CoroutineResult};
 
@@ -21,10 +21,11 @@ const TURNS_DURING_A_STALL: usize = 200;
 const STACK_SIZE: usize = 1 << 20;
 
 pub struct Board {
-    cores: Vec<Coroutine<Move, Pause, bool>>,
+    cores: Vec<Coroutine<Move, Pause, Option<Ending>>>,
     pub pauses: Vec<Pause>,
     /// The cores that said they were the last to reach the frame limit.
     pub last_to_halt: Vec<usize>,
+    pub ending: Option<Ending>,
     pub tables: &'static BootTable,
     pub clock: Clock,
     pub memory: Rc<Memory>,
@@ -52,7 +53,7 @@ impl Board {
         };
         let cores: Vec<_> = (0..tables.cores as usize).map(core).collect();
         let (pauses, last_to_halt) = (vec![Pause::InKernel; cores.len()], Vec::new());
-        Self { pauses, last_to_halt, cores, tables, clock, memory, chip }
+        Self { pauses, last_to_halt, ending: None, cores, tables, clock, memory, chip }
     }
 
     pub fn switch_off(self) -> Rc<Memory> {
@@ -74,8 +75,9 @@ impl Board {
     pub fn step(&mut self, core: usize, next: Move) {
         self.pauses[core] = match self.cores[core].resume(next) {
             CoroutineResult::Yield(pause) => pause,
-            CoroutineResult::Return(is_last) => {
-                self.last_to_halt.extend(is_last.then_some(core));
+            CoroutineResult::Return(ending) => {
+                self.last_to_halt.extend(ending.map(|_| core));
+                self.ending = self.ending.or(ending);
                 Pause::Halted
             }
         };

@@ -23,7 +23,9 @@ fn codes(service: Service) -> &'static [ReturnCode] {
         ClearQueuingPort => &[NoError, InvalidParam, InvalidMode, Again],
         Print | SetPartitionMode | RaiseError => &[NoError, InvalidParam, Again],
         EnableInterrupt => &[NoError, InvalidParam, InvalidMode],
-        SetModuleSchedule => &[NoError, InvalidParam, InvalidConfig],
+        SetModuleSchedule | SetModeOf => &[NoError, InvalidParam, InvalidConfig],
+        GetStateOf => &[NoError, InvalidConfig],
+        EnterNormalMode => &[NoError, Again],
         _ if service.arguments().is_empty() => &[NoError],
         _ => &[NoError, InvalidParam],
     }
@@ -33,7 +35,11 @@ fn codes(service: Service) -> &'static [ReturnCode] {
 type Path = (&'static str, fn(&Event) -> bool);
 
 /// Paths that no code tells apart.
-const PATHS: [Path; 12] = [
+const PATHS: &[Path] = &[
+    ("an order that finds the lock busy", |it| it.begin.kind == Kind::TakeOrder && it.is_futile()),
+    ("an order from a second supervisor", |it| {
+        it.begin.kind == Kind::TakeOrder && it.begin.detail == 1 && !it.is_futile()
+    }),
     ("long work that is put off", |it| it.is_put_off),
     ("a torn read", |it| it.service() == Some(ReadSamplingMessage) && is_torn(it)),
     ("a torn receive", |it| it.service() == Some(ReceiveQueuingMessage) && is_torn(it)),

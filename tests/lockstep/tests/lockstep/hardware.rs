@@ -63,6 +63,8 @@ pub struct Chip {
     /// One for each record, if it can end an event.
     pub snapshots: Vec<Option<Snapshot>>,
     pub is_unwatched: bool,
+    /// The core that is stopping the others.
+    stopper: Option<usize>,
     /// Without one, the console takes every byte at once.
     pub uart: Option<Uart>,
     /// The bytes that the console has taken.
@@ -107,6 +109,12 @@ pub struct HostCore<'a> {
 impl HostCore<'_> {
     fn pause(self, pause: Pause) -> Move {
         self.yielder.map_or(Move::Compute, |yielder| yielder.suspend(pause))
+    }
+
+    fn park_if_stopping(self) {
+        while self.chip.borrow().stopper.is_some_and(|core| core != self.number) {
+            self.pause(Pause::Halted);
+        }
     }
 
     fn own<T>(self, use_it: impl FnOnce(&mut CoreState) -> T) -> T {
@@ -176,10 +184,12 @@ impl Hardware for HostCore<'_> {
     }
 
     fn relax(self) {
+        self.park_if_stopping();
         self.pause(Pause::InKernel);
     }
 
     fn take_interrupt(self) -> u32 {
+        self.park_if_stopping();
         let id = self.chip.borrow().pending(self.number);
         self.own(|core| core.is_signalled = false);
         id.unwrap_or(SPURIOUS)
@@ -196,6 +206,13 @@ impl Hardware for HostCore<'_> {
     fn interrupt_core(self, core: usize) {
         self.chip.borrow_mut().cores[core].is_signalled = true;
         self.pause(Pause::InKernel);
+    }
+
+    fn stop_other_cores(self) {
+        self.chip.borrow_mut().stopper.get_or_insert(self.number);
+        self.park_if_stopping();
+        let cores = 0..self.kernel.tables.cores as usize;
+        cores.filter(|&core| core != self.number).for_each(|core| self.interrupt_core(core));
     }
 
     fn take_bus_error(self) -> bool {

@@ -12,6 +12,7 @@ mod programs;
 mod random;
 mod regions;
 mod snapshot;
+mod supervision;
 mod sweeps;
 mod tampering;
 mod timing;

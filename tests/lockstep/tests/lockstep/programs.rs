@@ -55,10 +55,13 @@ impl Program<'_> {
                 0 => self.fault(),
                 1 => Move::BadStore,
                 2..4 => self.call_one_of(&[SetPartitionMode, RaiseError]),
+                4 | 5 => self.call(SetModeOf),
+                6..10 => self.call_one_of(&[GetStateOf, EnterNormalMode]),
                 _ => self.call_one_of(&[Print, Print, SignalVcpu]),
             },
             _ => {
-                let is_fatal = |it: &Service| matches!(it, SetPartitionMode | RaiseError);
+                let is_fatal =
+                    |it: &Service| matches!(it, SetPartitionMode | RaiseError | SetModeOf);
                 let services: Vec<_> =
                     Service::ALL.into_iter().filter(|it| !is_fatal(it)).collect();
                 let service = if self.random.u8(..5) == 0 { &[SignalVcpu] } else { &services[..] };
@@ -133,6 +136,7 @@ impl Program<'_> {
             "interrupt" => self.number(self.twin.irqs[self.partition].len()),
             "mode" => self.number(3).max(self.mostly(1, 0)),
             "error" => self.number(ErrorCode::ALL.len()),
+            "partition" => self.number(system.partitions[self.partition].supervises.len()),
             "schedule" => self.number(system.schedules.len()),
             _ => self.noise(),
         }

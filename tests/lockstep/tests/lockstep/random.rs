@@ -62,6 +62,7 @@ pub fn run(seed: u64) -> (System, Board) {
 fn system(seed: u64, random: &mut Rng) -> System {
     let board = BOARDS[seed as usize % BOARDS.len()];
     let mut shape = Shape { memory_kib: 64, slot_us: 50, regions: 2, ..Shape::small(seed) };
+    shape.supervision = !seed.is_multiple_of(5);
     shape.awkward_margin_ns = seed.is_multiple_of(3).then_some(MARGIN_NS);
     // Only such a board's turns can reach the cores beyond those of a small shape.
     let cores = board.cores.len();

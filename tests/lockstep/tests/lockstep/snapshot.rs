@@ -7,7 +7,7 @@ use bulkhead_kernel::Kernel;
 use bulkhead_kernel::clock::{Clock, Ticks};
 use bulkhead_kernel::tables::Port;
 use bulkhead_kernel::trace::digest;
-use bulkhead_kernel::trace::inspect::{self, Life, Notices, PortState};
+use bulkhead_kernel::trace::inspect::{self, Life, Notices, PortState, Supervision};
 use bulkhead_trace::{ChannelEnd, KernelState, Message, Shared, Twin, VcpuId};
 
 use crate::memory::Memory;
@@ -16,12 +16,14 @@ pub struct Snapshot {
     /// The core that made the record.
     core: usize,
     plans: [(u64, u64); 2],
+    is_ended: bool,
     partitions: Vec<PartitionState>,
     routes: BTreeMap<u16, usize>,
 }
 
 struct PartitionState {
     life: Option<Life>,
+    supervision: Supervision,
     vcpus: Vec<Notices>,
     ports: Vec<End>,
 }
@@ -43,11 +45,18 @@ impl Snapshot {
     ) -> Self {
         let partitions = kernel.tables.partitions().iter().map(|partition| PartitionState {
             life: inspect::life(partition),
+            supervision: inspect::supervision(partition),
             vcpus: inspect::notices(partition).collect(),
             ports: partition.ports().iter().map(|port| End::of(port, memory)).collect(),
         });
         let (plans, routes) = (inspect::plans(kernel), routes.clone());
-        Self { core, plans, partitions: partitions.collect(), routes }
+        Self {
+            core,
+            plans,
+            is_ended: inspect::is_ended(kernel),
+            partitions: partitions.collect(),
+            routes,
+        }
     }
 
     /// Leaves out what an event in progress may have half changed.
@@ -58,7 +67,9 @@ impl Snapshot {
         is_at_rest: &dyn Fn(Shared) -> bool,
     ) -> KernelState {
         let plans = is_at_rest(Shared::Plans).then_some(self.plans);
-        let mut state = KernelState { plans, ..KernelState::default() };
+        let is_quiet = (0..self.partitions.len()).all(|it| is_at_rest(Shared::Partition(it)));
+        let is_ended = is_quiet.then_some(self.is_ended);
+        let mut state = KernelState { plans, is_ended, ..KernelState::default() };
         for (partition, own) in self.partitions.iter().enumerate() {
             let ends = own.ports.iter().zip(&twin.ports[partition]);
             let ends = ends.filter(|(_, port)| is_at_rest(Shared::Channel(port.channel)));
@@ -67,6 +78,7 @@ impl Snapshot {
                 continue;
             }
             state.lives.push((partition, own.life));
+            state.supervision.push((partition, own.supervision));
             let vcpus = own.vcpus.iter().enumerate();
             state.notices.extend(vcpus.map(|(number, it)| (VcpuId { partition, number }, *it)));
             if own.vcpus[0].core.is_none_or(|core| core == self.core) {

@@ -9,6 +9,7 @@ mod port;
 mod prover;
 mod regions;
 mod stage_2;
+mod supervision;
 mod switch;
 mod time_protection;
 
@@ -25,6 +26,7 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         regions::MUTANTS,
         stage_2::MUTANTS,
         time_protection::MUTANTS,
+        supervision::MUTANTS,
         prover::MUTANTS,
         cache::MUTANTS,
     ]

@@ -70,6 +70,8 @@ pub fn run(args: Args) -> Outcome {
         gdb_port: args.gdb.then(|| debugger::free_port(args.gdb_port)).transpose()?,
         shares_memory: records,
         has_guests: system.has_guests(),
+        // The records are those of one boot.
+        reboots: !records,
         ..Machine::new(board, system.cores)
     };
     let greeting = match (machine.gdb_address(), args.frames) {

@@ -90,6 +90,8 @@ fn partition(partition: &Partition) -> Value {
         "console_buffer": partition.console_buffer,
         "vcpus": partition.vcpus,
         "on_fault": Map::from_iter(ErrorCode::ALL.map(action)),
+        "max_restarts": partition.max_restarts,
+        "supervises": list_of(&partition.supervises, |right| json!(right.name)),
         "may_set_schedule": partition.may_set_schedule,
         "cycle_counter": partition.cycle_counter,
         "cache_colours": partition.cache_colours.map(|grant| Vec::from_iter(grant.colours.iter())),
@@ -107,6 +109,9 @@ fn schedule(system: &System, schedule: &Schedule) -> Value {
             "vcpu": window.vcpu,
             "start_ns": window.start_ns,
             "duration_ns": window.duration_ns,
+        })),
+        "change_actions": Map::from_iter(schedule.change_actions.iter().map(|&(index, action)| {
+            (system.partitions[index].name.clone(), action.name().into())
         })),
         "periods": list_of(system.partitions.iter().zip(&schedule.periods), |(owner, period)| json!({
             "partition": owner.name,

@@ -31,7 +31,11 @@ pub fn of_system(system: &System, boards: &[&Board]) -> String {
         system.partitions.iter().map(|one| partition(one, width)).collect(),
     );
     for schedule in &system.schedules {
-        section(chart::title(schedule), chart::draw(system, schedule, width));
+        let mut rows = chart::draw(system, schedule, width);
+        rows.extend(
+            system.describe_change_actions(schedule).map(|it| format!("change actions: {it}")),
+        );
+        section(chart::title(schedule), rows);
     }
     if !system.channels.is_empty() {
         section("Channels".into(), listed(&system.channels, |one| channel(system, one)));
@@ -43,6 +47,9 @@ pub fn of_system(system: &System, boards: &[&Board]) -> String {
     }
     let origin = match (system.policy.derived, system.regions.is_empty()) {
         (false, _) => "",
+        (true, _) if system.partitions.iter().any(|it| !it.supervises.is_empty()) => {
+            ", derived from the channels, regions and supervision"
+        }
         (true, true) => ", derived from the channels",
         (true, false) => ", derived from the channels and regions",
     };

@@ -24,6 +24,7 @@ mod reproducible;
 mod schedule;
 mod sdk;
 mod serial;
+mod supervision;
 mod testing;
 mod trace;
 mod troubled;

@@ -2,7 +2,7 @@
 
 use bulkhead_config::ErrorCode;
 
-use crate::health::{self, Action};
+use crate::health::{self, Row};
 use crate::log::Log;
 use crate::module::Partition;
 use crate::xml::Element;
@@ -36,7 +36,7 @@ pub(super) fn read(root: &Element, element: &Element, partition: &mut Partition,
     health::apply(partition, table, events.into_iter().map(action).collect(), log);
 }
 
-fn action(event: &Element) -> Action {
+fn action(event: &Element) -> Row {
     let squeezed = |text: &str| text.to_uppercase().replace('_', "");
     let (name, written) = (event.value("name").unwrap_or_default(), event.value("action"));
     let standard = ErrorCode::ALL.map(|code| (code.name(), code));
@@ -49,7 +49,9 @@ fn action(event: &Element) -> Action {
         "COLDRESET" => "COLD_START",
         "WARMRESET" => "WARM_START",
         "IGNORE" => "IGNORE",
+        whole if whole.contains("HYPERVISOR") && whole.contains("HALT") => "HALT_MODULE",
+        whole if whole.contains("HYPERVISOR") && whole.contains("RESET") => "RESET_MODULE",
         _ => written,
     };
-    Action { label: format!("`{name:.60}`"), code, is_guessed: false, action: action.into() }
+    Row { label: format!("`{name:.60}`"), code, is_guessed: false, action: action.into() }
 }

@@ -90,7 +90,7 @@ fn read_flags(partitions: &[&Element], words: &Vocabulary, module: &mut Module, 
         }
         if has_word(element, words.flags, &["system", "sv"]) {
             partition.may_set_schedule = module.schedules.len() > 1;
-            let why = "grant the rights that it needs one by one, since each is a flow";
+            let why = "list the partitions that it manages in `supervises`, since each is a flow";
             let what = match partition.may_set_schedule {
                 true => format!("the rights of the system partition `{name}`, but to switch plans"),
                 false => format!("the rights of the system partition `{name}`"),

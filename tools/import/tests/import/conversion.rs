@@ -1,4 +1,4 @@
-use bulkhead_config::{ChannelMode, ErrorCode, Recovery, Schedule, System, WhenFull};
+use bulkhead_config::{Action, ChannelMode, ErrorCode, Schedule, System, WhenFull};
 use bulkhead_import::Import;
 
 use crate::{CLASSIC, MODERN, edited, imported};
@@ -38,10 +38,10 @@ fn partitions_keep_their_identifiers_memory_and_actions() {
     );
     let action = |code: ErrorCode| system.partitions[0].on_fault[code as usize];
     assert_eq!(system.partitions[0].ignored, [ErrorCode::DeadlineMissed]);
-    assert_eq!(action(ErrorCode::PowerFail), Recovery::WarmStart);
-    assert_eq!(action(ErrorCode::NumericError), Recovery::ColdStart);
-    assert_eq!(action(ErrorCode::StackOverflow), Recovery::ColdStart);
-    assert_eq!(action(ErrorCode::DeadlineMissed), Recovery::Stop);
+    assert_eq!(action(ErrorCode::PowerFail), Action::WarmStart);
+    assert_eq!(action(ErrorCode::NumericError), Action::ColdStart);
+    assert_eq!(action(ErrorCode::StackOverflow), Action::ColdStart);
+    assert_eq!(action(ErrorCode::DeadlineMissed), Action::Stop);
 }
 
 #[test]
@@ -124,9 +124,9 @@ fn the_module_form_imports() {
     let expected =
         [(0, 0, 0, 0, 5_000_000), (0, 0, 0, 20_000_000, 5_000_000), (1, 1, 0, 0, 12_500_000)];
     assert_eq!(windows(&schedules[0]), expected);
-    assert_eq!(partitions[0].on_fault, [Recovery::Stop; 8]);
-    assert_eq!(partitions[1].on_fault[ErrorCode::MemoryViolation as usize], Recovery::ColdStart);
-    assert_eq!(partitions[1].on_fault[ErrorCode::NumericError as usize], Recovery::WarmStart);
+    assert_eq!(partitions[0].on_fault, [Action::Stop; 8]);
+    assert_eq!(partitions[1].on_fault[ErrorCode::MemoryViolation as usize], Action::ColdStart);
+    assert_eq!(partitions[1].on_fault[ErrorCode::NumericError as usize], Action::WarmStart);
     for words in ["the major frame is 40ms", "port `air.faults`", "`spare`: it names no partition"]
     {
         assert_noted(&import, words);

@@ -3,6 +3,7 @@ use bulkhead_import::{Import, import};
 
 mod conversion;
 mod refusals;
+mod supervision;
 mod xtratum;
 
 const CLASSIC: &str = include_str!("classic.xml");

@@ -1,6 +1,6 @@
 use std::fs;
 
-use bulkhead_config::{ChannelMode, ErrorCode, Recovery, Source, WhenFull};
+use bulkhead_config::{Action, ChannelMode, ErrorCode, Source, WhenFull};
 use bulkhead_import::Import;
 
 use crate::conversion::{assert_noted, windows};
@@ -84,7 +84,7 @@ fn classic_xtratum_imports() {
 
     let attitude = &system.partitions[0];
     assert!(attitude.may_set_schedule && !system.partitions[1].may_set_schedule);
-    assert_eq!(attitude.on_fault[ErrorCode::MemoryViolation as usize], Recovery::ColdStart);
+    assert_eq!(attitude.on_fault[ErrorCode::MemoryViolation as usize], Action::ColdStart);
     assert_eq!(attitude.ignored, [ErrorCode::DeadlineMissed]);
     for words in
         ["`payload` starts at boot", "SWITCH_TO_MAINTENANCE by `attitude`", "<MemoryLayout>"]
@@ -114,8 +114,8 @@ fn an_xng_module_imports_from_its_files() {
     assert_eq!(windows(&system.schedules[0]), [(0, 0, 0, MS, 2 * MS), (1, 1, 0, 0, 3 * MS)]);
     assert_eq!(system.port_name(&system.channels[0].destinations[0]), "store.in");
     assert_eq!(system.channels[0].max_message_size, 2048);
-    assert_eq!(radar.on_fault[ErrorCode::StackOverflow as usize], Recovery::WarmStart);
-    assert_eq!(radar.on_fault[ErrorCode::MemoryViolation as usize], Recovery::ColdStart);
+    assert_eq!(radar.on_fault[ErrorCode::StackOverflow as usize], Action::WarmStart);
+    assert_eq!(radar.on_fault[ErrorCode::MemoryViolation as usize], Action::ColdStart);
     assert!(import.toml.contains("# parts/radar.xml:3: not carried over: the device at 0x9000"));
 }
 

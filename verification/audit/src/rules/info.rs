@@ -4,7 +4,7 @@
 use bulkhead_abi::address_space::INFO_ADDRESS;
 use bulkhead_abi::guest_machine::BOOT_ADDRESS;
 use bulkhead_abi::info::{
-    DeviceInfo, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo,
+    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo,
 };
 use bulkhead_abi::tables::List;
 use bulkhead_boards::Device;
@@ -123,6 +123,12 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
             ),
             "what `{name}` is told of a region"
         );
+    }
+
+    let supervised: Vec<Name> = read(image, partition, info.supervised, wanted.supervises.len())?;
+    for (told, wanted) in supervised.iter().zip(&wanted.supervises) {
+        let what = format_args!("what `{name}` is told of a partition that it supervises");
+        expect!(findings, Partitions, name_in(told), wanted.name, "{what}");
     }
 
     let granted = devices::granted(image, partition);

@@ -40,6 +40,7 @@ mod ports;
 mod regions;
 mod separation;
 mod state;
+mod supervision;
 mod windows;
 mod zones;
 
@@ -63,6 +64,7 @@ pub fn check_all(image: &Contents<'_>, findings: &mut Findings) {
     guests::are_confined(image, findings);
     state::objects_are_disjoint(image, findings);
     partitions::are_the_systems(image, findings);
+    supervision::is_the_systems(image, findings);
     ports::are_the_systems(image, findings);
     windows::are_the_systems(image, findings);
     colours::are_the_owners(image, findings);

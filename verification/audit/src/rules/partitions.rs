@@ -45,6 +45,10 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
             region_zones: _,
             zeroed_at_boot: _,
             guest_address_space: _,
+            supervised: _,
+            supervisors: _,
+            restart_limit: _,
+            change_actions: _,
         } = *entry;
         expect!(findings, Partitions, name_in(&label), *name, "the name of partition {position}");
         let access = if wanted.cycle_counter { CYCLE_COUNTER_ACCESS } else { 0 };

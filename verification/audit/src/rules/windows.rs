@@ -50,7 +50,7 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
     }
 }
 
-fn address_of_partition(image: &Contents<'_>, index: usize) -> u64 {
+pub fn address_of_partition(image: &Contents<'_>, index: usize) -> u64 {
     image.boot.partitions.address + (index * image.file.partition_size()) as u64
 }
 

@@ -4,6 +4,7 @@ mod colours;
 mod guests;
 mod mangled;
 mod sample;
+mod supervision;
 mod tampered;
 
 use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE};
@@ -17,7 +18,8 @@ use sample::Sample;
 fn random_systems_pass_on_every_board() {
     for seed in 0..40 {
         let board = BOARDS[seed as usize % BOARDS.len()];
-        let mut shape = Shape { regions: seed as usize % 4, ..Shape::small(seed) };
+        let mut shape =
+            Shape { regions: seed as usize % 4, supervision: true, ..Shape::small(seed) };
         shape.devices.retain(|name| board.device(name).is_some());
         // From no room for any stack view, to more than a zone.
         shape.memory_kib = [64, 100, 1024, 9000, 40_000][seed as usize % 5];

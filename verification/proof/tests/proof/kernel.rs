@@ -25,11 +25,15 @@ fn each_axiom_is_needed() {
         ("own_irqs", "Enable_Interrupt"),
         ("own_regions", "Resume"),
         ("own_devices", "Access_Device"),
+        ("own_rights", "Get_State_Of"),
         ("channels_have_room", "Receive_Queuing_Message"),
         ("messages_are_allowed", "Write_Sampling_Message"),
         ("back_pressure_is_allowed", "Clear_Queuing_Port"),
         ("sharing_is_allowed", "Compute"),
         ("schedule_switches_are_allowed", "Set_Module_Schedule"),
+        ("orders_are_allowed", "Set_Mode_Of"),
+        ("watching_is_allowed", "Enter_Normal_Mode"),
+        ("module_actions_are_allowed", "Raise_Error"),
     ];
     assert_eq!(needed_by.len(), kernel_model().axioms.len());
     for (label, event) in needed_by {

@@ -5,7 +5,7 @@ use picore::Model;
 use picore::prove::{Options, Outcome, Rule, prove};
 
 /// An event, some of its text, and a leaky replacement. `spy` is any partition.
-const LEAKS: [(&str, &str, &str); 34] = [
+const LEAKS: &[(&str, &str, &str)] = &[
     ("Core_Init", "index := -1", "index := floats[k]"),
     ("Schedule", "plan := requested;", "plan := IF life_locked[spy] THEN plan ELSE requested;"),
     ("Open_Window", "floats[k] := context[v].saved_floats;", ""),
@@ -42,6 +42,10 @@ const LEAKS: [(&str, &str, &str); 34] = [
     ("Fault", "error, address)", "error, context[vcpus[spy][0]].registers)"),
     ("Read_Notices", "enabled[i] AND served_by[i] != v", "false"),
     ("Try_To_Start", "vcpus[me(k)][next]", "vcpus[spy][next]"),
+    ("Get_State_Of", "[partition]][me(k)];", "[partition]][spy];"),
+    ("Set_Mode_Of", "NOT is_below(partition, supervised_count[me(k)])", "partition < 0"),
+    ("Enter_Normal_Mode", "shown[me(k)].mode", "shown[spy].mode"),
+    ("Take_Order", "announced(shown[me(k)],", "announced(shown[spy],"),
     ("Print", "LET is_valid = length = 0", "LET is_valid = printed[me(k)] < drained[me(k)] + 64"),
     ("Drain_Console", "terminal, drained[p] :=", "terminal, printed[p] :="),
 ];
@@ -79,8 +83,8 @@ fn assert_refuted(change: (&str, &str, &str), only_rules: Option<Vec<Rule>>) {
 #[test]
 fn a_leaky_version_of_each_event_is_refuted() {
     let events: Vec<_> = kernel_model().events.iter().map(|event| event.name.as_str()).collect();
-    assert_eq!(events, LEAKS.map(|leak| leak.0));
-    for leak in LEAKS {
+    assert_eq!(events, Vec::from_iter(LEAKS.iter().map(|leak| leak.0)));
+    for &leak in LEAKS {
         assert_refuted(leak, Some([&SECURITY[..], &[Rule::SceAtomic]].concat()));
     }
 }

@@ -2,7 +2,7 @@
 
 use bulkhead_abi::codes::{ErrorCode, Recovery, ReturnCode, StartCondition};
 use bulkhead_abi::limits::{MAX_LINE_LENGTH, SHORT_MESSAGE_SIZE};
-use bulkhead_abi::service::{Frame, Service, cause};
+use bulkhead_abi::service::{Frame, Service, Status, cause};
 use bulkhead_abi::tables::{PortKind, SPARE_SLOTS};
 use bulkhead_boards::VIRT;
 use bulkhead_proof::{Configuration, kernel_model};
@@ -34,6 +34,10 @@ fn numbers_and_enumerations_are_those_of_the_abi() {
         ("TIMER", cause::TIMER as i64),
         ("SIGNAL", cause::SIGNAL as i64),
         ("FAULT", cause::FAULT as i64),
+        ("NORMAL", Status::NORMAL.into()),
+        ("WAITING", Status::WAITING.into()),
+        ("MOST_FAULTS", Status::unpack(u64::MAX).faults.into()),
+        ("MOST_RESTARTS", Status::unpack(u64::MAX).restarts.into()),
     ] {
         assert_eq!(instance.call(name, &[], &[]), Ok(Value::Int(value)), "{name}");
     }
@@ -52,7 +56,8 @@ fn numbers_and_enumerations_are_those_of_the_abi() {
 fn systems_whose_policy_allows_their_flows_meet_the_axioms() {
     assert!(Instance::declared(kernel_model()).unwrap().broken_axioms().unwrap().is_empty());
     for seed in 0..50 {
-        let system = system(&Shape { regions: 2, ..Shape::small(seed) }.system(seed));
+        let system =
+            system(&Shape { regions: 2, supervision: true, ..Shape::small(seed) }.system(seed));
         let broken = Configuration::new(&system, &VIRT).instance().broken_axioms().unwrap();
         assert!(broken.is_empty(), "seed {seed}: {}", broken[0]);
     }

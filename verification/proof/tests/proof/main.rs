@@ -7,6 +7,7 @@ mod kernel;
 mod leaky_events;
 mod likeness;
 mod open_routes;
+mod supervision;
 mod systems;
 mod views;
 

@@ -85,6 +85,7 @@ fn the_solver_finds_the_events_behind_each_kind_of_leak() {
         Means::BackPressure { .. } => &["Receive_Queuing_Message", "Clear_Queuing_Port"],
         Means::Region { .. } => &["Compute", "Upcall", "Fault"],
         Means::ScheduleSwitch => &["Set_Module_Schedule"],
+        Means::Orders | Means::Watching | Means::ModuleAction => unreachable!("no shape has these"),
         Means::Chain => &[],
     };
     let mut met = BTreeSet::new();

@@ -12,7 +12,8 @@ use picore::semantics::{Instance, Progress, Seen, StateMachine, Value};
 use crate::system;
 
 /// These end a partition's run, so a walk that chose them as often as others would not get far.
-const RARE: [&str; 5] = ["Set_Partition_Mode", "Raise_Error", "Fault", "Wait", "Close_Window"];
+const RARE: [&str; 6] =
+    ["Set_Partition_Mode", "Set_Mode_Of", "Raise_Error", "Fault", "Wait", "Close_Window"];
 
 fn view(instance: &Instance, domain: &Value, state: &[Value]) -> Vec<Seen> {
     instance.seen(&kernel_model().security.as_ref().unwrap().views, domain, state).unwrap()
@@ -23,6 +24,7 @@ fn argument(ty: &Type, random: &mut Rng) -> Value {
         Type::Bool => random.bool().into(),
         Type::Int => [0, 0, 0, 1, 1, 2, -1, 1 << 40][random.usize(..8)].into(),
         Type::Record(_) => Value::Record([1, 4096, 4096].map(Value::Int).into()),
+        Type::Option(_) => random.bool().then(|| Value::Element(random.usize(..2))).into(),
         _ => Value::Element(0),
     }
 }
@@ -30,8 +32,14 @@ fn argument(ty: &Type, random: &mut Rng) -> Value {
 #[test]
 fn every_event_changes_something_and_no_step_goes_unseen_by_its_domain() {
     let (model, mut effective) = (kernel_model(), BTreeSet::new());
-    let shape =
-        Shape { partitions: 2, schedules: 2, regions: 1, devices: vec!["rtc"], ..Shape::default() };
+    let shape = Shape {
+        partitions: 2,
+        schedules: 2,
+        regions: 1,
+        supervision: true,
+        devices: vec!["rtc"],
+        ..Shape::default()
+    };
     for seed in 0..16 {
         let (system, random) = (system(&shape.system(seed)), &mut Rng::with_seed(seed));
         let instance = Configuration::new(&system, &VIRT).instance();

@@ -195,3 +195,31 @@ fn back_pressure_shows_where_the_policy_allows_it() {
     (roles[1].is_observer, roles[1].conducts) = (false, Vec::new());
     assert_ne!(experiment.boot(&roles)[0], drained[0]);
 }
+
+/// The bystander runs after each of the other two, and the ward's memory takes it long to scrub.
+#[test]
+fn a_supervisor_sees_its_ward_restart_and_a_bystander_does_not() {
+    let plan = Plan::new(1, 0)
+        .partition("bystander", "actor", "memory = '160KiB'")
+        .partition("supervisor", "actor", "memory = '160KiB'; supervises = ['ward']")
+        .partition("ward", "actor", "memory = '1MiB'; on_fault = 'cold_start'; max_restarts = 2");
+    let turns = ["supervisor", "bystander", "ward", "bystander"];
+    let plan = turns.into_iter().fold(plan, |plan, name| plan.then(name, 0, 150 * US));
+    let of_bystander = Experiment::new(parse(&plan.to_string()), BOARDS[0], 0, 0);
+    let calm = of_bystander.boot(&of_bystander.roles(0, &[]));
+    for conduct in [Conduct::Spin, Conduct::Fault] {
+        let mut roles = of_bystander.roles(1, &[conduct]);
+        roles[1].conducts = vec![Conduct::Supervise];
+        if let Some(difference) = of_bystander.difference(&calm, &of_bystander.boot(&roles)) {
+            panic!("a leak in {difference}");
+        }
+    }
+    let of_pair = Experiment::new(parse(&plan.to_string()), BOARDS[0], 1, 0);
+    let states = |conduct: Conduct| {
+        let mut roles = of_pair.roles(0, &[]);
+        roles[1].conducts = vec![Conduct::Supervise];
+        (roles[2].is_observer, roles[2].conducts) = (false, vec![conduct]);
+        of_pair.boot(&roles).swap_remove(1)
+    };
+    assert_ne!(states(Conduct::Idle), states(Conduct::Restart));
+}

@@ -24,12 +24,26 @@ pub enum Conduct {
     Storm,
     /// If it has a channel for the longest message.
     LongCopies,
+    /// Reads the state of another partition and orders restarts, with or without the right.
+    Supervise,
 }
 
 impl Conduct {
-    pub const ALL: [Self; 10] = {
+    pub const ALL: [Self; 11] = {
         use Conduct::*;
-        [Idle, Spin, CaughtFault, Switch, Restart, Fault, Flood, Traffic, Storm, LongCopies]
+        [
+            Idle,
+            Spin,
+            CaughtFault,
+            Switch,
+            Restart,
+            Fault,
+            Flood,
+            Traffic,
+            Storm,
+            LongCopies,
+            Supervise,
+        ]
     };
 }
 

@@ -6,7 +6,8 @@
 
 /* As in role.rs. */
 #define ROLE_MAGIC 0x656C6F52726F7441
-enum conduct { IDLE, SPIN, CAUGHT_FAULT, SWITCH, RESTART, FAULT, FLOOD, TRAFFIC, STORM, LONG_COPIES };
+enum conduct { IDLE, SPIN, CAUGHT_FAULT, SWITCH, RESTART, FAULT, FLOOD, TRAFFIC, STORM, LONG_COPIES,
+               SUPERVISE };
 
 struct role {
     uint64_t magic;
@@ -267,6 +268,12 @@ static void spend_window(struct actor *self, uint64_t conduct)
             use_ports(self);
         return;
     case LONG_COPIES: make_long_copies(self); break;
+    case SUPERVISE:
+        RECORD(self, "state", probe(self, GET_STATE_OF, 0, 0, 0).value);
+        /* An observer's orders would cut another observer's record short. */
+        while (!role.is_observer && window_lasts(self))
+            call(SET_MODE_OF, below(self, 2), 1 + below(self, 2));
+        break;
     case STORM:
         if (!role.device || self->vcpu != 0)
             break;
