@@ -64,8 +64,8 @@ fn a_qemu_that_fails_to_start_is_status_3() {
 /// The board is given a counter that is too slow for the kernel's clock.
 #[test]
 fn a_kernel_panic_says_where_and_is_status_1() {
-    for board in ["virt", "rpi4"] {
-        let ran = run_with_qemu("slow_counter", board, "-global cortex-a72-arm-cpu.cntfrq=1000");
+    for board in bulkhead_test_kit::boards().into_iter().map(|board| board.name) {
+        let ran = run_with_qemu("slow_counter", board, "-global arm-cpu.cntfrq=1000");
         let last = ran.stdout.lines().last().unwrap_or_default();
         assert!(last.starts_with("[kernel] panic on core 0: kernel/src/clock.rs:"), "{last}");
         assert!(ran.status == 1 && ran.stderr.contains("the kernel panicked"), "{}", ran.stderr);

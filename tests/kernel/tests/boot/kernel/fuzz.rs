@@ -1,8 +1,8 @@
 //! Random service calls from two cores.
 
 use bulkhead_abi::service::Service::{self, *};
-use bulkhead_boards::{RPI4, VIRT};
-use bulkhead_test_kit::Plan;
+use bulkhead_boards::VIRT;
+use bulkhead_test_kit::{Plan, boards};
 
 use super::{MS, numbers, reports, witness};
 
@@ -25,7 +25,12 @@ fn a_million_random_calls_on_each_of_two_cores_leave_a_neighbour_exact() {
             .window(1, "witness", 0, MS)
             .window(0, "witness", 19 * MS, MS)
     };
-    for built in [plan(653).build(&VIRT).in_real_time(), plan(178).build(&RPI4)] {
+    for board in boards() {
+        let built = if board == &VIRT {
+            plan(653).build(board).in_real_time()
+        } else {
+            plan(178).build(board)
+        };
         let mut totals = [None; 2];
         let run = witness::watch(&built, |line| {
             if line.starts_with("[fuzzer] finished ") {

@@ -4,7 +4,7 @@ use std::process::Command;
 use std::thread;
 use std::time::Duration;
 
-use bulkhead_boards::{RPI4, VIRT};
+use bulkhead_boards::VIRT;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use bulkhead_test_kit::{Built, Plan, Run, boards};
 
@@ -150,9 +150,10 @@ fn a_margin_that_is_too_short_shows_and_each_overrun_is_counted() {
 fn nothing_drifts_in_100_000_frames_of_no_whole_number_of_ticks() {
     const FRAME: u64 = 100_003;
     let plan = with_observer(Plan::new(1, FRAME), 100_001).window(0, "observer", 0, FRAME);
-    for (board, hertz) in [(&VIRT, 62_500_000), (&RPI4, 54_000_000)] {
+    for board in boards() {
+        let hertz = if board == &VIRT { 62_500_000 } else { 54_000_000 };
         let mut built = plan.build(board);
-        let frequency = format!("cortex-a72-arm-cpu.cntfrq={hertz}");
+        let frequency = format!("arm-cpu.cntfrq={hertz}");
         built.machine.extra_arguments = vec!["-global".into(), frequency.into()];
         let run = built.run_until(all_finish(&["observer"]));
         assert!(run.lines[1].ends_with(&format!("counter {hertz} Hz")));
