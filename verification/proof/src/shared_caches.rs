@@ -103,6 +103,12 @@ fn visits(system: &System) -> Vec<Vec<Visit>> {
             }
         }
     }
+    for (supervisor, partition) in system.partitions.iter().enumerate() {
+        for target in &partition.supervises {
+            let state = || format!("the state of {}", names(system, &[target.partition]));
+            add(supervisor, target.partition, target.place, &state);
+        }
+    }
     for region in &system.regions {
         let Some(host) = region.members().next() else { continue };
         region.members().for_each(|member| add(member, host, region.place, &|| region.title()));

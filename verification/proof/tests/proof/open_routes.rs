@@ -73,6 +73,11 @@ fn partitions_that_the_policy_separates_are_told_where_they_meet_in_a_cache() {
     let overlapping = [apart[0], "cache_colours = [1, 2]", ""];
     assert_eq!(named(flush, overlapping), ["between `a` and `b` through cache colour 1"]);
 
+    let supervising = ["cache_colours = [0]\nsupervises = ['b']", apart[1], apart[1]];
+    assert!(
+        named(flush, supervising).contains(&"between `a` and `c` through cache colour 2".into())
+    );
+
     // Both readers use the writer's colours, and so meet each other there too.
     let region = "region = [{ name = 'r', size = 1, writers = ['b'], readers = ['a', 'c'] }]";
     let pairs = ["`a` and `b`", "`a` and `c`", "`b` and `c`"];
