@@ -22,6 +22,10 @@ SECTIONS {
     /* The linker puts code with a section name of its own before this. */
     .rodata : ALIGN(4096) {
         __bulkhead_code_end = .;
+        /* TRACKS_READS in rust/src/apex/sampling_extensions.rs. */
+        __bulkhead_tracks_reads_start = .;
+        *(.bulkhead_tracks_reads)
+        __bulkhead_tracks_reads_end = .;
         *(.rodata .rodata.* .data.rel.ro .data.rel.ro.* .gcc_except_table .gcc_except_table.*)
         . = ALIGN(8);
         /* picolibc 1.8.10 and later walk the two arrays as one. */

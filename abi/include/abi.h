@@ -25,8 +25,9 @@
 #define GET_STATE_OF 20 /* (partition) */
 #define SET_MODE_OF 21 /* (partition, mode) */
 #define ENTER_NORMAL_MODE 22 /* () */
-#define SERVICES 23
-#define IS_DIRECT(number) ((number) < 64 && 0x8007ful >> (number) & 1)
+#define GET_SAMPLING_PORT_STATUS 23 /* (port) */
+#define SERVICES 24
+#define IS_DIRECT(number) ((number) < 64 && 0x88007ful >> (number) & 1)
 
 /* ReturnCode */
 #define NO_ERROR 0

@@ -51,6 +51,8 @@ records! {
         pub serial_ports: List,
         /// Of [`Name`]: the partitions that it supervises. Services name one by its index here.
         pub supervised: List,
+        /// Of [`SharedPortInfo`], for that many of the last `ports`. The kernel does not know those.
+        pub shared_ports: List,
     }
 
     pub struct PortInfo {
@@ -63,6 +65,17 @@ records! {
         /// 1 if the other end can run while this partition does. Otherwise the other end changes
         /// nothing before this partition's next window, and need not be polled.
         pub peer_runs_alongside: u32,
+    }
+
+    /// One end of a [shared channel](crate::shared_ring).
+    pub struct SharedPortInfo {
+        /// The address of the source's region.
+        pub ring: u64,
+        /// The address of the count of received messages, or 0 if this port has none to see.
+        pub received: u64,
+        /// These two are the channel's, whatever the port is created with.
+        pub capacity: u32,
+        pub max_message_size: u32,
     }
 
     pub struct ScheduleInfo {

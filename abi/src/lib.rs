@@ -11,9 +11,13 @@ pub mod guest_machine;
 pub mod info;
 pub mod limits;
 pub mod service;
+pub mod shared_ring;
 mod system_call_macro;
 pub mod system_calls;
 pub mod tables;
+
+// `shared_ring` takes its atomics from here, so that a test can give it a model checker's.
+use core::sync::atomic;
 
 /// Declares structures that the host writes and the board reads in place.
 macro_rules! records {

@@ -12,6 +12,8 @@ pub const MAX_SUPERVISORS: usize = 8;
 pub const MAX_SCHEDULES: usize = 16;
 /// Bounds the longest copy, and so the longest time in the kernel.
 pub const MAX_MESSAGE_SIZE: usize = 16 * 1024;
+/// On a shared channel.
+pub const MAX_SHARED_MESSAGE_SIZE: usize = 64 << 20;
 /// Copying a longer message is long work, which does not fit the shortest switch margin.
 pub const SHORT_MESSAGE_SIZE: usize = 1024;
 /// The kernel begins no long work this close to the end of a window. The benchmark checks that it is

@@ -81,6 +81,13 @@ system_calls! {
         /// Turns upcalls on, provided that there is a handler and no cause is waiting. The value is 1
         /// if it did, and 0 if they stay off. `Resume` turns them on even if a cause is waiting.
         EnableUpcalls = 19, "Enable_Upcalls", enable_upcalls {}
+
+        /// Returns the time at which a sampling channel's newest message was written as its value. It
+        /// gives `NO_ACTION` if no message was ever written.
+        GetSamplingPortStatus = 23, "Get_Sampling_Port_Status", get_sampling_port_status {
+            /// The number of either end of a sampling channel.
+            port,
+        }
     }
 
     // These run with the caller's registers saved, and can use its virtual CPU and its window.

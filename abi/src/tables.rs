@@ -133,6 +133,8 @@ records! {
         /// For each schedule, one more than the [`Recovery`](crate::codes::Recovery) that is its
         /// change action for this partition, or 0. Since format 2.
         pub change_actions: [u8; MAX_SCHEDULES],
+        /// `CNTKCTL_EL1`: 0, or [`CLOCK_ACCESS`]. Since format 2.
+        pub clock_access: u64,
     }
 
     /// One partition's right over another.
@@ -194,5 +196,7 @@ records! {
     }
 }
 
+/// `CNTKCTL_EL1.EL0PCTEN`: the physical counter can be read, and no timer can be reached.
+pub const CLOCK_ACCESS: u64 = 1;
 /// `PMUSERENR_EL0.CR`.
 pub const CYCLE_COUNTER_ACCESS: u32 = 1 << 2;

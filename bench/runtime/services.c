@@ -146,6 +146,7 @@ static void objects(void) {
     MEASURE(GET_SEMAPHORE_ID, "it", &number);
     MEASURE(SET_EVENT, event);
     MEASURE(WAIT_EVENT, event, 0);
+    MEASURE(APERIODIC_WAIT_EVENT, event);
     MEASURE(RESET_EVENT, event);
     MEASURE_STATUS(GET_EVENT_STATUS, EVENT_STATUS_TYPE, event);
     MEASURE(GET_EVENT_ID, "it", &number);

@@ -5,7 +5,7 @@ use bulkhead_boards::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
 use crate::figures::{Figures, Measured, has_runtime_figures};
-use crate::{Shortfalls, meters, paths, runtime};
+use crate::{Shortfalls, meters, paths, runtime, shared};
 
 /// The kernel must be asleep two ticks of the counter before a window starts, and any instant may be
 /// rounded by one more.
@@ -64,6 +64,7 @@ pub fn of_measurement(Measured { board, figures, crowded }: &Measured) -> Shortf
     }
     if has_runtime_figures(board) {
         shortfalls.extend(runtime::check(figures));
+        shortfalls.extend(shared::check(figures));
     }
     shortfalls
 }

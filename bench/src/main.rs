@@ -11,6 +11,7 @@ mod profile;
 mod record;
 mod rig;
 mod runtime;
+mod shared;
 mod size;
 mod systems;
 mod tables;

@@ -6,9 +6,9 @@ use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use crate::figures::{self, Measured};
 use crate::meters::{self, LANGUAGES};
 use crate::page::{Table, number};
-use crate::{Result, checks, paths, runtime, size};
+use crate::{Result, checks, paths, runtime, shared, size};
 
-const SIZES: [&str; 6] = [
+pub const SIZES: [&str; 6] = [
     "32 bytes",
     "64 bytes",
     "512 bytes",
@@ -21,6 +21,7 @@ pub fn of_counts(boards: &[Measured]) -> Result<Vec<Table>> {
     Ok(vec![
         beside_sel4(boards),
         messages(&boards[0]),
+        shared::table(&boards[0].figures),
         switches(boards),
         runtime::scenes_table(&boards[0].figures),
         runtime::services_table(&boards[0].figures),

@@ -22,8 +22,11 @@ impl Channel {
         MESSAGE_HEADER_SIZE as u32 + self.max_message_size.next_multiple_of(16)
     }
 
-    /// The bytes of its count and its slots, in the kernel's state.
+    /// The bytes of its count and its slots, in the kernel's state. A shared channel has none there.
     pub fn buffer_size(&self) -> u64 {
+        if self.is_shared {
+            return 0;
+        }
         let slots = u64::from(self.slots()) * u64::from(self.slot_size());
         CACHE_LINE + slots.next_multiple_of(CACHE_LINE)
     }

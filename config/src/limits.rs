@@ -3,7 +3,7 @@
 pub use bulkhead_abi::address_space::PAGE_SIZE;
 pub use bulkhead_abi::limits::{
     MAX_INTERRUPTS, MAX_MEMORY, MAX_MESSAGE_SIZE, MAX_NAME_LENGTH, MAX_PARTITIONS, MAX_REGION_SIZE,
-    MAX_SCHEDULES, MAX_VCPUS,
+    MAX_SCHEDULES, MAX_SHARED_MESSAGE_SIZE, MAX_VCPUS,
 };
 pub use bulkhead_boards::MOST_CORES as MAX_CORES;
 
@@ -14,6 +14,8 @@ pub const MAX_REGIONS: usize = 1024;
 pub const MAX_DEVICES: usize = 256;
 /// The part of a partition's address space that its devices are mapped in.
 pub const DEVICE_SPACE: u64 = 2 * bulkhead_abi::address_space::ZONE_SIZE;
+/// Each takes up to two regions, which fill the rest of that room.
+pub const MAX_SHARED_CHANNELS: usize = MAX_REGIONS / 2;
 /// In one queue.
 pub const MAX_MESSAGES: u64 = 65_536;
 /// On one core in one schedule.

@@ -5,13 +5,15 @@ use std::io::Read;
 use std::path::PathBuf;
 
 use crate::units::Size;
-use crate::{Diagnostic, Flow, Place, System};
+use crate::{ChannelPart, Diagnostic, Flow, Place, System};
 
 #[derive(Clone, Debug)]
 pub struct SharedRegion {
     pub place: Place,
     /// `None` for one that no `[[region]]` declares, and that programs cannot look up.
     pub name: Option<String>,
+    /// `Some` for each of those.
+    pub carries: Option<ChannelPart>,
     /// In bytes, as declared. It takes whole pages.
     pub size: u64,
     /// The file that it begins with, and the place that names the file. Zeros follow.
@@ -61,9 +63,13 @@ impl SharedRegion {
 
     /// What messages call it, such as ``the region `frames` ``.
     pub fn title(&self) -> String {
-        match &self.name {
-            Some(name) => format!("the region `{name}`"),
-            None => format!("the region for line {}", self.place.line),
+        let Place { line, column } = self.place;
+        match (&self.name, self.carries) {
+            (Some(name), _) => format!("the region `{name}`"),
+            (None, Some(ChannelPart::Received(_))) => {
+                format!("the receiver's count of the shared channel at {line}:{column}")
+            }
+            (None, _) => format!("the shared channel at {line}:{column}"),
         }
     }
 

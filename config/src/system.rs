@@ -173,6 +173,8 @@ pub struct Channel {
     /// Exactly one for a queuing channel.
     pub destinations: Vec<Endpoint>,
     pub max_message_size: u32,
+    /// Regions carry it, and the kernel does not know of it.
+    pub is_shared: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -244,8 +246,8 @@ pub struct Port<'a> {
 }
 
 impl System {
-    /// Each partition's ports, in the order in which the kernel numbers them. The order is by name,
-    /// so that a port's number says nothing about other partitions' channels.
+    /// Each partition's ports, in the order of their numbers, with those of shared channels last. The
+    /// order is by name, so that a port's number says nothing about other partitions' channels.
     pub fn ports(&self) -> Vec<Vec<Port<'_>>> {
         let mut ports = vec![Vec::new(); self.partitions.len()];
         for (index, channel) in self.channels.iter().enumerate() {
@@ -261,7 +263,7 @@ impl System {
             }
         }
         for own in &mut ports {
-            own.sort_by_key(|port| port.name);
+            own.sort_by_key(|port| (self.channels[port.channel].is_shared, port.name));
         }
         ports
     }

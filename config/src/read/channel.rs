@@ -6,9 +6,13 @@ use std::ops::Range;
 use super::partition::Directory;
 use super::reader::{Field, Reader, Table};
 use crate::keys::{AT_LEAST_ONE, Absent, Key, Keys, Value};
-use crate::limits::{MAX_CHANNELS, MAX_MESSAGE_SIZE, MAX_MESSAGES, MAX_NAME_LENGTH};
+use crate::limits::{
+    MAX_CHANNELS, MAX_MESSAGE_SIZE, MAX_MESSAGES, MAX_NAME_LENGTH, MAX_REGION_SIZE,
+    MAX_SHARED_CHANNELS, MAX_SHARED_MESSAGE_SIZE,
+};
 use crate::names::lookup_form;
 use crate::schema::in_either_case;
+use crate::units::Size;
 use crate::{Channel, ChannelMode, Endpoint, WhenFull};
 
 const PORT: &str = r"^[^.]+\..+$";
@@ -45,10 +49,10 @@ const CHANNEL_KEYS: &[Key] = &[
     },
     Key {
         name: "max_message_size",
-        value: Value::Size(1..=MAX_MESSAGE_SIZE as u64),
+        value: Value::Size(1..=MAX_SHARED_MESSAGE_SIZE as u64),
         absent: Absent::Required,
         example: "64",
-        meaning: "The size of the longest message.",
+        meaning: "The size of the longest message. Only a shared channel may have more than 16 KiB.",
     },
     Key {
         name: "max_messages",
@@ -66,6 +70,15 @@ const CHANNEL_KEYS: &[Key] = &[
             Blocking loses nothing, but is also a flow from the receiver to the sender.",
     },
     Key {
+        name: "shared",
+        value: Value::Flag,
+        absent: Absent::Nothing,
+        example: "true",
+        meaning: "Whether messages pass through [shared memory](sdk.md#shared-channels) and not \
+            through the kernel. The calls and the flows are the same. At most 512 channels can be \
+            shared.",
+    },
+    Key {
         name: "ports",
         value: Value::Map(&Value::Table(&PORT_VALUES)),
         absent: Absent::Nothing,
@@ -79,7 +92,7 @@ const PORT_VALUES: Keys = Keys::new("port", PORT_KEYS);
 const PORT_KEYS: &[Key] = &[
     Key {
         name: "max_message_size",
-        value: Value::Size(1..=MAX_MESSAGE_SIZE as u64),
+        value: Value::Size(1..=MAX_SHARED_MESSAGE_SIZE as u64),
         absent: Absent::Derived("the channel's"),
         example: "128",
         meaning: "At least the channel's, which still limits each message.",
@@ -115,27 +128,59 @@ pub(super) fn read_all<'a>(
 ) -> Vec<Channel> {
     let items = reader.list(field);
     reader.limit_count(&items, MAX_CHANNELS);
-    let mut ports = Ports::new();
+    let (mut ports, mut shared) = (Ports::new(), 0);
     let read = |(index, item): (usize, Field<'a>)| {
         let table = reader.table(item, &CHANNEL)?;
         let ends = reader.counted_list(table.get("destinations"), usize::MAX);
         let mode = read_mode(reader, &table, &ends);
-        let size = reader.setting(&table, "max_message_size");
+        let is_shared = reader.flag(table.get("shared"));
+        let size = read_size(reader, &table, is_shared);
         let mut read_end = |field| read_endpoint(reader, field, directory, index, &mut ports);
         let source = table.get("source").and_then(&mut read_end);
         let destinations = ends.into_iter().filter_map(read_end).collect();
-        let port_values = read_port_values(reader, table.get("ports"));
+        let port_values = read_port_values(reader, table.get("ports"), is_shared);
         let mut channel = Channel {
             place: reader.place(item.span()),
             mode: mode?,
             source: source?,
             destinations,
-            max_message_size: size? as u32,
+            max_message_size: size?,
+            is_shared,
         };
+        if is_shared {
+            shared += 1;
+            check_shared(reader, item.span(), &channel, shared);
+        }
         apply_port_values(reader, port_values, directory, &mut channel);
         Some(channel)
     };
     items.into_iter().enumerate().filter_map(read).collect()
+}
+
+fn read_size(reader: &mut Reader, table: &Table, is_shared: bool) -> Option<u32> {
+    let field = table.get("max_message_size")?;
+    let size = reader.number(field)?;
+    if is_shared || size <= MAX_MESSAGE_SIZE as u64 {
+        return Some(size as u32);
+    }
+    let hint = format!(
+        "the kernel carries up to {}; add shared = true to the channel for up to {}",
+        Size(MAX_MESSAGE_SIZE as u64),
+        Size(MAX_SHARED_MESSAGE_SIZE as u64)
+    );
+    reader.refuse(field, format!("a `max_message_size` of {} is out of range", Size(size)), hint)
+}
+
+/// `count` includes this channel.
+fn check_shared(reader: &mut Reader, span: Range<usize>, channel: &Channel, count: usize) {
+    if count == MAX_SHARED_CHANNELS + 1 {
+        let message = format!("there are more than {MAX_SHARED_CHANNELS} shared channels");
+        reader.error(span, message, "remove `shared` from those with short messages");
+    } else if channel.ring_size() > MAX_REGION_SIZE {
+        let (size, limit) = (channel.ring_size().div_ceil(1 << 20), Size(MAX_REGION_SIZE));
+        let message = format!("the shared channel takes {size} MiB, and the limit is {limit}");
+        reader.error(span, message, "lower `max_messages` or `max_message_size`");
+    }
 }
 
 fn read_mode<'a>(
@@ -174,12 +219,17 @@ fn read_mode<'a>(
 /// An entry of `ports`: its key's place, its key, and the size and depth that it gives.
 type PortValues<'a> = (Range<usize>, &'a str, [Option<u32>; 2]);
 
-fn read_port_values<'a>(reader: &mut Reader<'a>, field: Option<Field<'a>>) -> Vec<PortValues<'a>> {
+fn read_port_values<'a>(
+    reader: &mut Reader<'a>,
+    field: Option<Field<'a>>,
+    is_shared: bool,
+) -> Vec<PortValues<'a>> {
     let entries = field.map(|field| reader.entries(field)).unwrap_or_default();
     let read = |(span, entry): (_, Field<'a>)| {
         let table = reader.table(entry, &PORT_VALUES)?;
-        let value = |key| reader.setting(&table, key).map(|number| number as u32);
-        Some((span, entry.key.trim(), ["max_message_size", "max_messages"].map(value)))
+        let size = read_size(reader, &table, is_shared);
+        let depth = reader.setting(&table, "max_messages").map(|number| number as u32);
+        Some((span, entry.key.trim(), [size, depth]))
     };
     entries.into_iter().filter_map(read).collect()
 }

@@ -27,7 +27,7 @@ use toml::de::DeTable;
 use crate::keys::{Absent, Key, Keys, Value};
 use crate::limits::{
     MAX_CHANNELS, MAX_CORES, MAX_DEVICES, MAX_MAJOR_FRAME_NS, MAX_PARTITIONS, MAX_REGIONS,
-    MAX_SCHEDULES, MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS,
+    MAX_SCHEDULES, MAX_SHARED_CHANNELS, MAX_SYSTEM_NAME_LENGTH, MIN_SWITCH_MARGIN_NS,
 };
 use crate::{Diagnostic, Rejection, Source, System, board_fit, budget};
 use reader::Reader;
@@ -232,7 +232,7 @@ fn read_system<'a>(
     let channels = channel::read_all(reader, table.get("channel"), &directory);
     let regions = region::read_all(reader, table.get("region"), &directory);
     let flush = table.get("flush_on_switch").filter(|&field| reader.flag(Some(field)));
-    let system = System {
+    let mut system = System {
         path: source.path().to_owned(),
         name: name.unwrap_or_default().into(),
         cores: cores.unwrap_or(1),
@@ -256,6 +256,9 @@ fn read_system<'a>(
         source: Arc::clone(source),
         warnings: Vec::new(),
     };
+    // After the policy, which is derived from a channel in the same way whatever carries it.
+    let carriers = system.channels.iter().enumerate().flat_map(|(index, it)| it.regions(index));
+    system.regions.extend(carriers.take(2 * MAX_SHARED_CHANNELS));
     for misfit in board_fit::on_best_board(&system) {
         reader.report(misfit);
     }

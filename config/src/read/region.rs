@@ -45,7 +45,7 @@ const REGION_KEYS: &[Key] = &[
         absent: Absent::Derived("zeros"),
         example: r#""table.bin""#,
         meaning: "A file, relative to this one, whose bytes the region begins with at boot. Zeros \
-            fill the rest. Only building needs the file.",
+            fill the rest. Only building and the audit need the file.",
     },
 ];
 
@@ -76,7 +76,7 @@ pub(super) fn read_all<'a>(
         let writers = read_members(reader, writers, directory, &[]);
         let readers = read_members(reader, readers, directory, &writers);
         let (place, name) = (reader.place(item.span()), Some(name?.into()));
-        Some(SharedRegion { place, name, size: size?, contents, writers, readers })
+        Some(SharedRegion { place, name, carries: None, size: size?, contents, writers, readers })
     };
     items.into_iter().take(MAX_REGIONS).filter_map(read).collect()
 }

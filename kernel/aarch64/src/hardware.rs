@@ -97,6 +97,7 @@ impl Hardware for Aarch64 {
         let access = u64::from(partition.counter_access);
         // SAFETY: this only decides what EL0 may read.
         unsafe { asm!("msr pmuserenr_el0, {}", in(reg) access, options(nomem, nostack)) }
+        aarch64_cpu::registers::CNTKCTL_EL1.set(partition.clock_access);
         if BOARD.needs_a72_workarounds {
             flush::branch_targets();
         }

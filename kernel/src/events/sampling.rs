@@ -1,14 +1,17 @@
-//! `Write_Sampling_Message` and `Read_Sampling_Message`.
+//! The three events on sampling ports.
 
 use core::sync::atomic::Ordering::Relaxed;
 
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::service::Reply;
-use bulkhead_abi::system_calls::{ReadSamplingMessage, WriteSamplingMessage};
+use bulkhead_abi::system_calls::{
+    GetSamplingPortStatus, ReadSamplingMessage, WriteSamplingMessage,
+};
 use bulkhead_abi::tables::PortKind;
 
 use super::ports::Mode;
 use super::{Caller, Outcome};
+use crate::clock::Ticks;
 use crate::hardware::Hardware;
 
 impl<H: Hardware> Caller<'_, H> {
@@ -47,5 +50,18 @@ impl<H: Hardware> Caller<'_, H> {
         )?;
         let age = self.clock.ns_in(self.hardware.now().0.saturating_sub(stamp));
         Ok(Reply::new(ReturnCode::NoError, length, age))
+    }
+
+    #[inline(always)]
+    pub(super) fn get_sampling_port_status(self, call: GetSamplingPortStatus) -> Outcome {
+        let port = self.port(call.port)?;
+        if port.mode() != Mode::Sampling {
+            return Err(ReturnCode::InvalidParam);
+        }
+        let stamp = port.ring().read_newest(
+            #[inline(always)]
+            |slot| Ok(port.message(slot).stamp.load(Relaxed)),
+        )?;
+        Ok(Reply::of(self.clock.time_at(Ticks(stamp))))
     }
 }

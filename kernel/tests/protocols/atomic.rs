@@ -100,6 +100,19 @@ impl AtomicU8 {
     }
 }
 
+impl AtomicU64 {
+    #[track_caller]
+    pub fn compare_exchange(
+        &self,
+        from: u64,
+        to: u64,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<u64, u64> {
+        self.0.compare_exchange(from, to, for_access(success, true, true), failure)
+    }
+}
+
 #[track_caller]
 pub fn fence(ordering: Ordering) {
     match granted(ordering) {

@@ -25,10 +25,22 @@ mod report;
 mod ring;
 mod schedule_switch;
 mod search;
+mod shared_channel;
+#[path = "../../../abi/src/shared_ring.rs"]
+#[allow(dead_code, reason = "only the protocol is called")]
+mod shared_ring;
 mod supervision;
 
+/// What the console's source and the shared ring's each expect under this name.
+mod tables {
+    pub use bulkhead_abi::tables::{CACHE_LINE, MESSAGE_HEADER_SIZE, SPARE_SLOTS};
+
+    pub(crate) use crate::console::*;
+}
+
 // The names under which the console's source expects the rest of the kernel.
+use bulkhead_abi::codes;
 use bulkhead_kernel::clock;
 use line::Line;
 use report::Report;
-use {console as hardware, console as state, console as tables, console as user_memory};
+use {console as hardware, console as state, console as user_memory};

@@ -23,6 +23,7 @@ mod extensions;
 mod health;
 mod libc;
 mod objects;
+mod part2;
 mod partition;
 mod ports;
 mod processes;

@@ -112,6 +112,10 @@ services! {
         Bulkhead::wait_event(id.into(), time_out)
     }
 
+    fn APERIODIC_WAIT_EVENT(id: i32) {
+        Bulkhead::aperiodic_wait_event(id.into())
+    }
+
     fn GET_EVENT_ID(name: Name, id: Out<i32>) {
         id.put_id(Bulkhead::get_event_id(name.read()))
     }

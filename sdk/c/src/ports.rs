@@ -6,22 +6,50 @@ use bulkhead_sdk::a653rs::bindings::{
     ApexQueuingPortP1, ApexQueuingPortP4, ApexSamplingPortP1, ApexSamplingPortP4,
     QUEUE_OVERFLOW_ERROR, Validity,
 };
-use bulkhead_sdk::internal::queuing;
-use bulkhead_sdk::internal::sampling::{self, Refused};
+use bulkhead_sdk::internal::SharedPort;
+use bulkhead_sdk::internal::queuing::{self, OpenQueue, Way};
+use bulkhead_sdk::internal::sampling::{self, Detour, Refused};
 
 use crate::arguments::{
-    BAD_DIRECTION, BAD_DISCIPLINE, Name, Out, message, return_code, room, valid,
+    BAD_DIRECTION, BAD_DISCIPLINE, Name, Out, Result, message, return_code, room, valid,
 };
 use crate::structs::{QueuingStatus, SamplingStatus};
 
-// These two end in a jump to their slow halves, so that the usual call builds no result to take apart.
+/// A number that is no port's id stays none, and finding its index takes one instruction less.
+#[inline(always)]
+fn port_id(id: i32) -> i64 {
+    i64::from(id.wrapping_sub(1).cast_unsigned()) + 1
+}
+
+// The four calls that carry messages end in jumps to their other paths, so that the usual call builds no result to take apart.
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn WRITE_SAMPLING_MESSAGE(id: i32, address: u64, length: i32, code: Out<u32>) {
-    match sampling::write_at_once(id.into(), message(address, length)) {
+    match sampling::write_at_once(port_id(id), message(address, length)) {
         Ok(()) => code.set(return_code(Ok(()))),
-        Err(call) => write_slowly(call, length, code),
+        Err(Detour::Shared(port)) => write_shared(port, address, length, code),
+        Err(Detour::Slow(call)) => write_slowly(call, length, code),
     }
+}
+
+#[inline(never)]
+extern "C" fn write_shared(port: SharedPort, address: u64, length: i32, code: Out<u32>) {
+    match sampling::write_shared(port, message(address, length)) {
+        Ok(()) => code.set(return_code(Ok(()))),
+        Err(is_written) => finish_write(port, address, length, code, is_written),
+    }
+}
+
+#[cold]
+#[inline(never)]
+extern "C" fn finish_write(
+    port: SharedPort,
+    address: u64,
+    length: i32,
+    code: Out<u32>,
+    is_written: bool,
+) {
+    code.set(return_code(sampling::finish_write(port, message(address, length), is_written)));
 }
 
 #[cold]
@@ -39,7 +67,28 @@ unsafe extern "C" fn READ_SAMPLING_MESSAGE(
     code: Out<u32>,
 ) {
     // SAFETY: the C caller's promise.
-    match unsafe { sampling::read_at_once(id.into(), address, None) } {
+    match unsafe { sampling::read_at_once(port_id(id), address, None) } {
+        Ok((freshness, size)) => {
+            validity.set(freshness);
+            code.set(return_code(length.put_length(Ok(size))));
+        }
+        // SAFETY: the same.
+        Err(Detour::Shared(port)) => unsafe { read_shared(port, address, length, validity, code) },
+        // SAFETY: the same.
+        Err(Detour::Slow(call)) => unsafe { read_slowly(call, length, validity, code) },
+    }
+}
+
+#[inline(never)]
+unsafe extern "C" fn read_shared(
+    port: SharedPort,
+    address: u64,
+    length: Out<u32>,
+    validity: Out<Validity>,
+    code: Out<u32>,
+) {
+    // SAFETY: the C caller's promise.
+    match unsafe { sampling::read_shared(port, room(address)) } {
         Ok((freshness, size)) => {
             validity.set(freshness);
             code.set(return_code(length.put_length(Ok(size))));
@@ -61,6 +110,109 @@ unsafe extern "C" fn read_slowly(
     let result = unsafe { sampling::read_slowly(call, None) };
     validity.set(result.map_or(Validity::Invalid, |(validity, _)| validity));
     code.set(return_code(length.put_length(result.map(|(_, length)| length))));
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn SEND_QUEUING_MESSAGE(
+    id: i32,
+    address: u64,
+    length: i32,
+    time_out: i64,
+    code: Out<u32>,
+) {
+    match queuing::way::<true>(port_id(id), time_out) {
+        Way::Shared(port) => match queuing::send_shared(port, message(address, length)) {
+            Ok(()) => code.set(return_code(Ok(()))),
+            Err(status) => finish_send(port, address, length, time_out, code, status),
+        },
+        Way::Kernel(port) => send_by_kernel(id, address, length, time_out, code, port),
+    }
+}
+
+#[inline(never)]
+extern "C" fn send_by_kernel(
+    id: i32,
+    address: u64,
+    length: i32,
+    time_out: i64,
+    code: Out<u32>,
+    port: OpenQueue,
+) {
+    code.set(return_code(queuing::send(port, id.into(), message(address, length), time_out)));
+}
+
+#[cold]
+#[inline(never)]
+extern "C" fn finish_send(
+    port: SharedPort,
+    address: u64,
+    length: i32,
+    time_out: i64,
+    code: Out<u32>,
+    status: u64,
+) {
+    code.set(return_code(queuing::finish_send(port, message(address, length), time_out, status)));
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn RECEIVE_QUEUING_MESSAGE(
+    id: i32,
+    time_out: i64,
+    address: u64,
+    length: Out<u32>,
+    code: Out<u32>,
+) {
+    // SAFETY: the C caller's promise.
+    unsafe {
+        match queuing::way::<false>(port_id(id), time_out) {
+            Way::Shared(port) => match queuing::receive_shared(port, room(address)) {
+                Ok(size) => put_received(Ok((size, false)), length, code),
+                Err(status) => finish_receive(port, time_out, address, length, code, status),
+            },
+            Way::Kernel(port) => receive_by_kernel(id, time_out, address, length, code, port),
+        }
+    }
+}
+
+#[inline(never)]
+unsafe extern "C" fn receive_by_kernel(
+    id: i32,
+    time_out: i64,
+    address: u64,
+    length: Out<u32>,
+    code: Out<u32>,
+    port: OpenQueue,
+) {
+    // SAFETY: the C caller's promise.
+    match unsafe { queuing::receive(port, id.into(), time_out, room(address)) } {
+        Ok((size, false)) => put_received(Ok((size, false)), length, code),
+        result => put_received(result, length, code),
+    }
+}
+
+#[cold]
+#[inline(never)]
+unsafe extern "C" fn finish_receive(
+    port: SharedPort,
+    time_out: i64,
+    address: u64,
+    length: Out<u32>,
+    code: Out<u32>,
+    status: u64,
+) {
+    // SAFETY: the C caller's promise.
+    let result = unsafe { queuing::finish_receive(port, time_out, room(address), status) };
+    put_received(result, length, code);
+}
+
+#[inline(always)]
+fn put_received(result: Result<(u32, bool)>, length: Out<u32>, code: Out<u32>) {
+    let outcome = length.put_length(result.map(|(length, _)| length));
+    code.set(return_code(if let Ok((_, true)) = result {
+        Err(QUEUE_OVERFLOW_ERROR)
+    } else {
+        outcome
+    }));
 }
 
 services! {
@@ -95,17 +247,6 @@ services! {
         let direction = valid(direction.try_into().ok(), InvalidConfig, call, BAD_DIRECTION)?;
         let discipline = valid(discipline.try_into().ok(), InvalidConfig, call, BAD_DISCIPLINE)?;
         id.put_id(Bulkhead::create_queuing_port(name.read(), size, count, direction, discipline))
-    }
-
-    fn SEND_QUEUING_MESSAGE(id: i32, address: u64, length: i32, time_out: i64) {
-        queuing::send(id.into(), message(address, length), time_out)
-    }
-
-    fn RECEIVE_QUEUING_MESSAGE(id: i32, time_out: i64, address: u64, length: Out<u32>) {
-        // SAFETY: the C caller's promise.
-        let result = unsafe { queuing::receive(id.into(), time_out, room(address)) };
-        length.put_length(result.map(|(length, _)| length))?;
-        if let Ok((_, true)) = result { Err(QUEUE_OVERFLOW_ERROR) } else { Ok(()) }
     }
 
     fn GET_QUEUING_PORT_ID(name: Name, id: Out<i32>) {

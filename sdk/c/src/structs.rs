@@ -63,6 +63,24 @@ structs! {
         last_msg_validity: u32,
     }
 
+    SamplingCurrentStatus = "SAMPLING_PORT_CURRENT_STATUS_TYPE" {
+        refresh_period: i64,
+        time_stamp: i64,
+        max_message_size: u32,
+        port_direction: u32,
+        message_age: u32,
+        updated: u32,
+    }
+
+    LogbookStatus = "LOGBOOK_STATUS_TYPE" {
+        max_message_size: u32,
+        max_nb_logged_messages: u32,
+        max_nb_in_progress_messages: u32,
+        nb_logged_messages: u32,
+        nb_in_progress_messages: u32,
+        nb_aborted_messages: u32,
+    }
+
     QueuingStatus = "QUEUING_PORT_STATUS_TYPE" {
         nb_message: u32,
         max_nb_message: u32,

@@ -2,7 +2,7 @@
 
 use bulkhead_abi::address_space::INFO_ADDRESS;
 use bulkhead_abi::info::{
-    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo,
+    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo, SharedPortInfo,
 };
 use bulkhead_abi::tables::List;
 
@@ -46,6 +46,13 @@ pub fn supervised() -> &'static [Name] {
 /// A name without its padding.
 pub fn text(name: &Name) -> &[u8] {
     name.split(|&byte| byte == 0).next().unwrap_or_default()
+}
+
+/// Where a port's channel lies, if it is shared.
+pub fn shared_port(port: usize) -> Option<&'static SharedPortInfo> {
+    // SAFETY: the ABI gives the list this type.
+    let shared: &[SharedPortInfo] = unsafe { items(partition().shared_ports) };
+    shared.get(port.checked_sub(ports().len() - shared.len())?)
 }
 
 /// The other end of a queuing port's channel, if it is a port of this partition too.

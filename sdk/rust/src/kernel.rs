@@ -123,6 +123,7 @@ services! {
         repeat WriteSamplingMessage(port, message.as_ptr(), message.len());
     read_sampling_message(port: usize, room: &mut [u8]) =
         repeat ReadSamplingMessage(port, room.as_mut_ptr(), room.len());
+    get_sampling_port_status(port: usize) = repeat GetSamplingPortStatus(port);
     send_queuing_message(port: usize, message: &[u8]) =
         repeat SendQueuingMessage(port, message.as_ptr(), message.len());
     receive_queuing_message(port: usize, room: &mut [u8]) =

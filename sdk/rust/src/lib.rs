@@ -38,6 +38,7 @@ mod memory;
 pub mod region;
 mod runtime;
 pub mod serial;
+mod shared;
 mod start;
 pub mod supervision;
 mod vcpu;
@@ -47,6 +48,12 @@ pub use console::Console;
 pub use exit::exit;
 pub use heap::{free_memory, use_first_fit_heap};
 pub use {a653rs, bulkhead_abi as abi, log};
+
+/// The types of the Part 2 services that `a653rs` lacks. The services are functions of [`Bulkhead`].
+pub mod part2 {
+    pub use crate::apex::logbook::{LogbookId, LogbookStatus, WriteStatus};
+    pub use crate::apex::sampling_extensions::{Age, SamplingPortCurrentStatus, Updated};
+}
 
 /// The hypervisor type to give to `a653rs`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,7 +65,8 @@ type Result<T = ()> = core::result::Result<T, a653rs::bindings::ErrorReturnCode>
 #[doc(hidden)]
 pub mod internal {
     pub use crate::apex::error::{raise_application_error, report_application_message};
-    pub use crate::apex::{blackboard, buffer, queuing, sampling};
+    pub use crate::apex::port::SharedPort;
+    pub use crate::apex::{blackboard, buffer, logbook, queuing, sampling, sampling_extensions};
     pub use crate::console::print;
     #[cfg(feature = "explain")]
     pub use crate::explain::report as explain;

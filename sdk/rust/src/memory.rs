@@ -49,7 +49,8 @@ impl Message {
         if self.length >= size && is_mapped { Ok(self) } else { Err(InvalidParam) }
     }
 
-    fn is_mapped(self, is_written: bool) -> bool {
+    /// The length is not 0.
+    pub(crate) fn is_mapped(self, is_written: bool) -> bool {
         let lowest =
             if is_written { &raw const __bulkhead_data_start as u64 } else { INFO_ADDRESS };
         let partition = info::partition();

@@ -61,6 +61,19 @@ impl Vcpu {
         self.depth() > 1
     }
 
+    /// No access to memory moves across this.
+    #[inline(always)]
+    pub fn set_depth(&self, depth: u64) {
+        compiler_fence(SeqCst);
+        self.depth.store(depth, Relaxed);
+        compiler_fence(SeqCst);
+    }
+
+    #[inline(always)]
+    pub fn has_deferred(&self) -> bool {
+        self.deferred.load(Relaxed) != 0
+    }
+
     /// For the dispatcher, which no upcall interrupts.
     #[inline]
     pub fn take_deferred(&self) -> u64 {
@@ -121,10 +134,8 @@ impl Drop for Critical {
     fn drop(&mut self) {
         let vcpu = Vcpu::current();
         let depth = vcpu.depth() - 1;
-        compiler_fence(SeqCst);
-        vcpu.depth.store(depth, Relaxed);
-        compiler_fence(SeqCst);
-        if depth == 0 && vcpu.deferred.load(Relaxed) != 0 {
+        vcpu.set_depth(depth);
+        if depth == 0 && vcpu.has_deferred() {
             kernel::signal_vcpu(kernel::vcpu());
         }
     }

@@ -147,6 +147,14 @@ impl Plan {
         self.table("channel", &format!("{keys}; {ends}; max_message_size = {size}"))
     }
 
+    /// Makes every channel so far a shared one.
+    pub fn shared(self) -> Self {
+        Self {
+            tables: self.tables.replace("[[channel]]\n", "[[channel]]\nshared = true\n"),
+            ..self
+        }
+    }
+
     /// Adds one `[[header]]` table of any kind.
     pub fn table(mut self, header: &str, keys: &str) -> Self {
         self.tables += &format!("\n[[{header}]]\n{}", Keys::default().with(keys));

@@ -119,6 +119,31 @@ pub const CACHE_MODEL: Check = Check {
     kernel: Some(&[]),
 };
 
+pub const SHARED_CHANNELS: Check = Check {
+    name: "shared channel tests",
+    filters: &["every_length_arrives", "a_peer_that_scribbles"],
+    ..REGIONS
+};
+
+pub const SHARED_LOOM: Check = Check {
+    name: "loom on shared channels",
+    filters: &["a_shared_read_gives", "receivers_without_a_lock"],
+    ..LOOM
+};
+
+pub const SHARED_AUDIT: Check = Check {
+    name: "audit of shared channels",
+    filters: &["a_shared_channel_has_its_flows"],
+    evidence: "open to more",
+    ..AUDIT
+};
+
+pub const SHARED_TWO_RUNS: Check = Check {
+    name: "two-run test of shared channels",
+    filters: &["a_shared_channel_carries"],
+    ..TWO_RUNS
+};
+
 pub const FALSE_MODELS: Check = Check {
     name: "false models",
     folder: "verification/picore",
@@ -164,6 +189,10 @@ impl Check {
         CONTAINMENT,
         REGIONS,
         CACHE_MODEL,
+        SHARED_CHANNELS,
+        SHARED_LOOM,
+        SHARED_AUDIT,
+        SHARED_TWO_RUNS,
         FALSE_MODELS,
         FLOW_RULES,
         BUILDS,

@@ -47,9 +47,13 @@ impl Meter {
                 available_ns.insert((index, window.core, window.start_ns), available);
             }
         }
-        let (mut usage, mut queues, ports) = (Usage::of(system), HashMap::new(), system.ports());
+        let (mut usage, mut queues, ports) =
+            (Usage::of(system), HashMap::new(), system.kernel_ports());
         for (index, channel) in system.channels.iter().enumerate() {
-            let Some(capacity) = channel.mode.max_messages() else { continue };
+            // The kernel sees nothing of a shared queue.
+            let Some(capacity) = channel.mode.max_messages().filter(|_| !channel.is_shared) else {
+                continue;
+            };
             for (partition, ports) in ports.iter().enumerate() {
                 let ends = (0..).zip(ports).filter(|(_, port)| port.channel == index);
                 queues.extend(ends.map(|(port, _)| ((partition, port), usage.queues.len())));

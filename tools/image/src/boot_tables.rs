@@ -5,7 +5,7 @@ use std::ops::Range;
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::limits::MAX_INTERRUPTS;
 use bulkhead_abi::tables::{
-    self, BootTable, CYCLE_COUNTER_ACCESS, List, PortKind, VCPU_STATE_SIZE,
+    self, BootTable, CLOCK_ACCESS, CYCLE_COUNTER_ACCESS, List, PortKind, VCPU_STATE_SIZE,
 };
 use bulkhead_config::{Channel, ChannelMode, Port, Schedule, System, WhenFull};
 
@@ -110,6 +110,7 @@ fn push_partition(
         interrupt_count: granted.len() as u32,
         index: index as u32,
         counter_access: if partition.cycle_counter { CYCLE_COUNTER_ACCESS } else { 0 },
+        clock_access: if parts.system.reads_clock(index) { CLOCK_ACCESS } else { 0 },
         may_set_schedule: partition.may_set_schedule.into(),
         on_fault: partition.on_fault.map(|action| action as u8),
         name: info::name(&partition.name),

@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use bulkhead_abi::address_space::{INFO_ADDRESS, PAGE_SIZE};
 use bulkhead_abi::info::{
-    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo,
+    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo, SharedPortInfo,
 };
 use bulkhead_abi::tables::{CACHE_LINE, PortKind};
 use bulkhead_boards::{Device, Serial};
-use bulkhead_config::{Port, RegionGrant, System, Window, interrupt_lines};
+use bulkhead_config::{ChannelPart, Port, RegionGrant, System, Window, interrupt_lines};
 use zerocopy::IntoBytes;
 
 use crate::address_spaces::PartitionSpace;
@@ -54,10 +54,10 @@ impl Facts<'_> {
     /// Whole pages, which end where the program begins.
     pub fn pages(&self) -> Vec<u8> {
         let (ports, schedules, devices) = (self.ports(), self.schedules(), self.devices());
-        let (regions, peers) = (self.regions(), self.local_peers());
         let serial_ports = self.serial_ports();
         let supervised = self.system.partitions[self.index].supervises.iter();
         let supervised: Vec<_> = supervised.map(|it| name(&it.name)).collect();
+        let (regions, peers, shared) = (self.regions(), self.local_peers(), self.shared_ports());
         let lists = [
             supervised.as_bytes(),
             ports.as_bytes(),
@@ -66,6 +66,7 @@ impl Facts<'_> {
             regions.as_bytes(),
             peers.as_bytes(),
             serial_ports.as_bytes(),
+            shared.as_bytes(),
         ];
         let lists: u64 = lists.iter().map(|list| list.len() as u64 + CACHE_LINE).sum();
         let size = size_of::<PartitionInfo>() as u64 + lists;
@@ -88,6 +89,7 @@ impl Facts<'_> {
             regions: arena.push(&regions),
             local_peers: arena.push(&peers),
             supervised: arena.push(&supervised),
+            shared_ports: arena.push(&shared),
             shortest_window_ns: self.shortest_window_ns(),
             scheduled_vcpus: std::array::from_fn(|schedule| {
                 self.windows(schedule).fold(0, |vcpus, window| vcpus | 1 << window.vcpu)
@@ -122,6 +124,26 @@ impl Facts<'_> {
             }
         };
         self.ports.iter().map(describe).collect()
+    }
+
+    fn shared_ports(&self) -> Vec<SharedPortInfo> {
+        let address = |part| {
+            let mut own = self.space.regions.iter();
+            let found = own.find(|(it, _)| self.system.regions[it.region].carries == Some(part));
+            found.map_or(0, |(_, pages)| pages.start)
+        };
+        let describe = |port: &Port<'_>| {
+            let channel = Some(&self.system.channels[port.channel]).filter(|it| it.is_shared)?;
+            // A partition that has both ends has the count mapped, whatever its source may see.
+            let overwrites = port_kind(channel, port) == PortKind::OverwritingSource;
+            Some(SharedPortInfo {
+                ring: address(ChannelPart::Messages(port.channel)),
+                received: if overwrites { 0 } else { address(ChannelPart::Received(port.channel)) },
+                capacity: channel.capacity(),
+                max_message_size: channel.max_message_size,
+            })
+        };
+        self.ports.iter().filter_map(describe).collect()
     }
 
     fn local_peers(&self) -> Vec<u32> {

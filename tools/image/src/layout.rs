@@ -80,6 +80,7 @@ pub struct Parts<'a> {
     pub system: &'a System,
     pub board: &'a Board,
     palette: Palette,
+    /// Those that the kernel serves.
     pub ports: Vec<Vec<Port<'a>>>,
     pub spaces: Vec<PartitionSpace<'a>>,
     /// For each partition, its info, code and constants.
@@ -119,7 +120,7 @@ impl<'a> Parts<'a> {
             }
             bytes
         });
-        let palette = Palette::new(system, board);
+        let (palette, ports) = (Palette::new(system, board), system.kernel_ports());
         Self { system, board, palette, ports, spaces, read_only, contents: contents.collect() }
     }
 

@@ -78,7 +78,7 @@ fn edges(system: &System, proof: &Verification) -> Edges {
             }
         }
     }
-    for flow in system.regions.iter().flat_map(SharedRegion::flows) {
+    for flow in system.declared_regions().iter().flat_map(SharedRegion::flows) {
         carry(flow.from, flow.to, "a shared region");
     }
     for (from, _) in system.partitions.iter().enumerate().filter(|(_, one)| one.may_set_schedule) {

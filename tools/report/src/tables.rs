@@ -49,6 +49,7 @@ pub(crate) fn channels(system: &System) -> Markup {
                             @if let ChannelMode::Queuing { max_messages, when_full } = channel.mode {
                                 ", " (counted(max_messages as usize, "message")) ", " (when_full.name())
                             }
+                            @if channel.is_shared { ", shared" }
                         }
                         td.number { (Size(channel.max_message_size.into())) }
                         td.number { (channel.place.line) }

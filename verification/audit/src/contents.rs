@@ -32,6 +32,7 @@ pub struct Contents<'a> {
 
 pub struct Partition<'a> {
     pub wanted: &'a bulkhead_config::Partition,
+    /// Those that the kernel serves, and then those of shared channels.
     pub wanted_ports: Vec<bulkhead_config::Port<'a>>,
     /// Each with the virtual pages that the ABI gives it, in order.
     pub wanted_regions: Vec<(RegionGrant, Range<u64>)>,
@@ -97,7 +98,7 @@ impl<'a> Contents<'a> {
                 Rule::Ports,
                 &format!("ports of `{name}`"),
                 entry.ports,
-                wanted_ports.len(),
+                wanted_ports.iter().filter(|it| !system.channels[it.channel].is_shared).count(),
             )?;
             let ports = reader.list(format!("the port table of `{name}`"), entry.ports)?;
             let data = format!("the initial data of `{name}`");

@@ -135,13 +135,16 @@ impl<'a> Configuration<'a> {
     }
 
     fn channels(&self) -> Constants {
-        let (all, ports) = (&self.system.channels, self.system.ports());
+        let (all, ports) = (&self.system.channels, self.system.kernel_ports());
         let entry = |kind: PortKind, channel| record([variant(kind as _), Element(channel)]);
         let no_port = entry(PortKind::SamplingSource, 0);
         let port = |port: &Port| entry(port_kind(&all[port.channel], port), port.channel);
         let own_ports = ports.iter().map(|own| list(no_port.clone(), own.iter().map(port)));
-        let readers = |it: &Channel| set(it.destinations.iter().map(|end| end.partition));
-        let receiver = |it: &Channel| queue(it).map(|_| Element(it.destinations[0].partition));
+        // To the kernel a shared channel has no ends. Its regions carry its flows.
+        let ends = |it: &'a Channel| if it.is_shared { &[][..] } else { &it.destinations };
+        let readers = |it: &'a Channel| set(ends(it).iter().map(|end| end.partition));
+        let receiver =
+            |it: &'a Channel| queue(it).and(ends(it).first()).map(|end| Element(end.partition));
         let capacity = |it: &Channel| int(queue(it).map_or(1, |queue| queue.0).into());
         vec![
             ("port_count", numbers(ports.iter().map(|own| own.len() as u64))),
@@ -149,7 +152,7 @@ impl<'a> Configuration<'a> {
             ("source", table(Element(0), all.iter().map(|it| Element(it.source.partition)))),
             ("reads", tables(false, all.iter().map(readers))),
             ("receiver", table(Value::none(), all.iter().map(receiver))),
-            ("blocks", table(false, all.iter().map(blocks))),
+            ("blocks", table(false, all.iter().map(|it| blocks(it) && !it.is_shared))),
             ("capacity", table(int(1), all.iter().map(capacity))),
             ("max_size", numbers(all.iter().map(|it| it.max_message_size.into()))),
         ]

@@ -1,7 +1,7 @@
 //! What the proof asks of one system: the model's axioms, and the policy's own `isolate` rules.
 
 use bulkhead_boards::Board;
-use bulkhead_config::System;
+use bulkhead_config::{ChannelPart, System};
 use picore::semantics::{Binding, Value};
 
 use crate::isolation::Graph;
@@ -88,7 +88,13 @@ fn forbidden_flow(system: &System, axiom: &str, at: &[Binding]) -> Option<(Means
             Some((Means::BackPressure { channel }, [receiver, source(channel)]))
         }
         Means::REGION_AXIOM => {
-            Some((Means::Region { region: index("r")? }, [index("p")?, index("q")?]))
+            let region = index("r")?;
+            let means = match system.regions[region].carries {
+                Some(ChannelPart::Messages(channel)) => Means::Messages { channel },
+                Some(ChannelPart::Received(channel)) => Means::BackPressure { channel },
+                None => Means::Region { region },
+            };
+            Some((means, [index("p")?, index("q")?]))
         }
         Means::SCHEDULE_AXIOM => Some((Means::ScheduleSwitch, [index("p")?, index("q")?])),
         Means::ORDERS_AXIOM => Some((Means::Orders, [index("p")?, index("q")?])),

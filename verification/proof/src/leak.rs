@@ -1,6 +1,6 @@
 //! A way in which a system breaks its policy, in the integrator's terms.
 
-use bulkhead_config::{Diagnostic, Isolation, Place, SharedRegion, System};
+use bulkhead_config::{ChannelPart, Diagnostic, Isolation, Place, SharedRegion, System};
 
 use crate::configuration::blocks;
 use crate::isolation::Graph;
@@ -73,6 +73,17 @@ impl Means {
             Self::Watching => Some([to, from]),
             _ => None,
         }
+    }
+
+    /// The means that the model has for it: for a shared channel, one of its regions.
+    pub(crate) fn in_model(self, system: &System) -> Self {
+        let part = match self {
+            Self::Messages { channel } => ChannelPart::Messages(channel),
+            Self::BackPressure { channel } => ChannelPart::Received(channel),
+            _ => return self,
+        };
+        let region = system.regions.iter().position(|it| it.carries == Some(part));
+        region.map_or(self, |region| Self::Region { region })
     }
 
     /// The label of the axiom that rules such a leak out.
@@ -249,8 +260,9 @@ fn carrier(system: &System, means: Means, ends: [usize; 2]) -> String {
     let destinations = channel.destinations.iter().filter(|end| end.partition == reader);
     let destinations: Vec<_> = destinations.map(|end| system.port_name(end)).collect();
     let kind = if is_reversed { "blocking" } else { channel.mode.name() };
+    let shared = if channel.is_shared { "shared " } else { "" };
     format!(
-        "the {kind} channel {} -> {}",
+        "the {shared}{kind} channel {} -> {}",
         system.port_name(&channel.source),
         destinations.join(", ")
     )

@@ -28,13 +28,14 @@ pub(crate) fn model(system: &System, board: &Board, leak: &Leak) -> Model {
         sorts: model.sorts.iter().map(|open| sort(&open.name)).collect(),
         constants: constants.collect(),
     });
-    model.axioms.retain(|axiom| axiom.label.as_deref() != leak.means.axiom());
+    model.axioms.retain(|axiom| axiom.label.as_deref() != leak.means.in_model(system).axiom());
     model
 }
 
 /// The leak's two partitions and its channel or region, with every flow allowed but the leak's.
 fn slice(system: &System, leak: &Leak) -> System {
     let ends = [leak.path[0], leak.path[1]];
+    let means = leak.means.in_model(system);
     let renumbered = |partition: usize| ends.iter().position(|&end| end == partition);
     let endpoint =
         |end: &Endpoint| Some(Endpoint { partition: renumbered(end.partition)?, ..end.clone() });
@@ -55,11 +56,11 @@ fn slice(system: &System, leak: &Leak) -> System {
         vcpus: 1,
         ..system.partitions[index].clone()
     };
-    let channel = leak.means.channel().map(|index| &system.channels[index]).and_then(|whole| {
+    let channel = means.channel().map(|index| &system.channels[index]).and_then(|whole| {
         let destinations = whole.destinations.iter().filter_map(endpoint).collect();
         Some(Channel { source: endpoint(&whole.source)?, destinations, ..*whole })
     });
-    let region = leak.means.region().map(|index| SharedRegion {
+    let region = means.region().map(|index| SharedRegion {
         writers: vec![0],
         readers: vec![1],
         ..system.regions[index].clone()

@@ -165,8 +165,9 @@ fn refute(
     let options = Options { on_instance: true, only_rules, ..options.clone() };
     let (mut refutations, mut events_by_kind) = (Vec::new(), HashMap::new());
     for leak in leaks.iter_mut().filter(|leak| leak.means.axiom().is_some()) {
-        let mode = leak.means.channel().map(|index| discriminant(&system.channels[index].mode));
-        let kind = (discriminant(&leak.means), mode);
+        let means = leak.means.in_model(system);
+        let mode = means.channel().map(|index| discriminant(&system.channels[index].mode));
+        let kind = (discriminant(&means), mode);
         if let Some(events) = events_by_kind.get(&kind) {
             leak.events.clone_from(events);
             continue;

@@ -61,6 +61,7 @@ impl InFlight {
     fn only_reads(&self) -> bool {
         let readers = [
             Service::ReadSamplingMessage,
+            Service::GetSamplingPortStatus,
             Service::GetQueuingPortStatus,
             Service::GetModuleScheduleStatus,
             Service::GetStateOf,

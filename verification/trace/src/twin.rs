@@ -38,7 +38,7 @@ impl<'a> Twin<'a> {
         Some(Self {
             system,
             instance: configuration.instance(),
-            ports: system.ports(),
+            ports: system.kernel_ports(),
             spaces,
             roots: entries.iter().map(|entry| entry.address_space).collect(),
             irqs: irqs.collect(),

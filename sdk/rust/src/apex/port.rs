@@ -2,7 +2,7 @@
 //! partition's configuration, and the kernel knows it by that index.
 
 use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU64};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU64};
 
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, InvalidMode, InvalidParam, NoAction};
 use a653rs::bindings::{ApexName, PortDirection};
@@ -11,6 +11,7 @@ use bulkhead_abi::tables::PortKind;
 
 use super::require;
 use crate::memory::Message;
+use crate::shared::End;
 use crate::{Result, heap, info};
 
 /// What the program has made of a configured port. Most calls on a port take no lock, so these
@@ -19,31 +20,87 @@ use crate::{Result, heap, info};
 pub struct Port {
     /// 0 unless it is a sampling port that has been created.
     pub refresh_period: AtomicU64,
+    /// The stamp of the last sampling message that it read, where that is known.
+    pub consumed: AtomicU64,
+    /// Null unless it has been created, on a shared channel.
+    shared: AtomicPtr<End>,
     pub max_message_size: u32,
     pub last_was_valid: AtomicBool,
-    /// 0 unless it is a queuing port that has been created, and then [`OPEN`] or [`CONTENDED`].
-    queuing: AtomicU8,
+    /// A [`Route`], with [`CONTENDED`] or without, or 0 until it is created.
+    route: AtomicU8,
     /// Where the runtime keeps the wait queue of a queuing port.
     pub queue: AtomicU16,
 }
 
-/// A call may go straight to the kernel.
-const OPEN: u8 = 1;
+/// Which call on a port may skip the slow path.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Route {
+    KernelSampling = 1,
+    /// None may, since each read notes which message it got.
+    Tracked,
+    SharedWrite,
+    SharedRead,
+    KernelQueuing,
+    SharedSend,
+    SharedReceive,
+}
+
 /// Processes may be waiting on the channel, so a call has to go through the runtime.
-const CONTENDED: u8 = 2;
+const CONTENDED: u8 = 0x80;
+
+/// A port that has been created on a shared channel.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct SharedPort(pub(super) &'static Port);
+
+impl SharedPort {
+    #[inline(always)]
+    pub(super) fn end(self) -> &'static End {
+        // SAFETY: `open_shared` sets the pointer before the route.
+        unsafe { &*self.0.shared.load(Relaxed) }
+    }
+
+    pub(super) fn id(self) -> i64 {
+        self.end().index as i64 + 1
+    }
+}
 
 impl Port {
-    pub fn is_created_queue(&self) -> bool {
-        self.queuing.load(Relaxed) != 0
+    #[inline(always)]
+    pub fn route(&self) -> u8 {
+        self.route.load(Relaxed)
     }
 
     #[inline(always)]
-    pub fn is_open_queue(&self) -> bool {
-        self.queuing.load(Relaxed) == OPEN
+    pub fn is_open(&self, route: Route) -> bool {
+        self.route() == route as u8
     }
 
+    pub fn is_created_queue(&self) -> bool {
+        self.route() >= Route::KernelQueuing as u8
+    }
+
+    pub fn open(&self, route: Route) {
+        self.route.store(route as u8, Relaxed);
+    }
+
+    /// Only `main` creates ports, before any other process runs.
+    pub fn open_shared(&self, route: Route, end: &'static End) {
+        self.shared.store(core::ptr::from_ref(end).cast_mut(), Relaxed);
+        self.open(route);
+    }
+
+    #[inline]
+    pub fn shared(&self) -> Option<&'static End> {
+        // SAFETY: it is null, or lasts until the partition restarts.
+        unsafe { self.shared.load(Relaxed).as_ref() }
+    }
+
+    /// The caller holds the runtime's lock.
     pub fn set_contended(&self, is_contended: bool) {
-        self.queuing.store(if is_contended { CONTENDED } else { OPEN }, Relaxed);
+        let flag = if is_contended { CONTENDED } else { 0 };
+        self.route.store(self.route() & !CONTENDED | flag, Relaxed);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Queuing ports. While no process waits on a channel, a send or a receive takes no lock and leaves
 //! its checks to the kernel. Otherwise, or if the kernel refuses, a slower path makes each check in
-//! its place and goes through the runtime.
+//! its place and goes through the runtime. A shared channel takes the kernel's part in both.
 
 use a653rs::bindings::ErrorReturnCode::{InvalidConfig, NotAvailable};
 use a653rs::bindings::{
@@ -10,11 +10,13 @@ use a653rs::bindings::{
 use bulkhead_abi::codes::ReturnCode;
 use bulkhead_abi::service::{Reply, Service};
 
-use super::port::{self, Mode, Port, ports};
+use super::port::{self, Mode, Port, Route, SharedPort, ports};
 use super::result_of;
 use crate::memory::Message;
+use crate::runtime::ports::transfer;
 use crate::runtime::waiting::{Delivery, Outcome, Timeout};
-use crate::{Bulkhead, Result, info, kernel, runtime};
+use crate::shared::{End, Transfer, catch_up};
+use crate::{Bulkhead, Result, heap, info, kernel, runtime};
 
 const SEND: u16 = Service::SendQueuingMessage as u16;
 const RECEIVE: u16 = Service::ReceiveQueuingMessage as u16;
@@ -22,10 +24,37 @@ const RECEIVE: u16 = Service::ReceiveQueuingMessage as u16;
 /// A shorter time-out cannot end after the largest time until the system is 146 years old.
 const SAFE_TIME_OUT: ApexSystemTime = 1 << 62;
 
+/// Where a send or a receive goes first.
+pub enum Way {
+    Shared(SharedPort),
+    Kernel(OpenQueue),
+}
+
+/// The port, unless the call has to take the slow path.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct OpenQueue(Option<&'static Port>);
+
 #[inline(always)]
-pub fn send(id: QueuingPortId, message: Message, time_out: ApexSystemTime) -> Result {
+pub fn way<const SENDS: bool>(id: QueuingPortId, time_out: ApexSystemTime) -> Way {
+    let shared = if SENDS { Route::SharedSend } else { Route::SharedReceive };
+    let port = ports().get(port::index_of(id)).filter(|_| time_out < SAFE_TIME_OUT);
+    match port.map(|port| (port, port.route())) {
+        Some((port, route)) if route == shared as u8 => Way::Shared(SharedPort(port)),
+        Some((_, route)) if route == Route::KernelQueuing as u8 => Way::Kernel(OpenQueue(port)),
+        _ => Way::Kernel(OpenQueue(None)),
+    }
+}
+
+#[inline(always)]
+pub fn send(
+    port: OpenQueue,
+    id: QueuingPortId,
+    message: Message,
+    time_out: ApexSystemTime,
+) -> Result {
     // SAFETY: the service only reads, and checks the buffer first.
-    let sent = unsafe { at_once::<SEND>(id, time_out, |_| message) };
+    let sent = unsafe { at_once::<SEND>(port, id, |_| message) };
     sent.map(drop).or_else(|reply| send_slowly(id, message, time_out, reply))
 }
 
@@ -40,7 +69,7 @@ fn send_slowly(
     let outcome = conclude::<SEND>(id, time_out, first).unwrap_or_else(|| {
         let (index, timeout) = (Mode::Queuing.source(id, message)?, Timeout::new(time_out)?);
         // SAFETY: a source port only reads.
-        unsafe { runtime::enter().transfer(index, message, timeout) }
+        unsafe { transfer(index, message, timeout) }
     });
     outcome.map(drop)
 }
@@ -49,13 +78,14 @@ fn send_slowly(
 /// The caller may write to the room, as far as the port's size, if that is mapped.
 #[inline(always)]
 pub unsafe fn receive(
+    port: OpenQueue,
     id: QueuingPortId,
     time_out: ApexSystemTime,
     room: Message,
 ) -> Result<(MessageSize, QueueOverflow)> {
     // SAFETY: the caller's promise.
     unsafe {
-        match at_once::<RECEIVE>(id, time_out, |port| fitted(room, port)) {
+        match at_once::<RECEIVE>(port, id, |port| fitted(room, port)) {
             Ok(length) => Ok((length, false)),
             Err(reply) => receive_slowly(id, time_out, room, reply),
         }
@@ -73,9 +103,105 @@ unsafe fn receive_slowly(
     let outcome = conclude::<RECEIVE>(id, time_out, first).unwrap_or_else(|| {
         let (index, timeout) = (Mode::Queuing.destination(id)?, Timeout::new(time_out)?);
         // SAFETY: the caller's promise.
-        unsafe { runtime::enter().transfer(index, fitted(room, &ports()[index]), timeout) }
+        unsafe { transfer(index, fitted(room, &ports()[index]), timeout) }
     });
     outcome.map(|delivery| (delivery.length, delivery.overflowed))
+}
+
+/// An error is for [`finish_send`].
+#[inline(always)]
+pub fn send_shared(port: SharedPort, message: Message) -> core::result::Result<(), u64> {
+    match port.end().put_at_once::<false>(message) {
+        Ok(false) if port.0.is_open(Route::SharedSend) => Ok(()),
+        Ok(_) => Err(Reply::DONE.status),
+        Err(code) => Err(Reply::from(code).status),
+    }
+}
+
+/// An error is for [`finish_receive`].
+///
+/// # Safety
+/// As for [`receive`].
+#[inline(always)]
+pub unsafe fn receive_shared(port: SharedPort, room: Message) -> core::result::Result<u32, u64> {
+    // SAFETY: the caller's promise.
+    match unsafe { port.end().receive_at_once(room) } {
+        Ok((length, false)) if port.0.is_open(Route::SharedReceive) => Ok(length as u32),
+        Ok((length, false)) => Err(Reply::new(ReturnCode::NoError, length as u32, 0).status),
+        Ok((length, true)) => Err(Reply::new(ReturnCode::InvalidConfig, length as u32, 0).status),
+        Err(code) => Err(Reply::from(code).status),
+    }
+}
+
+#[cold]
+#[inline(never)]
+pub fn finish_send(
+    port: SharedPort,
+    message: Message,
+    time_out: ApexSystemTime,
+    status: u64,
+) -> Result {
+    catch_up();
+    // SAFETY: a source only reads.
+    match unsafe { retry(port, message, status) } {
+        reply if reply.code() == 0 && port.0.is_open(Route::SharedSend) => Ok(()),
+        reply => send_slowly(port.id(), message, time_out, reply),
+    }
+}
+
+/// # Safety
+/// As for [`receive`].
+#[cold]
+#[inline(never)]
+pub unsafe fn finish_receive(
+    port: SharedPort,
+    time_out: ApexSystemTime,
+    room: Message,
+    status: u64,
+) -> Result<(MessageSize, QueueOverflow)> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let reply = retry(port, room, status);
+        match delivery::<RECEIVE>(reply) {
+            Some(it) if port.0.is_open(Route::SharedReceive) => Ok((it.length, it.overflowed)),
+            _ => receive_slowly(port.id(), time_out, room, reply),
+        }
+    }
+}
+
+/// Makes a call in full if its quick form, which gave `status`, could not serve it.
+unsafe fn retry(port: SharedPort, message: Message, status: u64) -> Reply {
+    let reply = Reply { status, value: 0 };
+    // SAFETY: the caller's promise.
+    if reply.code() == ReturnCode::Again as u32 {
+        unsafe { port.end().transfer(message) }
+    } else {
+        reply
+    }
+}
+
+// The C binding has its own two, which also store the results.
+
+#[inline(never)]
+fn send_shared_slice(port: SharedPort, message: &[u8], time_out: ApexSystemTime) -> Result {
+    let message = Message::of(message);
+    send_shared(port, message).or_else(|status| finish_send(port, message, time_out, status))
+}
+
+#[inline(never)]
+fn receive_shared_slice(
+    port: SharedPort,
+    time_out: ApexSystemTime,
+    room: &mut [u8],
+) -> Result<(MessageSize, QueueOverflow)> {
+    let room = Message::room(room);
+    // SAFETY: the bytes are borrowed mutably.
+    unsafe {
+        match receive_shared(port, room) {
+            Ok(length) => Ok((length, false)),
+            Err(status) => finish_receive(port, time_out, room, status),
+        }
+    }
 }
 
 #[inline(always)]
@@ -87,17 +213,20 @@ fn fitted(room: Message, port: &Port) -> Message {
 /// all there is to do, and otherwise the kernel's reply, which is `AGAIN` if it was not called.
 #[inline(always)]
 unsafe fn at_once<const SERVICE: u16>(
+    port: OpenQueue,
     id: QueuingPortId,
-    time_out: ApexSystemTime,
     message: impl FnOnce(&Port) -> Message,
 ) -> core::result::Result<MessageSize, Reply> {
     let index = port::index_of(id);
-    let port = ports().get(index).filter(|port| port.is_open_queue() && time_out < SAFE_TIME_OUT);
-    let port = port.ok_or(Reply::new(ReturnCode::Again, 0, 0))?;
+    let port = port.0.ok_or(Reply::new(ReturnCode::Again, 0, 0))?;
     let Message { address, length } = message(port);
     // SAFETY: the caller's promise.
     let reply = unsafe { kernel::call::<SERVICE>(index as u64, address, length as u64) };
-    if reply.code() == 0 && port.is_open_queue() { Ok(reply.detail()) } else { Err(reply) }
+    if reply.code() == 0 && port.is_open(Route::KernelQueuing) {
+        Ok(reply.detail())
+    } else {
+        Err(reply)
+    }
 }
 
 /// What the first attempt came to, or `None` if it changed nothing and the call has to be made again.
@@ -131,7 +260,12 @@ pub(crate) unsafe fn attempt(index: usize, message: Message) -> Outcome {
     unsafe fn repeat<const SERVICE: u16>(index: usize, message: Message) -> Outcome {
         let length = message.length as u64;
         // SAFETY: the caller's promise.
-        let reply = unsafe { kernel::repeat::<SERVICE>(index as u64, message.address, length) };
+        let reply = unsafe {
+            match ports()[index].shared() {
+                Some(end) => end.transfer(message),
+                None => kernel::repeat::<SERVICE>(index as u64, message.address, length),
+            }
+        };
         delivery::<SERVICE>(reply).map_or_else(|| result_of(reply).and(Err(NotAvailable)), Ok)
     }
     // SAFETY: the caller's promise.
@@ -145,7 +279,10 @@ pub(crate) unsafe fn attempt(index: usize, message: Message) -> Outcome {
 
 /// How many messages the channel holds, as far as this port may know.
 pub(crate) fn queued(index: usize) -> MessageRange {
-    kernel::get_queuing_port_status(index).value as MessageRange
+    match ports()[index].shared() {
+        Some(end) => end.queued(),
+        None => kernel::get_queuing_port_status(index).value as MessageRange,
+    }
 }
 
 impl ApexQueuingPortP4 for Bulkhead {
@@ -166,13 +303,26 @@ impl ApexQueuingPortP4 for Bulkhead {
             info::ports()[index].max_messages
         );
         runtime.require_start_up()?;
+        let (route, transfer): (_, Transfer) = match direction {
+            PortDirection::Source => (Route::SharedSend, End::send),
+            PortDirection::Destination => (Route::SharedReceive, End::receive),
+        };
+        let end = info::shared_port(index).map(|shared| End::new(index, shared, transfer));
+        let end = end.map(heap::reserve_value).transpose()?;
         runtime.add_port_queue(index, discipline)?;
+        match end {
+            Some(end) => ports()[index].open_shared(route, end),
+            None => ports()[index].open(Route::KernelQueuing),
+        }
         Ok(index as QueuingPortId + 1)
     }
 
     #[inline(always)]
     fn send_queuing_message(id: QueuingPortId, message: &[u8], time_out: ApexSystemTime) -> Result {
-        send(id, Message::of(message), time_out)
+        match way::<true>(id, time_out) {
+            Way::Shared(port) => send_shared_slice(port, message, time_out),
+            Way::Kernel(port) => send(port, id, Message::of(message), time_out),
+        }
     }
 
     #[inline(always)]
@@ -181,8 +331,11 @@ impl ApexQueuingPortP4 for Bulkhead {
         time_out: ApexSystemTime,
         room: &mut [u8],
     ) -> Result<(MessageSize, QueueOverflow)> {
-        // SAFETY: the bytes are borrowed mutably.
-        unsafe { receive(id, time_out, Message::room(room)) }
+        match way::<false>(id, time_out) {
+            Way::Shared(port) => receive_shared_slice(port, time_out, room),
+            // SAFETY: the bytes are borrowed mutably.
+            Way::Kernel(port) => unsafe { receive(port, id, time_out, Message::room(room)) },
+        }
     }
 
     fn get_queuing_port_status(id: QueuingPortId) -> Result<QueuingPortStatus> {
@@ -203,7 +356,13 @@ impl ApexQueuingPortP4 for Bulkhead {
         let index = Mode::Queuing.destination(id)?;
         let mut runtime = runtime::enter();
         runtime.collect_all(index);
-        let reply = kernel::clear_queuing_port(index);
+        let reply = match ports()[index].shared() {
+            Some(end) => {
+                end.clear();
+                Reply::DONE
+            }
+            None => kernel::clear_queuing_port(index),
+        };
         runtime.serve_channel(index);
         result_of(reply)
     }

@@ -47,6 +47,7 @@ use self::table::{List, Table};
 use crate::apex::blackboard::Blackboard;
 use crate::apex::buffer::Buffer;
 use crate::apex::event::Event;
+use crate::apex::logbook::Logbook;
 use crate::apex::mutex::Mutex;
 use crate::apex::semaphore::Semaphore;
 use crate::lock::{self, Guard, Lock};
@@ -60,6 +61,7 @@ pub struct Runtime {
     pub semaphores: Table<Semaphore>,
     pub events: Table<Event>,
     pub mutexes: Table<Mutex>,
+    pub logbooks: Table<Logbook>,
     pub preemption_lock: Mutex,
     pub errors: ErrorHandling,
     /// One for each queuing port that has been created.
@@ -95,6 +97,7 @@ impl Runtime {
             semaphores: Table::with_ids_from(0x30_0001),
             events: Table::with_ids_from(0x40_0001),
             mutexes: Table::with_ids_from(0x50_0001),
+            logbooks: Table::with_ids_from(0x60_0001),
             preemption_lock: Mutex::preemption_lock()?,
             errors: ErrorHandling::NONE,
             port_queues: List::EMPTY,

@@ -5,10 +5,14 @@
 //! A poll takes no message out of the channel. It wakes the receivers in order and gives each a
 //! *claim*, and each collects its message when it runs. A message therefore survives if its receiver
 //! is stopped, or the partition restarts, before then.
+//!
+//! A shared channel's messages can be too long to copy under the runtime's lock. On such a *long* port
+//! senders get claims too, on room in the queue, and each process copies for itself, where it can be
+//! preempted.
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use a653rs::bindings::ErrorReturnCode::NotAvailable;
+use a653rs::bindings::ErrorReturnCode::{NotAvailable, TimedOut};
 use a653rs::bindings::{MessageRange, PortDirection, QueuingDiscipline, WaitingRange};
 
 use super::queue::{Key, Queue};
@@ -18,6 +22,7 @@ use super::{Entered, Runtime};
 use crate::apex::port::{self, ports};
 use crate::apex::queuing::{attempt, queued};
 use crate::memory::Message;
+use crate::shared::End;
 use crate::vcpu::Vcpu;
 use crate::{Result, info, kernel};
 
@@ -59,12 +64,15 @@ fn local_peer(port: usize) -> Option<usize> {
     info::local_peer(port).filter(|&peer| ports()[peer].is_created_queue())
 }
 
+fn long_end(port: usize) -> Option<&'static End> {
+    ports()[port].shared().filter(|end| end.is_long())
+}
+
 impl Runtime {
     pub fn add_port_queue(&mut self, port: usize, discipline: QueuingDiscipline) -> Result {
         let waiters = WaitQueue::new(Resource::Port(port), discipline)?;
         let at = self.port_queues.push(PortQueue { waiters, claims: Queue::EMPTY, claimed: 0 })?;
         ports()[port].queue.store(at as u16, Relaxed);
-        ports()[port].set_contended(false);
         Ok(())
     }
 
@@ -92,12 +100,13 @@ impl Runtime {
 
     fn serve_port(&mut self, port: usize) {
         while let Some(slot) = self.port_queue(port).waiters.first() {
-            let outcome = if port::direction(port) == PortDirection::Source {
-                // SAFETY: the process is inside `transfer`, whose caller lent the message.
-                unsafe { attempt(port, self.processes[slot].message) }
-            } else {
-                self.claim(port, slot)
-            };
+            let outcome =
+                if port::direction(port) == PortDirection::Source && long_end(port).is_none() {
+                    // SAFETY: the process is inside `transfer`, whose caller lent the message.
+                    unsafe { attempt(port, self.processes[slot].message) }
+                } else {
+                    self.claim(port, slot)
+                };
             if let Err(NotAvailable) = outcome {
                 return;
             }
@@ -105,9 +114,13 @@ impl Runtime {
         }
     }
 
-    /// Sets the next unclaimed message aside for a process.
+    /// Sets the next unclaimed message aside for a process, or the room for one at a source.
     fn claim(&mut self, port: usize, slot: Slot) -> Outcome {
-        if queued(port) <= self.port_queue(port).claimed {
+        let claimable = match ports()[port].shared() {
+            Some(end) if port::direction(port) == PortDirection::Source => end.room(),
+            _ => queued(port),
+        };
+        if claimable <= self.port_queue(port).claimed {
             return Err(NotAvailable);
         }
         let (entry, key) = (&slot.entries().claim, Key::new(0, 0, self.ticket()));
@@ -129,7 +142,7 @@ impl Runtime {
         true
     }
 
-    /// Passes the message that a stopped process had claimed on to the next receiver.
+    /// Passes what a process had claimed on to the next that waits, if it is still there.
     pub(super) fn give_up_claim(&mut self, slot: Slot) {
         let process = &self.processes[slot];
         let (port, claim) = (process.port_wait.port, &slot.entries().claim);
@@ -173,26 +186,63 @@ impl Runtime {
     /// Delivers the messages that receivers were waiting for, so that the rest can be discarded.
     pub fn collect_all(&mut self, port: usize) {
         self.serve_channel(port);
-        while self.collect(port) {}
+        while long_end(port).is_none() && self.collect(port) {}
     }
 }
 
-impl Entered {
-    /// Sends or receives, as the port's direction has it, behind those who wait already.
-    ///
-    /// # Safety
-    /// The caller may write to the room for a message that it receives, if that is mapped.
-    pub unsafe fn transfer(&mut self, port: usize, message: Message, timeout: Timeout) -> Outcome {
-        loop {
-            // SAFETY: the caller's promise.
-            let outcome = unsafe { self.transfer_once(port, message, timeout) };
-            // A lock-free receive that began before the wait can still take a claimed message.
-            if !matches!((outcome, timeout), (Err(NotAvailable), Timeout::At(_))) {
-                return outcome;
+/// Sends or receives, as the port's direction has it, behind those who wait already.
+///
+/// # Safety
+/// The caller may write to the room for a message that it receives, if that is mapped.
+pub unsafe fn transfer(port: usize, message: Message, timeout: Timeout) -> Outcome {
+    let mut has_failed = false;
+    loop {
+        // SAFETY: the caller's promise.
+        let outcome = unsafe {
+            match long_end(port) {
+                Some(_) => transfer_long(port, message, timeout, has_failed),
+                None => super::enter().transfer_once(port, message, timeout),
             }
+        };
+        // A lock-free receive that began before the wait can still take a claimed message, and the
+        // source of a shared channel can overtake it every time.
+        match (outcome, timeout) {
+            (Err(NotAvailable), Timeout::At(time)) if kernel::get_time() >= time => {
+                return Err(TimedOut);
+            }
+            (Err(NotAvailable), Timeout::At(_)) => has_failed = true,
+            _ => return outcome,
         }
     }
+}
 
+/// After a failed copy it waits for a poll, so that the peer cannot keep it spinning.
+#[cold]
+unsafe fn transfer_long(
+    port: usize,
+    message: Message,
+    timeout: Timeout,
+    has_failed: bool,
+) -> Outcome {
+    let mut runtime = super::enter();
+    let caller = runtime.caller();
+    runtime.serve_channel(port);
+    runtime.processes[caller].port_wait.port = port;
+    let is_first = !has_failed && runtime.port_queue(port).waiters.length() == 0;
+    let mut claimed = if is_first { runtime.claim(port, caller) } else { Err(NotAvailable) };
+    if let (Err(NotAvailable), Timeout::At(time_out)) = (claimed, timeout) {
+        claimed = runtime.wait_on_port(port, time_out);
+    }
+    runtime.serve_channel(port);
+    drop(runtime);
+    claimed?;
+    // SAFETY: the caller's promise.
+    let outcome = unsafe { attempt(port, message) };
+    super::enter().give_up_claim(caller);
+    outcome
+}
+
+impl Entered {
     #[inline(always)]
     unsafe fn transfer_once(&mut self, port: usize, message: Message, timeout: Timeout) -> Outcome {
         self.serve_channel(port);

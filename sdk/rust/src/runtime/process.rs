@@ -67,6 +67,8 @@ pub struct Process {
     pub timetable: Option<Timetable>,
     /// See [`Runtime::set_deadline`].
     pub deadline: u64,
+    /// Its wait for an event is an `APERIODIC_WAIT_EVENT`, whose end is a release.
+    pub awaits_release: bool,
     pub(super) port_wait: PortWait,
     pub(super) errors: PendingErrors,
 }
@@ -94,6 +96,7 @@ impl Process {
             release: 0,
             timetable: None,
             deadline: NEVER,
+            awaits_release: false,
             port_wait: PortWait::default(),
             errors: PendingErrors::NONE,
         }

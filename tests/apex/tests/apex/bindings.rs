@@ -21,6 +21,10 @@ fn every_a653rs_trait_works() {
         .partition("p", "traits", "memory = '1MiB'")
         .window(0, "p", 0, 100 * MS)
         .vcpu_window(1, "p", 1, 0, 100 * MS)
+        .sampling("p.shared_s_out", &["p.shared_s_in"], 8)
+        .queue_of(1, "p.shared_q_out", "p.shared_q_in", 8, "overwrite")
+        .shared()
+        .table("region", "name = 'book'; size = 4096; writers = ['p']")
         .sampling("p.s_out", &["p.s_in"], 8)
         .queue_of(1, "p.q_out", "p.q_in", 8, "overwrite")
         .table("region", "name = 'log'; size = 100; writers = ['p']")
@@ -46,7 +50,8 @@ fn the_manuals_c_program_runs() {
 }
 
 fn services_in_the_header() -> BTreeSet<String> {
-    let header = fs::read_to_string(in_project("sdk/c/include/ARINC653.h")).unwrap();
+    let read = |name| fs::read_to_string(in_project("sdk/c/include").join(name)).unwrap();
+    let header = ["ARINC653.h", "ARINC653P2.h"].map(read).concat();
     let name = |line: &str| Some(line.strip_prefix("void ")?.split_once('(')?.0.to_owned());
     header.lines().filter_map(name).collect()
 }
@@ -78,7 +83,7 @@ fn the_headers_compile_strictly_as_c_and_as_cpp_with_c_linkage() {
     services.insert("bulkhead_find_device".into());
     let uses: String = services.iter().map(|name| format!("(Function){name},\n")).collect();
     let text = format!(
-        "#include <ARINC653.h>\n#include <bulkhead.h>\n#include <ARINC653.h>\n\
+        "#include <ARINC653.h>\n#include <bulkhead.h>\n#include <ARINC653P2.h>\n\
          typedef char attributes_size[sizeof(PROCESS_ATTRIBUTE_TYPE) == 72 ? 1 : -1];\n\
          typedef char status_size[sizeof(PROCESS_STATUS_TYPE) == 88 ? 1 : -1];\n\
          typedef void (*Function)(void);\nFunction all[] = {{{uses}}};\n"

@@ -1,10 +1,11 @@
 //! The rows of `docs/services.md`, a group of services to a boot.
 
 use bulkhead_boards::VIRT;
-use bulkhead_test_kit::{MS, Plan};
+use bulkhead_test_kit::{MS, Plan, US};
 
 use super::suite::{
-    alone, assert_passed, conforms, faults, scenario, shortcomings, with_partitions,
+    alone, assert_passed, conforms, conforms_on_either_channel, faults, scenario, shortcomings,
+    with_partitions,
 };
 
 #[test]
@@ -26,7 +27,36 @@ fn time_management() {
 #[test]
 fn sampling_ports() {
     let plan = alone(0, "").sampling("p.out", &["p.fast", "p.slow", "p.unused"], 8);
-    conforms(&plan, include_str!("programs/sampling.c"), 2);
+    conforms_on_either_channel(&plan, include_str!("programs/sampling.c"), 2);
+}
+
+#[test]
+fn sampling_port_extensions() {
+    let plan = alone(0, "").sampling("p.out", &["p.in", "p.other"], 8);
+    conforms_on_either_channel(&plan, include_str!("programs/updates.c"), 2);
+}
+
+#[test]
+fn aperiodic_waits() {
+    conforms(&alone(0, ""), include_str!("programs/aperiodic.c"), 3);
+}
+
+#[test]
+fn logbooks_outlive_a_restart_within_a_write_and_another_partition_reads_them() {
+    let plan = with_partitions(Plan::new(1, 0), &["keeper", "reader"])
+        .partition_keys("keeper", "identifier = 1")
+        .partition_keys("reader", "identifier = 2")
+        .margin(2500)
+        .then("keeper", 1, 7 * US + 100)
+        .then("reader", 0, 100 * US)
+        .then("keeper", 0, 100 * US);
+    let plan =
+        [("log", 224), ("long", 70_000), ("spare", 200)].iter().fold(plan, |plan, (name, size)| {
+            let members = "writers = ['keeper']; readers = ['reader']";
+            plan.table("region", &format!("name = '{name}'; size = {size}; {members}"))
+        });
+    let source = include_str!("programs/logbooks.c");
+    assert_passed(source, &scenario(&plan, source).build(&VIRT).run(150));
 }
 
 #[test]
@@ -36,7 +66,7 @@ fn queuing_ports() {
     let plan = channels.into_iter().fold(alone(0, ""), |plan, (name, when_full)| {
         plan.queue_of(2, &format!("p.{name}_out"), &format!("p.{name}_in"), 8, when_full)
     });
-    conforms(&plan, include_str!("programs/queuing.c"), 2);
+    conforms_on_either_channel(&plan, include_str!("programs/queuing.c"), 2);
 }
 
 #[test]

@@ -10,7 +10,7 @@ use std::process::Command;
 
 use bulkhead_toolchain::Toolchain;
 
-const HEADERS: [&str; 2] = ["ARINC653.h", "bulkhead.h"];
+const HEADERS: [&str; 3] = ["ARINC653.h", "ARINC653P2.h", "bulkhead.h"];
 
 fn header(name: &str) -> String {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../sdk/c/include");
@@ -18,7 +18,7 @@ fn header(name: &str) -> String {
 }
 
 fn assertions() -> String {
-    let mut text = String::from("#include <bulkhead.h>\n");
+    let mut text = String::from("#include <ARINC653P2.h>\n#include <bulkhead.h>\n");
     let mut require =
         |condition: String| text += &format!("_Static_assert({condition}, {condition:?});\n");
     for (name, size, fields) in structs::LAYOUTS {

@@ -8,5 +8,6 @@ mod layouts;
 mod queues;
 mod regions;
 mod runtime;
+mod shared;
 mod suite;
 mod supervision;

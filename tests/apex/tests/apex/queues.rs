@@ -3,7 +3,10 @@
 use bulkhead_boards::{Board, VIRT};
 use bulkhead_test_kit::{MS, Plan, boards};
 
-use super::suite::{conforms, conforms_in_the_end, scenario, side_by_side, with_partitions};
+use super::suite::{
+    conforms, conforms_in_the_end, conforms_on_either_channel, scenario, side_by_side,
+    with_partitions,
+};
 
 fn two_partitions(frame_ns: u64) -> Plan {
     side_by_side(frame_ns, [("sender", 0), ("receiver", 0)])
@@ -15,8 +18,10 @@ fn a_hundred_thousand_messages_cross_between_cores_in_order_with_every_gap_repor
     let plan = two_partitions(100 * MS)
         .queue_of(256, "sender.blocking", "receiver.blocking", 8, "block")
         .queue_of(256, "sender.overwriting", "receiver.overwriting", 8, "overwrite");
-    for board in boards() {
-        let built = scenario(&plan, source).build(board).in_real_time();
+    let shared = plan.clone().shared();
+    for (plan, board) in boards().into_iter().map(|board| (&plan, board)).chain([(&shared, &VIRT)])
+    {
+        let built = scenario(plan, source).build(board).in_real_time();
         assert_ne!(conforms_in_the_end(&built, source, 2).of("receiver")[0], "0 gaps");
     }
 }
@@ -65,5 +70,5 @@ fn each_end_creates_its_port_with_its_own_values() {
          max_message_size = 8; max_messages = 8; when_full = 'block'; \
          ports.'sender.port' = { max_messages = 4, max_message_size = 16 }",
     );
-    conforms(&plan, include_str!("programs/unequal_ends.c"), 2);
+    conforms_on_either_channel(&plan, include_str!("programs/unequal_ends.c"), 2);
 }

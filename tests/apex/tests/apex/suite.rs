@@ -62,6 +62,12 @@ pub fn conforms(plan: &Plan, source: &str, frames: u64) {
     });
 }
 
+/// The same, with the kernel's channels and then with shared ones.
+pub fn conforms_on_either_channel(plan: &Plan, source: &str, frames: u64) {
+    conforms(plan, source, frames);
+    conforms(&plan.clone().shared(), source, frames);
+}
+
 /// Runs until `count` programs have finished, in real time if `built` does, and checks them.
 pub fn conforms_in_the_end(built: &Built, source: &str, mut count: usize) -> Run {
     let run = built.run_until(|line| {

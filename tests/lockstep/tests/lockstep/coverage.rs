@@ -17,6 +17,7 @@ fn codes(service: Service) -> &'static [ReturnCode] {
         SetTimer | Wait => &[NoError],
         WriteSamplingMessage => &[NoError, InvalidParam, InvalidConfig, InvalidMode, Again],
         ReadSamplingMessage => &[NoError, NoAction, InvalidParam, InvalidMode, Again],
+        GetSamplingPortStatus => &[NoError, NoAction, InvalidParam, Again],
         SendQueuingMessage | ReceiveQueuingMessage => {
             &[NoError, NotAvailable, InvalidParam, InvalidConfig, InvalidMode, Again]
         }

@@ -33,7 +33,10 @@ fn port_calls(port: u64, cores: &[usize], buffers: &[(u64, u64)]) -> Vec<Input> 
             let services = sends.into_iter().chain(receives);
             inputs.extend(services.map(|(it, buffer)| call(core, it, [port, buffer, length])));
         }
-        inputs.extend([GetQueuingPortStatus, ClearQueuingPort].map(|it| call(core, it, [port; 3])));
+        inputs.extend(
+            [GetSamplingPortStatus, GetQueuingPortStatus, ClearQueuingPort]
+                .map(|it| call(core, it, [port; 3])),
+        );
     }
     inputs
 }
@@ -167,7 +170,12 @@ fn every_call_on_a_channel_preempted_at_every_point_by_every_other() {
         let receive = [ReceiveQueuingMessage, GetQueuingPortStatus, ClearQueuingPort];
         let write = [WriteSamplingMessage];
         for calls in [
-            [own(A0, 0, &write), own(A1, 0, &write), own(B, 0, &[ReadSamplingMessage])].concat(),
+            [
+                own(A0, 0, &write),
+                own(A1, 0, &write),
+                own(B, 0, &[ReadSamplingMessage, GetSamplingPortStatus]),
+            ]
+            .concat(),
             [own(A0, 1, &send), own(A1, 1, &send), own(B, 1, &receive)].concat(),
             [own(B, 2, &send), own(A0, 2, &receive), own(A1, 2, &receive)].concat(),
         ] {

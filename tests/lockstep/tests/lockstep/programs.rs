@@ -90,6 +90,7 @@ impl Program<'_> {
         let port = self.twin.ports[self.partition][number];
         let samples = self.twin.system.channels[port.channel].mode == ChannelMode::Sampling;
         let service = match (samples, port.is_source, self.random.u8(..10)) {
+            (true, _, 0) => GetSamplingPortStatus,
             (true, true, _) => WriteSamplingMessage,
             (true, false, _) => ReadSamplingMessage,
             (false, _, 0) => GetQueuingPortStatus,

@@ -8,6 +8,7 @@ mod model;
 mod port;
 mod prover;
 mod regions;
+mod shared_channels;
 mod stage_2;
 mod supervision;
 mod switch;
@@ -27,6 +28,7 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         stage_2::MUTANTS,
         time_protection::MUTANTS,
         supervision::MUTANTS,
+        shared_channels::MUTANTS,
         prover::MUTANTS,
         cache::MUTANTS,
     ]

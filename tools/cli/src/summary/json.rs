@@ -23,7 +23,7 @@ pub fn of_system(system: &System) -> Value {
         "switch_margin_ns": system.switch_margin_ns,
         "flush_on_switch": system.flush_on_switch.is_some(),
         "partitions": list_of(&system.partitions, partition),
-        "regions": list_of(&system.regions, |region| json!({
+        "regions": list_of(system.declared_regions(), |region| json!({
             "name": region.name,
             "size": region.size,
             "writers": list_of(&region.writers, name),
@@ -128,6 +128,7 @@ fn channel(system: &System, channel: &Channel) -> Value {
         "source": system.port_name(&channel.source),
         "destinations": list_of(&channel.destinations, |end| json!(system.port_name(end))),
         "max_message_size": channel.max_message_size,
+        "shared": channel.is_shared,
     });
     if let ChannelMode::Queuing { max_messages, when_full } = channel.mode {
         summary["max_messages"] = max_messages.into();

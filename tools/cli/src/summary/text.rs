@@ -40,12 +40,12 @@ pub fn of_system(system: &System, boards: &[&Board]) -> String {
     if !system.channels.is_empty() {
         section("Channels".into(), listed(&system.channels, |one| channel(system, one)));
     }
-    if !system.regions.is_empty() {
+    if !system.declared_regions().is_empty() {
         let row =
             |it: &SharedRegion| format!("{:>8}  {}", Size(it.size), system.describe_region(it));
-        section("Regions".into(), listed(&system.regions, row));
+        section("Regions".into(), listed(system.declared_regions(), row));
     }
-    let origin = match (system.policy.derived, system.regions.is_empty()) {
+    let origin = match (system.policy.derived, system.declared_regions().is_empty()) {
         (false, _) => "",
         (true, _) if system.partitions.iter().any(|it| !it.supervises.is_empty()) => {
             ", derived from the channels, regions and supervision"
@@ -86,7 +86,8 @@ fn channel(system: &System, channel: &Channel) -> String {
         }
     };
     let source = system.port_name(&channel.source);
-    format!("{:8}  {source} -> {destinations} ({capacity})", channel.mode.name())
+    let shared = if channel.is_shared { ", shared" } else { "" };
+    format!("{:8}  {source} -> {destinations} ({capacity}{shared})", channel.mode.name())
 }
 
 fn policy(system: &System) -> Vec<String> {

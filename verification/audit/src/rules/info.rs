@@ -1,17 +1,21 @@
 //! What a partition is told about itself. A program finds its ports and devices by name here, so
 //! two names swapped would send its messages down the wrong channel.
 
+use std::collections::HashMap;
+
 use bulkhead_abi::address_space::INFO_ADDRESS;
 use bulkhead_abi::guest_machine::BOOT_ADDRESS;
 use bulkhead_abi::info::{
-    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo,
+    DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo, SharedPortInfo,
 };
+use bulkhead_abi::limits::MAX_SCHEDULES;
 use bulkhead_abi::tables::List;
 use bulkhead_boards::Device;
+use bulkhead_config::ChannelMode;
 use zerocopy::FromBytes;
 
 use super::ports::kind_and_capacity;
-use super::{Contents, Findings, devices, name_in};
+use super::{Contents, Findings, devices, name_in, shared_channels};
 use crate::contents::Partition;
 use crate::extents::span;
 use crate::file::{extended, records};
@@ -141,6 +145,23 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
         let told: Vec<_> = told.iter().map(|it| (it.device, it.model, it.clock_hz)).collect();
         expect!(findings, Devices, told, wanted, "what `{name}` is told of its UARTs");
     }
+
+    let wanted_shared = shared_channels::ports(image, partition);
+    let shared: Vec<SharedPortInfo> =
+        read(image, partition, info.shared_ports, wanted_shared.len())?;
+    for (told, (port, wanted)) in shared.iter().zip(wanted_shared) {
+        expect!(
+            findings,
+            Ports,
+            *told,
+            wanted,
+            "what `{name}` is told of its shared port `{port}`"
+        );
+    }
+    if image.file.header.version > 1 {
+        check_for_runtime(image, partition, position, &info, findings)?;
+    }
+
     let devices: Vec<DeviceInfo> = read(image, partition, info.devices, granted.len())?;
     for (told, device) in devices.iter().zip(granted) {
         let leads_there = |offset: u64| {
@@ -166,5 +187,45 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
             "what `{name}` is told of a device"
         );
     }
+    Some(())
+}
+
+/// What only the partition's runtime acts on: whom it wakes, and when it takes or gives up on a lock.
+fn check_for_runtime(
+    image: &Contents<'_>,
+    partition: &Partition<'_>,
+    position: usize,
+    info: &PartitionInfo,
+    findings: &mut Findings,
+) -> Option<()> {
+    let (system, name, ports) = (image.system, partition.name, &partition.wanted_ports);
+    let numbers: HashMap<_, _> =
+        ports.iter().zip(1..).map(|(it, number)| ((it.channel, it.is_source), number)).collect();
+    let peer = |port: &bulkhead_config::Port<'_>| match system.channels[port.channel].mode {
+        ChannelMode::Sampling => 0,
+        ChannelMode::Queuing { .. } => *numbers.get(&(port.channel, !port.is_source)).unwrap_or(&0),
+    };
+    let mut peers: Vec<u32> = ports.iter().map(peer).collect();
+    if peers.iter().all(|&peer| peer == 0) {
+        peers.clear();
+    }
+    let told: Vec<u32> = read(image, partition, info.local_peers, peers.len())?;
+    require!(findings, Ports, told == peers, "`{name}` is told wrongly which ports are joined");
+
+    let (mut vcpus, mut shortest) = ([0; MAX_SCHEDULES], None::<u64>);
+    for (schedule, vcpus) in system.schedules.iter().zip(&mut vcpus) {
+        for window in schedule.windows.iter().filter(|it| it.partition == position) {
+            *vcpus |= 1_u8 << window.vcpu;
+            shortest = Some(shortest.map_or(window.duration_ns, |it| it.min(window.duration_ns)));
+        }
+    }
+    let shortest = shortest.unwrap_or(0).saturating_sub(system.switch_margin_ns(image.board));
+    expect!(
+        findings,
+        Windows,
+        (info.shortest_window_ns, info.scheduled_vcpus),
+        (shortest, vcpus),
+        "what `{name}` is told of its shortest window and its scheduled virtual CPUs"
+    );
     Some(())
 }

@@ -39,6 +39,7 @@ mod partitions;
 mod ports;
 mod regions;
 mod separation;
+mod shared_channels;
 mod state;
 mod supervision;
 mod windows;
@@ -58,6 +59,7 @@ pub fn check_all(image: &Contents<'_>, findings: &mut Findings) {
     separation::nothing_is_writable_and_executable(image, findings);
     separation::translations_stay_apart(image, findings);
     regions::are_the_systems(image, findings);
+    shared_channels::have_only_their_flows(image, findings);
     kernel::is_hidden(image, findings);
     kernel::maps_only_its_own(image, findings);
     devices::belong_to_their_owners(image, findings);

@@ -2,7 +2,7 @@
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE, USER_BASE};
 use bulkhead_abi::limits::MAX_NAME_LENGTH;
-use bulkhead_abi::tables::{self, BootTable, CYCLE_COUNTER_ACCESS};
+use bulkhead_abi::tables::{self, BootTable, CLOCK_ACCESS, CYCLE_COUNTER_ACCESS};
 
 use super::{Contents, Extents, Findings, name_in};
 use crate::contents::Partition;
@@ -30,6 +30,7 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
             vcpus,
             console,
             counter_access,
+            clock_access,
             may_set_schedule,
             on_fault,
             // Other rules have these.
@@ -52,11 +53,13 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
         } = *entry;
         expect!(findings, Partitions, name_in(&label), *name, "the name of partition {position}");
         let access = if wanted.cycle_counter { CYCLE_COUNTER_ACCESS } else { 0 };
+        let clock = if image.system.reads_clock(position) { CLOCK_ACCESS } else { 0 };
         let settings: [(&str, u64, u64); _] = [
             ("the index", index.into(), position as u64),
             ("the number of virtual CPUs", vcpus.length, wanted.vcpus as u64),
             ("`console_buffer`", console.length, wanted.console_buffer),
             ("the access to counters", counter_access.into(), access.into()),
+            ("the access to the clock", clock_access, clock),
             ("`may_set_schedule`", may_set_schedule.into(), wanted.may_set_schedule.into()),
         ];
         for (what, found, wanted) in settings {

@@ -1,7 +1,5 @@
 //! A shared region is the same memory for all its members, each has only the right that the system
-//! gives it, and nothing that the memory held before boot is left in it.
-//!
-//! The bytes that the image fills a region with are not compared, just as programs are not.
+//! gives it, and nothing that the memory held before boot is left in it. It begins with its `contents`.
 
 use std::ops::Range;
 
@@ -37,7 +35,34 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
         let defined = if is_loaded || region.writers.is_empty() { &filled } else { &zeroed };
         let stale = frames.iter().find_map(|frames| defined.first_outside(frames));
         forbid!(findings, Regions, stale, "{title} is not zeroed at boot");
+        if stale.is_none() && is_loaded {
+            match region.read_contents() {
+                Ok(wanted) => {
+                    let wrong = first_difference(image, frames, &zeroed, &wanted);
+                    forbid!(findings, Regions, wrong, "{title} differs from its `contents`");
+                }
+                Err(problem) => require!(findings, Regions, false, "{}", problem.message),
+            }
+        }
     }
+}
+
+/// The first page that, after boot, does not hold its part of `wanted` and then zeros.
+fn first_difference(
+    image: &Contents<'_>,
+    frames: &[Range<u64>],
+    zeroed: &Extents,
+    wanted: &[u8],
+) -> Option<u64> {
+    let mut parts = wanted.chunks(PAGE_SIZE as usize);
+    let is_blank = |bytes: &[u8]| bytes.iter().all(|&byte| byte == 0);
+    frames.iter().flat_map(|frames| frames.clone().step_by(PAGE_SIZE as usize)).find(|&start| {
+        let (page, part) = (start..start + PAGE_SIZE, parts.next().unwrap_or_default());
+        if zeroed.first_outside(&page).is_none() {
+            return !is_blank(part);
+        }
+        !image.file.at(&page).and_then(|bytes| bytes.strip_prefix(part)).is_some_and(is_blank)
+    })
 }
 
 fn is_given_its_own(

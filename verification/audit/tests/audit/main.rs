@@ -4,6 +4,7 @@ mod colours;
 mod guests;
 mod mangled;
 mod sample;
+mod shared_channels;
 mod supervision;
 mod tampered;
 

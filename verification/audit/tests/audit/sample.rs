@@ -65,7 +65,9 @@ impl Sample {
     }
 
     pub fn if_it_fits(text: &str, board: &'static Board) -> Result<Self, Rejection> {
-        let system = System::parse("system.toml", text).unwrap_or_else(|error| panic!("{error}"));
+        // The file that a region's `contents` names is beside this one.
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/audit/system.toml");
+        let system = System::parse(path, text).unwrap_or_else(|error| panic!("{error}"));
         Self::of_system(system, board)
     }
 
@@ -88,7 +90,7 @@ impl Sample {
             heap: DATA + PAGE_SIZE..PROGRAM_BASE + partition.memory,
         };
         let programs: Vec<_> = system.partitions.iter().map(program).collect();
-        let filled = |it: &SharedRegion| vec![3; if it.contents.is_some() { 100 } else { 0 }];
+        let filled = |it: &SharedRegion| it.read_contents().unwrap();
         let contents: Vec<_> = system.regions.iter().map(filled).collect();
         let mut bytes = [header.as_bytes(), &board.tag()].concat();
         bytes.resize(3 * PAGE_SIZE as usize, 0);

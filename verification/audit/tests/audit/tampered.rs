@@ -85,6 +85,17 @@ fn regions() {
     fails("would zero what is not a region", |it| {
         it.edit(it.partition(BLACK).zeroed_at_boot.address, |part: &mut List| part.address = LOG);
     });
+    fails("differs from its `contents`", |it| {
+        it.edit(it.physical(BLACK, OWN), |a: &mut u8| *a ^= 1)
+    });
+    fails("differs from its `contents`", |it| {
+        it.edit(it.physical(BLACK, OWN) + PAGE_SIZE - 1, |padding: &mut u8| *padding = 1);
+    });
+    fails("differs from its `contents`", |it| {
+        let all = List { address: OWN, length: 2 * PAGE_SIZE };
+        it.edit(it.partition(BLACK).zeroed_at_boot.address, |part: &mut List| *part = all);
+    });
+    fails("cannot be read", |it| it.system.regions[1].contents.as_mut().unwrap().0.push("gone"));
     fails("is told of a region", |it| {
         let info: PartitionInfo = it.get(it.physical(RED, INFO_ADDRESS));
         it.edit(it.physical(RED, info.regions.address), |told: &mut RegionInfo| told.size += 1);

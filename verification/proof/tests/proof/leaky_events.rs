@@ -16,6 +16,7 @@ const LEAKS: &[(&str, &str, &str)] = &[
     ("Get_Time", "answer(now)", "answer(now + drained[me(k)])"),
     ("Write_Sampling_Message", "check_outgoing(k, port, true, buffer, length)", "NO_ERROR"),
     ("Read_Sampling_Message", "IF number < 0", "IF writer_lock[channel(k, port)] != none"),
+    ("Get_Sampling_Port_Status", "check_mode(k, port, true)", "NO_ERROR"),
     (
         "Send_Queuing_Message",
         "is_full(k, port)",

@@ -104,6 +104,37 @@ fn the_solver_finds_the_events_behind_each_kind_of_leak() {
     assert_eq!(met.len(), 5);
 }
 
+#[test]
+fn a_shared_channel_needs_exactly_the_flows_of_the_kernels() {
+    let share = |text: &str| text.replace("\nmode = ", "\nshared = true\nmode = ");
+    let mut refuted = BTreeSet::new();
+    for (plain, flow) in systems_short_of_a_flow() {
+        let mut shared = system(&share(plain.source.text()));
+        assert!(shared.channels.iter().all(|it| it.is_shared));
+        assert!(Constraints::of(&shared, &VIRT).are_met());
+        shared.policy.allow.retain(|it| (it.from, it.to) != (flow.from, flow.to));
+        let leaks = Constraints::of(&shared, &VIRT).leaks;
+        assert_eq!(Vec::from_iter(leaks.iter().map(|it| it.means)), users_of(&plain, &flow));
+        let Some(leak) = leaks.iter().find(|it| it.means.channel().is_some()) else { continue };
+        assert!(leak.summary.contains("through the shared "), "{}", leak.summary);
+        if leaks.len() == 1 && refuted.insert(leak.means.name()) {
+            let verification = verify(&shared, &VIRT, &Options::default()).unwrap();
+            assert_eq!(verification.constraints.leaks[0].events, ["Compute", "Upcall", "Fault"]);
+        }
+    }
+    assert_eq!(refuted.len(), 2);
+}
+
+#[test]
+fn a_derived_policy_does_not_allow_a_shared_queue_to_block() {
+    let plan =
+        bulkhead_test_kit::Plan::new(1, 0).partition("a", "a.c", "").partition("b", "b.c", "");
+    let keys = "mode = 'queuing'; max_messages = 1; when_full = 'block'; shared = true";
+    let plan = plan.then("a", 0, 100_000).then("b", 0, 100_000).channel("a.q", &["b.q"], 8, keys);
+    let leaks = Constraints::of(&system(&plan.to_string()), &VIRT).leaks;
+    assert!(matches!(&leaks[..], [only] if only.means == Means::BackPressure { channel: 0 }));
+}
+
 /// By the definition: a path of any length through partitions that are not guards.
 fn gets_round(system: &System, rule: &Isolation) -> bool {
     let mut reached = BTreeSet::from([rule.from]);

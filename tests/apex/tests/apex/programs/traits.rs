@@ -60,6 +60,43 @@ fn state_of(process: ProcessId) -> ProcessState {
     Apex::get_process_status(process).unwrap().process_state
 }
 
+fn part_2_on_shared_channels() {
+    use PortDirection::{Destination, Source};
+    use bulkhead_sdk::part2::{Age, Updated, WriteStatus};
+    let [out, into] = [("shared_s_out", Source), ("shared_s_in", Destination)]
+        .map(|(port, end)| Apex::create_sampling_port(name(port), 8, end, MS).unwrap());
+    let [send, receive] = [("shared_q_out", Source), ("shared_q_in", Destination)]
+        .map(|(port, end)| Apex::create_queuing_port(name(port), 8, 1, end, FIFO).unwrap());
+    let room = &mut [0; 8];
+    assert_eq!(Apex::read_updated_sampling_message(into, room), Ok((Updated::EmptyPort, 0)));
+    // The second turn takes the quick paths.
+    for _ in 0..2 {
+        Apex::write_sampling_message(out, b"abc").unwrap();
+        Apex::send_queuing_message(send, b"lost", 0).unwrap();
+        Apex::send_queuing_message(send, b"kept", 0).unwrap();
+        // SAFETY: these check the size of the room.
+        unsafe {
+            assert_eq!(Apex::read_sampling_message(into, &mut room[..2]), Err(InvalidParam));
+            assert_eq!(Apex::read_sampling_message(into, room), Ok((Validity::Valid, 3)));
+            assert_eq!(Apex::receive_queuing_message(receive, 0, &mut room[..3]), Err(InvalidParam));
+            assert_eq!(Apex::receive_queuing_message(receive, 0, room), Ok((4, true)));
+        }
+        assert_eq!(&room[..4], b"kept");
+    }
+    let status = Apex::get_sampling_port_current_status(into).unwrap();
+    assert_eq!((status.updated, status.message_age), (Updated::ConsumedMessage, Age::Fresh));
+    assert_eq!(Apex::read_sampling_message_conditional(into, 0, room), Ok((status.time_stamp, 3)));
+
+    let book = Apex::create_logbook(name("book"), 8, 2, 1).unwrap();
+    assert_eq!(Apex::get_logbook_id(name("book")), Ok(book));
+    Apex::write_logbook(book, b"entry").unwrap();
+    assert_eq!(Apex::read_logbook(book, 0, &mut room[..4]), Err(InvalidParam));
+    assert_eq!(Apex::read_logbook(book, 0, room), Ok((5, WriteStatus::Complete)));
+    Apex::clear_logbook(book).unwrap();
+    assert_eq!(Apex::get_logbook_status(book).unwrap().nb_logged_messages, 0);
+    assert_eq!(Apex::aperiodic_wait_event(0), Err(InvalidParam));
+}
+
 fn main() {
     use bulkhead_sdk::a653rs::prelude::Process;
     assert_eq!(CONSTRUCTED.load(SeqCst), 1);
@@ -71,6 +108,7 @@ fn main() {
         Apex::create_sampling_port(name(&alloc::format!("s_{end}")), 8, direction, MS).unwrap();
         Apex::create_queuing_port(name(&alloc::format!("q_{end}")), 8, 1, direction, FIFO).unwrap();
     }
+    part_2_on_shared_channels();
     Apex::create_buffer(name("it"), 8, 1, FIFO).unwrap();
     Apex::create_blackboard(name("it"), 8).unwrap();
     Apex::create_semaphore(name("it"), 0, 1, FIFO).unwrap();

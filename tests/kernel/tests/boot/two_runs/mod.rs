@@ -187,6 +187,36 @@ fn a_region_carries_its_writers_secret_and_nothing_of_its_readers() {
     assert_ne!(of_reader.boot(&roles)[1], before[1]);
 }
 
+/// The actors use a shared channel's regions directly, as a hostile peer would.
+#[test]
+fn a_shared_channel_carries_nothing_backwards_unless_it_blocks() {
+    let experiment = |when_full, observer| {
+        let plan = Plan::new(1, 0)
+            .partition("writer", "actor", "memory = '160KiB'")
+            .partition("reader", "actor", "memory = '160KiB'; on_fault = 'cold_start'")
+            .sampling("writer.a", &["reader.a"], 500)
+            .queue_of(2, "writer.b", "reader.b", 500, when_full)
+            .shared()
+            .then("reader", 0, 150 * US)
+            .then("writer", 0, 150 * US);
+        Experiment::new(parse(&plan.to_string()), BOARDS[0], observer, 0)
+    };
+    let leak = |of_writer: Experiment| {
+        let [calm, wild] = [(0, &[][..]), (1, &Conduct::ALL)]
+            .map(|(world, it)| of_writer.boot(&of_writer.roles(world, it)));
+        of_writer.difference(&calm, &wild)
+    };
+    if let Some(difference) = leak(experiment("overwrite", 0)) {
+        panic!("a leak in {difference}");
+    }
+    assert!(leak(experiment("block", 0)).is_some());
+    let of_reader = experiment("overwrite", 1);
+    let mut roles = of_reader.roles(0, &[]);
+    let before = of_reader.boot(&roles);
+    roles[0].secret ^= 1;
+    assert_ne!(of_reader.boot(&roles)[1], before[1]);
+}
+
 #[test]
 fn back_pressure_shows_where_the_policy_allows_it() {
     let experiment = pair(BOARDS[0], "block", ["other", "observer"], [0; 3]);

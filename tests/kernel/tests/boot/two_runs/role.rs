@@ -1,6 +1,6 @@
 //! What one partition of a two-run test does. It is written into a copy of the one compiled program.
 
-use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE, REGION_BASE};
+use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE, REGION_BASE, ZONE_SIZE};
 use bulkhead_boards::{Board, Device};
 use bulkhead_config::System;
 
@@ -89,7 +89,7 @@ impl Role {
     ) -> Vec<u8> {
         let partition = &system.partitions[index];
         let device = partition.devices.first().and_then(|grant| board.device(&grant.name));
-        let region = system.regions_of(index).first().copied();
+        let regions = system.regions_of(index);
         let words = [
             self.secret,
             self.seed,
@@ -99,9 +99,12 @@ impl Role {
             if partition.may_set_schedule { system.schedules.len() as u64 } else { 0 },
             device.map_or(0, |device| DEVICE_BASE + device.address % PAGE_SIZE),
             known_device(board).1,
-            region.map_or(0, |_| REGION_BASE),
-            region.is_some_and(|it| it.writable).into(),
+            REGION_BASE,
+            ZONE_SIZE,
+            regions.len() as u64,
+            regions.iter().rev().fold(0, |bits, it| bits << 1 | u64::from(it.writable)),
             index as u64,
+            system.reads_clock(index).into(),
         ];
         let mut elf = program.to_vec();
         let role = 8 * elf.chunks(8).position(|word| word == MAGIC.to_le_bytes()).unwrap();

@@ -19,8 +19,9 @@ struct role {
     uint64_t is_timed;
     uint64_t settable_schedules;
     uint64_t device, device_kind;
-    /* Its one shared region, if it has any, and which word of that it writes, if it may. */
-    uint64_t region, writes_region, word;
+    /* Its regions, with those of shared channels; a bit for each that it writes; and which word. */
+    uint64_t first_region, region_spacing, regions, written_regions, word;
+    uint64_t reads_clock;
 };
 static const volatile struct role role = { ROLE_MAGIC };
 
@@ -176,20 +177,25 @@ static void use_port(struct actor *self, uint64_t port)
     call_on_port(self, service, port, is_source ? 1 + below(self, size) : size);
 }
 
-static void use_region(struct actor *self)
+static void use_regions(struct actor *self)
 {
-    uint64_t *words = (uint64_t *)role.region;
-    if (!words || self->vcpu != 0)
-        return;
-    if (self->may_read)
-        RECORD(self, "region", digest(words, 8));
-    if (self->may_write && role.writes_region)
-        words[role.word] = mix(role.secret ^ self->window_end);
+    for (uint64_t index = 0; index < role.regions && self->vcpu == 0; index++) {
+        uint64_t *words = (uint64_t *)(role.first_region + index * role.region_spacing);
+        if (self->may_read)
+            RECORD(self, "region", digest(words, 8));
+        if (self->may_write && role.written_regions >> index & 1)
+            words[role.word] = mix(role.secret ^ self->window_end);
+    }
+    if (role.reads_clock && role.is_timed) {
+        uint64_t ticks;
+        __asm__ volatile("mrs %0, cntpct_el0" : "=r"(ticks));
+        RECORD(self, "clock", ticks);
+    }
 }
 
 static void use_ports(struct actor *self)
 {
-    use_region(self);
+    use_regions(self);
     for (uint64_t port = 0; port < INFO->port_count; port++)
         for (uint64_t turns = 1 + below(self, 2); turns--;)
             use_port(self, port);
