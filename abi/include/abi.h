@@ -26,7 +26,8 @@
 #define SET_MODE_OF 21 /* (partition, mode) */
 #define ENTER_NORMAL_MODE 22 /* () */
 #define GET_SAMPLING_PORT_STATUS 23 /* (port) */
-#define SERVICES 24
+#define ENABLE_DMA 24 /* (pcie_device) */
+#define SERVICES 25
 #define IS_DIRECT(number) ((number) < 64 && 0x88007ful >> (number) & 1)
 
 /* ReturnCode */

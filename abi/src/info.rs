@@ -53,6 +53,10 @@ records! {
         pub supervised: List,
         /// Of [`SharedPortInfo`], for that many of the last `ports`. The kernel does not know those.
         pub shared_ports: List,
+        /// Of [`PcieInfo`](crate::pcie::PcieInfo).
+        pub pcie_devices: List,
+        /// Of [`DmaInfo`](crate::pcie::DmaInfo).
+        pub dma_regions: List,
     }
 
     pub struct PortInfo {

@@ -10,6 +10,7 @@ pub mod guest;
 pub mod guest_machine;
 pub mod info;
 pub mod limits;
+pub mod pcie;
 pub mod service;
 pub mod shared_ring;
 mod system_call_macro;

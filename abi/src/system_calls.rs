@@ -206,5 +206,12 @@ system_calls! {
         /// Shows the caller's supervisors the operating mode `NORMAL`, until it next stops or
         /// restarts. Nothing else in the kernel depends on that mode.
         EnterNormalMode = 22, "Enter_Normal_Mode", enter_normal_mode {}
+
+        /// Lets one of the partition's PCIe devices do DMA, until the partition stops or restarts or
+        /// the device strays. It gives `INVALID_MODE` on any virtual CPU but 0.
+        EnableDma = 24, "Enable_Dma", enable_dma {
+            /// Its number among the partition's PCIe devices.
+            pcie_device,
+        }
     }
 }

@@ -84,6 +84,9 @@ records! {
         /// The last part of each switch margin, in which the core's caches are flushed. 0 for no
         /// flush. Since format 2.
         pub flush_ns: u64,
+        /// The SMMU's, of [`STREAM_TABLE_SIZE`](crate::pcie::STREAM_TABLE_SIZE) bytes. It is 0 if no
+        /// partition has a PCIe device. Since format 2.
+        pub stream_table: u64,
     }
 
     pub struct Partition {
@@ -135,6 +138,10 @@ records! {
         pub change_actions: [u8; MAX_SCHEDULES],
         /// `CNTKCTL_EL1`: 0, or [`CLOCK_ACCESS`]. Since format 2.
         pub clock_access: u64,
+        /// Of [`PcieDevice`](crate::pcie::PcieDevice). Since format 2.
+        pub pcie_devices: List,
+        /// 1 if the SMMU records the stray transfers of one of those, and else 0. Since format 2.
+        pub hears_strays: u64,
     }
 
     /// One partition's right over another.

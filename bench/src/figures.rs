@@ -7,7 +7,7 @@ use bulkhead_boards::{Board, VIRT};
 
 use crate::rig::Rig;
 use crate::systems::{self, MANY_CHANNELS, METER_CHANNELS};
-use crate::{Result, meters, paths, runtime, shared, size};
+use crate::{Result, guard, meters, paths, runtime, shared, size};
 
 pub type Figures = BTreeMap<String, u64>;
 
@@ -43,6 +43,9 @@ pub fn measure(rig: &Rig) -> Result<Measured> {
     if has_runtime_figures(rig.board) {
         figures.extend(runtime::measure(rig)?);
         figures.extend(shared::measure(rig)?);
+    }
+    if rig.board == guard::BOARD {
+        figures.extend(guard::measure(rig.toolchain)?);
     }
 
     let mut crowded = paths::switch_and_boot(rig, MAX_PARTITIONS, MANY_CHANNELS)?;

@@ -4,6 +4,7 @@
 mod checks;
 mod figures;
 mod freertos;
+mod guard;
 mod meters;
 mod page;
 mod paths;

@@ -63,7 +63,11 @@ pub fn own_lines(folder: &str, board: &Board) -> Result<u64> {
         let is_optional =
             is_named("trace") || is_named("qemu") || path.ends_with("abi/src/board.rs");
         let is_other_driver = path.ends_with(other_gic) || path.ends_with(other_uart);
-        is_optional || is_other_driver || BOARDS.iter().any(is_others)
+        let is_for_dma = is_named("dma")
+            || is_named("translation")
+            || path.ends_with("aarch64/src/pcie.rs")
+            || is_named("smmu") && board.pcie.is_none();
+        is_optional || is_for_dma || is_other_driver || BOARDS.iter().any(is_others)
     };
     lines_under(&checkout().join(folder).join("src"), &is_left_out)
 }

@@ -6,7 +6,7 @@ use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use crate::figures::{self, Measured};
 use crate::meters::{self, LANGUAGES};
 use crate::page::{Table, number};
-use crate::{Result, checks, paths, runtime, shared, size};
+use crate::{Result, checks, guard, paths, runtime, shared, size};
 
 pub const SIZES: [&str; 6] = [
     "32 bytes",
@@ -18,6 +18,8 @@ pub const SIZES: [&str; 6] = [
 ];
 
 pub fn of_counts(boards: &[Measured]) -> Result<Vec<Table>> {
+    let guarded =
+        boards.iter().find(|it| it.board == guard::BOARD).ok_or("no board has a guard")?;
     Ok(vec![
         beside_sel4(boards),
         messages(&boards[0]),
@@ -27,6 +29,7 @@ pub fn of_counts(boards: &[Measured]) -> Result<Vec<Table>> {
         runtime::services_table(&boards[0].figures),
         longest(boards),
         scale(boards),
+        guard::table(&guarded.figures),
         lines(boards)?,
         method(boards),
     ])

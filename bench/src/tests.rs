@@ -7,7 +7,7 @@ use bulkhead_boards::{BOARDS, VIRT};
 use crate::figures::{self, Measured};
 use crate::page::Table;
 use crate::rig::Rig;
-use crate::{Shortfalls, checks, meters, paths, record, runtime, toolchain};
+use crate::{Shortfalls, checks, guard, meters, paths, record, runtime, toolchain};
 
 /// Only the kernel's own paths are measured on the other boards. `make bench` measures everything.
 const IN_FULL: usize = 2;
@@ -45,6 +45,14 @@ fn the_other_boards_kernels_keep_to_their_margins_and_records() {
         recorded.retain(|name, _| figures.contains_key(name));
         assert_none(&record::growth(board, &recorded, &figures));
     }
+}
+
+#[test]
+fn a_datagram_through_the_guard_costs_no_more_than_its_record() {
+    let figures = guard::measure(&toolchain().unwrap()).unwrap();
+    let mut recorded = record::read(guard::BOARD).unwrap();
+    recorded.retain(|name, _| figures.contains_key(name));
+    assert_none(&record::growth(guard::BOARD, &recorded, &figures));
 }
 
 #[test]

@@ -23,6 +23,7 @@ pub enum Instruction {
     Sleep,
     ReadClock,
     SetTimer,
+    SetAddressSpace,
     Other,
 }
 
@@ -42,6 +43,7 @@ impl<'a> Text<'a> {
             0xD503_207F => Instruction::Sleep,
             word if word & !REGISTER == 0xD53B_E020 => Instruction::ReadClock,
             word if word & !REGISTER == 0xD51B_E240 => Instruction::SetTimer,
+            word if word & !REGISTER == 0xD518_2000 => Instruction::SetAddressSpace,
             _ => Instruction::Other,
         }
     }

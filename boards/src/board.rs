@@ -41,6 +41,8 @@ pub struct Board {
     pub reserved: &'static [(Range<u64>, &'static str)],
     /// The interrupt controller has the ids below this.
     pub interrupt_ids: u32,
+    /// `None` unless an SMMUv3 confines the DMA of its PCIe devices.
+    pub pcie: Option<crate::PcieHost>,
 }
 
 /// `Aff3` to `Aff0`.

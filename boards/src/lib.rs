@@ -8,11 +8,13 @@
 
 mod board;
 mod caches;
+mod pcie;
 #[cfg(feature = "qemu")]
 pub mod qemu;
 
 pub use board::*;
 pub use caches::{Cache, Caches};
+pub use pcie::PcieHost;
 
 macro_rules! boards {
     ($($module:ident::$board:ident),+) => {

@@ -47,7 +47,7 @@ const EMULATIONS: &[Emulation] = &[
         board: VIRT_GICV3.name,
         arguments: &[
             "-machine",
-            "virt,gic-version=3,its=off,virtualization=on,iommu=smmuv3",
+            "virt,gic-version=3,its=off,virtualization=on,iommu=smmuv3,highmem-ecam=off",
             "-cpu",
             "cortex-a72",
             "-m",

@@ -74,4 +74,5 @@ pub const RPI4: Board = Board {
         (0x4_0000_0000..0x8_0000_0000, "other views of RAM and of the devices, and PCIe"),
     ],
     interrupt_ids: 256,
+    pcie: None,
 };

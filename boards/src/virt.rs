@@ -45,4 +45,5 @@ pub const VIRT: Board = Board {
         (0x40_0000_0000..0x100_0000_0000, "the PCIe host bridge, which can do DMA"),
     ],
     interrupt_ids: 288,
+    pcie: None,
 };

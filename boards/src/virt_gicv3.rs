@@ -1,6 +1,6 @@
 //! QEMU's `virt` machine with eight Cortex-A72 cores, EL2, a GICv3 and an SMMUv3.
 
-use crate::{Board, InterruptController, VIRT};
+use crate::{Board, InterruptController, PcieHost, VIRT};
 
 pub const VIRT_GICV3: Board = Board {
     name: "virt-gicv3",
@@ -11,5 +11,12 @@ pub const VIRT_GICV3: Board = Board {
         redistributors_size: 8 * 0x2_0000,
     },
     virtual_gic: None,
+    pcie: Some(PcieHost {
+        smmu: 0x0905_0000,
+        // With `highmem-ecam=off`.
+        configuration: 0x3F00_0000,
+        window: 0x1000_0000,
+        interrupts: &[35, 36, 37, 38],
+    }),
     ..VIRT
 };

@@ -64,4 +64,5 @@ pub const ZCU102: Board = Board {
         (0x8_0000_0000..0x10_0000_0000, "RAM"),
     ],
     interrupt_ids: 192,
+    pcie: None,
 };

@@ -72,6 +72,8 @@ fn start_system(hardware: Aarch64, frame_limit: u64) {
     line.text(b", partitions ").decimal(tables.partitions.length);
     line.text(b", counter ").decimal(frequency).text(b" Hz").end().send_all(hardware);
 
+    #[cfg(feature = "dma")]
+    port::pcie::init(tables);
     let mut clock = Clock::new(frequency, hardware.now());
     Kernel::load_partitions(hardware, tables);
     cores::start(hardware, &clock, tables.cores as usize);

@@ -99,6 +99,7 @@ extern "C" fn reset(core: usize, stack_top: u64, entered_at: u64) -> ! {
     let mut frame_limit = u64::MAX;
     if core == 0 {
         greet(level, entered_at);
+        port::smmu::refuse_everything();
         let mailbox = BOARD.frame_limit_address() as *const u64;
         // SAFETY: two aligned words of RAM below the image.
         unsafe {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use bulkhead_boards::{Board, Device};
 
 use crate::limits::PAGE_SIZE;
-use crate::{Place, System};
+use crate::{Pcie, Place, System};
 
 /// A `[[device]]`.
 #[derive(Clone, Debug)]
@@ -13,13 +13,18 @@ pub struct DeclaredDevice {
     pub place: Place,
     /// In lower case.
     pub name: String,
+    /// These three are zero or empty for a PCIe device, since its slot and the board decide them.
     pub address: u64,
     pub size: u64,
     pub interrupts: Vec<u32>,
+    pub pcie: Option<Pcie>,
 }
 
 impl DeclaredDevice {
-    pub fn as_device(&self) -> Device<'_> {
+    pub fn as_device(&self, board: &Board) -> Device<'_> {
+        if let Some(pcie) = &self.pcie {
+            return pcie.as_device(&self.name, board);
+        }
         Device::new(&self.name, "declared device", self.address, self.size, &self.interrupts)
     }
 }
@@ -31,7 +36,7 @@ impl System {
 
     /// A declared device hides one of the board's with its name, so that a board's list can grow.
     pub fn device(&self, board: &Board, name: &str) -> Option<Device<'_>> {
-        let declared = self.declared_device(name).map(DeclaredDevice::as_device);
+        let declared = self.declared_device(name).map(|it| it.as_device(board));
         declared.or_else(|| board.device(name).copied())
     }
 

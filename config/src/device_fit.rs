@@ -5,20 +5,20 @@ use bulkhead_boards::{ADDRESS_LIMIT, BOARDS, Board, Device};
 use crate::limits::{DEVICE_SPACE, MAX_DIAGNOSTICS, MAX_INTERRUPTS, PAGE_SIZE};
 use crate::names::suggestion;
 use crate::units::Size;
-use crate::{Diagnostic, System, interrupt_lines, shares_page};
+use crate::{DeclaredDevice, Diagnostic, System, interrupt_lines, pcie, shares_page};
 
 pub(crate) fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     let declared = system.devices.iter();
     let mut misfits: Vec<_> =
-        declared.filter_map(|it| Some(misplaced(&it.as_device(), board)?.at(it.place))).collect();
+        declared.filter_map(|it| Some(misplaced(it, board)?.at(it.place))).collect();
     let mut granted: Vec<(Device, &str)> = Vec::new();
     for partition in &system.partitions {
         let (mut own, others) = (Vec::new(), granted.len());
         for grant in partition.devices.iter().take(MAX_DIAGNOSTICS.saturating_sub(misfits.len())) {
-            let is_declared = system.declared_device(&grant.name).is_some();
+            let declared = system.declared_device(&grant.name);
             let misfit = match system.device(board, &grant.name) {
                 None => Some(unknown_device(&grant.name, system, board)),
-                Some(device) if is_declared && misplaced(&device, board).is_some() => None,
+                Some(_) if declared.is_some_and(|it| misplaced(it, board).is_some()) => None,
                 Some(device) => unconfinable(&device, board).or_else(|| {
                     own.push(device);
                     granted.push((device, &partition.name));
@@ -47,7 +47,11 @@ fn unknown_device(name: &str, system: &System, board: &Board) -> Diagnostic {
 }
 
 /// Why a declared device cannot be where it is said to be.
-fn misplaced(device: &Device, board: &Board) -> Option<Diagnostic> {
+fn misplaced(declared: &DeclaredDevice, board: &Board) -> Option<Diagnostic> {
+    if declared.pcie.is_some() {
+        return pcie::unconfined(declared, board);
+    }
+    let device = &declared.as_device(board);
     let memory = board.memory.iter().map(|bank| (bank, "RAM"));
     let mut reserved = memory.chain(board.reserved.iter().map(|(range, what)| (range, *what)));
     let reserved = reserved.find(|(it, _)| shares_page(device, (it.start, it.end - it.start)));
@@ -70,7 +74,9 @@ fn misplaced(device: &Device, board: &Board) -> Option<Diagnostic> {
 /// Why no partition may have this device.
 fn unconfinable(device: &Device, board: &Board) -> Option<Diagnostic> {
     let kernel_page = board.kernel_devices().into_iter().any(|range| shares_page(device, range));
-    let (problem, hint) = if device.dma {
+    let (problem, hint) = if device.dma && board.pcie.is_some() {
+        ("can do DMA", "the SMMU confines only a PCIe device that a [[device]] declares")
+    } else if device.dma {
         ("can do DMA", "nothing on this board would keep it out of other partitions' memory")
     } else if kernel_page {
         ("shares a 4KiB page with the kernel", "its owner could reach the kernel's registers")
@@ -99,7 +105,12 @@ fn shared_with_owner(
             "on {}, the device `{}` shares {shared} with `{}`, which belongs to `{owner}`",
             board.name, device.name, other.name
         );
-        Some(Diagnostic::error(message).with_hint("give both devices to one partition"))
+        let is_pcie = device.description == pcie::DESCRIPTION;
+        let more = if is_pcie { ", choose another `slot`, or set `polled = true`" } else { "" };
+        Some(
+            Diagnostic::error(message)
+                .with_hint(format!("give both devices to one partition{more}")),
+        )
     })
 }
 

@@ -272,7 +272,7 @@ impl System {
     pub fn kernel_features(&self) -> Vec<&'static str> {
         let needs = [
             // The first is for devices behind an SMMU.
-            ("dma", false),
+            ("dma", !self.pcie_devices().is_empty()),
             // The second is for partitions with a `guest`.
             ("guests", self.has_guests()),
         ];

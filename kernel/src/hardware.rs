@@ -44,6 +44,12 @@ pub trait Hardware: Copy {
     fn stop_other_cores(self);
     /// Completes the partition's stores, and says if the bus refused one.
     fn take_bus_error(self) -> bool;
+    /// Lets the device in a PCIe slot transfer, or stops it.
+    #[cfg(feature = "dma")]
+    fn set_bus_master(self, slot: u32, is_on: bool);
+    /// Takes the slot and the bus address of the oldest transfer that the SMMU refused and recorded.
+    #[cfg(feature = "dma")]
+    fn take_stray(self) -> Option<(u32, u64)>;
 
     fn enter_partition(self, partition: &Partition, vcpu: u64);
     /// Leaves the entered partition, and empties this core's own caches, TLB and predictors.

@@ -9,7 +9,7 @@
 //! | Locked | Only the holder of the lock touches it | All that lies inside a `SpinMutex` |
 //! | Published | Only the holder of a lock writes it, it only grows, and any core may read it | A channel's count, `PortState::received`, `ConsoleMarks` |
 //! | Atomic | Any core may change it, and the kernel is safe with any value | `Mailbox`, `Orders`, `Plans`, and the counters and sets of `Kernel` and `Console` |
-//! | Racy bytes | A reader copies them, then checks a published count before it trusts the copy | A channel's slots, and a console buffer |
+//! | Racy bytes | A reader copies them, then checks a published count before it trusts the copy | A channel's slots, a console buffer, and the SMMU's event queue |
 //!
 //! Only one partition's virtual CPUs ever take any one of the locks in this file, and only with
 //! `try_lock`: the loser tries again in its own time.

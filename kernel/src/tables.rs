@@ -145,6 +145,12 @@ impl Partition {
         unsafe { many(self.zeroed_at_boot.address, self.zeroed_at_boot.length) }
     }
 
+    #[cfg(feature = "dma")]
+    pub fn pcie_devices(&self) -> &'static [bulkhead_abi::pcie::PcieDevice] {
+        // SAFETY: the field's documented type.
+        unsafe { many(self.pcie_devices.address, self.pcie_devices.length) }
+    }
+
     /// The console buffer and its overhang.
     pub(crate) fn console_words(&self) -> &'static [AtomicU64] {
         // SAFETY: the field's documented extent.

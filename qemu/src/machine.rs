@@ -6,16 +6,17 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use std::{fs, io};
 
 use bulkhead_boards::qemu::Emulation;
 use bulkhead_boards::{Board, FRAME_LIMIT_MAGIC};
+use bulkhead_config::System;
 use bulkhead_tether::FolderTether;
 use bulkhead_toolchain::{Error, OLDEST_FULL_QEMU, Result, Tool, major_version_of};
 
-use crate::{Console, Memory, Serial};
+use crate::{Console, Link, Memory, PcieModel, Serial};
 
 #[derive(Clone, Debug)]
 pub struct Machine {
@@ -36,6 +37,10 @@ pub struct Machine {
     pub shares_memory: bool,
     /// Enters the image at EL2 even on a board that otherwise enters it at EL1.
     pub has_guests: bool,
+    /// Each PCIe device, after its slot.
+    pub pcie: Vec<(u32, PcieModel)>,
+    /// For those of them that are network cards. A card without one has no cable.
+    pub links: Vec<Arc<Link>>,
     pub extra_arguments: Vec<OsString>,
 }
 
@@ -51,8 +56,16 @@ impl Machine {
             timeout: None,
             shares_memory: false,
             has_guests: false,
+            pcie: Vec::new(),
+            links: Vec::new(),
             extra_arguments: Vec::new(),
         }
+    }
+
+    /// With the system's cores, guests and PCIe devices.
+    pub fn for_system(system: &System, board: &'static Board) -> Result<Self> {
+        let (has_guests, pcie) = (system.has_guests(), PcieModel::all_of(system)?);
+        Ok(Self { has_guests, pcie, ..Self::new(board, system.cores) })
     }
 
     /// A QEMU that can be this machine.
@@ -157,7 +170,8 @@ impl Machine {
         if let Some(address) = self.gdb_address() {
             words += &format!(" -S -gdb tcp:{address}");
         }
-        words.split(' ').map(String::from).collect()
+        let devices = self.pcie.iter().flat_map(|&(slot, it)| it.arguments(slot, &self.links));
+        words.split(' ').map(String::from).chain(devices).collect()
     }
 }
 

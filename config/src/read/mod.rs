@@ -9,6 +9,7 @@ mod device;
 mod guest;
 mod health;
 mod partition;
+mod pcie;
 mod policy;
 mod program;
 mod reader;
@@ -248,7 +249,7 @@ fn read_system<'a>(
             &regions,
             &partitions,
         ),
-        devices: device::read_all(reader, table.get("device"), &partitions),
+        devices: device::read_all(reader, table.get("device"), &partitions, &regions),
         partitions,
         schedules,
         channels,

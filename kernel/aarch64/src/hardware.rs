@@ -89,6 +89,16 @@ impl Hardware for Aarch64 {
         exceptions::take_bus_error()
     }
 
+    #[cfg(feature = "dma")]
+    fn set_bus_master(self, slot: u32, is_on: bool) {
+        crate::pcie::set_bus_master(slot, is_on);
+    }
+
+    #[cfg(feature = "dma")]
+    fn take_stray(self) -> Option<(u32, u64)> {
+        crate::smmu::translation::take_stray()
+    }
+
     #[inline(always)]
     fn enter_partition(self, partition: &Partition, vcpu: u64) {
         // Table and ASID change in one write, and no ASID is ever reused, so the TLB needs no flush.

@@ -9,6 +9,9 @@ mod exceptions;
 mod flush;
 pub mod gic;
 mod hardware;
+#[cfg(feature = "dma")]
+pub mod pcie;
+pub mod smmu;
 mod stop;
 pub mod uart;
 

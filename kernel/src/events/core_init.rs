@@ -30,6 +30,9 @@ pub struct Kernel {
     /// Atomic: 0, until a partition's fault ends the module. Then it has that partition's index,
     /// the `Action` from bit 8, and the major frame's number from bit 16.
     pub(crate) ended_by: AtomicU64,
+    /// Locked. The lock is for the SMMU's event queue too.
+    #[cfg(feature = "dma")]
+    pub(crate) strays: spin::mutex::SpinMutex<super::dma::Strays>,
 }
 
 impl Kernel {
@@ -61,7 +64,17 @@ impl Kernel {
     ) -> Self {
         let console = Console::new(tables, clock.ticks_in(longest_turn_ns));
         let (plans, halted_cores, ended_by) = Default::default();
-        Self { clock, tables, console, frame_limit, plans, halted_cores, ended_by }
+        Self {
+            clock,
+            tables,
+            console,
+            frame_limit,
+            plans,
+            halted_cores,
+            ended_by,
+            #[cfg(feature = "dma")]
+            strays: Default::default(),
+        }
     }
 
     pub fn core_init<H: Hardware>(&self, hardware: H, number: usize) -> Core<'_, H> {

@@ -24,6 +24,12 @@ impl<H: Hardware> OpenWindow<'_, H> {
         Ok(Reply::DONE)
     }
 
+    /// This kernel is for systems without PCIe devices.
+    #[cfg(not(feature = "dma"))]
+    pub(super) fn enable_dma(&mut self, _: bulkhead_abi::system_calls::EnableDma) -> Outcome {
+        Err(ReturnCode::InvalidParam)
+    }
+
     /// The timer and other cores need no more than this: they only make the core look again.
     #[inline(never)]
     pub(crate) fn interrupt(&mut self) {

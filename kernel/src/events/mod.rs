@@ -10,6 +10,8 @@
 pub(crate) mod core_init;
 mod devices;
 mod dispatch;
+#[cfg(feature = "dma")]
+pub(crate) mod dma;
 mod health;
 mod module_schedule;
 mod ports;

@@ -62,6 +62,10 @@ impl<H: Hardware> OpenWindow<'_, H> {
     /// Runs the virtual CPU and its events until it is preempted, or has nothing more to do.
     #[inline(always)]
     pub(super) fn run(&mut self) {
+        #[cfg(feature = "dma")]
+        if self.partition.hears_strays != 0 {
+            self.collect_strays();
+        }
         while self.make_ready() {
             trace!(self.mark(Run));
             let trap = self.hardware.run(&mut self.context, self.partition, &self.core.clock);
@@ -132,6 +136,8 @@ impl<H: Hardware> OpenWindow<'_, H> {
         let mailbox = &self.vcpu.mailbox;
         if mailbox.has(Notice::Restarted) {
             self.route_interrupts(None);
+            #[cfg(feature = "dma")]
+            self.disable_dma();
             self.announce_lines();
             *self.context = Context { turns_owed: self.context.turns_owed, ..Context::off() };
             self.hardware.load_floats(&self.context.floats);

@@ -81,6 +81,8 @@ kinds! {
     /// Looks for an order. `detail`: the slot of the supervisor that gave it, or one past the last
     /// slot for the schedule's change action. A `Life` record follows unless the lock was busy.
     TakeOrder,
+    /// Finds, as a window opens, that the SMMU refused a transfer of the partition's.
+    Stray,
 }
 
 impl Kind {

@@ -4,6 +4,7 @@
 
 #include <ARINC653.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -74,6 +75,30 @@ RETURN_CODE_TYPE bulkhead_get_state_of(const char *partition, bulkhead_partition
 /* Orders a partition to enter IDLE, COLD_START or WARM_START, which it does in its own window.
  * INVALID_CONFIG as above, and INVALID_PARAM for any other mode. */
 RETURN_CODE_TYPE bulkhead_set_mode_of(const char *partition, OPERATING_MODE_TYPE mode);
+
+/* A PCIe device, which can do DMA. For its interrupt, also look it up as a bulkhead_device. */
+typedef struct {
+    /* Its 4 KiB of configuration space. */
+    const volatile uint32_t *configuration;
+    /* By number. One that `bars` leaves out is null. */
+    struct {
+        volatile void *registers;
+        size_t size;
+    } bars[6];
+    unsigned number;
+} bulkhead_pcie_device;
+
+/* INVALID_CONFIG unless the partition owns a PCIe device of that name. */
+RETURN_CODE_TYPE bulkhead_find_pcie_device(const char *name, bulkhead_pcie_device *device);
+
+/* The address at which the device reaches these bytes. INVALID_PARAM unless they all lie in one
+ * region that it `writes` or `reads`. */
+RETURN_CODE_TYPE bulkhead_bus_address(const bulkhead_pcie_device *device, const volatile void *bytes,
+                                      size_t length, uint64_t *address);
+
+/* Lets the device transfer, until the partition next stops or restarts. Reset the device first,
+ * since it keeps whatever an earlier run told it to do. INVALID_MODE on any virtual CPU but 0. */
+RETURN_CODE_TYPE bulkhead_enable_dma(const bulkhead_pcie_device *device);
 
 /* Sleeps until GET_TIME gives at least `time`. Unlike TIMED_WAIT, it also works in main.
  * INVALID_MODE for the error handler or a mutex's owner. */

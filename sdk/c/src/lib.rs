@@ -25,6 +25,7 @@ mod libc;
 mod objects;
 mod part2;
 mod partition;
+mod pcie;
 mod ports;
 mod processes;
 mod serial;

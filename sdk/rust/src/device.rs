@@ -35,7 +35,7 @@ impl Device {
     /// If the device has none there.
     #[track_caller]
     pub fn read(self, offset: usize) -> u32 {
-        // SAFETY: the register is mapped, and no granted device can reach memory.
+        // SAFETY: the register is mapped, and a device can reach no memory but regions.
         let value = unsafe { self.register(offset).read_volatile() };
         complete_accesses();
         value
@@ -47,7 +47,7 @@ impl Device {
     /// If the device has none there.
     #[track_caller]
     pub fn write(self, offset: usize, value: u32) {
-        // SAFETY: the register is mapped, and no granted device can reach memory.
+        // SAFETY: the register is mapped, and a device can reach no memory but regions.
         unsafe { self.register(offset).write_volatile(value) }
         complete_accesses();
     }

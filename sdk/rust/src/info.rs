@@ -4,6 +4,7 @@ use bulkhead_abi::address_space::INFO_ADDRESS;
 use bulkhead_abi::info::{
     DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo, SharedPortInfo,
 };
+use bulkhead_abi::pcie::{DmaInfo, PcieInfo};
 use bulkhead_abi::tables::List;
 
 pub fn partition() -> &'static PartitionInfo {
@@ -41,6 +42,16 @@ pub fn regions() -> &'static [RegionInfo] {
 pub fn supervised() -> &'static [Name] {
     // SAFETY: the ABI gives the list this type.
     unsafe { items(partition().supervised) }
+}
+
+pub fn pcie_devices() -> &'static [PcieInfo] {
+    // SAFETY: the ABI gives the list this type.
+    unsafe { items(partition().pcie_devices) }
+}
+
+pub fn dma_regions() -> &'static [DmaInfo] {
+    // SAFETY: the ABI gives the list this type.
+    unsafe { items(partition().dma_regions) }
 }
 
 /// A name without its padding.

@@ -144,6 +144,7 @@ services! {
     get_state_of(partition: usize) = call GetStateOf(partition);
     set_mode_of(partition: usize, mode: Recovery) = call SetModeOf(partition, mode);
     enter_normal_mode() = repeat EnterNormalMode();
+    enable_dma(pcie_device: usize) = repeat EnableDma(pcie_device);
 }
 
 /// The number of the virtual CPU that runs the caller.

@@ -35,6 +35,7 @@ pub mod kernel;
 mod lock;
 mod logger;
 mod memory;
+pub mod pcie;
 pub mod region;
 mod runtime;
 pub mod serial;

@@ -30,6 +30,8 @@ pub struct Scenario {
 pub struct Built {
     pub system: System,
     pub image: Vec<u8>,
+    /// Physical memory, in order.
+    pub regions: Vec<bulkhead_image::Region>,
     /// Each partition's ELF.
     pub programs: Vec<Vec<u8>>,
     /// Deterministic, with a time-out and no frame limit.
@@ -127,10 +129,9 @@ impl Built {
     pub fn new(system: System, board: &'static Board) -> Self {
         let build = or_fail(bulkhead_build::build(&TOOLCHAIN, &system, board, &[]));
         let programs = build.programs.into_iter().map(|program| program.bytes).collect();
-        let machine =
-            Machine { has_guests: system.has_guests(), ..Machine::new(board, system.cores) };
+        let machine = or_fail(Machine::for_system(&system, board));
         let machine = Machine { deterministic: true, timeout: Some(TIMEOUT), ..machine };
-        Self { system, image: build.image, programs, machine }
+        Self { system, image: build.image, regions: build.regions, programs, machine }
     }
 
     /// The cores then run truly at once, and nothing may be asserted about time.

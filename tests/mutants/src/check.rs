@@ -110,6 +110,13 @@ pub const REGIONS: Check = Check {
     kernel: Some(&[]),
 };
 
+pub const DMA: Check = Check {
+    name: "DMA tests",
+    filters: &["the_smmu_refuses_everything", "a_device_reaches_only", "a_flood_of_strays"],
+    kernel: Some(&["dma"]),
+    ..CONTAINMENT
+};
+
 pub const CACHE_MODEL: Check = Check {
     name: "cache model",
     folder: "tests/caches",
@@ -188,6 +195,7 @@ impl Check {
         LOOM,
         CONTAINMENT,
         REGIONS,
+        DMA,
         CACHE_MODEL,
         SHARED_CHANNELS,
         SHARED_LOOM,

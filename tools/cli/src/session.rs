@@ -150,7 +150,10 @@ impl<'a> Session<'a> {
     /// Copies a line to standard output, with all that is known of a fault. Returns what it wrote.
     pub fn show(&mut self, line: &str) -> String {
         let mut lines = vec![line.to_owned()];
-        if let Some((partition, fault)) = self.fault_in(line) {
+        let fault = self.fault_in(line);
+        if fault.as_ref().is_some_and(|(partition, fault)| self.is_stray(*partition, fault)) {
+            lines[0] += " (a stray transfer by its device)";
+        } else if let Some((partition, fault)) = fault {
             let crash = self.crash_behind(partition, &fault);
             let Explanation { place, backtrace } =
                 self.explain(partition, fault.program_counter, crash.as_ref());
@@ -162,6 +165,12 @@ impl<'a> Session<'a> {
         let text: String = lines.iter().map(safe).collect();
         self.output_error = io::stdout().write_all(text.as_bytes()).err();
         text
+    }
+
+    /// No instruction is to blame for such a fault.
+    fn is_stray(&self, partition: usize, fault: &Fault) -> bool {
+        let is_alike = (fault.code, fault.program_counter) == (ErrorCode::HardwareFault, 0);
+        is_alike && self.system.hears_strays(partition)
     }
 
     pub fn explain(&self, partition: usize, pc: u64, crash: Option<&Crash>) -> Explanation {
@@ -194,6 +203,10 @@ impl<'a> Session<'a> {
     /// A partition's first fault, or its first of one kind, if that came before the last line read.
     /// Stopping a deterministic board would change the rest of its run, so this boots another.
     pub fn replay(&self, partition: usize, code: Option<ErrorCode>) -> Option<Crash> {
+        // The datagrams that have arrived are not kept.
+        if !self.machine.links.is_empty() {
+            return None;
+        }
         let mut machine = Machine { shares_memory: false, ..self.machine.clone() };
         let serial = self.console.serial().map(Serial::again).transpose().ok()?;
         // Input may arrive at other times, and then the fault may never come.

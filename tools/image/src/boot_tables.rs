@@ -10,10 +10,10 @@ use bulkhead_abi::tables::{
 use bulkhead_config::{Channel, ChannelMode, Port, Schedule, System, WhenFull};
 
 use crate::arena::{Arena, whole_pages};
-use crate::info;
 use crate::layout::Parts;
 use crate::planner::length;
 use crate::state::StatePlan;
+use crate::{dma, info};
 
 /// The addresses that the tables hold, and that only the plan gives. No table's size depends on them.
 pub struct Addresses {
@@ -23,6 +23,8 @@ pub struct Addresses {
     pub partitions: Vec<(u64, List)>,
     /// For each partition, its `VTTBR_EL2` or 0.
     pub guests: Vec<u64>,
+    /// For each PCIe device, the root of its tables.
+    pub streams: Vec<u64>,
 }
 
 /// The boot table and all the tables that it leads to, in whole pages from `start` on.
@@ -51,6 +53,7 @@ pub fn write(parts: &Parts<'_>, addresses: &Addresses, start: u64) -> Arena {
         state: bytes_in(state.extent.clone()),
         partitions,
         schedules: List { length: system.schedules.len() as u64, ..arena.push(&schedules) },
+        stream_table: dma::push_stream_table(&mut arena, system, &addresses.streams),
     };
     arena.fill(boot_table, &[table]);
     arena.align(PAGE_SIZE);
@@ -97,6 +100,8 @@ fn push_partition(
         zones: space.zones(),
         region_zones: arena.push(&space.region_zones()),
         zeroed_at_boot: arena.push(&zeroed),
+        pcie_devices: arena.push(&dma::device_table(parts.system, parts.board, index)),
+        hears_strays: parts.system.hears_strays(index).into(),
         ports,
         address_space,
         guest_address_space: addresses.guests[index],

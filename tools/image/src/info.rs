@@ -58,6 +58,7 @@ impl Facts<'_> {
         let supervised = self.system.partitions[self.index].supervises.iter();
         let supervised: Vec<_> = supervised.map(|it| name(&it.name)).collect();
         let (regions, peers, shared) = (self.regions(), self.local_peers(), self.shared_ports());
+        let (pcie_devices, dma_regions) = crate::dma::info(self.system, self.index, self.space);
         let lists = [
             supervised.as_bytes(),
             ports.as_bytes(),
@@ -67,6 +68,8 @@ impl Facts<'_> {
             peers.as_bytes(),
             serial_ports.as_bytes(),
             shared.as_bytes(),
+            pcie_devices.as_bytes(),
+            dma_regions.as_bytes(),
         ];
         let lists: u64 = lists.iter().map(|list| list.len() as u64 + CACHE_LINE).sum();
         let size = size_of::<PartitionInfo>() as u64 + lists;
@@ -95,6 +98,8 @@ impl Facts<'_> {
                 self.windows(schedule).fold(0, |vcpus, window| vcpus | 1 << window.vcpu)
             }),
             serial_ports: arena.push(&serial_ports),
+            pcie_devices: arena.push(&pcie_devices),
+            dma_regions: arena.push(&dma_regions),
         };
         if start == INFO_ADDRESS {
             arena.fill(first_page_header, &[info]);

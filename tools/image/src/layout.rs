@@ -17,7 +17,7 @@ use crate::page_tables::{Access, PageTables};
 use crate::palette::{Owner, Palette};
 use crate::planner::{self, Packing, Plan, Request, Shortage, length};
 use crate::state::StatePlan;
-use crate::{Program, error, guest, info};
+use crate::{Program, dma, error, guest, info};
 
 const ASID_SHIFT: u32 = 48;
 
@@ -159,7 +159,9 @@ impl<'a> Parts<'a> {
         let others = devices.chain(shared).chain([state_size; 4]).map(tables_for);
         // For stage 2. The allowance for stack views covers the RAM of guests.
         let again = if self.system.has_guests() { others.clone().sum() } else { 0 };
-        own.chain(others).sum::<u64>() + again
+        let granted = self.system.pcie_devices().into_iter().flat_map(|it| &it.2.regions);
+        let granted = granted.map(|&(region, _)| tables_for(self.system.regions[region].size));
+        own.chain(others).chain(granted).sum::<u64>() + again
     }
 
     fn lay_out(
@@ -173,6 +175,7 @@ impl<'a> Parts<'a> {
             kernel_address_space: 0,
             partitions: vec![(0, List { address: 0, length: 0 }); self.spaces.len()],
             guests: vec![0; self.spaces.len()],
+            streams: vec![0; self.system.pcie_devices().len()],
         };
         let tables =
             kernel.boot_table..boot_tables::write(self, &unplaced, kernel.boot_table).end();
@@ -212,10 +215,12 @@ impl<'a> Parts<'a> {
             kernels.extend(mappings_of(pages.start, memory, 0..length(pages), Access::Data));
         }
 
+        kernels.extend(dma::kernel_mappings(self.system, self.board));
+
         let mut page_tables = PageTables::new(headroom);
         let kernels = kernel_mappings(self.board, kernel, stack_guards, tables.clone(), kernels);
         page_tables.map(page_tables.kernel, kernels);
-        let (mut partitions, mut guests) = (Vec::new(), Vec::new());
+        let (mut partitions, mut guests, mut streams) = (Vec::new(), Vec::new(), Vec::new());
         for (index, space) in self.spaces.iter().enumerate() {
             let root = page_tables.new_address_space(Owner::Partition(index));
             let mappings = space.mappings(&own[index], shared);
@@ -226,6 +231,11 @@ impl<'a> Parts<'a> {
                 root.address | (index as u64 + 1) << ASID_SHIFT
             }));
             page_tables.map(root, mappings);
+            page_tables.map(root, dma::configuration_mappings(self.system, self.board, index));
+            for (_, pcie) in self.system.pcie_devices_of(index) {
+                let mappings = dma::mappings(self.system, pcie, shared);
+                streams.push(page_tables.for_device(Owner::Partition(index), mappings).address);
+            }
             // ASID 0 is the kernel's.
             let address_space = root.address | (index as u64 + 1) << ASID_SHIFT;
             partitions.push((address_space, pristine[index]));
@@ -246,6 +256,7 @@ impl<'a> Parts<'a> {
             kernel_address_space: page_tables.kernel.address,
             partitions,
             guests,
+            streams,
         };
         file.write(
             kernel.boot_table,

@@ -13,6 +13,7 @@ mod address_spaces;
 mod arena;
 mod boot_tables;
 pub mod booti;
+mod dma;
 mod elf;
 mod error;
 mod guest;

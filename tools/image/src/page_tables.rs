@@ -33,6 +33,7 @@ pub enum Access {
     Constant,
     Data,
     Device,
+    ReadOnlyDevice,
     /// For stage 2 only. A guest has tables of its own that say what is code.
     GuestRam,
 }
@@ -86,6 +87,16 @@ impl<'a> PageTables<'a> {
         root
     }
 
+    /// Makes the tables that an SMMU translates a device's addresses by. It has a partition's rights.
+    pub fn for_device(&mut self, owner: Owner, mappings: Vec<Mapping>) -> Root {
+        let root = Root { address: self.headroom.page(owner), owner };
+        self.table(root.address);
+        for mapping in mappings {
+            self.enter(root, &mapping, 0, attributes(mapping.access, true));
+        }
+        root
+    }
+
     /// `limits` go into each new table descriptor, and `attributes` into each page's.
     fn enter(&mut self, root: Root, mapping: &Mapping, limits: u64, attributes: u64) {
         let (mut page, physical) = (mapping.address, &mapping.physical);
@@ -125,6 +136,7 @@ fn attributes(access: Access, is_user: bool) -> u64 {
         Access::Constant => (NORMAL_MEMORY, READ_ONLY | no_execute),
         Access::Data | Access::GuestRam => (NORMAL_MEMORY, no_execute),
         Access::Device => (DEVICE_MEMORY, no_execute),
+        Access::ReadOnlyDevice => (DEVICE_MEMORY, READ_ONLY | no_execute),
     };
     VALID | ACCESSED | INNER_SHAREABLE | memory << 2 | owner | rights
 }
@@ -140,6 +152,7 @@ fn stage_2_attributes(access: Access) -> u64 {
         Access::Constant => WRITE_BACK | NO_EXECUTE,
         Access::Data => WRITE_BACK | WRITE | NO_EXECUTE,
         Access::Device => DEVICE_NGNRNE | WRITE | NO_EXECUTE,
+        Access::ReadOnlyDevice => DEVICE_NGNRNE | NO_EXECUTE,
         Access::GuestRam => WRITE_BACK | WRITE,
     };
     VALID | ACCESSED | INNER_SHAREABLE | READ | bits

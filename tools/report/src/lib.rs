@@ -35,6 +35,7 @@ pub fn page(
         ("Partitions", tables::partitions(system)),
         ("Channels", tables::channels(system)),
     ];
+    sections.extend(tables::dma(system).map(|table| ("DMA", table)));
     sections.extend(usage.map(|usage| ("Usage", tables::usage(usage))));
     html! {
         (DOCTYPE)

@@ -60,6 +60,35 @@ pub(crate) fn channels(system: &System) -> Markup {
     }
 }
 
+/// `None` for a system without PCIe devices.
+pub(crate) fn dma(system: &System) -> Option<Markup> {
+    let devices = system.pcie_devices();
+    (!devices.is_empty()).then(|| html! {
+        table {
+            tr { th { "Device" } th { "Owner" } th.number { "Slot" } th { "Can reach" } th { "A stray transfer is" } th.number { "Line" } }
+            @for (owner, name, pcie) in devices {
+                tr {
+                    td { code { (name) } }
+                    td { (label(system, owner)) }
+                    td.number { (pcie.slot) }
+                    td {
+                        @if pcie.regions.is_empty() { "nothing" }
+                        @for grant in system.dma_grants(pcie) {
+                            div {
+                                code { (system.regions[grant.region].name.as_deref().unwrap_or_default()) }
+                                (if grant.writable { ", to read and write" } else { ", to read" })
+                                (format!(", at {:#x}", grant.bus_address))
+                            }
+                        }
+                    }
+                    td { (if pcie.report_strays { "refused, and its owner's fault" } else { "refused, and not reported" }) }
+                    td.number { (pcie.place.line) }
+                }
+            }
+        }
+    })
+}
+
 pub(crate) fn usage(usage: &Usage) -> Markup {
     html! {
         p { (usage.caption()) }

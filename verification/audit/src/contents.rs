@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use bulkhead_abi::address_space::{PAGE_SIZE, region_address};
+use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE, region_address};
+use bulkhead_abi::pcie::{CONFIGURATION_BASE, PcieDevice, STREAM_BITS, STREAM_TABLE_SIZE};
 use bulkhead_abi::tables::{self, BootTable, ImageHeader, List};
 use bulkhead_boards::Board;
 use bulkhead_config::{RegionGrant, System};
@@ -10,7 +11,8 @@ use zerocopy::FromBytes;
 
 use crate::extents::{is_within, span};
 use crate::file::{ImageFile, extended, records};
-use crate::walker::{AddressSpace, TABLE_SIZE, Walker};
+use crate::streams::{self, Stream};
+use crate::walker::{AddressSpace, Mapping, TABLE_SIZE, Walker};
 use crate::{Finding, Rule, Summary};
 
 pub struct Contents<'a> {
@@ -28,6 +30,8 @@ pub struct Contents<'a> {
     /// reads them at other addresses.
     pub scattered_data: Vec<Object>,
     pub page_tables: Vec<Range<u64>>,
+    /// Those that the SMMU translates.
+    pub streams: Vec<Stream>,
 }
 
 pub struct Partition<'a> {
@@ -46,6 +50,9 @@ pub struct Partition<'a> {
     pub space: AddressSpace,
     /// Stage 2, if its entry has one.
     pub guest_space: Option<AddressSpace>,
+    pub pcie_devices: Vec<PcieDevice>,
+    /// Its mappings where PCIe configuration pages belong. They are not in `space`.
+    pub configuration: Vec<Mapping>,
 }
 
 impl Partition<'_> {
@@ -107,7 +114,7 @@ impl<'a> Contents<'a> {
             } else {
                 reader.locate::<u8>(data, entry.pristine)?;
             }
-            let space = (walker.walk(entry.address_space, Some(&kernel_space)))
+            let mut space = (walker.walk(entry.address_space, Some(&kernel_space)))
                 .map_err(|fault| malformed(&format!("in the address space of `{name}`"), fault))?;
             let guest_space = Some(entry.guest_address_space).filter(|&vttbr| vttbr != 0);
             let guest_space = (guest_space.map(|vttbr| walker.walk_stage_2(vttbr)).transpose())
@@ -124,6 +131,13 @@ impl<'a> Contents<'a> {
                 1 => Vec::new(),
                 _ => reader.list(format!("what `{name}` supervises"), entry.supervised)?,
             };
+            let pcie_devices = match file.header.version {
+                1 => Vec::new(),
+                _ => reader.list(format!("the PCIe devices of `{name}`"), entry.pcie_devices)?,
+            };
+            let is_configuration =
+                |it: &mut Mapping| is_within(&it.pages, &(CONFIGURATION_BASE..DEVICE_BASE));
+            let configuration = space.mappings.extract_if(.., is_configuration).collect();
             let wanted_regions = wanted_regions(system, partitions.len());
             partitions.push(Partition {
                 wanted,
@@ -137,6 +151,8 @@ impl<'a> Contents<'a> {
                 supervised,
                 space,
                 guest_space,
+                pcie_devices,
+                configuration,
             });
         }
 
@@ -154,6 +170,10 @@ impl<'a> Contents<'a> {
             schedules.push(Schedule { major_frame_ns: words[0], windows });
         }
 
+        let has_streams = boot.stream_table != 0 && file.header.version > 1;
+        let streams = has_streams.then(|| reader.streams(boot.stream_table, &mut walker));
+        let streams = streams.transpose()?.unwrap_or_default();
+
         let page_tables = walker.tables.iter().map(|&table| table..table + TABLE_SIZE).collect();
         let (board, tables) = (file.board(), reader.tables);
         Ok(Self {
@@ -167,6 +187,7 @@ impl<'a> Contents<'a> {
             tables,
             scattered_data,
             page_tables,
+            streams,
         })
     }
 
@@ -264,6 +285,24 @@ impl<'a> Reader<'a> {
             self.locate::<u8>(name.into(), part)?;
         }
         Ok(self.tables.split_off(before))
+    }
+
+    fn streams(&mut self, address: u64, walker: &mut Walker<'_>) -> Result<Vec<Stream>, Finding> {
+        if !address.is_multiple_of(STREAM_TABLE_SIZE) {
+            return Err(Finding::new(Rule::Format, "the stream table is not aligned"));
+        }
+        let table = List { address, length: 1 << STREAM_BITS };
+        let mut found = Vec::new();
+        for (id, entry) in (0..).zip(self.list("the stream table".into(), table)?) {
+            let malformed =
+                |fault: &str| Finding::new(Rule::Format, format!("stream {id}: {fault}"));
+            if let Some(address) = streams::context_of(entry).map_err(malformed)? {
+                let name = format!("the context of stream {id}");
+                let context = self.list(name, List { address, length: 1 })?[0];
+                found.push(streams::walk(id, context, walker).map_err(|it| malformed(&it))?);
+            }
+        }
+        Ok(found)
     }
 
     /// Even an empty list needs a valid address, since the kernel makes a slice of it.

@@ -15,6 +15,7 @@ pub enum Rule {
     KernelMap,
     WriteOrExecute,
     Devices,
+    Dma,
     Asids,
     Guests,
     PartitionMap,
@@ -27,7 +28,7 @@ pub enum Rule {
 }
 
 impl Rule {
-    pub const ALL: [Self; 16] = [
+    pub const ALL: [Self; 17] = [
         Self::Format,
         Self::PrivateMemory,
         Self::Regions,
@@ -35,6 +36,7 @@ impl Rule {
         Self::KernelMap,
         Self::WriteOrExecute,
         Self::Devices,
+        Self::Dma,
         Self::Asids,
         Self::Guests,
         Self::PartitionMap,
@@ -60,6 +62,7 @@ impl Rule {
             Self::KernelMap => ("kernel-map", "the kernel can write only its data and its state"),
             Self::WriteOrExecute => ("write-or-execute", "nothing is both writable and executable"),
             Self::Devices => ("devices", "devices are execute-never, and only their owner's"),
+            Self::Dma => ("dma", "a PCIe device reaches only the regions granted to it"),
             Self::Asids => ("asids", "ASIDs differ, and partitions' pages are non-global"),
             Self::Guests => {
                 ("guests", "VMIDs differ, and a guest reaches only what its partition has")

@@ -11,6 +11,7 @@ mod file;
 mod finding;
 mod program;
 mod rules;
+mod streams;
 mod walker;
 
 use bulkhead_boards::Board;

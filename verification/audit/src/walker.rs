@@ -63,11 +63,11 @@ impl AddressSpace {
 }
 
 /// Bits `high` down to `low`, as the architecture manual numbers them.
-fn field(descriptor: u64, high: u32, low: u32) -> u64 {
+pub fn field(descriptor: u64, high: u32, low: u32) -> u64 {
     descriptor << (63 - high) >> (63 - high + low)
 }
 
-fn bit(descriptor: u64, number: u32) -> bool {
+pub fn bit(descriptor: u64, number: u32) -> bool {
     descriptor >> number & 1 != 0
 }
 

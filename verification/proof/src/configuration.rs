@@ -5,7 +5,7 @@ use bulkhead_abi::service::cause;
 use bulkhead_abi::tables::PortKind;
 use bulkhead_boards::Board;
 use bulkhead_config::{
-    Channel, ChannelMode, Partition, Port, Schedule, SharedRegion, System, WhenFull,
+    Channel, ChannelMode, Partition, Pcie, Port, Schedule, SharedRegion, System, WhenFull,
 };
 use picore::semantics::Value::Element;
 use picore::semantics::{Instance, Value};
@@ -90,6 +90,7 @@ impl<'a> Configuration<'a> {
             self.channels(),
             self.regions(),
             self.device_grants(),
+            self.dma(),
             self.schedules(),
         ]
         .concat()
@@ -189,6 +190,28 @@ impl<'a> Configuration<'a> {
             ("irqs", tables(Element(0), own_irqs.map(|own| list(Element(0), own)))),
             ("served_by", Value::map(Element(0), served_by)),
             ("irq_cause", Value::map(int(cause::FIRST_INTERRUPT), causes)),
+        ]
+    }
+
+    fn dma(&self) -> Constants {
+        let (system, partitions) = (self.system, 0..self.system.partitions.len());
+        let element =
+            |name: &str| Element(self.devices.iter().position(|it| *it == name).unwrap_or(0));
+        let own: Vec<_> = partitions.clone().map(|index| system.pcie_devices_of(index)).collect();
+        let lists = own.iter().map(|own| list(Element(0), own.iter().map(|it| element(it.0))));
+        let reach = |needs_writing: bool| {
+            let regions = |pcie: &Pcie| {
+                set(pcie.regions.iter().filter(|it| it.1 || !needs_writing).map(|it| it.0))
+            };
+            let all = own.iter().flatten().map(|&(name, pcie)| (element(name), regions(pcie)));
+            Value::map(Value::constant_map(false), all)
+        };
+        vec![
+            ("pcie_count", numbers(own.iter().map(|own| own.len() as u64))),
+            ("pcie_devices", tables(Element(0), lists)),
+            ("dma_reads", reach(false)),
+            ("dma_writes", reach(true)),
+            ("hears_strays", table(false, partitions.map(|index| system.hears_strays(index)))),
         ]
     }
 

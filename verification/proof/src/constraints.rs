@@ -96,6 +96,7 @@ fn forbidden_flow(system: &System, axiom: &str, at: &[Binding]) -> Option<(Means
             };
             Some((means, [index("p")?, index("q")?]))
         }
+        Means::STRAY_QUEUE_AXIOM => Some((Means::StrayQueue, [index("p")?, index("q")?])),
         Means::SCHEDULE_AXIOM => Some((Means::ScheduleSwitch, [index("p")?, index("q")?])),
         Means::ORDERS_AXIOM => Some((Means::Orders, [index("p")?, index("q")?])),
         Means::WATCHING_AXIOM => Some((Means::Watching, [index("p")?, index("q")?])),

@@ -18,6 +18,8 @@ pub enum Means {
     Region {
         region: usize,
     },
+    /// The SMMU has one queue for the stray transfers of all devices that report them.
+    StrayQueue,
     ScheduleSwitch,
     /// A supervisor stops or restarts a partition.
     Orders,
@@ -33,6 +35,7 @@ impl Means {
     pub(crate) const MESSAGES_AXIOM: &str = "messages_are_allowed";
     pub(crate) const BACK_PRESSURE_AXIOM: &str = "back_pressure_is_allowed";
     pub(crate) const REGION_AXIOM: &str = "sharing_is_allowed";
+    pub(crate) const STRAY_QUEUE_AXIOM: &str = "sharing_the_stray_queue_is_allowed";
     pub(crate) const SCHEDULE_AXIOM: &str = "schedule_switches_are_allowed";
     pub(crate) const ORDERS_AXIOM: &str = "orders_are_allowed";
     pub(crate) const WATCHING_AXIOM: &str = "watching_is_allowed";
@@ -43,6 +46,7 @@ impl Means {
             Self::Messages { .. } => "messages",
             Self::BackPressure { .. } => "back_pressure",
             Self::Region { .. } => "region",
+            Self::StrayQueue => "stray_queue",
             Self::ScheduleSwitch => "schedule_switch",
             Self::Orders => "supervision",
             Self::Watching => "supervised_state",
@@ -92,6 +96,7 @@ impl Means {
             Self::Messages { .. } => Some(Self::MESSAGES_AXIOM),
             Self::BackPressure { .. } => Some(Self::BACK_PRESSURE_AXIOM),
             Self::Region { .. } => Some(Self::REGION_AXIOM),
+            Self::StrayQueue => Some(Self::STRAY_QUEUE_AXIOM),
             Self::ScheduleSwitch => Some(Self::SCHEDULE_AXIOM),
             Self::Orders => Some(Self::ORDERS_AXIOM),
             Self::Watching => Some(Self::WATCHING_AXIOM),
@@ -142,6 +147,10 @@ impl Leak {
                 "`{from}` can signal to `{to}` with a fault that halts or resets the module, \
                  against the policy: that stops every partition"
             ),
+            Means::StrayQueue => format!(
+                "`{from}` can signal to `{to}` through {through}, against the policy: a flood of \
+                 stray transfers crowds out the report of another device's"
+            ),
             Means::ScheduleSwitch | Means::Chain => format!(
                 "`{from}` can signal to `{to}` by switching the schedule, against the policy: \
                  every partition can tell when the schedule changes"
@@ -161,6 +170,10 @@ impl Leak {
                 let list = if is_writer { "writers" } else { "readers" };
                 (format!("take `{to}` out of the region's `{list}`"), to.as_str())
             }
+            Means::StrayQueue => (
+                format!("set `report_strays = false` on the devices of `{from}` or `{to}`"),
+                to.as_str(),
+            ),
             Means::Messages { .. } => ("remove the channel".into(), to.as_str()),
             Means::Orders => (format!("take `{to}` out of `supervises`"), to.as_str()),
             Means::Watching => (format!("take `{from}` out of `supervises`"), to.as_str()),
@@ -238,6 +251,10 @@ fn place_of(system: &System, means: Means, [from, to]: [usize; 2]) -> Place {
     {
         return right.place;
     }
+    let reporting = system.pcie_devices_of(from).into_iter().find(|it| it.1.report_strays);
+    if let (Means::StrayQueue, Some((_, pcie))) = (means, reporting) {
+        return pcie.place;
+    }
     let otherwise =
         means.region().map_or(system.partitions[from].place, |it| system.regions[it].place);
     means.channel().map_or(otherwise, |channel| system.channels[channel].place)
@@ -248,6 +265,7 @@ fn carrier(system: &System, means: Means, ends: [usize; 2]) -> String {
         Means::Orders => return "a supervisor's orders".into(),
         Means::Watching => return "the state that a supervisor reads".into(),
         Means::ModuleAction => return "a module-level `on_fault`".into(),
+        Means::StrayQueue => return "the SMMU's event queue".into(),
         _ => {}
     }
     let Some(channel) = means.channel().map(|index| &system.channels[index]) else {
@@ -283,6 +301,8 @@ fn step(system: &System, ends: [usize; 2]) -> String {
         |it: &SharedRegion| it.writers.contains(&ends[0]) && it.members().any(|p| p == ends[1]);
     let in_region = || Some(Means::Region { region: system.regions.iter().position(shares)? });
     let means = (0..system.channels.len()).find_map(on_channel).or_else(in_region);
+    let means =
+        means.or(ends.iter().all(|&it| system.hears_strays(it)).then_some(Means::StrayQueue));
     let [from, to] = ends.map(|end| &system.partitions[end]);
     let rights = [
         (from.right_over(ends[1]).is_some(), Means::Orders),

@@ -24,7 +24,7 @@ pub use integrity::{INTEGRITY, Integrity};
 pub use leak::{Leak, Means};
 pub use open_route::{Carrier, OpenRoute, caveat};
 pub use picore::prove::Status;
-pub use verification::{ASSUMPTIONS, Check, Verification, assumptions, verify};
+pub use verification::{ASSUMPTIONS, Check, DMA_ASSUMPTION, Verification, assumptions, verify};
 
 /// The text of the kernel's model.
 pub const KERNEL_SOURCE: &str = include_str!("../kernel.pic");

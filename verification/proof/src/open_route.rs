@@ -206,7 +206,8 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
 
 /// What the proof takes on trust of the devices that the system declares and grants.
 pub fn declared_devices(system: &System) -> Option<String> {
-    let owned = system.devices.iter().filter(|device| system.owner_of(&device.name).is_some());
+    let owned =
+        system.devices.iter().filter(|it| it.pcie.is_none() && system.owner_of(&it.name).is_some());
     let names: Vec<_> = owned.map(|device| device.name.as_str()).collect();
     let subject = match names.len() {
         0 => return None,
@@ -214,6 +215,12 @@ pub fn declared_devices(system: &System) -> Option<String> {
         _ => format!("devices {} are", listed(names)),
     };
     Some(format!("The declared {subject} assumed to do no DMA."))
+}
+
+/// The short form of [`DMA_ASSUMPTION`](crate::DMA_ASSUMPTION), for the verdict.
+pub fn pcie_devices(system: &System) -> Option<String> {
+    let names = listed(system.pcie_devices().into_iter().map(|(_, name, _)| name));
+    (!names.is_empty()).then(|| format!("All DMA by {names} is assumed to pass through the SMMU."))
 }
 
 /// The sentence that a verdict ends with, if there is any route.

@@ -52,7 +52,11 @@ fn slice(system: &System, leak: &Leak) -> System {
         supervises: right(index).into_iter().collect(),
         on_fault: system.partitions[index].on_fault.map(|it| action(index, it)),
         may_set_schedule: leak.means == Means::ScheduleSwitch && index == ends[0],
-        devices: Vec::new(),
+        devices: if leak.means == Means::StrayQueue {
+            system.partitions[index].devices.clone()
+        } else {
+            Vec::new()
+        },
         vcpus: 1,
         ..system.partitions[index].clone()
     };
@@ -72,6 +76,8 @@ fn slice(system: &System, leak: &Leak) -> System {
     };
     let windows = (0..2).filter_map(window).collect();
     let allow = vec![Flow { place: leak.place, from: 1, to: 0 }];
+    let mut devices = system.devices.clone();
+    devices.iter_mut().flat_map(|it| &mut it.pcie).for_each(|pcie| pcie.regions.clear());
     System {
         cores: 2,
         partitions: ends.map(partition).into(),
@@ -83,6 +89,7 @@ fn slice(system: &System, leak: &Leak) -> System {
         }],
         channels: channel.into_iter().collect(),
         regions: region.into_iter().collect(),
+        devices,
         policy: Policy { derived: false, allow, isolate: Vec::new() },
         ..system.clone()
     }

@@ -10,7 +10,7 @@ use picore::prove::{
     self, Line, Obligation, Options, Outcome, Proof, Rule, SolverMissing, Status, Verdict,
 };
 
-use crate::open_route::declared_devices;
+use crate::open_route::{declared_devices, pcie_devices};
 use crate::{Constraints, Integrity, Leak, OpenRoute, caveat, kernel_model, slice};
 
 /// What a proved system still rests on.
@@ -27,9 +27,15 @@ pub const ASSUMPTIONS: [&str; 6] = [
      prover's implementation of them and its translation to SMT are only tested.",
 ];
 
+/// For a system with a PCIe device.
+pub const DMA_ASSUMPTION: &str = "Every transfer of a PCIe device passes through the SMMU, under the \
+    device's own stream id, and the SMMU behaves as documented. Each device obeys its configuration \
+    space, and offers no way to change that through its BARs.";
+
 /// [`ASSUMPTIONS`], and those that this system adds.
 pub fn assumptions(system: &System) -> Vec<String> {
-    ASSUMPTIONS.map(String::from).into_iter().chain(declared_devices(system)).collect()
+    let dma = (!system.pcie_devices().is_empty()).then_some(DMA_ASSUMPTION);
+    ASSUMPTIONS.into_iter().chain(dma).map(String::from).chain(declared_devices(system)).collect()
 }
 
 #[derive(Clone, Debug)]
@@ -146,7 +152,8 @@ impl Verification {
             Status::Undecided => "Not proved",
             Status::Refuted => "Not secure",
         };
-        let caveats = [caveat(system, &self.open_routes), declared_devices(system)];
+        let caveats =
+            [caveat(system, &self.open_routes), declared_devices(system), pcie_devices(system)];
         let caveats = caveats.iter().flatten().filter(|_| self.status == Status::Proved);
         let caveat: String = caveats.map(|sentence| format!(" {sentence}")).collect();
         format!("{start}: {}.{caveat}", conclusion.trim_end_matches('.'))

@@ -42,6 +42,7 @@ variables! {
     Life "life", LifeLocked "life_locked",
     History "history", Shown "shown", Orders "orders", IsEnded "is_ended",
     Memory "memory", Contents "contents", Device "device", Enabled "enabled", Target "target",
+    MayTransfer "may_transfer", StrayRecords "stray_records", Strayed "strayed",
     Slots "slots", Written "written", Received "received",
     WriterLock "writer_lock", ReceiverLock "receiver_lock",
     Backlog "backlog", Printed "printed", Drained "drained", Terminal "terminal",
@@ -240,6 +241,8 @@ impl KernelState {
             // Likewise. A buffer in a region is replayed as the caller's own, with the rights that
             // its page tables give.
             Variable::Contents => Vec::new(),
+            // These are in the SMMU and the devices, whose transfers are not recorded.
+            Variable::MayTransfer | Variable::StrayRecords | Variable::Strayed => Vec::new(),
             // The console's text is not recorded either.
             Variable::Backlog | Variable::Drained | Variable::Terminal => Vec::new(),
         }

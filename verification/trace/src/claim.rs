@@ -90,7 +90,7 @@ impl Drafter<'_> {
                 Some(service) => self.call(service),
                 None => self.fault(),
             },
-            Kind::Fault => self.fault(),
+            Kind::Fault | Kind::Stray => self.fault(),
             Kind::Interrupt => self.interrupt(),
             Kind::ReadNotices => self.occurs(self.own_partition(), []),
             Kind::TimerExpiry => self.occurs(None, [int(begin.time_ns)]),
@@ -154,7 +154,7 @@ impl Drafter<'_> {
         let Some(error) = self.event.error() else {
             return self.object("there is no such error");
         };
-        let is_late = begin.kind == Kind::BusError;
+        let is_late = matches!(begin.kind, Kind::BusError | Kind::Stray);
         self.occurs(self.own_partition(), [int(error as u64), int(end.words[2]), is_late.into()]);
         if begin.vcpu.zip(end.vcpu).is_some_and(|(old, new)| old.upcalls_on && !new.upcalls_on) {
             let [causes, error, address] = end.words;

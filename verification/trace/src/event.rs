@@ -64,7 +64,7 @@ impl Event {
     pub fn error(&self) -> Option<ErrorCode> {
         match self.begin.kind {
             Kind::Fault => ErrorCode::from_number(self.begin.detail.into()),
-            Kind::BusError => Some(ErrorCode::HardwareFault),
+            Kind::BusError | Kind::Stray => Some(ErrorCode::HardwareFault),
             Kind::Call if self.service().is_none() => Some(ErrorCode::IllegalRequest),
             _ => None,
         }
@@ -86,7 +86,7 @@ impl Event {
             Kind::CloseWindow => "Close_Window",
             Kind::Run | Kind::Return => "Run",
             Kind::Message | Kind::Life | Kind::PutOff => "Note",
-            Kind::Fault | Kind::BusError => "Fault",
+            Kind::Fault | Kind::BusError | Kind::Stray => "Fault",
             Kind::Interrupt => "Interrupt",
             Kind::ReadNotices => "Read_Notices",
             Kind::TimerExpiry => "Timer_Expiry",

@@ -2,6 +2,7 @@
 
 mod board;
 mod devices;
+mod dma;
 mod kernel;
 mod platforms;
 mod smoke;

@@ -85,7 +85,7 @@ fn cores_in_two_clusters_are_started_woken_and_interrupted() {
         bulkhead_audit::audit(&image.bytes, &system, &CLUSTERS).unwrap();
         let machine =
             Machine { deterministic: true, timeout: Some(TIMEOUT), ..Machine::new(&CLUSTERS, 18) };
-        Built { system, image: image.bytes, programs, machine }
+        Built { system, image: image.bytes, regions: image.regions, programs, machine }
     });
 }
 

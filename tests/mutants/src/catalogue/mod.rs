@@ -2,6 +2,7 @@
 
 mod builder;
 mod cache;
+mod dma;
 mod events;
 mod gicv3;
 mod model;
@@ -26,6 +27,7 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         builder::MUTANTS,
         regions::MUTANTS,
         stage_2::MUTANTS,
+        dma::MUTANTS,
         time_protection::MUTANTS,
         supervision::MUTANTS,
         shared_channels::MUTANTS,

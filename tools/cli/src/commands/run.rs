@@ -9,7 +9,7 @@ use crate::failure::{Failure, Outcome};
 use crate::session::{OVERRUN, Session, Subject};
 use crate::tracing::Recorder;
 use crate::usage::Measurement;
-use crate::{debugger, serial};
+use crate::{debugger, network, serial};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,6 +20,7 @@ Examples:
   bulkhead run demo --frames 10 --trace run.json  A timeline, checked against the model
   bulkhead run demo --image demo-virt.img         A stored image, after its audit
   bulkhead run demo --serial uart1=stdio          Type at a partition's UART
+  bulkhead run demo --net card=udp:5001           Send datagrams to a network card
   bulkhead run demo --gdb                         Prints how to attach";
 
 const OVERRUN_ADVICE: &str =
@@ -35,6 +36,8 @@ pub struct Args {
     subject: Subject,
     #[command(flatten)]
     serial: serial::Flag,
+    #[command(flatten)]
+    network: network::Flags,
     /// Halt after N major frames
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     frames: Option<u64>,
@@ -69,10 +72,10 @@ pub fn run(args: Args) -> Outcome {
         deterministic: args.deterministic,
         gdb_port: args.gdb.then(|| debugger::free_port(args.gdb_port)).transpose()?,
         shares_memory: records,
-        has_guests: system.has_guests(),
         // The records are those of one boot.
         reboots: !records,
-        ..Machine::new(board, system.cores)
+        links: args.network.connect(&system)?,
+        ..Machine::for_system(&system, board)?
     };
     let greeting = match (machine.gdb_address(), args.frames) {
         (Some(address), _) => debugger::instructions(address, &system, &build)?,

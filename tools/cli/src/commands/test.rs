@@ -89,8 +89,7 @@ pub fn run(args: Args) -> Outcome {
     let machine = Machine {
         frames: Some(frames),
         deterministic: true,
-        has_guests: system.has_guests(),
-        ..Machine::new(board, system.cores)
+        ..Machine::for_system(&system, board)?
     };
     let serial = serial.connect(&system, &machine, true)?;
     let mut session = Session::start(machine, serial, &system, &build)?;

@@ -32,9 +32,10 @@ pub fn of_system(system: &System) -> Value {
         })),
         "devices": list_of(&system.devices, |device| json!({
             "name": device.name,
-            "address": device.address,
-            "size": device.size,
+            "address": device.pcie.is_none().then_some(device.address),
+            "size": device.pcie.is_none().then_some(device.size),
             "interrupts": device.interrupts,
+            "pcie": device.pcie.as_ref().map(|it| pcie(system, it)),
         })),
         "policy": {
             "derived": policy.derived,
@@ -96,6 +97,21 @@ fn partition(partition: &Partition) -> Value {
         "cycle_counter": partition.cycle_counter,
         "cache_colours": partition.cache_colours.map(|grant| Vec::from_iter(grant.colours.iter())),
         "devices": list_of(&partition.devices, |grant| json!(grant.name)),
+    })
+}
+
+fn pcie(system: &System, pcie: &bulkhead_config::Pcie) -> Value {
+    json!({
+        "slot": pcie.slot,
+        "id": format!("{:04x}:{:04x}", pcie.vendor_id, pcie.device_id),
+        "bars": pcie.bar_sizes,
+        "regions": list_of(&system.dma_grants(pcie), |grant| json!({
+            "name": system.regions[grant.region].name,
+            "writable": grant.writable,
+            "bus_address": grant.bus_address,
+        })),
+        "polled": pcie.polled,
+        "report_strays": pcie.report_strays,
     })
 }
 

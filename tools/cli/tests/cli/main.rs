@@ -14,6 +14,7 @@ mod explore;
 mod faults;
 mod flash;
 mod frame;
+mod guard;
 mod import;
 mod manual;
 mod newcomer;

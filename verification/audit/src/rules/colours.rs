@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_boards::PcieHost;
 use bulkhead_config::Colours;
 
 use super::{Contents, Findings, regions, state};
@@ -25,6 +26,10 @@ pub fn are_the_owners(image: &Contents<'_>, findings: &mut Findings) {
             "a page table",
             space.tables.iter().chain(stage_2).map(|&it| it..it + PAGE_SIZE).collect(),
         );
+        let is_own =
+            |id: u32| partition.pcie_devices.iter().any(|it| it.slot == id / PcieHost::FUNCTIONS);
+        let dma = image.streams.iter().filter(|it| is_own(it.id)).flat_map(|it| &it.space.tables);
+        check("a page table of its device", dma.map(|&it| it..it + PAGE_SIZE).collect());
         check("the copy of its initial data", image.frames_of(&partition.initial_data()));
         for object in state::objects_of(partition) {
             check(&object.name, image.frames_of(&object.extent));

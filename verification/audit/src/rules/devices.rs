@@ -38,6 +38,9 @@ pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
         );
 
         let own = pages_of(&granted);
+        let is_pcie =
+            |name: &str| image.system.declared_device(name).is_some_and(|it| it.pcie.is_some());
+        let confined = pages_of(granted.iter().filter(|it| !it.dma && is_pcie(it.name)));
         for mapping in &partition.space.mappings {
             let (frames, is) = (&mapping.frames, mapping.attributes);
             if !is.is_device && image.is_ram(frames) {
@@ -52,7 +55,7 @@ pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
             forbid!(
                 findings,
                 Devices,
-                masters.first_inside(frames),
+                masters.first_inside(frames).filter(|_| confined.first_outside(frames).is_some()),
                 "`{name}` maps a device that can do DMA"
             );
             forbid!(

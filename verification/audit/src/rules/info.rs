@@ -9,6 +9,7 @@ use bulkhead_abi::info::{
     DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo, SharedPortInfo,
 };
 use bulkhead_abi::limits::MAX_SCHEDULES;
+use bulkhead_abi::pcie::{DmaInfo, PcieInfo};
 use bulkhead_abi::tables::List;
 use bulkhead_boards::Device;
 use bulkhead_config::ChannelMode;
@@ -134,6 +135,12 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
         let what = format_args!("what `{name}` is told of a partition that it supervises");
         expect!(findings, Partitions, name_in(told), wanted.name, "{what}");
     }
+
+    let (pcie_devices, dma_regions) = super::dma::info(image, position);
+    let told: Vec<PcieInfo> = read(image, partition, info.pcie_devices, pcie_devices.len())?;
+    expect!(findings, Dma, told, pcie_devices, "what `{name}` is told of its PCIe devices");
+    let told: Vec<DmaInfo> = read(image, partition, info.dma_regions, dma_regions.len())?;
+    expect!(findings, Dma, told, dma_regions, "what `{name}` is told of their regions");
 
     let granted = devices::granted(image, partition);
     if size > std::mem::offset_of!(PartitionInfo, serial_ports) {

@@ -15,7 +15,9 @@ fn device_pages(image: &Contents<'_>) -> Extents {
         CoreStart::SpinTable { table } => Some((table, 8)),
         CoreStart::Psci => None,
     };
-    let devices = image.board.kernel_devices().into_iter().chain(spin_table);
+    let host = image.board.pcie.filter(|_| !image.system.pcie_devices().is_empty());
+    let for_dma = host.into_iter().flat_map(|host| host.kernel_devices());
+    let devices = image.board.kernel_devices().into_iter().chain(spin_table).chain(for_dma);
     devices.map(|(address, size)| pages_touched(address, size)).collect()
 }
 

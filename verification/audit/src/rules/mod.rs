@@ -32,6 +32,7 @@ macro_rules! expect {
 
 mod colours;
 mod devices;
+mod dma;
 mod guests;
 mod info;
 mod kernel;
@@ -63,6 +64,7 @@ pub fn check_all(image: &Contents<'_>, findings: &mut Findings) {
     kernel::is_hidden(image, findings);
     kernel::maps_only_its_own(image, findings);
     devices::belong_to_their_owners(image, findings);
+    dma::is_confined(image, findings);
     guests::are_confined(image, findings);
     state::objects_are_disjoint(image, findings);
     partitions::are_the_systems(image, findings);

@@ -19,6 +19,7 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
         state: _,
         partitions: _,
         schedules: _,
+        stream_table: _,
     } = image.boot;
     let wanted = &image.system.name[..image.system.name.floor_char_boundary(MAX_NAME_LENGTH)];
     expect!(findings, Partitions, name_in(&name), wanted, "the system's name");
@@ -45,6 +46,8 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
             zones: _,
             region_zones: _,
             zeroed_at_boot: _,
+            pcie_devices: _,
+            hears_strays: _,
             guest_address_space: _,
             supervised: _,
             supervisors: _,

@@ -1,6 +1,7 @@
 //! The builder's images pass, and each rule fails on one that was tampered with. No compiler runs.
 
 mod colours;
+mod dma;
 mod guests;
 mod mangled;
 mod sample;

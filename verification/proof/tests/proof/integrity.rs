@@ -69,6 +69,18 @@ const ABUSES: &[(&str, &str, &str, &str)] = &[
     ),
     ("module_actions_need_the_right", "Fault", "is_fatal(p, error)", "is_fatal(p, 0)"),
     ("own_devices_only", "Access_Device", "mapped[me(k)][d]", "mapped[@][d]"),
+    ("own_memory_only", "Transfer", "SKIP", "memory[spy][0] := data"),
+    ("only_writers_write", "Transfer", " AND dma_writes[d][r]", ""),
+    (
+        "transfers_keep_to_their_regions",
+        "Transfer",
+        "dma_reads[d][r]",
+        "shares[r][device_owner[d]]",
+    ),
+    ("transfers_keep_to_their_regions", "Transfer", "IF NOT may_transfer[d]", "IF false"),
+    ("only_owners_enable_dma", "Enable_Dma", "pcie_devices[me(k)]", "pcie_devices[@]"),
+    ("dma_stops_for_a_cause", "Collect_Strays", " AND strayed[d]", ""),
+    ("strays_are_their_owners", "Transfer", "strayed[d],", "strayed[pcie_devices[spy][0]],"),
     ("own_console_lines_only", "Print", "LET p = me(k)", "LET p = @"),
     ("own_console_lines_only", "Get_Time", "told[cur[k]] :=", "printed[me(k)], told[cur[k]] := 0,"),
     (

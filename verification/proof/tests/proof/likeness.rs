@@ -66,7 +66,9 @@ fn systems_whose_policy_allows_their_flows_meet_the_axioms() {
 #[test]
 fn the_manual_has_each_assumption_and_each_clause_of_integrity() {
     let assurance = include_str!("../../../../docs/assurance.md").replace("\n  ", " ");
-    for assumption in bulkhead_proof::ASSUMPTIONS {
+    for assumption in
+        bulkhead_proof::ASSUMPTIONS.into_iter().chain([bulkhead_proof::DMA_ASSUMPTION])
+    {
         assert!(assurance.contains(assumption), "docs/assurance.md lacks: {assumption}");
     }
     for claim in kernel_model().events.iter().flat_map(|event| &event.specification.guarantee) {

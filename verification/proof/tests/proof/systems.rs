@@ -86,6 +86,7 @@ fn the_solver_finds_the_events_behind_each_kind_of_leak() {
         Means::Region { .. } => &["Compute", "Upcall", "Fault"],
         Means::ScheduleSwitch => &["Set_Module_Schedule"],
         Means::Orders | Means::Watching | Means::ModuleAction => unreachable!("no shape has these"),
+        Means::StrayQueue => &["Transfer", "Enable_Dma", "Collect_Strays", "Read_Notices"],
         Means::Chain => &[],
     };
     let mut met = BTreeSet::new();

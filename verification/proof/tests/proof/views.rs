@@ -40,13 +40,17 @@ fn every_event_changes_something_and_no_step_goes_unseen_by_its_domain() {
         devices: vec!["rtc"],
         ..Shape::default()
     };
-    for seed in 0..16 {
+    for seed in 0..20 {
         let (system, random) = (system(&shape.system(seed)), &mut Rng::with_seed(seed));
-        let instance = Configuration::new(&system, &VIRT).instance();
+        // The model's own instance has a device that does DMA.
+        let (instance, cores) = match seed {
+            ..16 => (Configuration::new(&system, &VIRT).instance(), system.cores),
+            _ => (Instance::declared(model).unwrap(), 2),
+        };
         let machine = StateMachine::new(&instance).unwrap();
         let mut now = machine.start().unwrap();
         for _ in 0..2000 {
-            let core = random.usize(..system.cores);
+            let core = random.usize(..cores);
             let Some(running) = now.cores[core].running.clone() else {
                 let event = &model.events[*random.choice(machine.offered(&now, core)).unwrap()];
                 let arguments = event.parameters.iter().map(|it| argument(&it.ty, random));
