@@ -7,6 +7,9 @@ SECTIONS {
         KEEP(*(.text.header))
         . = load_address + 0x200;
         KEEP(*(.text.vectors))
+        /* EL2's table starts at 0x800, and like EL1's leaves out its first four entries. */
+        . = DEFINED(guest_vectors) ? load_address + 0xA00 : .;
+        KEEP(*(.text.guest_vectors))
         *(.text .text.*)
     }
     . = ALIGN(4096);

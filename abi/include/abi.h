@@ -27,7 +27,8 @@
 #define ENTER_NORMAL_MODE 22 /* () */
 #define GET_SAMPLING_PORT_STATUS 23 /* (port) */
 #define ENABLE_DMA 24 /* (pcie_device) */
-#define SERVICES 25
+#define RUN_GUEST 25 /* (registers) */
+#define SERVICES 26
 #define IS_DIRECT(number) ((number) < 64 && 0x88007ful >> (number) & 1)
 
 /* ReturnCode */

@@ -131,9 +131,9 @@ records! {
         pub sp_el1: u64,
         pub tpidr_el0: u64,
         pub tpidrro_el0: u64,
-        pub cntv_cval_el0: u64,
-        pub cntv_ctl_el0: u64,
         pub tpidr_el1: u64,
+        pub cntv_ctl_el0: u64,
+        pub cntv_cval_el0: u64,
     }
 }
 

@@ -213,5 +213,16 @@ system_calls! {
             /// Its number among the partition's PCIe devices.
             pcie_device,
         }
+
+        /// Runs the partition's guest on this virtual CPU, until it exits. The detail is an `Exit`:
+        /// see `bulkhead_abi::guest`. If causes for an upcall are waiting, it returns them as its value
+        /// instead, and no upcall is made for them.
+        ///
+        /// It gives `INVALID_CONFIG` to a partition without a guest, and `INVALID_PARAM` for a mode or
+        /// a list entry that a guest may not have.
+        RunGuest = 25, "Run_Guest", run_guest {
+            /// The address of the guest's `GuestCpu`, which the call reads and then writes.
+            registers,
+        }
     }
 }

@@ -87,6 +87,9 @@ records! {
         /// The SMMU's, of [`STREAM_TABLE_SIZE`](crate::pcie::STREAM_TABLE_SIZE) bytes. It is 0 if no
         /// partition has a PCIe device. Since format 2.
         pub stream_table: u64,
+        /// `TTBR0_EL2`, which maps the kernel's binary and devices. It is 0 in a system without guests.
+        /// Since format 2.
+        pub switch_address_space: u64,
     }
 
     pub struct Partition {

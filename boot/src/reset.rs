@@ -113,6 +113,10 @@ extern "C" fn reset(core: usize, stack_top: u64, entered_at: u64) -> ! {
     }
     confine_el0();
     let control = describe_memory();
+    #[cfg(feature = "guests")]
+    let el2_control = port::guest::prepare_el2(raw_boot_table().switch_address_space);
+    #[cfg(not(feature = "guests"))]
+    let el2_control = 0_u64;
     // SAFETY: the tables map the kernel one to one, and nothing on the old stack is used again.
     unsafe {
         asm!(
@@ -127,17 +131,22 @@ extern "C" fn reset(core: usize, stack_top: u64, entered_at: u64) -> ! {
             "cbz x2, 2f",
             "adr x3, 2f",
             "msr elr_el2, x3",
+            ".if {has_guests}",
+            "msr sctlr_el2, x5",
+            ".endif",
             "eret",
             "2: msr spsel, #1",
             "mov sp, x4",
             "msr tpidr_el1, x4",
             "b {main}",
             main = sym crate::main,
+            has_guests = const cfg!(feature = "guests") as u8,
             in("x0") core,
             in("x1") frame_limit,
             in("x2") u64::from(level == 2),
             in("x3") control,
             in("x4") stack_top,
+            in("x5") el2_control,
             options(noreturn),
         )
     }
@@ -159,6 +168,9 @@ fn greet(level: u64, entered_at: u64) {
     line.hex(entered_at).text(b" in EL").decimal(level).end().send_all(hardware);
     if entered_at != BOARD.load_address || level > 2 {
         port::stop(|line| line.text(b"needs EL1 or EL2 at ").hex(BOARD.load_address));
+    }
+    if cfg!(feature = "guests") && level != 2 {
+        port::stop(|line| line.text(b"a system with guests must be entered in EL2"));
     }
     // U-Boot's `go` leaves them on, and the image may then be partly in this core's caches.
     const MMU_OR_DATA_CACHE: u64 = 0b101;

@@ -3,6 +3,8 @@
 use core::sync::atomic::AtomicU64;
 
 use bulkhead_abi::codes::ErrorCode;
+#[cfg(feature = "guests")]
+use bulkhead_abi::guest::{Exit, GuestCpu};
 use bulkhead_abi::service::Registers;
 
 use crate::clock::{Clock, Ticks};
@@ -70,6 +72,21 @@ pub trait Hardware: Copy {
     fn store_registers(self, from: &Registers, to: Writable);
     /// The buffer is whole pages.
     fn zero(self, pages: Writable);
+
+    /// Gives `work` a copy of the record, and writes the copy back if `work` succeeds.
+    #[cfg(feature = "guests")]
+    fn with_copy_of<T, E>(
+        self,
+        record: Writable,
+        work: impl FnOnce(&mut GuestCpu) -> Result<T, E>,
+    ) -> Result<T, E>;
+    /// Runs a valid guest CPU of the entered partition until it exits. In a new window, the core first
+    /// forgets that guest's translations and instructions.
+    #[cfg(feature = "guests")]
+    fn run_guest(self, cpu: &mut GuestCpu, space: u64, vcpu: u64, is_new_window: bool) -> Exit;
+    /// Writes a page out to memory, where a guest with its caches off finds it.
+    #[cfg(feature = "guests")]
+    fn clean(self, page: Writable);
 
     /// Sends a byte to the console, unless that would mean waiting.
     fn try_send(self, byte: u8) -> bool;

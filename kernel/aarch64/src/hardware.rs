@@ -7,6 +7,8 @@ use aarch64_cpu::asm::{barrier, wfi};
 use aarch64_cpu::registers::{
     CNTP_CVAL_EL0, CNTPCT_EL0, Readable as _, TPIDRRO_EL0, TTBR0_EL1, Writeable as _,
 };
+#[cfg(feature = "guests")]
+use bulkhead_abi::guest::{Exit, GuestCpu};
 use bulkhead_abi::service::Registers;
 use bulkhead_kernel::Context;
 use bulkhead_kernel::clock::{Clock, Ticks};
@@ -116,6 +118,9 @@ impl Hardware for Aarch64 {
 
     #[inline(always)]
     fn flush(self, kernel_address_space: u64) {
+        #[cfg(feature = "guests")]
+        // SAFETY: it runs no guest.
+        let _ = unsafe { crate::guest::call_el2(None, 0, 0, false) };
         flush::empty_core(kernel_address_space);
     }
 
@@ -222,6 +227,42 @@ impl Hardware for Aarch64 {
     fn zero(self, pages: Writable) {
         // SAFETY: they are mapped, and the kernel has no reference into a partition.
         unsafe { copy::zero_pages(pages.address(), pages.length()) }
+    }
+
+    #[cfg(feature = "guests")]
+    #[inline(always)]
+    fn with_copy_of<T, E>(
+        self,
+        record: Writable,
+        work: impl FnOnce(&mut GuestCpu) -> Result<T, E>,
+    ) -> Result<T, E> {
+        const SIZE: u64 = size_of::<GuestCpu>() as u64;
+        assert!(record.length() == SIZE);
+        let mut cpu = core::mem::MaybeUninit::<GuestCpu>::uninit();
+        // SAFETY: both are mapped for this length. Any bytes are a `GuestCpu`, which has no padding.
+        unsafe {
+            copy::bytes(record.address(), cpu.as_mut_ptr() as u64, SIZE);
+            let result = work(cpu.assume_init_mut())?;
+            copy::bytes(cpu.as_ptr() as u64, record.address(), SIZE);
+            Ok(result)
+        }
+    }
+
+    #[cfg(feature = "guests")]
+    #[inline(always)]
+    fn run_guest(self, cpu: &mut GuestCpu, space: u64, vcpu: u64, is_new_window: bool) -> Exit {
+        // SAFETY: the event has checked the record, and gives its caller's own stage 2.
+        unsafe { crate::guest::call_el2(Some(cpu), space, vcpu, is_new_window) }
+    }
+
+    #[cfg(feature = "guests")]
+    #[inline(never)]
+    fn clean(self, page: Writable) {
+        for line in (page.address()..page.address() + page.length()).step_by(64) {
+            // SAFETY: the line is mapped, and keeps its contents.
+            unsafe { asm!("dc civac, {}", in(reg) line, options(nostack, preserves_flags)) }
+        }
+        barrier::dsb(barrier::SY);
     }
 
     fn try_send(self, byte: u8) -> bool {

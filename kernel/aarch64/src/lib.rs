@@ -8,6 +8,8 @@ mod copy;
 mod exceptions;
 mod flush;
 pub mod gic;
+#[cfg(feature = "guests")]
+pub mod guest;
 mod hardware;
 #[cfg(feature = "dma")]
 pub mod pcie;

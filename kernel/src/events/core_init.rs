@@ -89,6 +89,9 @@ fn zero_regions(hardware: impl Hardware, partition: &Partition) {
             let address = part.address + page * PAGE_SIZE;
             let Ok(page) = Writable::check(partition, address, PAGE_SIZE) else { panic!() };
             hardware.zero(page);
+            // Or a guest could read, past the caches, what was there before the boot.
+            #[cfg(feature = "guests")]
+            hardware.clean(page);
         }
     }
 }

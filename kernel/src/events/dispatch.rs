@@ -75,6 +75,11 @@ impl<H: Hardware> OpenWindow<'_, H> {
         self.reply(outcome.unwrap_or_else(Reply::from));
     }
 
+    #[cfg(not(feature = "guests"))]
+    fn run_guest(&self, _: bulkhead_abi::system_calls::RunGuest) -> super::Outcome {
+        Err(ReturnCode::InvalidConfig)
+    }
+
     /// The fault names the `svc` itself, and not the instruction after it.
     fn refuse_unknown_call(&mut self) {
         let pc = self.context.registers.pc.wrapping_sub(INSTRUCTION_SIZE);

@@ -161,4 +161,8 @@ pub(super) fn scrub_page(hardware: impl Hardware, partition: &Partition, life: &
         Some(words) if !words.is_empty() => hardware.copy_out(words, page),
         _ => hardware.zero(page),
     }
+    #[cfg(feature = "guests")]
+    if partition.guest_address_space != 0 {
+        hardware.clean(page);
+    }
 }

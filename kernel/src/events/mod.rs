@@ -12,6 +12,8 @@ mod devices;
 mod dispatch;
 #[cfg(feature = "dma")]
 pub(crate) mod dma;
+#[cfg(feature = "guests")]
+mod guest;
 mod health;
 mod module_schedule;
 mod ports;

@@ -77,6 +77,17 @@ pub fn pages_around(address: u64, size: u64) -> Range<u64> {
     address - address % PAGE_SIZE..whole_pages(address + size)
 }
 
+/// The switch at EL2 has the kernel's binary and devices, and the controller's list registers.
+pub fn switch_mappings(board: &Board, kernel: &ImageHeader, stack_guards: &[u64]) -> Vec<Mapping> {
+    let no_tables = kernel.boot_table..kernel.boot_table;
+    let lists = board.virtual_gic.map(|gic| Mapping {
+        address: gic.control,
+        physical: pages_around(gic.control, 1),
+        access: Access::Device,
+    });
+    kernel_mappings(board, kernel, stack_guards, no_tables, lists.into_iter().collect())
+}
+
 /// A partition's virtual addresses. They depend on nothing but its own program and grants.
 pub struct PartitionSpace<'a> {
     pub program: &'a Program,

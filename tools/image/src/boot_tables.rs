@@ -19,6 +19,8 @@ use crate::{dma, info};
 pub struct Addresses {
     pub state: StatePlan,
     pub kernel_address_space: u64,
+    /// `TTBR0_EL2`, or 0.
+    pub switch_address_space: u64,
     /// For each partition, its `TTBR0_EL1` and the copy of its initial data.
     pub partitions: Vec<(u64, List)>,
     /// For each partition, its `VTTBR_EL2` or 0.
@@ -48,6 +50,7 @@ pub fn write(parts: &Parts<'_>, addresses: &Addresses, start: u64) -> Arena {
         name: info::name(&system.name),
         cores: system.cores as u64,
         kernel_address_space: addresses.kernel_address_space,
+        switch_address_space: addresses.switch_address_space,
         switch_margin_ns: margin_ns,
         flush_ns: system.flush_ns(parts.board),
         state: bytes_in(state.extent.clone()),

@@ -9,7 +9,7 @@ use bulkhead_boards::Board;
 use bulkhead_config::{Colours, Diagnostic, Port, Rejection, System};
 use zerocopy::IntoBytes;
 
-use crate::address_spaces::{PartitionSpace, kernel_mappings, mappings_of};
+use crate::address_spaces::{PartitionSpace, kernel_mappings, mappings_of, switch_mappings};
 use crate::arena::{Arena, whole_pages};
 use crate::boot_tables::{self, Addresses};
 use crate::memory_map::MemoryMap;
@@ -157,7 +157,7 @@ impl<'a> Parts<'a> {
         let devices = self.spaces.iter().flat_map(|it| &it.devices).map(|(device, _)| device.size);
         let shared = self.spaces.iter().flat_map(|it| &it.regions).map(|(_, pages)| length(pages));
         let others = devices.chain(shared).chain([state_size; 4]).map(tables_for);
-        // For stage 2. The allowance for stack views covers the RAM of guests.
+        // For stage 2 and EL2. The allowance for stack views covers the RAM of guests.
         let again = if self.system.has_guests() { others.clone().sum() } else { 0 };
         let granted = self.system.pcie_devices().into_iter().flat_map(|it| &it.2.regions);
         let granted = granted.map(|&(region, _)| tables_for(self.system.regions[region].size));
@@ -173,6 +173,7 @@ impl<'a> Parts<'a> {
         let unplaced = Addresses {
             state: StatePlan::new(self.system, &self.ports, 0),
             kernel_address_space: 0,
+            switch_address_space: 0,
             partitions: vec![(0, List { address: 0, length: 0 }); self.spaces.len()],
             guests: vec![0; self.spaces.len()],
             streams: vec![0; self.system.pcie_devices().len()],
@@ -220,6 +221,10 @@ impl<'a> Parts<'a> {
         let mut page_tables = PageTables::new(headroom);
         let kernels = kernel_mappings(self.board, kernel, stack_guards, tables.clone(), kernels);
         page_tables.map(page_tables.kernel, kernels);
+        let switch_address_space = match self.system.has_guests() {
+            true => page_tables.for_el2(switch_mappings(self.board, kernel, stack_guards)).address,
+            false => 0,
+        };
         let (mut partitions, mut guests, mut streams) = (Vec::new(), Vec::new(), Vec::new());
         for (index, space) in self.spaces.iter().enumerate() {
             let root = page_tables.new_address_space(Owner::Partition(index));
@@ -254,6 +259,7 @@ impl<'a> Parts<'a> {
         let addresses = Addresses {
             state,
             kernel_address_space: page_tables.kernel.address,
+            switch_address_space,
             partitions,
             guests,
             streams,

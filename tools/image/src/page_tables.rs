@@ -97,6 +97,18 @@ impl<'a> PageTables<'a> {
         root
     }
 
+    /// Makes EL2's tables. It has one bit for the right to execute, and a reserved one for EL0's access.
+    pub fn for_el2(&mut self, mappings: Vec<Mapping>) -> Root {
+        let root = Root { address: self.headroom.page(Owner::Kernel), owner: Owner::Kernel };
+        self.table(root.address);
+        for mapping in mappings {
+            let bits = attributes(mapping.access, false) & !(NO_EL0_EXECUTE | NO_EL1_EXECUTE);
+            let no_execute = if mapping.access == Access::Code { 0 } else { NO_EL0_EXECUTE };
+            self.enter(root, &mapping, 0, bits | EL0_ACCESS | no_execute);
+        }
+        root
+    }
+
     /// `limits` go into each new table descriptor, and `attributes` into each page's.
     fn enter(&mut self, root: Root, mapping: &Mapping, limits: u64, attributes: u64) {
         let (mut page, physical) = (mapping.address, &mapping.physical);

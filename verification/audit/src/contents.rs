@@ -21,6 +21,8 @@ pub struct Contents<'a> {
     pub system: &'a System,
     pub boot: BootTable,
     pub kernel_space: AddressSpace,
+    /// EL2's, if the boot table has one.
+    pub switch_space: Option<AddressSpace>,
     /// As many as the system has, and likewise schedules and each partition's ports.
     pub partitions: Vec<Partition<'a>>,
     pub schedules: Vec<Schedule>,
@@ -93,6 +95,10 @@ impl<'a> Contents<'a> {
             |whose: &str, fault| Finding::new(Rule::Format, format!("{whose}: {fault}"));
         let kernel_space = (walker.walk(boot.kernel_address_space, None))
             .map_err(|fault| malformed("in the kernel's address space", fault))?;
+
+        let switch_space = Some(boot.switch_address_space).filter(|&ttbr| ttbr != 0);
+        let switch_space = (switch_space.map(|ttbr| walker.walk_el2(ttbr)).transpose())
+            .map_err(|fault| malformed("in EL2's address space", fault))?;
 
         let size = file.partition_size();
         let bytes = List { length: boot.partitions.length * size as u64, ..boot.partitions };
@@ -182,6 +188,7 @@ impl<'a> Contents<'a> {
             system,
             boot,
             kernel_space,
+            switch_space,
             partitions,
             schedules,
             tables,

@@ -113,6 +113,19 @@ impl<'a> Walker<'a> {
         space
     }
 
+    /// `el1_executes` says whether EL2 may execute.
+    pub fn walk_el2(&mut self, ttbr: u64) -> Result<AddressSpace, String> {
+        self.decode = |descriptor, limits| {
+            // EL2 has one bit for the right to execute, where EL1 has EL0's.
+            let is = decode(descriptor, limits)?;
+            let el1_executes = is.el0_executes;
+            Some(Attributes { el0_reads: false, el0_executes: false, el1_executes, ..is })
+        };
+        let space = self.walk(ttbr, None);
+        self.decode = decode;
+        space
+    }
+
     fn table(&mut self, address: u64) -> Result<Vec<u64>, String> {
         let fault = match self.file.at(&(address..address + TABLE_SIZE)) {
             None => "lies outside the image",

@@ -110,6 +110,7 @@ impl<'a> Configuration<'a> {
             ("pages", numbers(self.writable_pages.iter().copied())),
             ("on_fault", tables(variant(0), recoveries)),
             ("may_set_schedule", table(false, all.iter().map(|it| it.may_set_schedule))),
+            ("has_guest", table(false, all.iter().map(|it| it.guest.is_some()))),
             ("allowed", tables(false, allowed.into_iter().map(set))),
         ]
     }

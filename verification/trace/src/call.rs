@@ -69,7 +69,7 @@ impl Drafter<'_> {
             }
             SetModuleSchedule | GetModuleScheduleStatus => Some(Shared::Plans),
             GetTime | GetWindowEnd | EnableInterrupt => None,
-            SetUpcall | SetTimer | Wait | Resume | EnableUpcalls => None,
+            SetUpcall | SetTimer | Wait | Resume | EnableUpcalls | RunGuest => None,
             _ => self.own_partition(),
         }
     }
@@ -87,6 +87,11 @@ impl Drafter<'_> {
             ("is_aligned", _) => {
                 self.argument(service, "registers")?.is_multiple_of(STACK_ALIGNMENT).into()
             }
+            // A trace does not show the record, or what the guest did.
+            ("is_valid", _) => (self.event.reply().code() == ReturnCode::NoError as u32).into(),
+            ("exit", _) => int(self.event.reply().detail().into()),
+            ("page", _) => self.id.registers_page().into(),
+            ("data" | "floating", _) => int(0),
             ("time", _) => self.timer(word?),
             ("registers", _) => self.buffer(word?, self.id.registers_page()),
             (_, Type::Record(_)) => self.buffer(word?, self.id.message_page()),

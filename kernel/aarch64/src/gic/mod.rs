@@ -11,8 +11,10 @@ pub const IS_V3: bool = matches!(BOARD.interrupt_controller, GicV3 { .. });
 const DISTRIBUTOR: u64 = BOARD.kernel_devices()[1].0;
 const CORE_TO_CORE: u32 = 0;
 const PHYSICAL_TIMER: u32 = 30;
+const MAINTENANCE: u32 = 25;
 /// Of a core's own 32 interrupts, those that the kernel takes.
-const WANTED: u32 = 1 << CORE_TO_CORE | 1 << PHYSICAL_TIMER;
+const WANTED: u32 =
+    1 << CORE_TO_CORE | 1 << PHYSICAL_TIMER | (cfg!(feature = "guests") as u32) << MAINTENANCE;
 const FIRST_SPURIOUS: u32 = 1020;
 
 /// Masks every device's interrupt and makes it level-triggered. One core does this.
@@ -42,4 +44,10 @@ pub fn disable(id: u16) {
 /// `cores` has a bit for each.
 pub fn interrupt_cores(cores: u8) {
     if IS_V3 { v3::interrupt_cores(cores) } else { v2::interrupt_cores(cores) }
+}
+
+/// The address of the registers for this core's own 32 interrupts.
+#[cfg(feature = "guests")]
+pub(crate) fn own_bank() -> u64 {
+    if IS_V3 { v3::own_bank() } else { DISTRIBUTOR }
 }

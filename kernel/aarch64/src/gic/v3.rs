@@ -79,6 +79,11 @@ fn redistributor() -> &'static Redistributor {
     crate::stop(|line| line.text(b"no redistributor"))
 }
 
+#[cfg(feature = "guests")]
+pub fn own_bank() -> u64 {
+    &raw const redistributor().own as u64
+}
+
 fn await_clear(register: &ReadWrite<u32>, bit: u32, patience: u32) {
     let _ = (0..patience).any(|_| register.get() & bit == 0);
 }

@@ -24,7 +24,7 @@ fn codes(service: Service) -> &'static [ReturnCode] {
         ClearQueuingPort => &[NoError, InvalidParam, InvalidMode, Again],
         Print | SetPartitionMode | RaiseError => &[NoError, InvalidParam, Again],
         EnableInterrupt => &[NoError, InvalidParam, InvalidMode],
-        SetModuleSchedule | SetModeOf => &[NoError, InvalidParam, InvalidConfig],
+        SetModuleSchedule | SetModeOf | RunGuest => &[NoError, InvalidParam, InvalidConfig],
         GetStateOf => &[NoError, InvalidConfig],
         EnterNormalMode => &[NoError, Again],
         _ if service.arguments().is_empty() => &[NoError],
@@ -57,6 +57,8 @@ const PATHS: &[Path] = &[
     ("upcalls turned on by a direct call", |it| {
         it.service() == Some(EnableUpcalls) && it.reply().value == 1
     }),
+    ("a guest that runs", |it| it.service() == Some(RunGuest) && it.reply().detail() != 0),
+    ("a guest that causes keep out", |it| it.service() == Some(RunGuest) && it.reply().value != 0),
     ("a call of no service", |it| it.begin.kind == Kind::Call && it.service().is_none()),
     ("a late bus error", |it| it.begin.kind == Kind::BusError),
     ("a cold restart", |it| it.enters() && matches!(it.end.words, [0, 1, 1..=3])),

@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::guest::{Exit, GuestCpu};
 use bulkhead_abi::service::{Registers, Reply, is_direct};
 use bulkhead_config::limits::MAX_CORES;
 use bulkhead_kernel::Context;
@@ -18,6 +19,7 @@ use bulkhead_kernel::trace::{Kind, Record, digest};
 use bulkhead_kernel::user_memory::{Readable, Writable};
 use bulkhead_kernel::{Hardware, Kernel};
 use corosensei::Yielder;
+use zerocopy::{FromBytes, IntoBytes};
 
 use crate::memory::Memory;
 use crate::snapshot::Snapshot;
@@ -304,6 +306,29 @@ impl Hardware for HostCore<'_> {
         self.pause(Pause::InKernel);
         self.store(pages.address(), &vec![0; pages.length() as usize]);
     }
+
+    fn with_copy_of<T, E>(
+        self,
+        record: Writable,
+        work: impl FnOnce(&mut GuestCpu) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let bytes = self.load(record.address(), record.length() as usize);
+        let mut cpu = GuestCpu::read_from_bytes(&bytes).unwrap();
+        let result = work(&mut cpu)?;
+        self.store(record.address(), cpu.as_bytes());
+        Ok(result)
+    }
+
+    fn run_guest(self, cpu: &mut GuestCpu, space: u64, vcpu: u64, _: bool) -> Exit {
+        let (root, entered_vcpu) = self.own(|core| (core.root, core.vcpu));
+        let entered = self.kernel.tables.partitions().iter().find(|it| it.address_space == root);
+        assert_eq!((space, vcpu), (entered.unwrap().guest_address_space, entered_vcpu));
+        assert!(space != 0 && cpu.is_valid(), "the kernel runs a guest that it should refuse");
+        self.pause(Pause::InKernel);
+        if self.chip.borrow().pending(self.number).is_some() { Exit::Interrupt } else { Exit::Trap }
+    }
+
+    fn clean(self, _: Writable) {}
 
     fn try_send(self, byte: u8) -> bool {
         if self.chip.borrow().uart.is_some() {

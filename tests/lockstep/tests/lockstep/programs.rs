@@ -5,6 +5,7 @@ use bulkhead_abi::address_space::{
     ZONE_SIZE, ZONES, region_address, stack_view,
 };
 use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::guest::GuestCpu;
 use bulkhead_abi::limits::{MAX_LINE_LENGTH, MAX_MESSAGE_SIZE};
 use bulkhead_abi::service::{NEVER, Registers, Service};
 use bulkhead_config::ChannelMode;
@@ -46,7 +47,7 @@ impl Program<'_> {
             Fashion::Processes if is_fashionable => match self.random.u8(..12) {
                 0 => self.call(SetUpcall),
                 1 => self.fault_for_handler(),
-                2 => self.call(EnableUpcalls),
+                2 => self.call_one_of(&[EnableUpcalls, RunGuest]),
                 _ => {
                     self.call_one_of(&[Resume, Resume, SetTimer, Wait, SignalVcpu, EnableInterrupt])
                 }
@@ -115,6 +116,15 @@ impl Program<'_> {
                 let port = self.number(self.twin.ports[self.partition].len());
                 let drawn = self.port_arguments(port, names.contains(&"length"));
                 arguments[..names.len()].copy_from_slice(&drawn[..names.len()]);
+            }
+            // Zeros are a valid record, and what other calls have left there hardly ever is.
+            ["registers"] if service == Service::RunGuest => {
+                arguments[0] = self.buffer(size_of::<GuestCpu>() as u64);
+                if self.random.u8(..4) != 0 {
+                    let root = self.board.tables.partitions()[self.partition].address_space;
+                    let _ =
+                        self.board.memory.write(root, arguments[0], &[0; size_of::<GuestCpu>()]);
+                }
             }
             ["buffer", "length"] => {
                 let longest = MAX_LINE_LENGTH as u64;

@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use bulkhead_boards::{BOARDS, VIRT};
-use bulkhead_config::System;
-use bulkhead_test_kit::Shape;
+use bulkhead_config::{Guest, System};
+use bulkhead_test_kit::{MS, Plan, Shape};
 use bulkhead_trace::{Replay, Twin};
 use fastrand::Rng;
 
@@ -76,11 +76,21 @@ fn system(seed: u64, random: &mut Rng) -> System {
             shape.system(seed)
         );
         match System::parse("system.toml", &text) {
-            Ok(system) => return system,
+            Ok(system) => return with_guests(system),
             // Two devices that share an interrupt have gone to different partitions.
             Err(why) => _ = shape.devices.pop().unwrap_or_else(|| panic!("{why}")),
         }
     }
+}
+
+/// Every other partition has a guest, without RAM or files: the host runs none of its instructions.
+fn with_guests(mut system: System) -> System {
+    let plan = Plan::new(1, MS).partition("g", "p.c", "memory = '2MiB'; guest = { kernel = 'k' }");
+    let guest = crate::system(&plan.window(0, "g", 0, MS).to_string()).partitions[0].guest.clone();
+    for partition in system.partitions.iter_mut().step_by(2) {
+        partition.guest = guest.clone().map(|guest| Guest { ram: 0, ..guest });
+    }
+    system
 }
 
 /// A core can stall anywhere, most of all in a copy, and at times for longer than a frame.

@@ -10,7 +10,7 @@ use bulkhead_boards::CoreStart;
 use super::{Contents, Extents, Findings};
 use crate::extents::pages_touched;
 
-fn device_pages(image: &Contents<'_>) -> Extents {
+pub fn device_pages(image: &Contents<'_>) -> Extents {
     let spin_table = match image.board.core_start {
         CoreStart::SpinTable { table } => Some((table, 8)),
         CoreStart::Psci => None,
@@ -52,7 +52,7 @@ pub fn is_hidden(image: &Contents<'_>, findings: &mut Findings) {
 }
 
 /// The pages of the kernel's data: those that are marked as stack guards, and the others.
-fn guards_and_data(image: &Contents<'_>) -> (Vec<Range<u64>>, Vec<Range<u64>>) {
+pub fn guards_and_data(image: &Contents<'_>) -> (Vec<Range<u64>>, Vec<Range<u64>>) {
     let (header, end) = (&image.file.header, image.file.extent().end);
     let starts = (header.constants_end..header.boot_table.min(end)).step_by(PAGE_SIZE as usize);
     let is_guard = |page: &Range<u64>| {

@@ -43,6 +43,7 @@ mod separation;
 mod shared_channels;
 mod state;
 mod supervision;
+mod switch;
 mod windows;
 mod zones;
 
@@ -66,6 +67,8 @@ pub fn check_all(image: &Contents<'_>, findings: &mut Findings) {
     devices::belong_to_their_owners(image, findings);
     dma::is_confined(image, findings);
     guests::are_confined(image, findings);
+    switch::maps_only_the_kernel(image, findings);
+    switch::is_in_order(image, findings);
     state::objects_are_disjoint(image, findings);
     partitions::are_the_systems(image, findings);
     supervision::is_the_systems(image, findings);

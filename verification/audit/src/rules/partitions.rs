@@ -16,6 +16,7 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
         switch_margin_ns: _,
         flush_ns: _,
         kernel_address_space: _,
+        switch_address_space: _,
         state: _,
         partitions: _,
         schedules: _,

@@ -39,7 +39,7 @@ fn remap(image: &mut Sample, address: u64, physical: u64) {
 }
 
 #[track_caller]
-fn breaks(rule: Rule, words: &str, tamper: impl FnOnce(&mut Sample)) {
+pub fn breaks(rule: Rule, words: &str, tamper: impl FnOnce(&mut Sample)) {
     let mut sample = guests();
     sample.audit().unwrap();
     tamper(&mut sample);

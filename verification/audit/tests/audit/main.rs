@@ -7,6 +7,7 @@ mod mangled;
 mod sample;
 mod shared_channels;
 mod supervision;
+mod switch;
 mod tampered;
 
 use bulkhead_abi::address_space::{DEVICE_BASE, PAGE_SIZE};

@@ -93,6 +93,10 @@ impl Sample {
         let filled = |it: &SharedRegion| it.read_contents().unwrap();
         let contents: Vec<_> = system.regions.iter().map(filled).collect();
         let mut bytes = [header.as_bytes(), &board.tag()].concat();
+        if system.has_guests() {
+            bytes.resize(crate::switch::OFFSET as usize, 0);
+            bytes.extend(crate::switch::SWITCH.as_bytes());
+        }
         bytes.resize(3 * PAGE_SIZE as usize, 0);
         bytes.extend(lay_out(&system, board, &header, &[], &programs, &contents)?.bytes);
         Ok(Self { system, header, bytes, board })

@@ -29,6 +29,9 @@ const ABUSES: &[(&str, &str, &str, &str)] = &[
     ("memory_changes_on_request", "Try_To_Start", "dirty_pages] := 0", "dirty_pages] := 1"),
     ("memory_changes_on_request", "Try_To_Start", "SKIP", "memory[p][life[p].dirty_pages] := 0"),
     ("memory_changes_on_request", "Upcall", " AND context[cur[k]].upcalls_on", ""),
+    ("guests_need_the_right", "Run_Guest", "NOT has_guest[me(k)]", "false"),
+    ("own_memory_only", "Run_Guest", "memory[me(k)][page]", "memory[@][page]"),
+    ("memory_changes_on_request", "Run_Guest", "[me(k)][registers.page], told", "[me(k)][0], told"),
     ("only_writers_write", "Compute", "stored(me(k),", "stored(@,"),
     ("regions_change_on_request", "Read_Sampling_Message", "buffer.page, message.data", "0, 0"),
     (

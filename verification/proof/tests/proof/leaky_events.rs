@@ -30,6 +30,7 @@ const LEAKS: &[(&str, &str, &str)] = &[
     ("Transfer", "hears_strays[device_owner[d]] AND ", ""),
     ("Enable_Dma", "hears_strays[me(k)] AND ", ""),
     ("Collect_Strays", " AND hears_strays[me(k)]", ""),
+    ("Run_Guest", "cpu := load(me(k), page)", "cpu := load(spy, page)"),
     ("Set_Upcall", ":= context[cur[k]] {", ":= context[vcpus[spy][0]] {"),
     ("Set_Timer", "context[cur[k]], told", "context[vcpus[spy][0]], told"),
     ("Resume", "load(me(k),", "load(spy,"),

@@ -30,6 +30,7 @@ fn numbers_and_enumerations_are_those_of_the_abi() {
         ("MAX_LINE_LENGTH", MAX_LINE_LENGTH as i64),
         ("SHORT_MESSAGE_SIZE", SHORT_MESSAGE_SIZE as i64),
         ("FRAME_SIZE", size_of::<Frame>() as i64),
+        ("GUEST_CPU_SIZE", size_of::<bulkhead_abi::guest::GuestCpu>() as i64),
         ("SPARE_SLOTS", SPARE_SLOTS.into()),
         ("TIMER", cause::TIMER as i64),
         ("SIGNAL", cause::SIGNAL as i64),

@@ -40,8 +40,15 @@ fn a_million_random_calls_on_each_of_two_cores_leave_a_neighbour_exact() {
             !totals.contains(&None)
         });
         assert!(!run.of("fuzzer").iter().any(|line| line.starts_with("FAILED")));
-        let never_returning_success =
-            [Resume, SetPartitionMode, RaiseError, SetModuleSchedule, GetStateOf, SetModeOf];
+        let never_returning_success = [
+            Resume,
+            SetPartitionMode,
+            RaiseError,
+            SetModuleSchedule,
+            GetStateOf,
+            SetModeOf,
+            RunGuest,
+        ];
         let without_arguments = Service::ALL.into_iter().filter(|it| it.arguments().is_empty());
         let never_refused: Vec<_> = without_arguments.chain([SetTimer, Wait]).collect();
         let on_vcpu_0 = (1_000_000, all_but(&never_returning_success), all_but(&never_refused));

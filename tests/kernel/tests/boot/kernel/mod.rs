@@ -4,6 +4,7 @@
 mod binary;
 mod console;
 mod fuzz;
+mod guests;
 mod health;
 pub mod interrupts;
 mod margins;
