@@ -104,6 +104,8 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(never)]
     pub(super) fn try_to_start(&mut self) -> bool {
         trace!(self.mark(TryToStart));
+        // Before the lock, so that a step that is put off does not keep another core from it.
+        let is_late = self.is_past_cutoff();
         let Ok(mut life) = self.lock_life() else {
             self.hardware.relax();
             return true;
@@ -116,7 +118,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
                 self.hardware.relax();
             }
             Phase::Restarting if life.dirty_bytes != 0 => {
-                if self.is_past_cutoff() {
+                if is_late {
                     return false;
                 }
                 scrub_page(self.hardware, self.partition, &mut life);
