@@ -17,7 +17,9 @@ public:
     // The stars drift by one pixel from each picture to the next.
     void expose(picture &result);
 
+    void dim(uint32_t amount) { dimming_ = amount; }
+
 private:
     std::vector<Star> sky_;
-    uint32_t exposures_ = 0;
+    uint32_t exposures_ = 0, dimming_ = 0;
 };

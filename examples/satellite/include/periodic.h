@@ -15,8 +15,8 @@ static inline SYSTEM_TIME_TYPE partition_period(void)
     return status.PERIOD;
 }
 
-/* Starts a process that is released once in each of the partition's periods. */
-static inline void start_periodic(const char *name, void (*entry)(void), SYSTEM_TIME_TYPE capacity)
+static inline void start_process(const char *name, void (*entry)(void), SYSTEM_TIME_TYPE period,
+                                 SYSTEM_TIME_TYPE capacity)
 {
     RETURN_CODE_TYPE code;
     PROCESS_ID_TYPE process;
@@ -24,7 +24,7 @@ static inline void start_periodic(const char *name, void (*entry)(void), SYSTEM_
     memset(&attributes, 0, sizeof attributes);
     snprintf(attributes.NAME, sizeof attributes.NAME, "%s", name);
     attributes.ENTRY_POINT = (SYSTEM_ADDRESS_TYPE)entry;
-    attributes.PERIOD = partition_period();
+    attributes.PERIOD = period;
     attributes.TIME_CAPACITY = capacity;
     attributes.BASE_PRIORITY = 1;
     attributes.STACK_SIZE = 16 * 1024;
@@ -32,6 +32,12 @@ static inline void start_periodic(const char *name, void (*entry)(void), SYSTEM_
     assert(code == NO_ERROR);
     START(process, &code);
     assert(code == NO_ERROR);
+}
+
+/* Starts a process that is released once in each of the partition's periods. */
+static inline void start_periodic(const char *name, void (*entry)(void), SYSTEM_TIME_TYPE capacity)
+{
+    start_process(name, entry, partition_period(), capacity);
 }
 
 #endif

@@ -4,8 +4,8 @@
 
 #include <stdint.h>
 
-#define WIDTH 64
-#define HEIGHT 48
+#define WIDTH 640
+#define HEIGHT 480
 #define PIXELS (WIDTH * HEIGHT)
 
 struct header {

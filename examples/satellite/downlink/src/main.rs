@@ -2,6 +2,10 @@
 #![no_std]
 #![no_main]
 
+extern crate alloc;
+
+use alloc::vec;
+
 use bulkhead_sdk::a653rs::prelude::*;
 use bulkhead_sdk::{Bulkhead, println};
 use picture::{LONGEST_PACKET, Picture};
@@ -43,7 +47,7 @@ fn port_name() -> Name {
 
 extern "C" fn transmit() {
     let port = QueuingPortReceiver::<Bulkhead>::from_name(port_name()).unwrap();
-    let mut room = [0; LONGEST_PACKET];
+    let mut room = vec![0; LONGEST_PACKET];
     loop {
         let (packet, has_overflowed) = port.receive(&mut room, SystemTime::Infinite).unwrap();
         if has_overflowed {

@@ -6,7 +6,7 @@ extern crate alloc;
 use alloc::vec::Vec;
 
 /// The size of `struct packet` in include/picture.h.
-pub const LONGEST_PACKET: usize = 3104;
+pub const LONGEST_PACKET: usize = 309_608;
 /// A pixel that is brighter than this is a star.
 const THRESHOLD: u8 = 128;
 

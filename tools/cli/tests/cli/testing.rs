@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::troubled::plan;
-use crate::{Ran, bulkhead, system};
+use crate::{Ran, bulkhead, system, time_limited};
 
 fn test(folder: &str, flags: &[&str]) -> Ran {
     bulkhead(&[&["test", folder, "--frames", "10"], flags].concat())
@@ -82,10 +82,28 @@ fn until_ends_the_test_at_the_exit_and_before_what_follows_it() {
 }
 
 #[test]
-fn the_satellite_passes_its_test() {
+fn the_satellite_sends_pictures_obeys_commands_and_restarts_its_hung_camera() {
     let satellite = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples/satellite");
-    let sent = "[downlink] picture 4: 3 stars, the brightest at (52, 12); 3072 bytes sent as ";
-    let flags = ["--frames", "8", "--expect", sent, "--expect", "[camera] ready"];
-    let console = bulkhead(&[&["test", satellite], &flags[..]].concat()).succeeded();
+    let commands = fs::File::open(format!("{satellite}/commands.txt")).unwrap();
+    let mut command = time_limited(env!("CARGO_BIN_EXE_bulkhead"));
+    command.args(["test", satellite, "--serial", "uart1=stdio", "--frames", "1000"]);
+    let console = Ran::of(command.args(["--until", "supervisor"]).stdin(commands)).succeeded();
+    let in_order = [
+        "[downlink] picture 1: 3 stars, the brightest at (481, 120); 307200 bytes sent as ",
+        "[uart1] ordered",
+        ": 2 stars, the brightest at (",
+        "[supervisor] the camera is silent",
+        "[camera] ready, at 640 by 480 pixels",
+        "[supervisor]   dimmed by 50",
+        "[supervisor]   waiting for the sensor, for picture ",
+        "[supervisor]   started in frame ",
+        "[downlink] picture 2: 3 stars",
+        "[uart1] the camera is running; restarts: 1, faults: 0",
+        "[uart1] log: waiting for the sensor",
+    ];
+    let mut lines = console.lines();
+    for text in in_order {
+        assert!(lines.any(|line| line.contains(text)), "no {text:?} in its place in\n{console}");
+    }
     assert!(!console.contains("damaged"), "{console}");
 }
