@@ -7,10 +7,12 @@ use bulkhead_sdk::info;
 use bulkhead_sdk::serial::Serial;
 
 use crate::arguments::{Name, Out, return_code};
+use crate::structs;
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn bulkhead_open_serial(name: Name, serial: Out<usize>) -> u32 {
-    return_code(serial.put(Serial::open(info::text(&name.read())).map(Serial::number)))
+unsafe extern "C" fn bulkhead_open_serial(name: Name, serial: Out<structs::Serial>) -> u32 {
+    let opened = Serial::open(info::text(&name.read()));
+    return_code(serial.put(opened.map(|it| structs::Serial { number: it.number() })))
 }
 
 #[unsafe(no_mangle)]

@@ -149,6 +149,10 @@ structs! {
         order_is_waiting: i32,
     }
 
+    Serial = "bulkhead_serial" {
+        number: usize,
+    }
+
     Device = "bulkhead_device" {
         registers: *mut u8,
         size: usize,

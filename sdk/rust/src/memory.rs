@@ -1,6 +1,8 @@
 //! Which addresses are the partition's own. A fault inside the runtime would take the whole
 //! partition down, so it checks a caller's buffer before it copies.
 
+use core::ops::Range;
+
 use a653rs::bindings::ErrorReturnCode::InvalidParam;
 use bulkhead_abi::address_space::{
     INFO_ADDRESS, PROGRAM_BASE, STACK_ORDERS, STACK_VIEWS, ZONE_SIZE, stack_pool, stack_view,
@@ -16,6 +18,11 @@ unsafe extern "C" {
 pub fn is_code(address: u64) -> bool {
     address.is_multiple_of(4)
         && (PROGRAM_BASE..&raw const __bulkhead_code_end as u64).contains(&address)
+}
+
+/// The partition's data and heap, without the views of its stacks.
+pub fn own_data() -> Range<u64> {
+    &raw const __bulkhead_data_start as u64..info::partition().heap_end
 }
 
 /// A caller's claim that there is a message, or room for one, at an address.

@@ -47,7 +47,8 @@ impl Vcpu {
     /// Processes never move between virtual CPUs, so the answer stays true.
     #[inline]
     pub fn current() -> &'static Self {
-        &VCPUS[kernel::vcpu() % MAX_VCPUS]
+        // SAFETY: the kernel numbers a partition's virtual CPUs from 0, and gives it no more.
+        unsafe { VCPUS.get_unchecked(kernel::vcpu()) }
     }
 
     #[inline]
