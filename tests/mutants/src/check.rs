@@ -117,6 +117,15 @@ pub const DMA: Check = Check {
     ..CONTAINMENT
 };
 
+pub const SEMANTICS: Check = Check {
+    name: "comparison with QEMU",
+    folder: "tests/semantics",
+    test: "semantics",
+    filters: &["every_form_does"],
+    evidence: "QEMU disagrees",
+    kernel: Some(&[]),
+};
+
 pub const CACHE_MODEL: Check = Check {
     name: "cache model",
     folder: "tests/caches",
@@ -204,6 +213,7 @@ impl Check {
         FALSE_MODELS,
         FLOW_RULES,
         BUILDS,
+        SEMANTICS,
     ];
 
     /// The same check, narrowed to the tests that catch a mutant, so that no time goes on the others.

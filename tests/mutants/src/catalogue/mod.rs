@@ -9,6 +9,7 @@ mod model;
 mod port;
 mod prover;
 mod regions;
+mod semantics;
 mod shared_channels;
 mod stage_2;
 mod supervision;
@@ -32,6 +33,7 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         supervision::MUTANTS,
         shared_channels::MUTANTS,
         prover::MUTANTS,
+        semantics::MUTANTS,
         cache::MUTANTS,
     ]
     .into_iter()
