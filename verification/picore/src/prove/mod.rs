@@ -24,6 +24,7 @@ pub use counterexample::{Binding, Counterexample, Group, Value};
 pub use options::{Form, Options, Solver};
 pub use premise::Premise;
 pub use proof::{Line, Obligation, Outcome, Proof, Rule, SolverMissing, Status, Theorem, Verdict};
+pub use smt::{Answer, ask};
 
 use crate::{Model, stack};
 use decide::{Shared, Worker};

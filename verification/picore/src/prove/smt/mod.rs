@@ -7,5 +7,5 @@ mod session;
 mod terms;
 
 pub use script::standalone;
-pub use session::{Answer, Effort, Session};
+pub use session::{Answer, Effort, Session, ask};
 pub use terms::{Interval, Literal, Sort, Symbol, Term, Terms};

@@ -145,6 +145,22 @@ impl<'o> Session<'o> {
     }
 }
 
+/// Puts declarations and assertions in any logic to a fresh solver. If they can hold, this also gives
+/// its reply to `(get-value (wanted))`.
+pub fn ask(options: &Options, script: &str, wanted: &str) -> (Answer, Option<String>) {
+    let mut session = Session::new(options, Effort::Patient);
+    if let Err(error) = session.start() {
+        return (Answer::Failed(format!("could not be started: {error}")), None);
+    }
+    session.script.text = format!("(set-option :produce-models true)\n{script}");
+    let answer = session.check(&Terms::new(), &[], options.timeout);
+    if answer != Answer::Satisfiable || wanted.is_empty() {
+        return (answer, None);
+    }
+    session.script.text = format!("(get-value ({wanted}))\n");
+    (answer, session.exchange(options.timeout).ok())
+}
+
 fn parse(reply: &str, names: &[String]) -> Option<Vec<Literal>> {
     let mut words = reply.split(['(', ')', ' ', '\t', '\r']).filter(|word| !word.is_empty());
     let value = |name: &String| {

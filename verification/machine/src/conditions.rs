@@ -1,0 +1,115 @@
+//! Checks that an image has this kernel, and tables such as the proof assumed.
+//!
+//! The audit has the conditions that need the page tables: that the objects are mapped, disjoint and
+//! their owners', and that a buffer which passes its zone's test is mapped.
+
+use bulkhead_abi::tables::{MESSAGE_HEADER_SIZE, PortKind};
+
+use crate::objects::{Class, Kind, Member};
+use crate::{Kernel, Set};
+
+struct Tables<'a> {
+    kernel: &'a Kernel<'a>,
+    image: &'a [u8],
+    seen: Set<(Kind, u64)>,
+    pending: Vec<(Kind, u64)>,
+}
+
+impl Kernel<'_> {
+    /// The error says which condition fails, and where.
+    pub fn check_tables(&self, image: &[u8]) -> Result<(), String> {
+        if !image.starts_with(&self.binary.bytes) {
+            return Err("the image does not begin with this kernel".into());
+        }
+        let pending = vec![(Kind::BootTable, self.binary.boot_table)];
+        let mut tables = Tables { kernel: self, image, seen: Set::default(), pending };
+        while let Some((kind, record)) = tables.pending.pop() {
+            let place = |what| format!("the {kind:?} at {record:#x} has {what}");
+            tables.check(kind, record).map_err(place)?;
+        }
+        Ok(())
+    }
+}
+
+impl Tables<'_> {
+    fn bytes(&self, address: u64, length: u64) -> Option<&[u8]> {
+        let rest =
+            self.image.get(address.checked_sub(self.kernel.binary.code.start)? as usize..)?;
+        rest.get(..length as usize).filter(|_| address >= self.kernel.binary.boot_table)
+    }
+
+    fn read(&self, record: u64, member: &Member) -> u64 {
+        let bytes = self.bytes(record + member.span.offset, member.span.bytes).unwrap_or_default();
+        bytes.iter().rev().fold(0, |all, &byte| all << 8 | u64::from(byte))
+    }
+
+    fn field(&self, kind: Kind, record: u64, name: &str) -> u64 {
+        self.read(record, self.kernel.objects.member(kind, name))
+    }
+
+    /// False if they are records, and do not lie in the image.
+    fn visit(&mut self, kind: Kind, first: u64, count: u64) -> bool {
+        let size = self.kernel.objects.size(kind);
+        let fits = count == 0 || self.bytes(first, count.saturating_mul(size)).is_some();
+        if kind.is_table() && fits {
+            let records = (0..count).map(|index| (kind, first + index * size));
+            self.pending.extend(records.filter(|&it| self.seen.insert(it)));
+        }
+        fits || !kind.is_table()
+    }
+
+    fn check(&mut self, kind: Kind, record: u64) -> Result<(), String> {
+        let objects = &self.kernel.objects;
+        self.bytes(record, objects.size(kind)).ok_or("bytes outside the image")?;
+        for member in objects.members(kind) {
+            let value = self.read(record, member);
+            let holds = match member.class {
+                Class::Number(traits) => traits.admits(value),
+                Class::Optional(_, name) if self.field(kind, record, name) == 0 => value == 0,
+                Class::One(to) | Class::Optional(to, _) => {
+                    to.address().admits(value) && self.visit(to, value, 1)
+                }
+                Class::List(to, _) => {
+                    let length = self.read(record, objects.length_of(kind, member));
+                    to.address().admits(value) && self.visit(to, value, length)
+                }
+                Class::Inline(to) => self.visit(
+                    to,
+                    record + member.span.offset,
+                    member.span.bytes / objects.size(to),
+                ),
+                _ => false,
+            };
+            if !holds {
+                return Err(format!(
+                    "{value:#x} as its `{}`, which the proof does not cover",
+                    member.name
+                ));
+            }
+        }
+        let field = |name| self.field(kind, record, name);
+        match kind {
+            Kind::Port if field("slot_size") < MESSAGE_HEADER_SIZE + field("max_message_size") => {
+                Err("slots that are too small for its messages".into())
+            }
+            Kind::Port
+                if field("receiver_state") != 0
+                    && field("kind") != PortKind::BlockingSource as u64 =>
+            {
+                Err("the state of a receiver that it may not hear".into())
+            }
+            Kind::Window if field("partition") != 0 => {
+                let vcpus = |part| self.field(Kind::Partition, field("partition"), part);
+                let own = Some(field("vcpu")).filter(|&it| it < vcpus("vcpus.length"));
+                let own = own.map(|it| {
+                    vcpus("vcpus.address")
+                        .wrapping_add(it.wrapping_mul(objects.size(Kind::VcpuState)))
+                });
+                (own == Some(field("vcpu_state")))
+                    .then_some(())
+                    .ok_or("a virtual CPU that is not its partition's".into())
+            }
+            _ => Ok(()),
+        }
+    }
+}

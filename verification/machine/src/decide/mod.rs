@@ -1,0 +1,15 @@
+//! Decides whether a goal follows from what is known, in three layers of rising cost.
+//!
+//! | Layer | Method | Its share |
+//! |---|---|---|
+//! | [`Known::decide`] | Ranges, and facts that are stated outright | Most goals |
+//! | [`follows`] | Linear arithmetic over the integers, with case splits | Nearly all the rest |
+//! | [`smt`] | The SMT solver, on bit-vectors | What is left, and the values in a refutation |
+
+mod known;
+mod linear;
+mod search;
+pub mod smt;
+
+pub use known::Known;
+pub use search::{Effort, follows};

@@ -1,0 +1,111 @@
+//! Proves the kernel's machine code. `docs/machine-code.md` states the theorems.
+//!
+//! | Module | Its job |
+//! |---|---|
+//! | `objects` | The invariant, by the names of types and fields |
+//! | `run` | Runs the code on formulas, and says what must hold at each instruction |
+//! | `term`, `decide` | The formulas, and the procedures that decide them |
+//! | `conditions` | Checks that an image's tables are such as the proof assumed |
+#![forbid(unsafe_code)]
+
+mod binary;
+mod conditions;
+mod decide;
+mod graph;
+mod layout;
+mod objects;
+mod proof;
+mod run;
+mod term;
+mod theorem;
+
+use std::fmt;
+use std::ops::Range;
+
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_boards::Board;
+use foldhash::fast::FixedState;
+
+use binary::Binary;
+use layout::Layouts;
+use objects::{Kind, Objects};
+pub use proof::{Failure, Progress, Proof, Verdict};
+pub use theorem::Theorem;
+
+type Map<K, V> = std::collections::HashMap<K, V, FixedState>;
+type Set<T> = std::collections::HashSet<T, FixedState>;
+
+/// How much stack boot must leave below the stack pointer.
+const STACK_BYTES: u64 = 2 * PAGE_SIZE - 512;
+/// What `dc zva` clears, on every core that a board here has.
+const ZEROED_BLOCK: u64 = 64;
+/// The state of a `spin::Once` that has its value.
+const ONCE_COMPLETE: u64 = 2;
+
+/// Why a file is not a kernel that can be proved.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Unsuitable(String);
+
+impl fmt::Display for Unsuitable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Unsuitable {}
+
+/// A kernel's binary, with the places in it that the invariant names.
+pub struct Kernel<'a> {
+    binary: Binary<'a>,
+    board: &'a Board,
+    objects: Objects,
+    /// Where the code after boot begins, and where every report of a failure does.
+    entry: u64,
+    panic: u64,
+    /// The address of the static `Kernel`, and the other statics.
+    shared: u64,
+    statics: Vec<Range<u64>>,
+    devices: Vec<Range<u64>>,
+}
+
+impl<'a> Kernel<'a> {
+    pub fn read(elf: &'a [u8], board: &'a Board) -> Result<Self, Unsuitable> {
+        let binary = Binary::parse(elf)?;
+        if binary.code.start != board.load_address {
+            return Err(Unsuitable(format!("it is not linked for the board {}", board.name)));
+        }
+        let layouts = binary.dwarf().and_then(|dwarf| Layouts::read(&dwarf).ok());
+        let objects =
+            Objects::new(&layouts.ok_or(Unsuitable("its debug data is damaged".into()))?)?;
+        let shared = binary.symbol("bulkhead_aarch64::stop::KERNEL")?.start;
+        // The stacks come first in the data, and the proof gives them rules of their own.
+        let stacks_end =
+            binary.symbol("stacks")?.start.saturating_add(board.cores.len() as u64 * 3 * PAGE_SIZE);
+        let shared_end = shared.saturating_add(objects.size(Kind::Kernel));
+        if ![binary.constants.end, stacks_end, shared, shared_end, binary.boot_table].is_sorted() {
+            return Err(Unsuitable("its data does not lie as a kernel's does".into()));
+        }
+        Ok(Self {
+            entry: binary.symbol("after_boot")?.start,
+            panic: binary.symbol("bulkhead_aarch64::stop::begin")?.start,
+            shared,
+            statics: vec![stacks_end..shared, shared_end..binary.boot_table],
+            devices: board
+                .kernel_devices()
+                .iter()
+                .map(|&(start, size)| start..start + size)
+                .collect(),
+            binary,
+            board,
+            objects,
+        })
+    }
+}
+
+fn gcd(a: i128, b: i128) -> i128 {
+    let (mut a, mut b) = (a.unsigned_abs(), b.unsigned_abs());
+    while a != 1 && b != 0 {
+        (a, b) = if b == 1 { (1, 0) } else { (b, a % b) };
+    }
+    a as i128
+}

@@ -1,0 +1,344 @@
+//! Runs the kernel on formulas, from the end of boot, and collects what has to be proved.
+//!
+//! Calls are followed, paths are joined where they meet, and each loop gets an invariant. So one run
+//! covers every path. What another core can change is unknown afresh at each load, so it also covers
+//! every interleaving.
+
+mod access;
+mod buffers;
+mod loops;
+mod partition;
+mod place;
+mod state;
+mod step;
+
+use std::rc::Rc;
+
+use bulkhead_a64::system::{CNTKCTL_EL1, CNTP_CTL_EL0, SCTLR_EL1};
+use bulkhead_a64::{Flow, Instruction, Values};
+
+use crate::decide::{Effort, Known, follows};
+use crate::graph::{Element, Function, Functions, PARTITION, RETURNED};
+use crate::objects::Kind;
+use crate::term::{Label, Term, Terms, Traits};
+use crate::{Kernel, Map, Set, Theorem};
+use state::{Content, Ghost, Location, NEVER, SP, State};
+use step::{Step, Stop};
+
+/// A run that takes more steps than this has not settled, and proves nothing.
+const MOST_STEPS: u64 = 30_000_000;
+
+/// Something that must hold of every state that gets to an instruction.
+pub struct Obligation {
+    pub theorem: Theorem,
+    /// What it would mean for the goal to fail.
+    pub failure: &'static str,
+    /// The prover could not go on, so a failure says nothing against the kernel.
+    pub is_limit: bool,
+    pub address: u64,
+    pub call: usize,
+    pub secret_branch: Option<u64>,
+    pub known: Known,
+    pub goal: Term,
+}
+
+#[derive(Default)]
+pub struct Findings {
+    /// Those that were not evident.
+    pub obligations: Vec<Obligation>,
+    /// How many were, for each theorem.
+    pub evident: [usize; Theorem::ALL.len()],
+    /// For each call: the call that it was made in, and its address. The first is the entry.
+    pub calls: Vec<(usize, u64)>,
+    pub reached: Set<u64>,
+    pub deepest_stack: u64,
+}
+
+/// One call of a function, and the states that wait at each of its nodes.
+struct Frame {
+    function: Rc<Function>,
+    call: usize,
+    waiting: Vec<Vec<State>>,
+}
+
+struct Run<'a> {
+    terms: &'a Terms,
+    kernel: &'a Kernel<'a>,
+    functions: Functions<'a>,
+    findings: Findings,
+    call_numbers: Map<(usize, u64), usize>,
+    /// The instruction that is being run, and the call that it is in.
+    address: u64,
+    call: usize,
+    steps: u64,
+    /// The lowest address that this core's stack may reach.
+    stack: Term,
+    /// `SCTLR_EL1`, as boot leaves it.
+    system_control: Term,
+    places: Map<Term, place::Located>,
+    checked_buffers: Map<Term, Vec<buffers::Check>>,
+    /// By the call, the head's node, and whether the module has ended.
+    invariants: Map<(usize, usize, bool), loops::Invariant>,
+    /// The conditions of the branches so far, from which loops get their bounds.
+    branches: Vec<(u64, Term)>,
+}
+
+pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
+    let (call_numbers, places, checked_buffers, invariants, branches) = Default::default();
+    let mut run = Run {
+        terms,
+        kernel,
+        functions: Functions::new(&kernel.binary, kernel.panic),
+        findings: Findings { calls: vec![(0, kernel.entry)], ..Findings::default() },
+        call_numbers,
+        address: kernel.entry,
+        call: 0,
+        steps: 0,
+        stack: terms.unknown("the stack", Kind::Stack.address()),
+        system_control: terms.unknown("SCTLR_EL1", Traits::ANY),
+        places,
+        checked_buffers,
+        invariants,
+        branches,
+    };
+    let mut state = State::default();
+    let cores = Traits::within(0, kernel.board.cores.len() as u64 - 1);
+    state.set(Location::General(0), terms.unknown("the core", cores));
+    state.set(SP, terms.plus(run.stack, crate::STACK_BYTES));
+    state.set(Location::Ghost(Ghost::Published), terms.word(0));
+    state.set(step::location(SCTLR_EL1), run.system_control);
+    state.set(step::location(CNTP_CTL_EL0), terms.word(1));
+    if !kernel.objects.has(Kind::Partition, "clock_access") {
+        state.set(step::location(CNTKCTL_EL1), terms.word(0));
+    }
+    let function = run.functions.at(kernel.entry).unwrap_or_default();
+    for state in run.run_function(function, 0, state) {
+        run.require(&state, Theorem::Safety, Term::FALSE, "the kernel returns to boot");
+    }
+    if run.steps > MOST_STEPS {
+        run.give_up(&State::default(), "the proof does not settle");
+    }
+    run.findings
+}
+
+impl Run<'_> {
+    fn require(&mut self, state: &State, theorem: Theorem, goal: Term, failure: &'static str) {
+        if state.known.decide(self.terms, goal) == Some(true) {
+            return self.findings.evident[theorem as usize] += 1;
+        }
+        let (address, call, known) = (self.address, self.call, state.known.clone());
+        let secret_branch = state.secret_branch.filter(|_| state.is_on_secret_path());
+        let obligation = Obligation {
+            theorem,
+            failure,
+            is_limit: false,
+            address,
+            call,
+            secret_branch,
+            known,
+            goal,
+        };
+        self.findings.obligations.push(obligation);
+    }
+
+    /// Leaves the proof undecided, unless no state gets here.
+    fn give_up(&mut self, state: &State, reason: &'static str) {
+        self.require(state, Theorem::Safety, Term::FALSE, reason);
+        self.findings.obligations.iter_mut().rev().take(1).for_each(|it| it.is_limit = true);
+    }
+
+    fn guess(&self, state: &State, goal: Term) -> bool {
+        follows(self.terms, &state.known, goal, Effort::Guess)
+    }
+
+    fn may_depend(&self, state: &State, term: Term, sources: Label) -> bool {
+        let condition = self.terms.depends_when(term, sources);
+        condition == Term::TRUE || !self.guess(state, !condition)
+    }
+
+    /// The state where `truth` holds, unless there evidently is none.
+    fn restricted(&self, mut state: State, truth: Term) -> Option<State> {
+        state.known.assume(self.terms, truth).then_some(state)
+    }
+
+    /// Returns the states in which it returns.
+    fn run_function(&mut self, function: Rc<Function>, call: usize, state: State) -> Vec<State> {
+        let mut frame = Frame {
+            function: function.clone(),
+            call,
+            waiting: vec![Vec::new(); function.nodes.len()],
+        };
+        frame.waiting[0].push(state);
+        self.run_elements(&mut frame, &function.order);
+        function.index.get(&RETURNED).map_or(Vec::new(), |&node| self.gather(&mut frame, node))
+    }
+
+    fn run_elements(&mut self, frame: &mut Frame, elements: &[Element]) {
+        for element in elements {
+            match *element {
+                Element::Loop(ref it) => self.run_loop(frame, it),
+                Element::Node(node) if frame.waiting[node].is_empty() => {}
+                Element::Node(node) if frame.function.nodes[node].address == RETURNED => {}
+                Element::Node(node) => {
+                    for state in self.gather(frame, node) {
+                        self.run_node(frame, node, state);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Takes the states that wait at a node, and joins them if paths meet there.
+    fn gather(&mut self, frame: &mut Frame, node: usize) -> Vec<State> {
+        let mut states = std::mem::take(&mut frame.waiting[node]);
+        let meeting = (frame.call, node);
+        let is_awaited = |state: &State| state.secret_until.contains(&meeting);
+        if !frame.function.nodes[node].is_join && !states.iter().any(is_awaited) {
+            return states;
+        }
+        // Paths that parted last are joined first, since one condition tells those apart.
+        loop {
+            let pairs = (0..states.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
+            let alike = pairs.filter(|&(a, b)| states[a].mode == states[b].mode);
+            let Some((a, b)) =
+                alike.min_by_key(|&(a, b)| states[a].known.distance(&states[b].known))
+            else {
+                break;
+            };
+            let (second, first) = (states.swap_remove(b), states.swap_remove(a));
+            states.push(first.join(second, self.terms));
+        }
+        let have_met = states.iter().filter(|it| is_awaited(it)).count() == 1;
+        for state in states.iter_mut().filter(|it| is_awaited(it)) {
+            state.secret_until.retain(|&it| it != meeting);
+            if !have_met {
+                state.keep_secret_until(NEVER);
+            }
+        }
+        states
+    }
+
+    fn run_node(&mut self, frame: &mut Frame, node: usize, mut state: State) {
+        let function = frame.function.clone();
+        let (node, index) = (&function.nodes[node], node);
+        (self.address, self.call, self.steps) = (node.address, frame.call, self.steps + 1);
+        if self.steps > MOST_STEPS {
+            return;
+        }
+        let mut go = |edge: usize, state| frame.waiting[node.successors[edge]].push(state);
+        if node.address == PARTITION {
+            return self
+                .run_partition(state)
+                .into_iter()
+                .enumerate()
+                .for_each(|(edge, it)| go(edge, it));
+        }
+        let Some(instruction) = node.instruction else {
+            return self.give_up(&state, "the prover does not know this instruction");
+        };
+        self.findings.reached.insert(node.address);
+        if let Instruction::StoreExclusive { .. } = instruction {
+            let mut failed = state.clone();
+            if Step::new(self, &mut failed, false).run(instruction).is_ok() {
+                go(0, failed);
+            }
+        }
+        match Step::new(self, &mut state, true).run(instruction) {
+            Ok(Flow::Next | Flow::Jump(_)) => go(0, state),
+            Ok(Flow::Branch(condition, _)) => match state.known.decide(self.terms, condition) {
+                Some(is_taken) => go(is_taken.into(), state),
+                None => {
+                    self.branches.push((node.address, condition));
+                    self.note_buffer_checks(condition);
+                    self.part_ways(&mut state, condition, node.post_dominator);
+                    self.restricted(state.clone(), !condition).into_iter().for_each(|it| go(0, it));
+                    self.restricted(state, condition).into_iter().for_each(|it| go(1, it));
+                }
+            },
+            Ok(Flow::Call(target)) => {
+                self.run_call(state, target).into_iter().for_each(|it| go(0, it))
+            }
+            Ok(Flow::Return(target)) => {
+                let caller = self.findings.calls[self.call].1;
+                let goal = self.terms.is(target, caller + 4);
+                self.require(
+                    &state,
+                    Theorem::Safety,
+                    goal,
+                    "a function returns to the wrong place",
+                );
+                self.forget_scratch(&mut state);
+                go(0, state);
+            }
+            Ok(Flow::ExceptionReturn) => {
+                self.leave_kernel(state).into_iter().for_each(|it| go(0, it))
+            }
+            Ok(Flow::Indirect(_)) => {
+                self.require(
+                    &state,
+                    Theorem::Safety,
+                    Term::FALSE,
+                    "the kernel makes an indirect branch",
+                );
+            }
+            Err(Stop::End) => {}
+            Err(Stop::Cases(condition)) => {
+                let cases: Vec<_> = [condition, !condition]
+                    .into_iter()
+                    .filter(|&it| !self.guess(&state, !it))
+                    .collect();
+                if cases.len() == 2 {
+                    self.part_ways(&mut state, condition, node.post_dominator);
+                }
+                for case in cases {
+                    if let Some(state) = self.restricted(state.clone(), case) {
+                        self.run_node(frame, index, state);
+                    }
+                }
+            }
+        }
+    }
+
+    /// If a secret decides `condition`, it decides all that happens until the paths meet.
+    fn part_ways(&self, state: &mut State, condition: Term, meeting: Option<usize>) {
+        let is_covered = state.secret_until.iter().any(|it| it.0 != self.call);
+        if !is_covered && self.may_depend(state, condition, state.secrets()) {
+            if !state.is_on_secret_path() {
+                state.secret_branch = Some(self.address);
+            }
+            state.keep_secret_until(meeting.map_or(NEVER, |node| (self.call, node)));
+        }
+    }
+
+    fn run_call(&mut self, state: State, target: u64) -> Vec<State> {
+        let site = (self.call, self.address);
+        let mut callers = std::iter::successors(Some(self.call), |&it| {
+            (it != 0).then(|| self.findings.calls[it].0)
+        });
+        let is_recursive = callers.any(|it| self.findings.calls[it].1 == self.address);
+        let Some(function) = self.functions.at(target).filter(|it| !it.panics && !is_recursive)
+        else {
+            let failure =
+                if is_recursive { "the kernel calls itself" } else { "the kernel panics" };
+            self.require(&state, Theorem::Safety, Term::FALSE, failure);
+            return Vec::new();
+        };
+        let call = *self.call_numbers.entry(site).or_insert(self.findings.calls.len());
+        if call == self.findings.calls.len() {
+            self.findings.calls.push(site);
+        }
+        let age = self.terms.age();
+        let mut returned = self.run_function(function, call, state);
+        returned.iter_mut().for_each(|state| state.forget_facts_since(self.terms, age));
+        returned
+    }
+
+    /// Nothing is assumed of the calling convention: code that used these would find them unknown.
+    fn forget_scratch(&self, state: &mut State) {
+        for location in (2..=18).map(Location::General).chain((0..4).map(Location::Flag)) {
+            state.put(location, Content::Stale);
+        }
+        let offset = self.terms.subtract(state.get(self.terms, SP), self.stack);
+        state.forget(Kind::Stack, 0..self.terms.value(offset).unwrap_or(0));
+    }
+}

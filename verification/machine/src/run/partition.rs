@@ -1,0 +1,179 @@
+//! Opening and closing a window, leaving the kernel, and whatever a partition can do until it is back.
+
+use bulkhead_a64::Values;
+use bulkhead_a64::system::*;
+
+use super::Run;
+use super::state::{Content, Ghost, Location, State};
+use super::step::{Step, location};
+use crate::Theorem::{Flow, Footprints, Safety};
+use crate::objects::Kind;
+use crate::term::{Label, Term, Traits};
+
+/// N, Z, C and V. With nothing else set, `SPSR_EL1` means AArch64 at EL0 with nothing masked.
+const FLAGS: u64 = 0xF000_0000;
+const INSTRUCTION_ABORT: u64 = 0x20;
+const DATA_ABORT: u64 = 0x24;
+
+/// Each register that decides what EL0 may do or know, and the field that must be in it.
+const CONTROLS: [(SystemRegister, Kind, &str, &str); 3] = [
+    (
+        TTBR0_EL1,
+        Kind::Partition,
+        "address_space",
+        "a partition runs in an address space that is not its own",
+    ),
+    (
+        PMUSERENR_EL0,
+        Kind::Partition,
+        "counter_access",
+        "a partition runs with another's access to the counters",
+    ),
+    (
+        TPIDRRO_EL0,
+        Kind::Window,
+        "vcpu",
+        "TPIDRRO_EL0 is not the number of the window's virtual CPU",
+    ),
+];
+
+/// All that EL0 can both read and write.
+fn registers() -> impl Iterator<Item = Location> {
+    let system = [SP_EL0, ELR_EL1, TPIDR_EL0, FPCR, FPSR].map(location);
+    (0..31).map(Location::General).chain((0..64).map(Location::Vector)).chain(system)
+}
+
+impl Step<'_, '_> {
+    /// From here on, what was the last partition's own is stale.
+    pub fn open_window(&mut self, window: Term) {
+        for location in self.state.locations().collect::<Vec<_>>() {
+            let is_own = match self.state.content(location) {
+                Content::Value(value) => self.terms.label(value).meets(Label::OWN),
+                _ => true,
+            };
+            if is_own {
+                self.state.put(location, Content::Stale);
+            }
+        }
+        self.state.put(location(CNTP_CVAL_EL0), Content::Stale);
+        self.note(Ghost::Unchecked, false);
+        self.state.mode.window = Some(window);
+    }
+
+    pub fn close_window(&mut self) {
+        let is_clear = self.state.mode.locks.is_empty();
+        self.check(Footprints, is_clear, "a lock is still held as a window closes");
+        self.state.mode.window = None;
+    }
+
+    fn check_exit(&mut self) -> Option<()> {
+        let (terms, partition) = (self.terms, self.own_partition());
+        self.check(Safety, partition.is_some(), "the kernel leaves with no window open");
+        let (partition, window) = (partition?, self.state.mode.window?);
+        let mut system = |register| self.state.get(terms, location(register));
+        let (status, timer, timer_control) =
+            (system(SPSR_EL1), system(CNTP_CVAL_EL0), system(CNTP_CTL_EL0));
+        let is_el0 =
+            terms.is(terms.apply(bulkhead_a64::Operator::And, status, terms.word(!FLAGS)), 0);
+        self.require(
+            Safety,
+            is_el0,
+            "a partition is entered above EL0, or with an interrupt masked",
+        );
+        self.require_translation();
+        self.require(Footprints, terms.is(timer_control, 1), "a partition runs with the timer off");
+        self.require_in_view(timer, "a partition runs with a timer that was not set for it");
+        self.require_in_view(status, "a partition gets flags from outside its view");
+        for (register, kind, field, failure) in CONTROLS {
+            let wanted =
+                self.run.field(kind, field, if kind == Kind::Window { window } else { partition });
+            let goal = terms.equal(self.state.get(terms, location(register)), wanted);
+            self.require(Footprints, goal, failure);
+        }
+        let is_switched = self.run.kernel.objects.has(Kind::Partition, "clock_access");
+        let wanted = if is_switched {
+            self.run.field(Kind::Partition, "clock_access", partition)
+        } else {
+            terms.word(0)
+        };
+        let goal = terms.equal(self.state.get(terms, location(CNTKCTL_EL1)), wanted);
+        self.require(
+            Footprints,
+            goal,
+            "a partition runs with another's access to the clock and timers",
+        );
+        self.check(
+            Safety,
+            !self.state.mode.has_ended,
+            "a partition runs after the module has ended",
+        );
+        for register in registers() {
+            if self.state.content(register) != Content::Own {
+                let value = self.state.get(terms, register);
+                let [stale, foreign] =
+                    [Label::STALE, Label::FOREIGN].map(|it| terms.depends_when(value, it));
+                let failure = match register {
+                    Location::General(_) => {
+                        "a partition gets a general register that is not its own"
+                    }
+                    Location::Vector(_) => "a partition gets a SIMD register that is not its own",
+                    _ => "a partition gets a system register that is not its own",
+                };
+                self.require(Footprints, !stale, failure);
+                self.require(
+                    Flow,
+                    !foreign,
+                    "a partition gets a register that depends on another domain",
+                );
+            }
+        }
+        self.check(
+            Footprints,
+            self.state.mode.locks.len() == 1,
+            "a lock is still held as a partition is entered",
+        );
+        self.require_ghost(
+            Ghost::Unchecked,
+            0,
+            "a slot is read without looking at its count again after a barrier",
+        );
+        Some(())
+    }
+}
+
+impl Run<'_> {
+    /// The state in which the partition runs, with each of its registers unknown.
+    pub fn leave_kernel(&mut self, mut state: State) -> Option<State> {
+        let mut step = Step::new(self, &mut state, true);
+        step.check_exit()?;
+        step.note(Ghost::Synchronised, true);
+        [Ghost::Fenced, Ghost::Acquired, Ghost::Unfenced, Ghost::Unchecked]
+            .into_iter()
+            .for_each(|it| step.note(it, false));
+        registers().chain((0..4).map(Location::Flag)).for_each(|it| state.put(it, Content::Own));
+        [SPSR_EL1, ESR_EL1, FAR_EL1]
+            .into_iter()
+            .for_each(|it| state.put(location(it), Content::Stale));
+        (state.monitor, state.secret_until) = (None, Vec::new());
+        Some(state)
+    }
+
+    /// The states at the vectors for a synchronous exception, an interrupt and a bus error.
+    pub fn run_partition(&mut self, mut state: State) -> [State; 3] {
+        let terms = self.terms;
+        let own = |name, traits: Traits| terms.unknown(name, traits.labelled(Label::OWN));
+        state.set(location(SPSR_EL1), own("SPSR_EL1", Traits { possible: FLAGS, ..Traits::ANY }));
+        let (mut synchronous, syndrome) = (state.clone(), own("ESR_EL1", Traits::of_bytes(4)));
+        let [in_code, in_data] =
+            [INSTRUCTION_ABORT, DATA_ABORT].map(|it| terms.is(terms.shifted(syndrome, 26), it));
+        let has_address =
+            terms.both(terms.either(in_code, in_data), terms.is(terms.bits(syndrome, 10, 1), 0));
+        let old_address = synchronous.get(terms, location(FAR_EL1));
+        synchronous.set(location(ESR_EL1), syndrome);
+        synchronous.set(
+            location(FAR_EL1),
+            terms.select(has_address, own("FAR_EL1", Traits::ANY), old_address),
+        );
+        [synchronous, state.clone(), state]
+    }
+}

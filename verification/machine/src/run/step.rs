@@ -1,0 +1,287 @@
+//! One instruction on a set of states: its registers, system registers and barriers.
+
+use bulkhead_a64::system::{self, Effect, SystemRegister};
+use bulkhead_a64::{Flags, Flow, Instruction, Machine, Operator, Order, Register, Values};
+
+use super::Run;
+use super::state::{CLOCK, Content, Ghost, Location, Monitor, SP, State};
+use crate::objects::Kind;
+use crate::term::{Label, Term, Terms, Traits};
+use crate::{STACK_BYTES, Theorem, ZEROED_BLOCK};
+
+const SERROR_MASK: u8 = 0b0100;
+const SERROR_VECTOR: u64 = 0x380;
+const PSCI_SYSTEM_OFF: u64 = 0x8400_0008;
+const PSCI_SYSTEM_RESET: u64 = 0x8400_0009;
+
+pub enum Stop {
+    /// An obligation says that no state gets here.
+    End,
+    /// The instruction must be run once where this holds, and once where it does not.
+    Cases(Term),
+}
+
+pub struct Step<'s, 'a> {
+    pub terms: &'a Terms,
+    pub run: &'s mut Run<'a>,
+    pub state: &'s mut State,
+    /// Whether an exclusive store is to succeed.
+    succeeds: bool,
+}
+
+pub fn location(register: SystemRegister) -> Location {
+    Location::system(register).expect("the rules name only registers that `SYSTEM` lists")
+}
+
+impl<'s, 'a> Step<'s, 'a> {
+    pub fn new(run: &'s mut Run<'a>, state: &'s mut State, succeeds: bool) -> Self {
+        Self { terms: run.terms, run, state, succeeds }
+    }
+
+    pub fn run(&mut self, instruction: Instruction) -> Result<Flow<Term, Term>, Stop> {
+        let is_barrier_or_mask = matches!(
+            instruction,
+            Instruction::System(Effect::InstructionBarrier | Effect::Mask(_), _)
+        );
+        if self.state.mode.takes_bus_errors && !is_barrier_or_mask {
+            return self.forbid(Theorem::Safety, "the kernel runs with bus errors unmasked");
+        }
+        bulkhead_a64::execute(self.terms, self, instruction, self.run.address)
+    }
+
+    pub fn require(&mut self, theorem: Theorem, goal: Term, failure: &'static str) {
+        self.run.require(self.state, theorem, goal, failure);
+    }
+
+    pub fn forbid<T>(&mut self, theorem: Theorem, failure: &'static str) -> Result<T, Stop> {
+        self.require(theorem, Term::FALSE, failure);
+        Err(Stop::End)
+    }
+
+    pub fn check(&mut self, theorem: Theorem, holds: bool, failure: &'static str) {
+        self.require(theorem, self.terms.truth(holds), failure);
+    }
+
+    pub fn ghost(&mut self, ghost: Ghost) -> Term {
+        self.state.get(self.terms, Location::Ghost(ghost))
+    }
+
+    pub fn note(&mut self, ghost: Ghost, holds: bool) {
+        self.state.set(Location::Ghost(ghost), self.terms.word(holds.into()));
+    }
+
+    pub fn require_ghost(&mut self, ghost: Ghost, value: u64, failure: &'static str) {
+        let goal = self.terms.is(self.ghost(ghost), value);
+        self.require(Theorem::Footprints, goal, failure);
+    }
+
+    /// Requires that the running domain's view decides a value, and that it is being used at all.
+    pub fn require_in_view(&mut self, value: Term, failure: &'static str) {
+        let depends = self.terms.depends_when(value, self.state.secrets());
+        self.require(Theorem::Flow, !depends, failure);
+        let is_open_path = !self.state.is_on_secret_path() || self.state.mode.has_ended;
+        self.check(Theorem::Flow, is_open_path, "a secret decides whether a domain's view changes");
+    }
+
+    pub fn require_translation(&mut self) {
+        let control = self.state.get(self.terms, location(system::SCTLR_EL1));
+        let goal = self.terms.equal(control, self.run.system_control);
+        self.require(Theorem::Safety, goal, "SCTLR_EL1 is not as boot left it");
+    }
+
+    /// The firmware either ends the run, or returns by the calling convention.
+    fn call_firmware(&mut self) {
+        let function = self.get(Register::X(0));
+        let [off, reset] =
+            [PSCI_SYSTEM_OFF, PSCI_SYSTEM_RESET].map(|it| self.terms.is(function, it));
+        self.require(
+            Theorem::Safety,
+            self.terms.either(off, reset),
+            "the kernel makes an unknown call to the firmware",
+        );
+        (0..=17).for_each(|number| self.state.put(Location::General(number), Content::Stale));
+    }
+}
+
+impl Machine<Terms> for Step<'_, '_> {
+    type Stop = Stop;
+
+    fn get(&mut self, register: Register) -> Term {
+        self.state.get(
+            self.terms,
+            if let Register::X(number) = register { Location::General(number) } else { SP },
+        )
+    }
+
+    fn set(&mut self, register: Register, value: Term) {
+        if let Register::X(number) = register {
+            return self.state.set(Location::General(number), value);
+        }
+        let offset = self.terms.value(self.terms.subtract(value, self.run.stack));
+        let depth = offset.filter(|it| it % 16 == 0).and_then(|it| STACK_BYTES.checked_sub(it));
+        self.check(
+            Theorem::Safety,
+            depth.is_some(),
+            "the stack overflows, or its pointer goes astray",
+        );
+        self.run.findings.deepest_stack = self.run.findings.deepest_stack.max(depth.unwrap_or(0));
+        self.state.set(SP, value);
+    }
+
+    fn flags(&mut self) -> Flags<Term> {
+        let [negative, zero, carry, less] =
+            [0, 1, 2, 3].map(|it| self.state.get(self.terms, Location::Flag(it)));
+        Flags { negative, zero, carry, less }
+    }
+
+    fn set_flags(&mut self, Flags { negative, zero, carry, less }: Flags<Term>) {
+        (0..)
+            .zip([negative, zero, carry, less])
+            .for_each(|(it, flag)| self.state.set(Location::Flag(it), flag));
+    }
+
+    fn vector(&mut self, half: usize) -> Term {
+        self.state.get(self.terms, Location::Vector(half as u8))
+    }
+
+    fn set_vector(&mut self, half: usize, value: Term) {
+        self.state.set(Location::Vector(half as u8), value);
+    }
+
+    fn load(&mut self, address: Term, bytes: u32, order: Order) -> Result<Term, Stop> {
+        let value = self.access(address, bytes, None, order)?;
+        if order.exclusive {
+            self.state.monitor = Some(Monitor { address, value, acquired: order.ordered });
+        }
+        Ok(value)
+    }
+
+    fn store(
+        &mut self,
+        address: Term,
+        bytes: u32,
+        value: Term,
+        order: Order,
+    ) -> Result<bool, Stop> {
+        if self.succeeds {
+            self.access(address, bytes, Some(value), order)?;
+        }
+        self.state.monitor = None;
+        Ok(self.succeeds)
+    }
+
+    fn read_system(&mut self, register: SystemRegister) -> Result<Term, Stop> {
+        use system::*;
+        Ok(match (Location::system(register), register) {
+            (Some(location), _) => self.state.get(self.terms, location),
+            (_, CNTPCT_EL0) => self.terms.unknown(CLOCK, Traits::ANY),
+            (_, DCZID_EL0) => self.terms.word((ZEROED_BLOCK / 4).ilog2().into()),
+            (_, MPIDR_EL1 | CNTFRQ_EL0 | CLIDR_EL1 | CCSIDR_EL1 | CTR_EL0 | ICC_IAR1_EL1) => {
+                self.terms.unknown("a system register", Traits::ANY)
+            }
+            (_, ISR_EL1) => self.terms.unknown("ISR_EL1", Traits::ANY.labelled(Label::OWN)),
+            _ => {
+                return self.forbid(
+                    Theorem::Footprints,
+                    "the kernel reads a system register that has no rule",
+                );
+            }
+        })
+    }
+
+    fn write_system(&mut self, register: SystemRegister, value: Term) -> Result<(), Stop> {
+        use system::*;
+        match (Location::system(register), register) {
+            (Some(location), _) => self.state.set(location, value),
+            (_, CSSELR_EL1 | ICC_EOIR1_EL1 | ICC_SGI1R_EL1) => {}
+            _ => {
+                return self.forbid(
+                    Theorem::Footprints,
+                    "the kernel changes a control that only boot may set",
+                );
+            }
+        }
+        if register == TTBR0_EL1 {
+            let own =
+                self.own_partition().map(|it| self.run.field(Kind::Partition, "address_space", it));
+            let tables = self.terms.word(self.run.kernel.binary.boot_table);
+            let goal = self.terms.equal(
+                value,
+                own.unwrap_or(self.run.field(Kind::BootTable, "kernel_address_space", tables)),
+            );
+            self.require(
+                Theorem::Safety,
+                goal,
+                "the kernel enters an address space that is not the window's",
+            );
+            self.note(Ghost::Synchronised, false);
+        } else if register == SCTLR_EL1 {
+            let on = self.run.system_control;
+            let off = self.terms.apply(Operator::And, on, self.terms.word(!1));
+            let goal = self.terms.either(self.terms.equal(value, on), self.terms.equal(value, off));
+            self.require(
+                Theorem::Safety,
+                goal,
+                "the kernel changes more of SCTLR_EL1 than whether the MMU is on",
+            );
+        }
+        Ok(())
+    }
+
+    fn effect(&mut self, effect: Effect, operand: Term) -> Result<(), Stop> {
+        match effect {
+            Effect::Hint | Effect::WaitForInterrupt | Effect::CleanBySet => {}
+            Effect::InvalidateInstructions | Effect::InvalidateTranslations => {}
+            Effect::ClearExclusive => self.state.monitor = None,
+            Effect::InstructionBarrier => self.note(Ghost::Synchronised, true),
+            Effect::MemoryBarrier(barrier) | Effect::CompletionBarrier(barrier) => {
+                if barrier.orders_loads() {
+                    self.note(Ghost::Unfenced, false);
+                }
+                if barrier.orders_loads() && barrier.orders_stores() {
+                    self.note(Ghost::Fenced, true);
+                }
+            }
+            Effect::Mask(bits) => self.state.mode.takes_bus_errors &= bits & SERROR_MASK == 0,
+            Effect::Unmask(SERROR_MASK) => {
+                let binary = &self.run.kernel.binary;
+                let handler = binary.instruction(binary.code.start + SERROR_VECTOR);
+                let returns = handler == Some(Instruction::ExceptionReturn);
+                self.check(
+                    Theorem::Safety,
+                    returns,
+                    "the vector for a bus error does not return at once",
+                );
+                for register in
+                    [system::ELR_EL1, system::SPSR_EL1, system::ESR_EL1, system::FAR_EL1]
+                {
+                    self.state.put(location(register), Content::Stale);
+                }
+                self.state.mode.takes_bus_errors = true;
+            }
+            Effect::ZeroBlock => {
+                let zero = self.terms.word(0);
+                self.require_aligned(operand, ZEROED_BLOCK);
+                match self.user_pointer(operand) {
+                    Some(buffer) => {
+                        self.user_access(buffer, ZEROED_BLOCK as u32, Some(zero))?;
+                    }
+                    None => {
+                        return self.forbid(
+                            Theorem::Footprints,
+                            "the kernel zeroes a block outside the partition",
+                        );
+                    }
+                }
+            }
+            Effect::HypervisorCall(0) | Effect::MonitorCall(0) => self.call_firmware(),
+            _ => {
+                return self.forbid(
+                    Theorem::Safety,
+                    "the kernel traps, or changes its own privilege or masks",
+                );
+            }
+        }
+        Ok(())
+    }
+}

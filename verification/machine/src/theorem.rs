@@ -1,0 +1,53 @@
+//! What the proof claims, in the words that every report repeats.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Theorem {
+    Safety,
+    Footprints,
+    Time,
+    Flow,
+    Refinement,
+}
+
+impl Theorem {
+    pub const ALL: [Self; 5] =
+        [Self::Safety, Self::Footprints, Self::Time, Self::Flow, Self::Refinement];
+
+    pub fn name(self) -> &'static str {
+        ["safety", "footprints", "time", "flow", "refinement"][self as usize]
+    }
+
+    /// What a successful proof shows of every path after boot. `None` if nothing is attempted.
+    pub fn statement(self) -> Option<&'static str> {
+        match self {
+            Self::Safety => Some(
+                "No path panics, faults or overflows its stack. Each function returns to its caller, \
+                 and the kernel leaves only for EL0, with a window open.",
+            ),
+            Self::Footprints => Some(
+                "Each access lies in an object that the running domain may touch, under its lock and \
+                 with its barriers. A partition gets only its own registers, address space and \
+                 access to counters.",
+            ),
+            Self::Flow => Some(
+                "What a domain is given, and what is stored in its view, depends only on that view and \
+                 the clock. It changes only what it may influence.",
+            ),
+            Self::Time | Self::Refinement => None,
+        }
+    }
+
+    /// What the theorem's name might promise, but the proof does not show.
+    pub fn left_out(self) -> &'static [&'static str] {
+        match self {
+            Self::Safety => &["the code that reports a panic, which is proved unreachable"],
+            Self::Footprints => &["the values written to the interrupt controller"],
+            Self::Time => &["any bound on the instructions between two looks at the clock"],
+            Self::Flow => &[
+                "timing, and whether the module has halted",
+                "that the views are those of kernel.pic: they are written out a second time",
+            ],
+            Self::Refinement => &["that the port services do what the events of kernel.pic do"],
+        }
+    }
+}
