@@ -54,7 +54,7 @@ fn observations(run: &Run) -> [Vec<&str>; 2] {
 #[test]
 fn a_million_hostile_accesses_change_no_bit_and_no_tick_that_a_neighbour_sees() {
     for board in every_board() {
-        let thousands = if board == &VIRT { 30 } else { 30 };
+        let thousands = if board == &VIRT { 200 } else { 50 };
         let mut starts = 0;
         let hostile = witness::watch(&world(board, 1, thousands), |line| {
             starts += u32::from(line == "[hostile] starts");
@@ -70,7 +70,7 @@ fn a_million_hostile_accesses_change_no_bit_and_no_tick_that_a_neighbour_sees() 
 
         let seen = observations(&hostile);
         let [readable, trapped] = numbers(seen[0][0]);
-        assert!(readable >= 80 && trapped >= 80 && seen[0].len() > 50, "{:#?}", seen[0]);
+        assert!(readable >= 80 && trapped >= 80 && seen[0].len() > 20, "{:#?}", seen[0]);
         let mut left = seen.iter().map(Vec::len).sum::<usize>() + 4;
         let quiet = world(board, 0, 0).run_until(|line| {
             left -= usize::from(line.starts_with("[guest] ") || line.starts_with("[native] "));

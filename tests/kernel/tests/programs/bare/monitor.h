@@ -30,12 +30,16 @@ static uint64_t here;
 
 static inline void emit(uint32_t word) { *(uint32_t *)IN_MONITOR(here) = word, here += 4; }
 
+__attribute__((noinline)) static void emit_all(const uint32_t *word, const uint32_t *end) {
+    while (word < end) emit(*word++);
+}
+
 #define EMIT(text)                                                                                 \
     do {                                                                                           \
         const uint32_t *word_, *end_;                                                              \
         asm volatile(".pushsection .rodata\n.balign 4\n90: " text "\n91:\n.popsection\n"           \
                      "adr %0, 90b\nadr %1, 91b" : "=r"(word_), "=r"(end_));                        \
-        while (word_ < end_) emit(*word_++);                                                       \
+        emit_all(word_, end_);                                                                     \
     } while (0)
 
 static inline void emit_branch(uint64_t to) { emit(0x14000000 | ((to - here) / 4 & 0x3FFFFFF)); }
