@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader};
 use std::net::{Ipv4Addr, UdpSocket};
 use std::os::fd::AsRawFd;
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::{process, thread};
 
 use bulkhead_abi::address_space::USER_BASE;
@@ -24,6 +25,7 @@ const PARTITIONS: [&str; 3] = ["red", "filter", "black"];
 const SIZES: [usize; 2] = [64, 1024];
 /// Of each size. The median is taken.
 const DATAGRAMS: usize = 5;
+const IDLE_FRAMES: usize = 4;
 /// Fewer instructions than two system calls take.
 const LEAST_WORK: u64 = 100;
 
@@ -49,9 +51,10 @@ pub fn measure(toolchain: &Toolchain) -> Result<Figures> {
         ..Machine::for_system(&system, BOARD)?
     };
     let text = Text::of(&build.kernel.bytes)?;
+    let (window_ended, window_ends) = channel();
     let windows = thread::scope(|scope| -> Result<_> {
-        let windows = scope.spawn(|| window_lengths(BufReader::new(log), &text));
-        let sent = send_datagrams(&machine, &build.image);
+        let windows = scope.spawn(|| window_lengths(BufReader::new(log), &text, &window_ended));
+        let sent = send_datagrams(&machine, &build.image, &window_ends);
         drop(log_input);
         let windows = windows.join().expect("it does not panic");
         sent.map(|()| windows)
@@ -72,8 +75,8 @@ pub fn measure(toolchain: &Toolchain) -> Result<Figures> {
     Ok(figures)
 }
 
-/// One at a time, so that each has a frame to itself. The first pays for ARP, and the last only ends a frame.
-fn send_datagrams(machine: &Machine, image: &[u8]) -> Result {
+/// One at a time, with idle frames after each. The first pays for ARP.
+fn send_datagrams(machine: &Machine, image: &[u8], window_ends: &Receiver<()>) -> Result {
     let connect = |link: &Link| -> io::Result<_> {
         let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
         socket.connect(link.address()?)?;
@@ -85,15 +88,19 @@ fn send_datagrams(machine: &Machine, image: &[u8]) -> Result {
     black.send(b"")?;
     console.find(|line| line.starts_with("[black] heard")).ok_or("the guard did not hear")?;
     let sizes = SIZES.into_iter().flat_map(|size| [size; DATAGRAMS]);
-    for size in [SIZES[0]].into_iter().chain(sizes).chain([SIZES[0]]) {
+    for size in [SIZES[0]].into_iter().chain(sizes) {
         red.send(format!("{:x<size$}", "PUBLIC ").as_bytes())?;
         black.recv(&mut [0; 2048])?;
+        window_ends.try_iter().for_each(drop);
+        for _ in 0..IDLE_FRAMES * PARTITIONS.len() {
+            window_ends.recv_timeout(TIMEOUT)?;
+        }
     }
     Ok(())
 }
 
 /// The instructions of each window, from one entry into a partition to the next.
-fn window_lengths(log: impl BufRead, text: &Text) -> Vec<u64> {
+fn window_lengths(log: impl BufRead, text: &Text, window_ended: &Sender<()>) -> Vec<u64> {
     let (mut lengths, mut length, mut last, mut has_booted) = (Vec::new(), 0, 0, false);
     for line in log.lines().map_while(io::Result::ok) {
         let address = line.strip_prefix("Trace 0: ").and_then(|rest| rest.split('/').nth(1));
@@ -106,6 +113,7 @@ fn window_lengths(log: impl BufRead, text: &Text) -> Vec<u64> {
             length += 1;
             if address < USER_BASE && text.at(address) == Instruction::SetAddressSpace {
                 lengths.push(std::mem::take(&mut length));
+                let _ = window_ended.send(());
             }
         }
     }

@@ -10,9 +10,11 @@ bulkhead_sdk::entry!(main);
 /// One line of printable ASCII that begins with `PUBLIC ` and does not say `SECRET`.
 fn is_releasable(datagram: &[u8]) -> bool {
     let line = datagram.strip_suffix(b"\n").unwrap_or(datagram);
-    line.starts_with(b"PUBLIC ")
-        && line.iter().all(|byte| (b' '..=b'~').contains(byte))
-        && !line.windows(6).any(|word| word == b"SECRET")
+    let is_harmless = |(at, &byte): (usize, &u8)| match byte {
+        b'S' => !line[at..].starts_with(b"SECRET"),
+        _ => matches!(byte, b' '..=b'~'),
+    };
+    line.starts_with(b"PUBLIC ") && line.iter().enumerate().all(is_harmless)
 }
 
 fn main() {

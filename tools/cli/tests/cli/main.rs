@@ -10,6 +10,7 @@ mod audit;
 mod building;
 mod check;
 mod debugging;
+mod dma;
 mod explore;
 mod faults;
 mod flash;
