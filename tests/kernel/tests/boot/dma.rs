@@ -150,9 +150,11 @@ fn a_flood_of_strays_shows_only_to_a_partition_that_shares_the_smmu_s_queue() {
 
 #[test]
 fn only_virtual_cpu_0_enables_dma_and_only_for_its_own_device() {
-    let plan = Plan::new(1, 0)
-        .partition("a", "bare/enable_dma.c", "devices = ['own']")
-        .partition("b", "bare/idle.c", "devices = ['other']");
+    let plan = Plan::new(1, 0).partition("a", "bare/enable_dma.c", "devices = ['own']").partition(
+        "b",
+        "bare/idle.c",
+        "devices = ['other']",
+    );
     let plan = plan.then("a", 0, MS).then("a", 1, MS);
     let run = with_edu(with_edu(plan, "own", 1, ""), "other", 2, "").build(BOARD).run(1);
     assert_eq!(run.of("a"), ["virtual CPU 0 got 0", "virtual CPU 1 got 5"]);

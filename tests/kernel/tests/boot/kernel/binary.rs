@@ -32,8 +32,10 @@ fn call_graph<'a>(elf: &object::File<'a>) -> BTreeMap<&'a str, BTreeSet<&'a str>
 /// Many functions can panic, so this also shows that nothing which reports a panic can.
 #[test]
 fn the_kernel_has_no_recursion() {
-    for board in every_board() {
-        let kernel = TOOLCHAIN.kernel(board, &[]).unwrap().bytes;
+    let with_dma =
+        every_board().into_iter().filter(|it| it.pcie.is_some()).map(|it| (it, &["dma"][..]));
+    for (board, features) in every_board().into_iter().map(|it| (it, &[][..])).chain(with_dma) {
+        let kernel = TOOLCHAIN.kernel(board, features).unwrap().bytes;
         let mut graph = call_graph(&object::File::parse(&*kernel).unwrap());
         assert!(graph.values().flatten().any(|callee| callee.contains("report_panic")));
         let calls_none_of = |graph: &BTreeMap<_, _>, callees: &BTreeSet<_>| {
