@@ -24,6 +24,19 @@ fn run_guest_checks_its_record_and_a_guest_reaches_only_its_own() {
     }
 }
 
+/// EL2 then finds the guest's saved state in scattered pages.
+#[test]
+fn a_guest_runs_in_its_cache_colours_with_a_flush() {
+    let plan = Plan::new(2, 2 * MS)
+        .keys("flush_on_switch = true")
+        .partition("monitor", "bare/guest_switch.c", &format!("{GUEST}; cache_colours = [1, 6]"))
+        .window(0, "monitor", 0, MS)
+        .vcpu_window(1, "monitor", 1, 0, 2 * MS);
+    for built in plan.builds() {
+        assert_passed(&built.run_until(all_finish(&["monitor"])), "monitor", 250);
+    }
+}
+
 /// A hostile guest and a hostile native partition come before a guest and a native partition that
 /// observe. Seed 0 keeps the hostile guest asleep.
 fn world(board: &'static Board, seed: u64, thousands: u64) -> bulkhead_test_kit::Built {
