@@ -37,7 +37,8 @@ impl<H: Hardware> Core<'_, H> {
         trace!(self.mark_window(window));
         let hardware = self.hardware;
         let (partition, vcpu) = window.owner()?;
-        if self.is_in_first_frame() && partition.change_actions[self.plan.schedule()] != 0 {
+        // In this order, a window without an action opens as fast in the first frame as in any other.
+        if partition.change_actions[self.plan.schedule()] != 0 && self.is_in_first_frame() {
             vcpu.mailbox.post(Notice::Ordered);
         }
         let context = loop {
