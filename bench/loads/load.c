@@ -7,7 +7,8 @@
 #include <string.h>
 
 /* As in src/systems.rs. */
-enum role { SPIN, SHORT_LINE, LONG_LINES, COPY, EVICT, FAULT, DEVICES, PROCESSES, SHORT_COPY };
+enum role { SPIN, SHORT_LINE, LONG_LINES, COPY, EVICT, FAULT, DEVICES, PROCESSES, SHORT_COPY,
+            SUPERVISE };
 
 #define LONGEST_MESSAGE 16384
 #define SHORT_MESSAGE 1024
@@ -91,6 +92,13 @@ static void run_process(void) {
     SET_PARTITION_MODE(NORMAL, &code);
 }
 
+/* The ward has the most virtual CPUs to tell. */
+static void supervise(void) {
+    bulkhead_partition_state state;
+    assert(bulkhead_set_mode_of("ward", WARM_START) == NO_ERROR);
+    assert(bulkhead_get_state_of("ward", &state) == NO_ERROR);
+}
+
 static void play(enum role role) {
     switch (role) {
     case SPIN: break;
@@ -103,6 +111,7 @@ static void play(enum role role) {
     case FAULT: fill_console(), ((void (*)(void))UINT64_C(0xFFFFFFFFFFFFFFF0))(); break;
     case DEVICES: enable_interrupts(); break;
     case PROCESSES: run_process(); break;
+    case SUPERVISE: supervise(); break;
     }
 }
 

@@ -29,6 +29,7 @@ enum Role {
     Devices,
     Processes,
     ShortCopy,
+    Supervise,
 }
 
 /// The programs that read the cycle counter: the system that is flashed, or that with one channel.
@@ -102,7 +103,8 @@ pub fn longest_services(board: &Board) -> String {
         (Role::Evict, "console_buffer = '4KiB'"),
         (Role::Devices, devices),
         (Role::Processes, "may_set_schedule = true"),
-        (Role::Fault, "console_buffer = '4KiB'; on_fault = 'cold_start'"),
+        (Role::Supervise, "supervises = ['ward']"),
+        (Role::Fault, "console_buffer = '4KiB'; on_fault = 'cold_start'; max_restarts = 9"),
     ];
     let mut plan = Plan::new(1, 0).margin(MIN_SWITCH_MARGIN_NS);
     for (index, (role, keys)) in roles.into_iter().enumerate() {
@@ -110,6 +112,9 @@ pub fn longest_services(board: &Board) -> String {
     }
     let faulter = name(roles.len() - 1, Role::Fault);
     plan = (1..MAX_VCPUS).fold(plan, |plan, vcpu| plan.then(&faulter, vcpu, SHORT_WINDOW));
+    let keys = format!("identifier = {}", identifier(roles.len(), Role::Spin));
+    plan = plan.partition("ward", "../loads/load.c", &keys);
+    plan = (0..MAX_VCPUS).fold(plan, |plan, vcpu| plan.then("ward", vcpu, SHORT_WINDOW));
     with_loops(plan, &name(0, Role::Copy), MAX_MESSAGE_SIZE).to_string()
 }
 
