@@ -90,14 +90,13 @@ impl<H: Hardware> OpenWindow<'_, H> {
             if now >= self.preempt_at {
                 return false;
             }
-            if !self.vcpu.mailbox.is_empty() && !self.attend_to_notices() {
-                continue;
-            }
+            let is_up_to_date = self.vcpu.mailbox.is_empty() || self.attend_to_notices();
             if now >= self.context.timer {
                 self.timer_expiry();
             }
             self.hardware.set_timer(self.context.timer.min(self.preempt_at));
             let may_yet_run = match self.context.activity {
+                _ if !is_up_to_date => true,
                 Activity::Running => break,
                 Activity::Waiting => self.keep_waiting(),
                 Activity::Off => self.try_to_start(),
