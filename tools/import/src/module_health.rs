@@ -26,8 +26,9 @@ pub(crate) fn read_classic(root: &Element, errors: &Errors, all: &mut [Partition
         [("System_HM_Table", "Error_ID_Level"), ("Partition_HM_Table", "Error_ID_Action")]
     {
         for entry in root.descend(&[name, "System_State_Entry"]) {
-            let rows = entry.all(row).filter(|it| row == "Error_ID_Action" || is_below_module(it));
-            let state = identifier(entry, "SystemState");
+            let rows =
+                entry.all(row).filter(|it| row == "Error_ID_Action" || it.peek(is_below_module));
+            let state = entry.peek(|it| identifier(it, "SystemState"));
             own.extend(rows.map(|row| (state.clone(), error_number(row))));
         }
     }

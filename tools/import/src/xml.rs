@@ -66,6 +66,14 @@ impl Element {
         self.attribute(name).map(|attribute| attribute.value.as_str())
     }
 
+    /// Lets `read` look at the attributes, which still get a note unless something else reads them.
+    pub fn peek<T>(&self, read: impl FnOnce(&Self) -> T) -> T {
+        let before: Vec<_> = self.attributes.iter().map(|one| one.used.get()).collect();
+        let found = read(self);
+        self.attributes.iter().zip(before).for_each(|(one, used)| one.used.set(used));
+        found
+    }
+
     /// For an element that a note has accounted for as a whole.
     pub fn dismiss(&self) {
         self.used.set(true);

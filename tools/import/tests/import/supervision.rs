@@ -77,6 +77,8 @@ fn a_module_table_applies_to_errors_that_partitions_cause_and_do_not_own() {
     assert_eq!(flows(&import).len(), 4 * 3);
     assert_noted(&import, "actions in the state `booting`");
     assert_noted(&import, "RESET by the module for error 9");
+    assert_noted(&import, "`on_fault` is the same in every state");
+    assert_noted(&import, "ErrorLevel of <Error_ID_Level>");
 }
 
 #[test]
