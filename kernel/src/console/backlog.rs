@@ -101,7 +101,11 @@ impl<'a> Backlog<'a> {
         let start = self.marks.written.load(Relaxed);
         let end = start + header.line_size();
         let mut oldest = self.marks.oldest.load(Relaxed);
-        while end - oldest > self.partition.console.length {
+        // No line is shorter than its header, so giving up this many makes room for the longest.
+        for _ in 0..MAX_LINE_LENGTH as u64 / MESSAGE_HEADER_SIZE + 1 {
+            if end - oldest <= self.partition.console.length {
+                break;
+            }
             oldest += Header::unpack(self.line_at(oldest)?.1.load(Relaxed)).line_size();
         }
         self.marks.oldest.store(oldest, Release);

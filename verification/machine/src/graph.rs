@@ -174,7 +174,9 @@ impl Function {
                 let mut rest = vec![false; inside.len()];
                 members.iter().for_each(|&it| rest[it] = it != head);
                 let targets = members.iter().flat_map(|&it| &forwards[it]).copied();
-                let exits: Vec<_> = targets.filter(|&it| it != head && !rest[it]).collect();
+                let mut exits: Vec<_> = targets.filter(|&it| it != head && !rest[it]).collect();
+                exits.sort_unstable();
+                exits.dedup();
                 let body = self.arrange(&mut rest, &forwards[head]);
                 let is_plain = |&it: &usize| {
                     !matches!(self.nodes[it].instruction, None | Some(Instruction::Call(_)))

@@ -55,6 +55,9 @@ pub struct Proof {
     pub text_words: u64,
     /// The most that is used after boot.
     pub stack_bytes: u64,
+    /// The most instructions between two looks at the clock, and the source of the second.
+    pub longest_stretch: u64,
+    pub longest_stretch_end: String,
 }
 
 impl Proof {
@@ -85,6 +88,7 @@ impl Kernel<'_> {
         let terms = Terms::default();
         report(Progress::Exploring);
         let findings = explore(&terms, self);
+        let (longest, end) = findings.stretches.longest.unwrap_or_default();
         let mut proof = Proof {
             failures: Vec::new(),
             obligations: findings.evident,
@@ -92,6 +96,8 @@ impl Kernel<'_> {
             reached: findings.reached.iter().copied().collect(),
             text_words: (self.binary.code.end - self.binary.code.start) / 4,
             stack_bytes: findings.deepest_stack,
+            longest_stretch: longest,
+            longest_stretch_end: self.binary.source(end),
         };
         proof.reached.sort_unstable();
         let (total, mut failed) = (findings.obligations.len(), Set::default());

@@ -33,7 +33,11 @@ impl Theorem {
                 "What a domain is given, and what is stored in its view, depends only on that view and \
                  the clock. It changes only what it may influence.",
             ),
-            Self::Time | Self::Refinement => None,
+            Self::Time => Some(
+                "While partitions run, the instructions between two looks at the clock are bounded, \
+                 apart from the retries of exclusive stores.",
+            ),
+            Self::Refinement => None,
         }
     }
 
@@ -42,7 +46,7 @@ impl Theorem {
         match self {
             Self::Safety => &["the code that reports a panic, which is proved unreachable"],
             Self::Footprints => &["the values written to the interrupt controller"],
-            Self::Time => &["any bound on the instructions between two looks at the clock"],
+            Self::Time => &["that the switch margin covers that bound, which is measured instead"],
             Self::Flow => &[
                 "timing, and whether the module has halted",
                 "that the views are those of kernel.pic: they are written out a second time",

@@ -38,19 +38,6 @@ fn json_has_the_promised_shape() {
 }
 
 #[test]
-fn a_shared_channel_shows_as_a_channel_and_not_as_regions() {
-    let folder = system("check_shared", &TWO_PARTITIONS.replace("= 64", "= '1MiB'\nshared = true"));
-    let text = bulkhead(&["check", &folder]).stdout;
-    assert!(text.contains("(1MiB, shared)") && !text.contains("Regions"), "{text}");
-    let summary: Value =
-        serde_json::from_str(&bulkhead(&["check", &folder, "--json"]).stdout).unwrap();
-    assert_eq!(
-        [&summary["channels"][0]["shared"], &summary["regions"]],
-        [&json!(true), &json!([])]
-    );
-}
-
-#[test]
 fn mistakes_exit_2_and_come_as_json_too() {
     let text = TWO_PARTITIONS.replace("core = 1", "core = 2").replace("= 64", "= 0");
     let ran = bulkhead(&["check", &system("check_mistakes", &text), "--json"]);

@@ -126,7 +126,11 @@ impl Search<'_> {
                 }
             };
             self.evaluated.clear();
-            match (self.refine(), gap) {
+            // A variable with few values is soon settled. Others could be split for ever.
+            let is_narrow = gap.is_some_and(|(index, _)| {
+                self.variables[index].1.1 - self.variables[index].1.0 < 64
+            });
+            match (if is_narrow { Refinement::None } else { self.refine() }, gap) {
                 (Refinement::Rows, _) => {}
                 (Refinement::Cases(split), _) => break split,
                 (Refinement::None, None) => return None,
@@ -258,8 +262,9 @@ impl Search<'_> {
                 }
                 Node::Sum(sum) => {
                     let times =
-                        sum.parts.iter().try_fold(i128::from(sum.constant), |all, part| {
-                            all.checked_add(signed(part.1).checked_mul(self.value(part.0).into())?)
+                        sum.parts.iter().try_fold(i128::from(sum.constant), |all, &part| {
+                            let (atom, factor) = self.tame(part);
+                            all.checked_add(factor.checked_mul(self.value(atom).into())?)
                         })? >> 64;
                     let sides = [0, -1, 1].map(|sign: i32| sign.cmp(&0));
                     (times.abs() < 1 << 60).then(|| Split {
@@ -365,18 +370,20 @@ impl Search<'_> {
         (Linear::variable(index), index == next)
     }
 
+    /// A rotation moves a bit to the top. Such a factor would overflow the elimination, so the part
+    /// becomes a choice.
+    fn tame(&self, (atom, factor): (Term, u64)) -> (Term, i128) {
+        let terms = self.terms;
+        match terms.range(atom) == (0, 1) && signed(factor) > 1 << 48 {
+            true => (terms.select(terms.is(atom, 0), terms.word(0), terms.word(factor)), 1),
+            false => (atom, signed(factor)),
+        }
+    }
+
     fn parts(&mut self, sum: &Sum, constant: i128) -> Option<Linear> {
-        sum.parts.iter().try_fold(Linear::constant(constant), |all, &(atom, factor)| {
-            // A rotation moves a bit to the top, and such factors overflow the elimination.
-            if self.terms.range(atom) == (0, 1) && signed(factor) > 1 << 48 {
-                let terms = self.terms;
-                return all.combined(
-                    1,
-                    &self.form(terms.select(terms.is(atom, 0), terms.word(0), terms.word(factor))),
-                    1,
-                );
-            }
-            all.combined(1, &self.form(atom), signed(factor))
+        sum.parts.iter().try_fold(Linear::constant(constant), |all, &part| {
+            let (atom, factor) = self.tame(part);
+            all.combined(1, &self.form(atom), factor)
         })
     }
 
@@ -415,7 +422,8 @@ impl Search<'_> {
             }
             Node::Apply(Operator::Divide, a, b) => {
                 if let Some(divisor @ 1..) = terms.value(b) {
-                    self.quotient(&own, a, divisor.into(), divisor - 1);
+                    let dividend = self.form(a);
+                    self.quotient(&own, &dividend, divisor.into(), divisor - 1);
                 }
             }
             _ => {}
@@ -432,20 +440,29 @@ impl Search<'_> {
                 let (own, is_new) =
                     self.variable((word, amount), (least >> amount, most >> amount));
                 if is_new {
-                    self.quotient(
-                        &own,
-                        word,
-                        1 << amount,
-                        self.terms.traits(word).possible & ones(amount),
-                    );
+                    // Tied to its neighbours, and not just to the word, it leaves few gaps.
+                    let others = self.variables.iter().map(|it| it.0).filter(|it| it.0 == word);
+                    let amounts: Vec<_> = others.map(|it| it.1).collect();
+                    let lower = amounts.iter().copied().filter(|&it| it < amount).max();
+                    self.link(word, lower.unwrap_or(0), amount);
+                    if let Some(higher) = amounts.into_iter().filter(|&it| it > amount).min() {
+                        self.link(word, amount, higher);
+                    }
                 }
                 own
             }
         }
     }
 
-    fn quotient(&mut self, quotient: &Linear, dividend: Term, divisor: i128, most_left: u64) {
-        let Some(remainder) = self.form(dividend).combined(1, quotient, -divisor) else { return };
+    /// Relates a word shifted by `low` to the same word shifted by `high`.
+    fn link(&mut self, word: Term, low: u32, high: u32) {
+        let (dividend, quotient) = (self.shifted(word, low), self.shifted(word, high));
+        let most_left = self.terms.traits(word).possible >> low & ones(high - low);
+        self.quotient(&quotient, &dividend, 1 << (high - low), most_left);
+    }
+
+    fn quotient(&mut self, quotient: &Linear, dividend: &Linear, divisor: i128, most_left: u64) {
+        let Some(remainder) = dividend.combined(1, quotient, -divisor) else { return };
         self.order(&Linear::default(), 0, &remainder, 0);
         self.order(&remainder, 0, &Linear::constant(most_left.into()), 0);
     }

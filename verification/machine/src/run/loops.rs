@@ -8,6 +8,7 @@ use bulkhead_a64::Values;
 
 use super::place::Located;
 use super::state::{Content, Location, Meeting, State};
+use super::time::{Elapsed, Stretches};
 use super::{Frame, MOST_STEPS, Run};
 use crate::graph::Loop;
 use crate::objects::Kind;
@@ -16,6 +17,8 @@ use crate::{Map, Set, Theorem};
 
 /// A loop whose every test is evident is simply run, for up to this many rounds.
 const MOST_UNROLLED: usize = 600;
+/// So is any other that is evidently over within this many.
+const MOST_UNROLLED_EXITS: usize = 8;
 /// How many different modes one loop may be entered or repeated in.
 const MOST_MODES: usize = 12;
 const MOST_ROUNDS: u64 = 1 << 32;
@@ -61,6 +64,7 @@ struct Mark {
     obligations: usize,
     evident: [usize; Theorem::ALL.len()],
     branches: usize,
+    stretches: Stretches,
     exits: Vec<usize>,
 }
 
@@ -73,7 +77,7 @@ impl Run<'_> {
             let Some(entry) = entries.pop() else { return };
             if count >= MOST_MODES {
                 (self.address, self.call) = (frame.function.nodes[it.head].address, frame.call);
-                self.give_up(&entry, "a loop keeps changing which locks are held");
+                self.give_up(&entry, Theorem::Safety, "a loop keeps changing which locks are held");
             } else if let Some(entry) = self.unroll(frame, it, entry) {
                 entries.extend(self.settle(frame, it, entry));
             }
@@ -83,7 +87,13 @@ impl Run<'_> {
     fn mark(&self, frame: &Frame, it: &Loop) -> Mark {
         let exits = it.exits.iter().map(|&exit| frame.waiting[exit].len()).collect();
         let (obligations, evident) = (self.findings.obligations.len(), self.findings.evident);
-        Mark { obligations, evident, branches: self.branches.len(), exits }
+        Mark {
+            obligations,
+            evident,
+            branches: self.branches.len(),
+            stretches: self.stretches,
+            exits,
+        }
     }
 
     fn take_back(&mut self, frame: &mut Frame, it: &Loop, mark: &Mark) {
@@ -94,6 +104,7 @@ impl Run<'_> {
         self.findings.obligations.truncate(mark.obligations);
         self.findings.evident = mark.evident;
         self.branches.truncate(mark.branches);
+        self.stretches = mark.stretches;
     }
 
     /// Returns the states that come back to the head.
@@ -111,10 +122,14 @@ impl Run<'_> {
             return Some(entry);
         }
         let (mark, mut state) = (self.mark(frame, it), entry.clone());
-        for _ in 0..MOST_UNROLLED {
+        for count in 0..MOST_UNROLLED {
             let mut back = self.round(frame, it, state);
             state = back.pop()?;
-            if !back.is_empty() || self.mark(frame, it).exits != mark.exits {
+            let may_have_left = self.mark(frame, it).exits != mark.exits;
+            if !back.is_empty()
+                || state.elapsed.is_retry
+                || may_have_left && count >= MOST_UNROLLED_EXITS
+            {
                 break;
             }
         }
@@ -126,9 +141,12 @@ impl Run<'_> {
     fn settle(&mut self, frame: &mut Frame, it: &Loop, mut entry: State) -> Vec<State> {
         let (terms, key) = (self.terms, (frame.call, it.head, entry.mode.has_ended));
         let mut invariant = self.invariants.remove(&key).unwrap_or_default();
+        let outer = std::mem::take(&mut self.stretches);
+        self.loop_depth += 1;
+        let mut at_head = Some(entry.elapsed);
         let (mark, mut bounds, mut counter) = (self.mark(frame, it), Vec::new(), None);
         entry.monitor = None;
-        let strays = loop {
+        let mut strays = loop {
             entry.secret_branch = invariant.secret_branch.or(entry.secret_branch);
             invariant.secret_until.iter().for_each(|&it| entry.keep_secret_until(it));
             let mut label = if entry.mode.window.is_some() { Label::OWN } else { Label::PUBLIC };
@@ -145,8 +163,11 @@ impl Run<'_> {
                 // Each holds on entry, so no state enters.
                 break Vec::new();
             }
-            let (mut alike, mut strays): (Vec<_>, Vec<_>) =
-                self.round(frame, it, head).into_iter().partition(|back| back.mode == entry.mode);
+            head.elapsed = Elapsed::default();
+            let (mut alike, mut strays): (Vec<_>, Vec<_>) = self
+                .round(frame, it, head.clone())
+                .into_iter()
+                .partition(|back| back.mode == entry.mode);
             strays.retain(|stray| !self.guess(stray, Term::FALSE));
             let Some(back) = alike.pop().filter(|_| self.steps <= MOST_STEPS) else { break strays };
             if !self.suggest_bounds(&mut invariant, &mut bounds, &entry, rounds, mark.branches) {
@@ -160,12 +181,38 @@ impl Run<'_> {
                     holds
                 });
                 if !has_weakened && bounds.len() == count {
+                    let most = |it: &Bound| {
+                        (entry.known.range(terms, it.limit).1 / it.step).saturating_add(1)
+                    };
+                    at_head = self.at_head(
+                        &entry,
+                        &head,
+                        &back,
+                        rounds,
+                        bounds.iter().map(most).collect(),
+                    );
                     break strays;
                 }
             }
             self.take_back(frame, it, &mark);
         };
         self.invariants.insert(key, invariant);
+        let mut inner = std::mem::replace(&mut self.stretches, outer);
+        inner.unbounded_loop = inner
+            .unbounded_loop
+            .or(at_head.is_none().then_some(frame.function.nodes[it.head].address));
+        let at_head = at_head.unwrap_or(entry.elapsed);
+        self.stretches.include(at_head, inner);
+        for (&exit, &first) in it.exits.iter().zip(&mark.exits) {
+            frame.waiting[exit][first..]
+                .iter_mut()
+                .for_each(|it| it.elapsed = at_head.then(it.elapsed));
+        }
+        strays.iter_mut().for_each(|it| it.elapsed = at_head.then(it.elapsed));
+        self.loop_depth -= 1;
+        if self.loop_depth == 0 && std::mem::take(&mut self.has_left_kernel) {
+            self.findings.stretches = self.stretches;
+        }
         strays
     }
 
@@ -291,6 +338,10 @@ impl Run<'_> {
                     record(kind),
                     terms.word(0),
                 )),
+                // A register that counts the rounds down needs a name.
+                _ if matches!(location, Location::General(_)) => {
+                    Content::Value(location.unknown(terms, Traits::ANY.labelled(*label)))
+                }
                 _ if label.meets(SECRET) => Content::Stale,
                 _ if *label == Label::OWN => Content::Own,
                 _ => Content::Value(location.unknown(terms, Traits::ANY)),

@@ -11,6 +11,7 @@ mod partition;
 mod place;
 mod state;
 mod step;
+mod time;
 
 use std::rc::Rc;
 
@@ -24,6 +25,7 @@ use crate::term::{Label, Term, Terms, Traits};
 use crate::{Kernel, Map, Set, Theorem};
 use state::{Content, Ghost, Location, NEVER, SP, State};
 use step::{Step, Stop};
+pub use time::Stretches;
 
 /// A run that takes more steps than this has not settled, and proves nothing.
 const MOST_STEPS: u64 = 30_000_000;
@@ -52,6 +54,8 @@ pub struct Findings {
     pub calls: Vec<(usize, u64)>,
     pub reached: Set<u64>,
     pub deepest_stack: u64,
+    /// Up to the end of the last loop in which a partition runs.
+    pub stretches: Stretches,
 }
 
 /// One call of a function, and the states that wait at each of its nodes.
@@ -81,6 +85,10 @@ struct Run<'a> {
     invariants: Map<(usize, usize, bool), loops::Invariant>,
     /// The conditions of the branches so far, from which loops get their bounds.
     branches: Vec<(u64, Term)>,
+    /// Those within the innermost loop.
+    stretches: Stretches,
+    loop_depth: usize,
+    has_left_kernel: bool,
 }
 
 pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
@@ -100,6 +108,9 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         checked_buffers,
         invariants,
         branches,
+        stretches: Stretches::default(),
+        loop_depth: 0,
+        has_left_kernel: false,
     };
     let mut state = State::default();
     let cores = Traits::within(0, kernel.board.cores.len() as u64 - 1);
@@ -115,8 +126,17 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
     for state in run.run_function(function, 0, state) {
         run.require(&state, Theorem::Safety, Term::FALSE, "the kernel returns to boot");
     }
+    run.findings.evident[Theorem::Time as usize] = run.invariants.len();
+    if let Some(head) = run.findings.stretches.unbounded_loop {
+        (run.address, run.call) = (head, 0);
+        run.give_up(
+            &State::default(),
+            Theorem::Time,
+            "a loop has neither a bound nor a look at the clock",
+        );
+    }
     if run.steps > MOST_STEPS {
-        run.give_up(&State::default(), "the proof does not settle");
+        run.give_up(&State::default(), Theorem::Safety, "the proof does not settle");
     }
     run.findings
 }
@@ -142,8 +162,8 @@ impl Run<'_> {
     }
 
     /// Leaves the proof undecided, unless no state gets here.
-    fn give_up(&mut self, state: &State, reason: &'static str) {
-        self.require(state, Theorem::Safety, Term::FALSE, reason);
+    fn give_up(&mut self, state: &State, theorem: Theorem, reason: &'static str) {
+        self.require(state, theorem, Term::FALSE, reason);
         self.findings.obligations.iter_mut().rev().take(1).for_each(|it| it.is_limit = true);
     }
 
@@ -234,11 +254,17 @@ impl Run<'_> {
                 .for_each(|(edge, it)| go(edge, it));
         }
         let Some(instruction) = node.instruction else {
-            return self.give_up(&state, "the prover does not know this instruction");
+            return self.give_up(
+                &state,
+                Theorem::Safety,
+                "the prover does not know this instruction",
+            );
         };
         self.findings.reached.insert(node.address);
+        state.elapsed = state.elapsed.plus(1);
         if let Instruction::StoreExclusive { .. } = instruction {
             let mut failed = state.clone();
+            failed.elapsed.is_retry = true;
             if Step::new(self, &mut failed, false).run(instruction).is_ok() {
                 go(0, failed);
             }

@@ -155,6 +155,8 @@ impl Run<'_> {
             .into_iter()
             .for_each(|it| state.put(location(it), Content::Stale));
         (state.monitor, state.secret_until) = (None, Vec::new());
+        self.look_at_clock(&mut state);
+        self.has_left_kernel = true;
         Some(state)
     }
 

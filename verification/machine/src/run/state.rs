@@ -3,6 +3,7 @@
 use bulkhead_a64::Values;
 use bulkhead_a64::system::{self, SystemRegister};
 
+use super::time::Elapsed;
 use crate::decide::Known;
 use crate::objects::Kind;
 use crate::term::{Label, Node, Term, Terms, Traits};
@@ -167,11 +168,13 @@ pub struct State {
     pub secret_until: Vec<Meeting>,
     /// The address of a branch that made it so.
     pub secret_branch: Option<u64>,
+    pub elapsed: Elapsed,
 }
 
 impl Default for State {
     fn default() -> Self {
-        let (words, known, mode, monitor, secret_until, secret_branch) = Default::default();
+        let (words, known, mode, monitor, secret_until, secret_branch, elapsed) =
+            Default::default();
         Self {
             cells: Box::new([Content::Stale; CELLS]),
             words,
@@ -180,6 +183,7 @@ impl Default for State {
             monitor,
             secret_until,
             secret_branch,
+            elapsed,
         }
     }
 }
@@ -302,6 +306,7 @@ impl State {
             };
             self.set(location, value);
         }
+        self.elapsed = self.elapsed.join(other.elapsed);
         if !self.is_on_secret_path() {
             self.secret_branch = other.secret_branch;
         }

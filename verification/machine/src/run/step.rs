@@ -5,6 +5,7 @@ use bulkhead_a64::{Flags, Flow, Instruction, Machine, Operator, Order, Register,
 
 use super::Run;
 use super::state::{CLOCK, Content, Ghost, Location, Monitor, SP, State};
+use crate::decide::{Effort, follows};
 use crate::objects::Kind;
 use crate::term::{Label, Term, Terms, Traits};
 use crate::{STACK_BYTES, Theorem, ZEROED_BLOCK};
@@ -173,8 +174,28 @@ impl Machine<Terms> for Step<'_, '_> {
     fn read_system(&mut self, register: SystemRegister) -> Result<Term, Stop> {
         use system::*;
         Ok(match (Location::system(register), register) {
+            (Some(location), FAR_EL1) => {
+                // Whether the exception set it is easiest to see here, where the code has just asked.
+                let address = self.state.get(self.terms, location);
+                match self.terms.cases(address, |_| true) {
+                    Some((is_set, own, _))
+                        if follows(self.terms, &self.state.known, is_set, Effort::Goal) =>
+                    {
+                        own
+                    }
+                    Some((is_unset, _, own))
+                        if follows(self.terms, &self.state.known, !is_unset, Effort::Goal) =>
+                    {
+                        own
+                    }
+                    _ => address,
+                }
+            }
             (Some(location), _) => self.state.get(self.terms, location),
-            (_, CNTPCT_EL0) => self.terms.unknown(CLOCK, Traits::ANY),
+            (_, CNTPCT_EL0) => {
+                self.run.look_at_clock(self.state);
+                self.terms.unknown(CLOCK, Traits::ANY)
+            }
             (_, DCZID_EL0) => self.terms.word((ZEROED_BLOCK / 4).ilog2().into()),
             (_, MPIDR_EL1 | CNTFRQ_EL0 | CLIDR_EL1 | CCSIDR_EL1 | CTR_EL0 | ICC_IAR1_EL1) => {
                 self.terms.unknown("a system register", Traits::ANY)
@@ -230,7 +251,8 @@ impl Machine<Terms> for Step<'_, '_> {
 
     fn effect(&mut self, effect: Effect, operand: Term) -> Result<(), Stop> {
         match effect {
-            Effect::Hint | Effect::WaitForInterrupt | Effect::CleanBySet => {}
+            Effect::WaitForInterrupt => self.run.look_at_clock(self.state),
+            Effect::Hint | Effect::CleanBySet => {}
             Effect::InvalidateInstructions | Effect::InvalidateTranslations => {}
             Effect::ClearExclusive => self.state.monitor = None,
             Effect::InstructionBarrier => self.note(Ghost::Synchronised, true),

@@ -19,7 +19,7 @@ impl Terms {
             && self.range(atom).1.checked_mul(factor).is_some()
         {
             let is_quotient = self.equal(atom, self.word(value / factor));
-            return self.both(self.truth(value % factor == 0), is_quotient);
+            return self.both(self.truth(value.is_multiple_of(factor)), is_quotient);
         }
         let word = self.total(difference);
         let (traits, constant) = (self.traits(word), self.word(value));

@@ -182,7 +182,7 @@ impl Terms {
             }
             _ => {}
         }
-        if let Some(pointer) = self.into_one_object(condition, yes, no) {
+        if let Some(pointer) = self.within_one_object(condition, yes, no) {
             return pointer;
         }
         let (a, b) = (self.traits(yes), self.traits(no));
@@ -201,7 +201,7 @@ impl Terms {
     }
 
     /// A choice between two places in one object, as the object and a choice of index.
-    fn into_one_object(&self, condition: Term, yes: Term, no: Term) -> Option<Term> {
+    fn within_one_object(&self, condition: Term, yes: Term, no: Term) -> Option<Term> {
         if !self.has_pointer(yes) || !self.has_pointer(no) {
             return None;
         }
