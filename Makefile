@@ -1,6 +1,10 @@
 # SYSTEM is what `run` and `flash` build; TO is where `flash` writes it.
 SYSTEM ?= examples/flight
 BOARD ?= virt
+# An example whose files must be fetched or built first says how in a run.mk.
+FILE = $(SYSTEM)
+TARGET_BOARD = $(if $(filter flash,$(MAKECMDGOALS)),rpi4,$(BOARD))
+-include $(filter examples/%/run.mk,$(wildcard $(patsubst $(CURDIR)/%,%,$(abspath $(SYSTEM)))/run.mk))
 FRAMES ?= 500
 TO ?= bulkhead-card.img
 MODELS ?= 10000
@@ -24,12 +28,14 @@ setup-test:
 	@tools/toolchain/setup.sh test
 
 run: all
-	$(BULKHEAD) verify "$(SYSTEM)"
-	$(BULKHEAD) run "$(SYSTEM)" --board $(BOARD) --frames $(FRAMES)
+	$(PREPARE)
+	$(BULKHEAD) verify "$(FILE)"
+	$(BULKHEAD) run "$(FILE)" --board $(BOARD) --frames $(FRAMES) $(RUN_FLAGS)
 
 flash: all
 	@tools/toolchain/setup.sh flash
-	$(BULKHEAD) flash "$(SYSTEM)" --to "$(TO)" $(if $(FIRMWARE),--firmware "$(FIRMWARE)")
+	$(PREPARE)
+	$(BULKHEAD) flash "$(FILE)" --to "$(TO)" $(if $(FIRMWARE),--firmware "$(FIRMWARE)")
 
 lint: setup-test
 	.ci/lint $(HOST_PACKAGES)
@@ -63,10 +69,12 @@ theory:
 
 bench: all setup-test
 	$(BENCH) counts
+	$(BENCH) linux
 	$(BENCH) tools $(BULKHEAD)
 
 bench-record: setup-test
 	$(BENCH) counts --record
+	$(BENCH) linux --record
 
 bench-record-tools: all
 	$(BENCH) tools $(BULKHEAD) --record

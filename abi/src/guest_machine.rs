@@ -45,6 +45,8 @@ pub const VIRTIO_INTERRUPT: u32 = 48;
 pub const INTERRUPT_IDS: u32 = 256;
 /// Ports and regions together.
 pub const MAX_GUEST_PORTS: usize = 64;
+/// The monitor has room for one message of each port, up to this much in all.
+pub const MAX_GUEST_MESSAGE_BYTES: u64 = 768 << 10;
 
 records! {
     /// What the image builder tells a monitor. Addresses are the guest's.
@@ -52,6 +54,8 @@ records! {
         pub entry: u64,
         pub device_tree: u64,
         pub ram_size: u64,
+        /// The partition's `console_buffer`.
+        pub console_buffer: u64,
         /// 2 or 3, as the board's.
         pub gic_version: u32,
         /// One more than the index of the device that carries the guest's console, or else 0.

@@ -5,6 +5,7 @@ mod checks;
 mod figures;
 mod freertos;
 mod guard;
+mod linux;
 mod meters;
 mod page;
 mod paths;
@@ -40,6 +41,7 @@ type Shortfalls = Vec<String>;
 const USAGE: &str = "\
 usage: bulkhead-bench counts [--record]          count instructions, bytes and lines
        bulkhead-bench tools BULKHEAD [--record]  time that build of the command
+       bulkhead-bench linux [--record]           count a message from a Linux guest
        bulkhead-bench profile BOARD              list the instructions of the longest paths
 --record also writes the figures to the checkout.";
 
@@ -51,6 +53,8 @@ fn main() -> ExitCode {
         ["counts", "--record"] => counts(true),
         ["tools", command] => tools(Path::new(command), false),
         ["tools", command, "--record"] => tools(Path::new(command), true),
+        ["linux"] => linux(false),
+        ["linux", "--record"] => linux(true),
         ["profile", board] => profile(board),
         _ => Err(USAGE.into()),
     };
@@ -99,6 +103,15 @@ fn tools(command: &Path, records: bool) -> Result<Shortfalls> {
         page::update(&[table])?;
     }
     Ok(shortfalls)
+}
+
+fn linux(records: bool) -> Result<Shortfalls> {
+    let table = linux::measure(&toolchain()?)?;
+    print(&table);
+    if records {
+        page::update(&[table])?;
+    }
+    Ok(Vec::new())
 }
 
 /// A reader that has seen enough does not stop the figures from being checked and recorded.

@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use bulkhead_abi::address_space::REGION_BASE;
-use bulkhead_abi::guest_machine::{CONSOLE, MAX_GUEST_PORTS, RAM, VIRTIO};
+use bulkhead_abi::guest_machine::{CONSOLE, MAX_GUEST_MESSAGE_BYTES, MAX_GUEST_PORTS, RAM, VIRTIO};
 use bulkhead_boards::{Board, Device};
 
 use crate::limits::PAGE_SIZE;
-use crate::{Diagnostic, Partition, Place, System};
+use crate::units::Size;
+use crate::{Diagnostic, Partition, Place, Port, RegionGrant, System};
 
 #[derive(Clone, Debug)]
 pub struct Guest {
@@ -30,6 +31,11 @@ impl Guest {
 }
 
 impl Partition {
+    /// It has a guest, and names no program of its own to be the monitor.
+    pub fn has_our_monitor(&self) -> bool {
+        self.guest.is_some() && self.program.is_empty()
+    }
+
     /// Its `memory` as the file gives it.
     pub fn declared_memory(&self) -> u64 {
         self.guest.as_ref().map_or(self.memory, |guest| guest.ram)
@@ -50,14 +56,11 @@ pub(crate) fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
     }
     for ((index, partition), ports) in system.partitions.iter().enumerate().zip(system.ports()) {
         let (Some(guest), name) = (&partition.guest, &partition.name) else { continue };
-        let count = ports.len() + system.regions_of(index).len();
-        if count > MAX_GUEST_PORTS {
-            let message = format!(
-                "the guest `{name}` has {count} ports and regions, over the limit of {MAX_GUEST_PORTS}"
-            );
-            let hint = "gather messages in another partition";
-            misfits.push(Diagnostic::error(message).at(guest.place).with_hint(hint));
-        }
+        misfits.extend(port_problem(system, index, &ports).map(|(problem, hint)| {
+            Diagnostic::error(format!("the guest `{name}` {problem}"))
+                .at(guest.place)
+                .with_hint(hint)
+        }));
         for (number, grant) in partition.devices.iter().enumerate() {
             let Some(device) = system.device(board, &grant.name) else { continue };
             let problem = match guest.console == Some(number) {
@@ -79,6 +82,30 @@ pub(crate) fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
         }
     }
     misfits
+}
+
+fn port_problem(
+    system: &System,
+    index: usize,
+    ports: &[Port<'_>],
+) -> Option<(String, &'static str)> {
+    let named = |grant: &&RegionGrant| system.regions[grant.region].name.is_some();
+    let count = ports.len() + system.regions_of(index).iter().filter(named).count();
+    let bytes = ports.iter().map(|it| u64::from(it.max_message_size).next_multiple_of(16)).sum();
+    let resized =
+        ports.iter().find(|it| it.max_message_size != system.channels[it.channel].max_message_size);
+    if count > MAX_GUEST_PORTS {
+        let problem = format!("has {count} ports and regions, over the limit of {MAX_GUEST_PORTS}");
+        Some((problem, "gather messages in another partition"))
+    } else if bytes > MAX_GUEST_MESSAGE_BYTES {
+        let (bytes, limit) = (Size(bytes), Size(MAX_GUEST_MESSAGE_BYTES));
+        let problem =
+            format!("has ports whose longest messages take {bytes}, over the limit of {limit}");
+        Some((problem, "pass large data in a [[region]]"))
+    } else {
+        let problem = format!("cannot give its port `{}` a size of its own", resized?.name);
+        Some((problem, "a guest creates no ports, so leave the port's `max_message_size` out"))
+    }
 }
 
 /// A guest has a device at its physical address, unless that is taken by this.

@@ -3,6 +3,7 @@
 #
 #   setup.sh               for building and running systems
 #   setup.sh flash         the same, and what fetches the Raspberry Pi's firmware
+#   setup.sh linux         the same, and what fetches Debian's kernel for examples/linux
 #   setup.sh test          the same, and what only the tests use
 #   setup.sh theory        only what `make theory` needs: Coq, and Rust for this machine
 #   setup.sh cargo ARGS    runs the Cargo that can build for AArch64
@@ -88,7 +89,8 @@ set_up_packages() {
     have z3 || want z3 "proves a system's flow policy"
     have aarch64-linux-gnu-gcc || want gcc-aarch64-linux-gnu "compiles C partitions"
     has_picolibc || want picolibc-aarch64-linux-gnu "the C library of C partitions"
-    if [ -n "$1" ] && have apt-get; then want_mmdebstrap "fetches the Raspberry Pi's firmware"; fi
+    if [ -n "$1" ] && have apt-get; then want_mmdebstrap "fetches Debian's files for arm64"; fi
+    [ "$1" != linux ] || have xz || want xz-utils "unpacks Linux's virtio driver"
     if [ "$1" = test ]; then
         have curl || want curl "tests downloading firmware from a mirror"
         have cvc5 || want cvc5 "a second solver, to check the first"
@@ -226,7 +228,7 @@ cross_cargo() {
 
 case "${1:-}" in
 cargo) cross_cargo "${@:2}" ;;
-"" | flash | test)
+"" | flash | linux | test)
     mkdir -p "$CACHE"
     exec 9>"$CACHE/setup.lock"
     ! have flock || flock 9
@@ -245,7 +247,7 @@ theory)
     set_up_host_rust theory
     ;;
 *)
-    say "usage: setup.sh [flash | test | theory | cargo ARGUMENTS]"
+    say "usage: setup.sh [flash | linux | test | theory | cargo ARGUMENTS]"
     exit 2
     ;;
 esac

@@ -1,12 +1,11 @@
 //! The devices that `devices = [...]` grants to the partition.
 
-use core::arch::asm;
-
 use a653rs::bindings::ApexSystemTime;
 use a653rs::bindings::ErrorReturnCode::{self, InvalidConfig, InvalidParam};
 use bulkhead_abi::info::DeviceInfo;
 
 use crate::runtime::waiting::Timeout;
+use crate::serial::uart::complete_accesses;
 use crate::{info, runtime};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,12 +71,6 @@ impl Device {
         }
         wait_for_interrupt(self.0.first_interrupt + interrupt, time_out)
     }
-}
-
-/// Nothing else orders accesses to different devices, and the BCM2711 can even swap their answers.
-fn complete_accesses() {
-    // SAFETY: a barrier.
-    unsafe { asm!("dsb sy", options(nostack, preserves_flags)) }
 }
 
 /// Like [`Device::wait_for_interrupt`], with interrupts numbered across all the partition's devices.

@@ -74,7 +74,8 @@ fn compile_programs(toolchain: &Toolchain, system: &System) -> Result<Vec<Produc
     let programs = programs_of(system);
     let (mut products, mut failures) = (Vec::new(), Vec::new());
     for (index, result) in toolchain.programs(&programs).into_iter().enumerate() {
-        match result {
+        match if system.partitions[index].has_our_monitor() { toolchain.monitor() } else { result }
+        {
             Ok(product) => products.push(product),
             Err(Failure::Program(_)) if programs[..index].contains(&programs[index]) => (),
             Err(Failure::Program(cause)) => {

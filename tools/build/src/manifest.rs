@@ -1,9 +1,11 @@
 //! `manifest.json`: the record of what a build put in an image, and where.
 
+use std::fs;
 use std::ops::Range;
+use std::path::Path;
 
 use bulkhead_audit::{Findings, ImageFile, LoadedProgram};
-use bulkhead_config::System;
+use bulkhead_config::{Guest, System};
 use bulkhead_toolchain::Product;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -48,6 +50,17 @@ pub struct PartitionRecord {
     /// What the image loads. Unlike the ELF file, it has no debug information, and so no paths.
     pub loaded: Contents,
     pub memory: Vec<Extent>,
+    /// The kernel and the initrd of its guest. `loaded` covers them too, as they lie in its RAM.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub guest_files: Vec<GuestFile>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct GuestFile {
+    /// Without its folder.
+    pub name: String,
+    #[serde(flatten)]
+    pub contents: Contents,
 }
 
 /// A run of physical memory.
@@ -70,6 +83,12 @@ impl Manifest {
             elf: Elf::new(&partition.name, elf),
             loaded: Contents::of_program(loaded),
             memory: memory_of(loaded),
+            guest_files: partition
+                .guest
+                .iter()
+                .flat_map(Guest::files)
+                .filter_map(|it| GuestFile::at(it))
+                .collect(),
         });
         Ok(Self {
             format: FORMAT,
@@ -128,6 +147,13 @@ impl Elf {
     fn new(name: &str, product: &Product) -> Self {
         let (contents, compiler) = (Contents::of(&product.bytes), product.compiler.clone());
         Self { file: format!("{name}.elf"), contents, compiler }
+    }
+}
+
+impl GuestFile {
+    fn at(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_string_lossy().into();
+        Some(Self { name, contents: Contents::of(&fs::read(path).ok()?) })
     }
 }
 

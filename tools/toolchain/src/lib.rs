@@ -10,6 +10,7 @@ mod cargo;
 mod error;
 mod inputs;
 mod kernel;
+mod monitor;
 mod package;
 mod parallel;
 mod pattern;

@@ -1,9 +1,10 @@
-//! Which files of a checkout make up the kernel and the SDK. The build script shares this module.
+//! Which files of a checkout make up the kernel, the monitor and the SDK. The build script shares this module.
 
 use std::path::Path;
 use std::{fs, io};
 
-pub const ROOTS: [&str; 7] = ["Cargo.toml", "Cargo.lock", "abi", "boards", "boot", "kernel", "sdk"];
+pub const ROOTS: [&str; 8] =
+    ["Cargo.toml", "Cargo.lock", "abi", "boards", "boot", "kernel", "monitor", "sdk"];
 const LEFT_OUT: [&str; 3] = ["benches", "target", "tests"];
 
 /// The files' names, relative to `checkout` and sorted.

@@ -6,6 +6,7 @@
 
 mod configuration;
 mod constraints;
+mod guests;
 mod integrity;
 mod isolation;
 mod leak;

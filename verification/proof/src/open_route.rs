@@ -16,6 +16,7 @@ pub enum Carrier {
     SwitchMargin,
     CacheColours(Colours),
     CoreCaches,
+    GuestCacheFlush,
 }
 
 impl Carrier {
@@ -27,6 +28,7 @@ impl Carrier {
             Self::SwitchMargin => "switch_margin",
             Self::CacheColours(_) => "cache_colours",
             Self::CoreCaches => "core_caches",
+            Self::GuestCacheFlush => "guest_cache_flush",
         }
     }
 }
@@ -53,6 +55,7 @@ impl OpenRoute {
             .flat_map(own)
             .chain(short_margin(system, board))
             .chain(crate::shared_caches::routes(system, board))
+            .chain(crate::guests::routes(system))
             .collect()
     }
 
@@ -76,6 +79,7 @@ impl OpenRoute {
             Carrier::SwitchMargin => "a short `switch_margin`".into(),
             Carrier::CacheColours(colours) => format!("cache {colours}"),
             Carrier::CoreCaches => "the caches of their core".into(),
+            Carrier::GuestCacheFlush => "the cache lines of memory that they share".into(),
         };
         let board = self.board.map(|name| format!(" on {name}")).unwrap_or_default();
         format!("{ends} through {carrier}{board}")

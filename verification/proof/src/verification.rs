@@ -152,8 +152,12 @@ impl Verification {
             Status::Undecided => "Not proved",
             Status::Refuted => "Not secure",
         };
-        let caveats =
-            [caveat(system, &self.open_routes), declared_devices(system), pcie_devices(system)];
+        let caveats = [
+            crate::guests::coverage(system),
+            caveat(system, &self.open_routes),
+            declared_devices(system),
+            pcie_devices(system),
+        ];
         let caveats = caveats.iter().flatten().filter(|_| self.status == Status::Proved);
         let caveat: String = caveats.map(|sentence| format!(" {sentence}")).collect();
         format!("{start}: {}.{caveat}", conclusion.trim_end_matches('.'))

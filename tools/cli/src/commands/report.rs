@@ -57,8 +57,9 @@ pub fn run(args: Args) -> Outcome {
 
 /// Building also shows whether `output` is one of the programs' sources.
 fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<MemoryMap> {
+    let programs = bulkhead_build::programs_of(system).into_iter().zip(&system.partitions);
     let exist: Vec<bool> =
-        bulkhead_build::programs_of(system).iter().map(|it| it.exists()).collect();
+        programs.map(|(it, owner)| owner.has_our_monitor() || it.exists()).collect();
     let why_inexact = if exist.contains(&false) {
         "some programs are missing"
     } else if let Ok(build) = pipeline::assemble(system, board, &[], pipeline::Sdk::default()) {
@@ -113,6 +114,9 @@ fn describe(system: &System, region: &bulkhead_image::Region) -> Region {
         Purpose::PageTables => (None, "page tables"),
         Purpose::KernelState => (None, "saved registers, console buffers and channels"),
         Purpose::PartitionReadOnly(owner) => (Some(owner), "code and constants, read-only"),
+        Purpose::PartitionWritable(owner) if system.partitions[owner].guest.is_some() => {
+            (Some(owner), "the monitor's data, and the guest's RAM")
+        }
         Purpose::PartitionWritable(owner) => (Some(owner), "data, stacks and heap"),
     };
     Region {

@@ -6,7 +6,7 @@ use bulkhead_abi::guest_machine::{
     CONSOLE, CONSOLE_INTERRUPT, CPU_INTERFACE, DISTRIBUTOR, RAM, REDISTRIBUTOR_SIZE,
     REDISTRIBUTORS, TIMER_INTERRUPT, VIRTIO, VIRTIO_INTERRUPT,
 };
-use bulkhead_boards::Device;
+use bulkhead_boards::{Device, UartModel};
 use bulkhead_config::{Guest, Partition, RegionGrant, System};
 use vm_fdt::{FdtWriter, FdtWriterResult as Result};
 
@@ -14,9 +14,11 @@ use crate::planner::length;
 
 const GIC: u32 = 1;
 const CLOCK: u32 = 2;
+/// For the board's second UART.
+const UART_CLOCK: u32 = 3;
 const LEVEL_HIGH: u32 = 4;
 /// The parts for which Linux has a driver that needs nothing of the board but a clock: what a
-/// device's description begins with, the name of its node, and its `compatible`.
+/// device's description names, the name of its node, and its `compatible`.
 const PRIMECELLS: [(&str, &str, &str); 3] = [
     ("PL011", "serial", "arm,pl011"),
     ("PL031", "rtc", "arm,pl031"),
@@ -117,12 +119,23 @@ impl Machine<'_> {
     fn own_device(&self, root: &mut FdtWriter, own: &Device) -> Result<()> {
         let ids = self.lines.iter().filter(|(line, id)| own.interrupts.contains(line) && *id != 0);
         let ids: Vec<_> = ids.map(|(_, id)| *id).collect();
-        let known = PRIMECELLS.iter().find(|(part, ..)| own.description.starts_with(part));
-        let name = known.map_or("device", |(_, name, _)| name);
+        let known = PRIMECELLS.iter().find(|(part, ..)| own.description.contains(part));
+        let cadence = own.serial.filter(|serial| serial.model == UartModel::Cadence);
+        let name = known.map_or(cadence.map_or("device", |_| "serial"), |(_, name, _)| name);
+        if let Some(serial) = own.serial {
+            clock(root, "uart-clock", serial.clock_hz, UART_CLOCK)?;
+        }
         device(root, name, own.address..own.address + own.size, &ids, |it| {
             it.property_string("label", own.name)?;
             match known {
-                Some((.., compatible)) => primecell(it, compatible),
+                Some((.., compatible)) => {
+                    primecell(it, compatible, own.serial.map_or(CLOCK, |_| UART_CLOCK))
+                }
+                None if cadence.is_some() => {
+                    it.property("compatible", b"xlnx,zynqmp-uart\0cdns,uart-r1p12\0")?;
+                    it.property_array_u32("clocks", &[UART_CLOCK, CLOCK])?;
+                    it.property("clock-names", b"uart_clk\0pclk\0")
+                }
                 None => it.property("compatible", b"bulkhead,device\0generic-uio\0"),
             }
         })
@@ -140,22 +153,26 @@ impl Machine<'_> {
 }
 
 fn emulated_devices(root: &mut FdtWriter) -> Result<()> {
-    node(root, "apb-pclk", |it| {
-        it.property_string("compatible", "fixed-clock")?;
-        it.property_u32("#clock-cells", 0)?;
-        it.property_u32("clock-frequency", 24_000_000)?;
-        it.property_phandle(CLOCK)
-    })?;
-    device(root, "serial", CONSOLE, &[CONSOLE_INTERRUPT], |it| primecell(it, "arm,pl011"))?;
+    clock(root, "apb-pclk", 24_000_000, CLOCK)?;
+    device(root, "serial", CONSOLE, &[CONSOLE_INTERRUPT], |it| primecell(it, "arm,pl011", CLOCK))?;
     device(root, "virtio_mmio", VIRTIO, &[VIRTIO_INTERRUPT], |it| {
         it.property_string("compatible", "virtio,mmio")?;
         it.property_null("dma-coherent")
     })
 }
 
-fn primecell(node: &mut FdtWriter, compatible: &str) -> Result<()> {
+fn clock(root: &mut FdtWriter, name: &str, frequency_hz: u32, handle: u32) -> Result<()> {
+    node(root, name, |it| {
+        it.property_string("compatible", "fixed-clock")?;
+        it.property_u32("#clock-cells", 0)?;
+        it.property_u32("clock-frequency", frequency_hz)?;
+        it.property_phandle(handle)
+    })
+}
+
+fn primecell(node: &mut FdtWriter, compatible: &str, clock: u32) -> Result<()> {
     node.property("compatible", format!("{compatible}\0arm,primecell\0").as_bytes())?;
-    node.property_array_u32("clocks", &[CLOCK, CLOCK])?;
+    node.property_array_u32("clocks", &[clock, CLOCK])?;
     node.property("clock-names", b"uartclk\0apb_pclk\0")?;
     if compatible == "arm,pl061" {
         node.property_null("gpio-controller")?;

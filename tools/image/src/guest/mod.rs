@@ -77,6 +77,7 @@ pub fn initial_data(
         entry: kernel.entry,
         device_tree,
         ram_size: guest.ram,
+        console_buffer: partition.console_buffer,
         gic_version: machine.gic_version,
         console_device: guest.console.map_or(0, |index| index as u32 + 1),
         interrupts: std::array::from_fn(|number| lines.get(number).map_or(0, |it| it.1 as u16)),

@@ -88,3 +88,12 @@ fn partitions_that_the_policy_separates_are_told_where_they_meet_in_a_cache() {
     let backwards = ("between `a` and `c` through cache colours 3-15".into(), vec![[0, 2]]);
     assert_eq!(routes(&VIRT, &format!("{flush}\n{channel}"), apart), [backwards]);
 }
+
+#[test]
+fn a_guest_that_only_reads_a_region_can_still_signal_through_it() {
+    let region = "region = [{ name = 'r', size = 1, writers = ['b'], readers = ['a'] }]";
+    let guest = "guest = { kernel = 'Image' }";
+    let summary = "from `a` to `b` through the cache lines of memory that they share";
+    assert_eq!(routes(&VIRT, region, [guest, "", ""]), [(summary.into(), vec![[0, 1]])]);
+    assert_eq!(routes(&VIRT, region, ["", guest, guest]), []);
+}
