@@ -37,6 +37,8 @@ pub const REDISTRIBUTOR_SIZE: u64 = 0x2_0000;
 pub const CONSOLE: Range<u64> = 0x0900_0000..0x0900_1000;
 /// A virtio console, with a port for each of the partition's ports and regions.
 pub const VIRTIO: Range<u64> = 0x0A00_0000..0x0A00_0200;
+/// Bus 0, in the ECAM layout. It has the partition's PCIe devices, whose DMA reaches all of [`RAM`].
+pub const PCIE_CONFIGURATION: Range<u64> = 0x3F00_0000..0x3F10_0000;
 
 pub const TIMER_INTERRUPT: u32 = 27;
 pub const CONSOLE_INTERRUPT: u32 = 33;

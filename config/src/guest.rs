@@ -4,12 +4,14 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use bulkhead_abi::address_space::REGION_BASE;
-use bulkhead_abi::guest_machine::{CONSOLE, MAX_GUEST_MESSAGE_BYTES, MAX_GUEST_PORTS, RAM, VIRTIO};
+use bulkhead_abi::guest_machine::{
+    CONSOLE, MAX_GUEST_MESSAGE_BYTES, MAX_GUEST_PORTS, PCIE_CONFIGURATION, RAM, VIRTIO,
+};
 use bulkhead_boards::{Board, Device};
 
 use crate::limits::PAGE_SIZE;
 use crate::units::Size;
-use crate::{Diagnostic, Partition, Place, Port, RegionGrant, System};
+use crate::{Diagnostic, DmaGrant, Partition, Place, Port, RegionGrant, System};
 
 #[derive(Clone, Debug)]
 pub struct Guest {
@@ -61,6 +63,15 @@ pub(crate) fn misfits(system: &System, board: &Board) -> Vec<Diagnostic> {
                 .at(guest.place)
                 .with_hint(hint)
         }));
+        for (device, pcie) in system.pcie_devices_of(index) {
+            let end = |it: &DmaGrant| it.bus_address + system.regions[it.region].size;
+            if system.dma_grants(pcie).iter().any(|grant| end(grant) > RAM) {
+                let message =
+                    format!("`{device}` has no room for its regions below the RAM of `{name}`");
+                let hint = "grant it less than 1 GiB of regions";
+                misfits.push(Diagnostic::error(message).at(pcie.place).with_hint(hint));
+            }
+        }
         for (number, grant) in partition.devices.iter().enumerate() {
             let Some(device) = system.device(board, &grant.name) else { continue };
             let problem = match guest.console == Some(number) {
@@ -113,6 +124,7 @@ fn in_the_way(device: &Device, guest: &Guest) -> Option<&'static str> {
     let taken: [(Range<u64>, _); _] = [
         (0..CONSOLE.end, "its interrupt controller, console and flash memory"),
         (VIRTIO.start..VIRTIO.start + PAGE_SIZE, "its ports"),
+        (PCIE_CONFIGURATION, "its PCIe bus"),
         (RAM..RAM + guest.ram, "its RAM"),
         (REGION_BASE..u64::MAX, "its regions"),
     ];

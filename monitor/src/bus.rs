@@ -1,11 +1,13 @@
 //! What the virtual CPUs share, and which emulated device has each address.
 
 use bulkhead_abi::guest_machine::{
-    CONSOLE, CONSOLE_INTERRUPT, DISTRIBUTOR, FLASH, REDISTRIBUTORS, VIRTIO, VIRTIO_INTERRUPT,
+    CONSOLE, CONSOLE_INTERRUPT, DISTRIBUTOR, FLASH, PCIE_CONFIGURATION, REDISTRIBUTORS, VIRTIO,
+    VIRTIO_INTERRUPT,
 };
 use bulkhead_abi::limits::MAX_VCPUS;
 
 use crate::gic::Gic;
+use crate::pcie::Pcie;
 use crate::pl011::Pl011;
 use crate::psci::Power;
 use crate::virtio::Virtio;
@@ -31,12 +33,19 @@ pub struct Machine {
     pub gic: Gic,
     pub pl011: Pl011,
     pub virtio: Virtio,
+    pub pcie: Pcie,
     pub power: [Power; MAX_VCPUS],
 }
 
 impl Machine {
     pub const fn new() -> Self {
-        Self { gic: Gic::new(), pl011: Pl011::new(), virtio: Virtio::new(), power: [Power::Off; _] }
+        Self {
+            gic: Gic::new(),
+            pl011: Pl011::new(),
+            virtio: Virtio::new(),
+            pcie: Pcie::new(),
+            power: [Power::Off; _],
+        }
     }
 
     /// Loads or stores 1, 2, 4 or 8 bytes. `None` if no device has them, or they are not aligned.
@@ -77,6 +86,10 @@ impl Machine {
             Some(self.gic.distributor(vcpu, offset(DISTRIBUTOR.start), write))
         } else if (REDISTRIBUTORS..CONSOLE.start).contains(&address) {
             self.gic.redistributor(offset(REDISTRIBUTORS), write)
+        } else if PCIE_CONFIGURATION.contains(&address) {
+            let value = self.pcie.access(offset(PCIE_CONFIGURATION.start), write);
+            self.gic.stale |= u32::from(self.pcie.wanting_dma != 0);
+            Some(value)
         } else if (VIRTIO.end..END_OF_TRANSPORTS).contains(&address) {
             Some(Virtio::absent(offset(VIRTIO.start) % (VIRTIO.end - VIRTIO.start) as u32))
         } else {

@@ -13,6 +13,7 @@ mod bus;
 mod clock;
 mod console;
 mod gic;
+mod pcie;
 mod physical_timer;
 mod pl011;
 mod port_calls;

@@ -18,7 +18,7 @@ const POLL_INTERVAL_US: u64 = 1000;
 /// Longer than most exits hold the lock, and than the time in which the kernel puts long work off.
 const WINDOW_GUARD_US: u64 = 10;
 const TRIES_BEFORE_SLEEPING: u32 = 200;
-const LOCK_RETRY_US: u64 = 20;
+const RETRY_US: u64 = 20;
 
 type Locked = SpinMutexGuard<'static, Machine>;
 
@@ -65,6 +65,10 @@ impl Vcpu {
             }
             let deadline = self.serve_devices(&mut machine);
             let held_until = match machine.power[self.number] {
+                // The guest must not start a transfer before the first virtual CPU has allowed it.
+                Power::On if machine.pcie.wanting_dma != 0 => {
+                    Some(clock::now() + clock::ticks_in_us(RETRY_US))
+                }
                 Power::On => machine.pl011.console.busy_until(self.number),
                 _ => Some(NEVER),
             };
@@ -128,6 +132,7 @@ impl Vcpu {
             self.next_poll = now + clock::ticks_in_us(POLL_INTERVAL_US);
         }
         if self.number == 0 && !info::devices().is_empty() {
+            machine.pcie.enable_dma();
             self.pass_interrupts_on(machine, (causes / cause::FIRST_INTERRUPT) as u32);
         }
         let has_expired = now >= self.timer.deadline();
@@ -195,7 +200,7 @@ impl Vcpu {
             tries += 1;
             match tries < TRIES_BEFORE_SLEEPING {
                 true => kernel::relax(),
-                false => self.sleep_until(clock::now() + clock::ticks_in_us(LOCK_RETRY_US)),
+                false => self.sleep_until(clock::now() + clock::ticks_in_us(RETRY_US)),
             }
         }
     }

@@ -161,6 +161,8 @@ impl<'a> Parts<'a> {
         let again = if self.system.has_guests() { others.clone().sum() } else { 0 };
         let granted = self.system.pcie_devices().into_iter().flat_map(|it| &it.2.regions);
         let granted = granted.map(|&(region, _)| tables_for(self.system.regions[region].size));
+        let owners = self.system.pcie_devices().into_iter().map(|it| &self.system.partitions[it.0]);
+        let granted = granted.chain(owners.flat_map(|it| &it.guest).map(|it| tables_for(it.ram)));
         own.chain(others).chain(granted).sum::<u64>() + again
     }
 
@@ -238,7 +240,12 @@ impl<'a> Parts<'a> {
             page_tables.map(root, mappings);
             page_tables.map(root, dma::configuration_mappings(self.system, self.board, index));
             for (_, pcie) in self.system.pcie_devices_of(index) {
-                let mappings = dma::mappings(self.system, pcie, shared);
+                let mut mappings = dma::mappings(self.system, pcie, shared);
+                mappings.extend(guest::ram_for_devices(
+                    &self.system.partitions[index],
+                    space,
+                    &own[index],
+                ));
                 streams.push(page_tables.for_device(Owner::Partition(index), mappings).address);
             }
             // ASID 0 is the kernel's.

@@ -72,7 +72,8 @@ pub(crate) fn dma(system: &System) -> Option<Markup> {
                     td { (label(system, owner)) }
                     td.number { (pcie.slot) }
                     td {
-                        @if pcie.regions.is_empty() { "nothing" }
+                        @if system.partitions[owner].guest.is_some() { div { "the guest's RAM" } }
+                        @else if pcie.regions.is_empty() { "nothing" }
                         @for grant in system.dma_grants(pcie) {
                             div {
                                 code { (system.regions[grant.region].name.as_deref().unwrap_or_default()) }

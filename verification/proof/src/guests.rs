@@ -9,7 +9,9 @@ use crate::{Carrier, OpenRoute};
 pub(crate) fn routes(system: &System) -> Vec<OpenRoute> {
     let mut routes: Vec<OpenRoute> = Vec::new();
     for region in &system.regions {
-        for guest in region.members().filter(|&it| system.partitions[it].guest.is_some()) {
+        for guest in
+            region.readers.iter().copied().filter(|&it| system.partitions[it].guest.is_some())
+        {
             let (who, title) = (names(system, &[guest]), region.title());
             let mut route = OpenRoute {
                 carrier: Carrier::GuestCacheFlush,

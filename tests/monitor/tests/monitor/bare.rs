@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use bulkhead_boards::{Board, VIRT};
+use bulkhead_boards::{Board, VIRT, VIRT_GICV3};
 use bulkhead_qemu::{Machine, Serial};
 use bulkhead_test_kit::{Built, MS, Plan, TIMEOUT, TOOLCHAIN, boards, every_board};
 
@@ -11,6 +11,7 @@ use crate::{PROGRAMS, SCRATCH, example, succeed, with_monitors};
 
 const FLAGS: &str = "--specs=picolibc.specs -O2 -Wall -Werror -mno-outline-atomics -fno-pie -static \
     -no-pie -fno-stack-protector -U_FORTIFY_SOURCE -nostartfiles -Wl,--build-id=none";
+pub const EDU: &str = "name = 'edu'; pcie = { slot = 1, id = '1234:11e8', bars = { 0 = '1MiB' } }";
 
 fn compiled(name: &str, flags: &[&str]) -> PathBuf {
     let output = Path::new(SCRATCH).join(format!("guest-{name}{}", flags.concat()));
@@ -127,4 +128,17 @@ fn a_guest_owns_a_clock_and_is_typed_at() {
         let lines = lines.filter_map(|line| Some(line.strip_prefix("[uart] ")?.to_owned()));
         assert_eq!(lines.take(wanted.len()).collect::<Vec<_>>(), wanted);
     }
+}
+
+#[test]
+fn a_guests_device_reaches_its_ram_and_nothing_past_it() {
+    let plan = guest(Plan::new(1, 40 * MS), &compiled("dma.c", &[]), "devices = ['edu']")
+        .window(0, "guest", 0, MS)
+        .table("device", EDU);
+    let run = Built::new(with_monitors(&plan), &VIRT_GICV3).run(12);
+    assert_eq!(
+        run.of("guest"),
+        ["id 11e81234, size 100000, next slot ffffffff", "through the device"]
+    );
+    assert!(run.of("kernel")[2].starts_with("fault in guest: HARDWARE_FAULT, address 0x40200000"));
 }

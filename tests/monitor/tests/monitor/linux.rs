@@ -9,7 +9,7 @@ use bulkhead_config::System;
 use bulkhead_qemu::Serial;
 use bulkhead_test_kit::{Built, MS, Plan, boards};
 
-use crate::bare::second_uart;
+use crate::bare::{EDU, second_uart};
 use crate::{PROGRAMS, SCRATCH, example, succeed, with_monitors};
 
 /// Linux takes seconds to boot, so unless `BULKHEAD_BOARDS` names the boards, each test has one.
@@ -73,6 +73,12 @@ const SESSION: &[(&str, &str)] = &[
     ("echo 'far too long for this port' >send; echo short >send; take receive", "short"),
 ];
 
+/// Linux has found `edu` and claimed its BAR.
+const ON_THE_BUS: (&str, &str) = (
+    "cd /sys/bus/pci/devices; ls; cd *; echo 1 >enable; cat enable; devmem $(head -c 18 resource)",
+    "0000:00:01.0 1 0x010000ED",
+);
+
 #[test]
 fn a_user_types_at_linux_on_three_virtual_cpus() {
     let (folder, init) = (Path::new(SCRATCH).join("linux"), Path::new(PROGRAMS).join("linux-init"));
@@ -80,11 +86,12 @@ fn a_user_types_at_linux_on_three_virtual_cpus() {
     for board in boards_or("virt-gicv3") {
         let (uart, kernel, initrd) =
             (second_uart(board), folder.join("Image"), folder.join("initrd.cpio"));
+        let edu = if board.pcie.is_some() { ", 'edu'" } else { "" };
         let keys = format!(
-            "memory = '128MiB'; devices = ['{uart}']; guest = {{ kernel = {kernel:?}, \
+            "memory = '128MiB'; devices = ['{uart}'{edu}]; guest = {{ kernel = {kernel:?}, \
              initrd = {initrd:?}, console = '{uart}', command_line = 'console=ttyAMA0 quiet' }}"
         );
-        let plan = Plan::new(2, 4 * MS)
+        let mut plan = Plan::new(2, 4 * MS)
             .partition("linux", "", &keys)
             .window(0, "linux", 0, 4 * MS)
             .vcpu_window(1, "linux", 1, 0, 2 * MS)
@@ -93,6 +100,9 @@ fn a_user_types_at_linux_on_three_virtual_cpus() {
             .queue_of(2, "linux.send", "linux.receive", 16, "block")
             .queue("linux.long_send", "linux.long_receive", 9000, "block")
             .table("region", "name = 'notes'; size = 5000; writers = ['linux']");
+        if board.pcie.is_some() {
+            plan = plan.table("device", EDU);
+        }
         let built = Built::new(with_monitors(&plan), board);
 
         let (input, mut keyboard) = std::io::pipe().unwrap();
@@ -101,7 +111,7 @@ fn a_user_types_at_linux_on_three_virtual_cpus() {
         let mut lines = console.inspect(|line| println!("{line}"));
         assert!(lines.any(|line| line.contains("BusyBox")));
         writeln!(keyboard, "cd /dev; take() {{ dd if=$1 bs=64 count=1 status=none; }}").unwrap();
-        for (command, wanted) in SESSION {
+        for (command, wanted) in SESSION.iter().chain(board.pcie.map(|_| &ON_THE_BUS)) {
             writeln!(keyboard, "echo; echo = $( {command})").unwrap();
             let answer = lines.find_map(|line| Some(line.strip_prefix("[uart] = ")?.to_owned()));
             assert_eq!(answer.as_deref(), Some(*wanted), "{command}");

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use bulkhead_abi::guest_machine::{
-    CONSOLE, CONSOLE_INTERRUPT, CPU_INTERFACE, DISTRIBUTOR, RAM, REDISTRIBUTOR_SIZE,
-    REDISTRIBUTORS, TIMER_INTERRUPT, VIRTIO, VIRTIO_INTERRUPT,
+    CONSOLE, CONSOLE_INTERRUPT, CPU_INTERFACE, DISTRIBUTOR, PCIE_CONFIGURATION, RAM,
+    REDISTRIBUTOR_SIZE, REDISTRIBUTORS, TIMER_INTERRUPT, VIRTIO, VIRTIO_INTERRUPT,
 };
-use bulkhead_boards::{Device, UartModel};
-use bulkhead_config::{Guest, Partition, RegionGrant, System};
+use bulkhead_boards::{Board, Device, PcieHost, UartModel};
+use bulkhead_config::{Guest, Partition, Pcie, RegionGrant, System};
 use vm_fdt::{FdtWriter, FdtWriterResult as Result};
 
 use crate::planner::length;
@@ -27,11 +27,14 @@ const PRIMECELLS: [(&str, &str, &str); 3] = [
 
 pub struct Machine<'a> {
     pub system: &'a System,
+    pub board: &'a Board,
     pub partition: &'a Partition,
     pub guest: &'a Guest,
     pub gic_version: u32,
     pub initrd: Option<Range<u64>>,
     pub devices: &'a [Device<'a>],
+    /// Those of `devices` that are on the PCIe bus, by name.
+    pub pcie: &'a [(&'a str, &'a Pcie)],
     /// The board's id for each interrupt, and the guest's.
     pub lines: &'a [(u32, u32)],
     pub regions: &'a [(RegionGrant, Range<u64>)],
@@ -50,7 +53,9 @@ impl Machine<'_> {
             self.processors(root)?;
             self.interrupt_controller(root)?;
             emulated_devices(root)?;
-            self.devices.iter().try_for_each(|device| self.own_device(root, device))?;
+            let mut others = self.devices.iter().filter(|it| self.slot_of(it).is_none());
+            others.try_for_each(|device| self.own_device(root, device))?;
+            self.pcie_bus(root)?;
             self.regions.iter().try_for_each(|(grant, pages)| self.region(root, grant, pages))
         })?;
         tree.finish()
@@ -62,6 +67,10 @@ impl Machine<'_> {
         node(root, "chosen", |it| {
             it.property_string("bootargs", &self.guest.command_line)?;
             it.property_string("stdout-path", &console)?;
+            if !self.pcie.is_empty() {
+                // The BARs cannot be moved.
+                it.property_u32("linux,pci-probe-only", 1)?;
+            }
             let Some(initrd) = &self.initrd else { return Ok(()) };
             it.property_u64("linux,initrd-start", initrd.start)?;
             it.property_u64("linux,initrd-end", initrd.end)
@@ -116,9 +125,41 @@ impl Machine<'_> {
         })
     }
 
-    fn own_device(&self, root: &mut FdtWriter, own: &Device) -> Result<()> {
+    fn interrupts_of(&self, own: &Device) -> Vec<u32> {
         let ids = self.lines.iter().filter(|(line, id)| own.interrupts.contains(line) && *id != 0);
-        let ids: Vec<_> = ids.map(|(_, id)| *id).collect();
+        ids.map(|(_, id)| *id).collect()
+    }
+
+    fn slot_of(&self, own: &Device) -> Option<u32> {
+        self.pcie.iter().find(|(name, _)| *name == own.name).map(|(_, pcie)| pcie.slot)
+    }
+
+    fn pcie_bus(&self, root: &mut FdtWriter) -> Result<()> {
+        const MEMORY_32: u32 = 0x0200_0000;
+        const PIN_A: u32 = 1;
+        let Some(host) = self.board.pcie.filter(|_| !self.pcie.is_empty()) else { return Ok(()) };
+        let (window, size) = (host.window as u32, PcieHost::SLOTS * PcieHost::SLOT_WINDOW as u32);
+        let route = |own: &Device| {
+            let (slot, id) = (self.slot_of(own)?, *self.interrupts_of(own).first()?);
+            Some([slot << 11, 0, 0, PIN_A, GIC, 0, id - 32, LEVEL_HIGH])
+        };
+        let routes: Vec<_> = self.devices.iter().filter_map(route).flatten().collect();
+        device(root, "pcie", PCIE_CONFIGURATION, &[], |it| {
+            it.property_string("compatible", "pci-host-ecam-generic")?;
+            it.property_string("device_type", "pci")?;
+            it.property_u32("#address-cells", 3)?;
+            it.property_u32("#size-cells", 2)?;
+            it.property_u32("#interrupt-cells", 1)?;
+            it.property_array_u32("bus-range", &[0, 0])?;
+            it.property_array_u32("ranges", &[MEMORY_32, 0, window, 0, window, 0, size])?;
+            it.property_array_u32("interrupt-map-mask", &[0x1F << 11, 0, 0, 7])?;
+            it.property_array_u32("interrupt-map", &routes)?;
+            it.property_null("dma-coherent")
+        })
+    }
+
+    fn own_device(&self, root: &mut FdtWriter, own: &Device) -> Result<()> {
+        let ids = self.interrupts_of(own);
         let known = PRIMECELLS.iter().find(|(part, ..)| own.description.contains(part));
         let cadence = own.serial.filter(|serial| serial.model == UartModel::Cadence);
         let name = known.map_or(cadence.map_or("device", |_| "serial"), |(_, name, _)| name);

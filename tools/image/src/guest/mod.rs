@@ -15,14 +15,14 @@ use bulkhead_abi::guest_machine::{
 };
 use bulkhead_boards::{Board, Device};
 use bulkhead_config::units::Size;
-use bulkhead_config::{Diagnostic, Guest, System, interrupt_lines};
+use bulkhead_config::{Diagnostic, Guest, Partition, System, interrupt_lines};
 use zerocopy::IntoBytes;
 
 use crate::Program;
-use crate::address_spaces::{Mapping, PartitionSpace, pages_around};
+use crate::address_spaces::{Mapping, PartitionSpace, mappings_of, pages_around};
 use crate::arena::{Arena, whole_pages};
 use crate::page_tables::Access;
-use crate::planner::length;
+use crate::planner::{Placement, length};
 use device_tree::Machine;
 use files::File;
 
@@ -56,6 +56,8 @@ pub fn initial_data(
     let initrd_extent = initrd.as_ref().map(|(extent, _)| extent.clone());
     let machine = Machine {
         system,
+        board,
+        pcie: &system.pcie_devices_of(index),
         partition,
         guest,
         gic_version: gic_version(board),
@@ -158,4 +160,15 @@ pub fn mappings(
         access: Access::Device,
     }));
     mappings
+}
+
+/// What a PCIe device has of its owner's `memory`: the RAM of a guest, at the guest's addresses.
+pub fn ram_for_devices(
+    owner: &Partition,
+    space: &PartitionSpace<'_>,
+    memory: &Placement,
+) -> Vec<Mapping> {
+    let Some(guest) = &owner.guest else { return Vec::new() };
+    let start = RAM_IN_MONITOR - space.start;
+    mappings_of(RAM, memory, start..start + guest.ram, Access::Data).into_iter().collect()
 }

@@ -1,9 +1,11 @@
-//! A PCIe device reaches exactly the regions that the system grants it, and its owner cannot configure it.
+//! A PCIe device reaches exactly the regions that the system grants it, and the RAM of a guest that owns
+//! it. Its owner cannot configure it.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 
 use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::guest_machine::RAM;
 use bulkhead_abi::pcie::{Bar, CONFIGURATION_BASE, DmaInfo, PcieDevice, PcieInfo};
 use bulkhead_boards::PcieHost;
 use bulkhead_config::{DmaGrant, Pcie};
@@ -24,13 +26,19 @@ pub fn is_confined(image: &Contents<'_>, findings: &mut Findings) {
     require!(findings, Dma, asids.len() == image.streams.len(), "two streams have one ASID");
 
     let frames = regions::frames(image);
-    for &(_, name, pcie) in &wanted {
+    for &(owner, name, pcie) in &wanted {
         let stream = image.streams.iter().find(|it| it.id == PcieHost::stream(pcie.slot));
         require!(findings, Dma, stream.is_some(), "the SMMU has no tables for `{name}`");
         if let Some(stream) = stream {
             let records = stream.records_faults;
             expect!(findings, Dma, records, pcie.report_strays, "`report_strays` of `{name}`");
-            reaches_its_regions(image, (name, pcie), stream, &frames, findings);
+            reaches_its_regions(
+                image,
+                (&image.partitions[owner], name, pcie),
+                stream,
+                &frames,
+                findings,
+            );
         }
     }
     for (index, partition) in image.partitions.iter().enumerate() {
@@ -53,7 +61,7 @@ pub fn is_confined(image: &Contents<'_>, findings: &mut Findings) {
 
 fn reaches_its_regions(
     image: &Contents<'_>,
-    (name, pcie): (&str, &Pcie),
+    (owner, name, pcie): (&Partition<'_>, &str, &Pcie),
     stream: &Stream,
     frames: &[Vec<Range<u64>>],
     findings: &mut Findings,
@@ -71,6 +79,14 @@ fn reaches_its_regions(
         let can = if writable { "cannot" } else { "can" };
         forbid!(findings, Dma, wrong.map(|it| it.0.start), "`{name}` {can} write {title}");
         granted.push(pages);
+    }
+    if let Some((guest, stage_2)) = owner.wanted.guest.as_ref().zip(owner.guest_space.as_ref()) {
+        let ram = RAM..RAM + guest.ram;
+        let is_usable = space.pages(|it| it.el0_reads && it.writable && !it.is_device);
+        let is_same = space.behind(&ram).map(|it| it.0).eq(stage_2.behind(&ram).map(|it| it.0));
+        let is_same = is_same && is_usable.first_outside(&ram).is_none();
+        require!(findings, Dma, is_same, "`{name}` has other RAM than the guest that owns it");
+        granted.push(ram);
     }
     let granted = Extents::from_iter(granted);
     for mapping in &space.mappings {

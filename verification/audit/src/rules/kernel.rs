@@ -10,15 +10,21 @@ use bulkhead_boards::CoreStart;
 use super::{Contents, Extents, Findings};
 use crate::extents::pages_touched;
 
-pub fn device_pages(image: &Contents<'_>) -> Extents {
+/// Those of the devices that every kernel drives.
+pub fn basic_device_pages(image: &Contents<'_>) -> impl Iterator<Item = Range<u64>> {
     let spin_table = match image.board.core_start {
         CoreStart::SpinTable { table } => Some((table, 8)),
         CoreStart::Psci => None,
     };
+    let devices = image.board.kernel_devices().into_iter().chain(spin_table);
+    devices.map(|(address, size)| pages_touched(address, size))
+}
+
+fn device_pages(image: &Contents<'_>) -> Extents {
     let host = image.board.pcie.filter(|_| !image.system.pcie_devices().is_empty());
     let for_dma = host.into_iter().flat_map(|host| host.kernel_devices());
-    let devices = image.board.kernel_devices().into_iter().chain(spin_table).chain(for_dma);
-    devices.map(|(address, size)| pages_touched(address, size)).collect()
+    let for_dma = for_dma.map(|(address, size)| pages_touched(address, size));
+    basic_device_pages(image).chain(for_dma).collect()
 }
 
 fn only(range: Range<u64>) -> Extents {

@@ -35,7 +35,7 @@ pub fn maps_only_the_kernel(image: &Contents<'_>, findings: &mut Findings) {
     let Some(space) = &image.switch_space else { return };
     let ImageHeader { load_address, code_end, constants_end, .. } = image.file.header;
     let lists = image.board.virtual_gic.map(|gic| pages_touched(gic.control, 1));
-    let devices = kernel::device_pages(image).ranges().iter().cloned().chain(lists).collect();
+    let devices = kernel::basic_device_pages(image).chain(lists).collect();
     let data = kernel::guards_and_data(image).1.into_iter().collect();
     // Each with whether it is a device, writable and executable.
     let parts: [(_, Extents, _); 4] = [

@@ -109,6 +109,20 @@ fn a_device_reaches_exactly_its_regions() {
 }
 
 #[test]
+fn a_guests_device_also_reaches_exactly_its_ram() {
+    const RAM: u64 = bulkhead_abi::guest_machine::RAM;
+    let text = SYSTEM.replace(r#"name = "red","#, r#"name = "red", guest = { kernel = "none" },"#);
+    let sound = Sample::of(&text, &VIRT_GICV3);
+    sound.audit().unwrap_or_else(|findings| panic!("{findings}"));
+    for (address, words) in [(RAM, "other RAM"), (RAM + (128 << 10), "not granted")] {
+        let mut sample = sound.clone();
+        sample.map_for_device(1, address, sample.physical(RED, DATA));
+        let findings = sample.audit().expect_err("the change went unnoticed");
+        assert!(findings.of(Rule::Dma).any(|message| message.contains(words)), "{findings}");
+    }
+}
+
+#[test]
 fn no_bit_of_a_stream_s_entry_or_context_goes_unchecked() {
     breaks(Rule::Format, "not translated", |it| it.flip_stream(0, 0, 0b1000));
     breaks(Rule::Format, "unsupported", |it| it.flip_stream(31, 0, 1));

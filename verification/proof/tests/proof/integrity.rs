@@ -73,6 +73,7 @@ const ABUSES: &[(&str, &str, &str, &str)] = &[
     ("module_actions_need_the_right", "Fault", "is_fatal(p, error)", "is_fatal(p, 0)"),
     ("own_devices_only", "Access_Device", "mapped[me(k)][d]", "mapped[@][d]"),
     ("own_memory_only", "Transfer", "SKIP", "memory[spy][0] := data"),
+    ("own_memory_only", "Transfer", "is_guest_ram(device_owner[d], page) AND is_write", "is_write"),
     ("only_writers_write", "Transfer", " AND dma_writes[d][r]", ""),
     (
         "transfers_keep_to_their_regions",
