@@ -78,6 +78,7 @@ impl Tables<'_> {
                     record + member.span.offset,
                     member.span.bytes / objects.size(to),
                 ),
+                Class::Interrupts => true,
                 _ => false,
             };
             if !holds {

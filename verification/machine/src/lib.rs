@@ -18,17 +18,18 @@ mod proof;
 mod run;
 mod term;
 mod theorem;
+mod views;
 
 use std::fmt;
 use std::ops::Range;
 
 use bulkhead_abi::address_space::PAGE_SIZE;
-use bulkhead_boards::Board;
+use bulkhead_boards::{Board, InterruptController};
 use foldhash::fast::FixedState;
 
 use binary::Binary;
 use layout::Layouts;
-use objects::{Kind, Objects};
+use objects::{Fixed, Kind, Objects};
 pub use proof::{Failure, Progress, Proof, Verdict};
 pub use theorem::Theorem;
 
@@ -41,6 +42,15 @@ const STACK_BYTES: u64 = 2 * PAGE_SIZE - 512;
 const ZEROED_BLOCK: u64 = 64;
 /// The state of a `spin::Once` that has its value.
 const ONCE_COMPLETE: u64 = 2;
+
+const SMMU_EVENT_INDICES: Range<u64> = 0x1_00A8..0x1_00B0;
+/// The statics, other than `Kernel`, that may be touched after boot.
+const STATICS: [(Fixed, &str); 3] = [
+    (Fixed::Flag, "kernel::cores::ENTERED_AT_EL2"),
+    (Fixed::Ending, "bulkhead_aarch64::stop::FAILED_CORE"),
+    (Fixed::Strays, "bulkhead_aarch64::smmu::translation::EVENTS"),
+];
+const MODEL: &str = include_str!("../../proof/kernel.pic");
 
 /// Why a file is not a kernel that can be proved.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -62,10 +72,9 @@ pub struct Kernel<'a> {
     /// Where the code after boot begins, and where every report of a failure does.
     entry: u64,
     panic: u64,
-    /// The address of the static `Kernel`, and the other statics.
+    /// The address of the static `Kernel`.
     shared: u64,
-    statics: Vec<Range<u64>>,
-    devices: Vec<Range<u64>>,
+    fixed: Vec<(Fixed, Range<u64>)>,
 }
 
 impl<'a> Kernel<'a> {
@@ -78,23 +87,47 @@ impl<'a> Kernel<'a> {
         let objects =
             Objects::new(&layouts.ok_or(Unsuitable("its debug data is damaged".into()))?)?;
         let shared = binary.symbol("bulkhead_aarch64::stop::KERNEL")?.start;
-        // The stacks come first in the data, and the proof gives them rules of their own.
-        let stacks_end =
-            binary.symbol("stacks")?.start.saturating_add(board.cores.len() as u64 * 3 * PAGE_SIZE);
-        let shared_end = shared.saturating_add(objects.size(Kind::Kernel));
-        if ![binary.constants.end, stacks_end, shared, shared_end, binary.boot_table].is_sorted() {
+        let [uart, distributor, interface] =
+            board.kernel_devices().map(|(start, size)| start..start + size);
+        let mut fixed = vec![(Fixed::Uart, uart), (Fixed::Distributor, distributor)];
+        if let InterruptController::GicV2 { .. } = board.interrupt_controller {
+            fixed.push((Fixed::CoreInterface, interface));
+        }
+        let statics: Vec<_> = STATICS
+            .iter()
+            .filter_map(|&(class, name)| Some((class, binary.symbol(name).ok()?)))
+            .collect();
+        if let (Some(host), true) = (&board.pcie, statics.iter().any(|it| it.0 == Fixed::Strays)) {
+            let [.., (start, size)] = host.kernel_devices();
+            fixed.push((Fixed::PcieConfiguration, start..start + size));
+            fixed.push((
+                Fixed::Strays,
+                host.smmu + SMMU_EVENT_INDICES.start..host.smmu + SMMU_EVENT_INDICES.end,
+            ));
+        }
+        // The stacks come first in the data, and no two of the rest overlap.
+        let stacks = binary.symbol("stacks")?.start;
+        let mut data: Vec<_> = statics.iter().map(|it| it.1.clone()).collect();
+        data.push(shared..shared.saturating_add(objects.size(Kind::Kernel)));
+        data.sort_by_key(|range| range.start);
+        let first = [
+            binary.constants.end,
+            stacks,
+            stacks.saturating_add(board.cores.len() as u64 * 3 * PAGE_SIZE),
+        ];
+        let edges = first.into_iter().chain(data.iter().flat_map(|it| [it.start, it.end]));
+        if !edges.chain([binary.boot_table]).is_sorted() {
             return Err(Unsuitable("its data does not lie as a kernel's does".into()));
         }
+        if let Some(missing) = views::missing_from(MODEL) {
+            return Err(Unsuitable(format!("kernel.pic does not have {missing}")));
+        }
+        fixed.extend(statics);
         Ok(Self {
             entry: binary.symbol("after_boot")?.start,
             panic: binary.symbol("bulkhead_aarch64::stop::begin")?.start,
             shared,
-            statics: vec![stacks_end..shared, shared_end..binary.boot_table],
-            devices: board
-                .kernel_devices()
-                .iter()
-                .map(|&(start, size)| start..start + size)
-                .collect(),
+            fixed,
             binary,
             board,
             objects,

@@ -8,6 +8,7 @@ use bulkhead_abi::limits::{
     MAX_INTERRUPTS, MAX_MESSAGE_SIZE, MAX_PARTITIONS, MAX_SUPERVISORS, MAX_VCPUS,
 };
 use bulkhead_abi::tables::{self, CACHE_LINE, PortKind, SPARE_SLOTS};
+use bulkhead_boards::PcieHost;
 
 use crate::layout::{Layouts, Span};
 use crate::term::Traits;
@@ -25,6 +26,7 @@ pub enum Kind {
     Window,
     /// One partition's right over another.
     Supervised,
+    PcieDevice,
     /// The static that the cores share.
     Kernel,
     ConsoleState,
@@ -67,6 +69,8 @@ pub enum Class {
     List(Kind, Traits),
     /// An array of records.
     Inline(Kind),
+    /// The ids of a partition's interrupts.
+    Interrupts,
     /// A copy that boot makes of a field of the boot table, or of the table's address.
     CopyOf(Option<&'static str>),
     /// The state of the `Once`, which must have been seen complete before the rest is touched.
@@ -100,6 +104,7 @@ const fn up_to(most: usize) -> Traits {
     Traits::within(0, most as u64)
 }
 
+const SLOTS: usize = PcieHost::SLOTS as usize;
 const WORD32: u64 = u32::MAX as u64;
 const SOME: Traits = Traits::within(1, WORD32);
 const MANY: Traits = Traits::within(0, WORD32);
@@ -128,6 +133,7 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("writable.address", Number(PAGES)),
             ("writable.length", Number(PAGES)),
             ("pristine", List(Kind::Pristine, MANY.aligned(PAGE_SIZE))),
+            ("interrupts", Interrupts),
             ("interrupt_count", Number(up_to(MAX_INTERRUPTS))),
             ("counter_access", Number(MANY)),
             ("may_set_schedule", Number(MANY)),
@@ -135,7 +141,10 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("region_zones", List(Kind::Zone, SOME)),
             ("supervised", List(Kind::Supervised, up_to(MAX_PARTITIONS))),
             ("clock_access", Number(Traits::ANY)),
+            ("pcie_devices", List(Kind::PcieDevice, up_to(SLOTS))),
+            ("hears_strays", Number(Traits::ANY)),
         ]),
+        (Kind::PcieDevice, "bulkhead_abi::pcie::PcieDevice", &[("slot", Number(up_to(SLOTS - 1)))]),
         (Kind::Supervised, "bulkhead_abi::tables::Supervised", &[
             ("partition", One(Kind::Partition)),
             ("slot", Number(up_to(MAX_SUPERVISORS - 1))),
@@ -174,6 +183,8 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("data.plans.previous", Plan { is_ordered: false }),
             ("data.halted_cores", Scheduler),
             ("data.ended_by", Ending),
+            ("data.strays.lock", Lock),
+            ("data.strays.data", Locked),
         ]),
         (Kind::ConsoleState, "bulkhead_kernel::console::ConsoleState", &[
             ("__0.lock", Lock),
@@ -200,6 +211,21 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
     ]
 };
 
+/// What lies at an address that the code has as a constant, apart from the tables and `Kernel`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fixed {
+    /// A static that only boot writes.
+    Flag,
+    /// A static of the class [`Class::Ending`].
+    Ending,
+    Uart,
+    Distributor,
+    CoreInterface,
+    /// The SMMU's queue of events, and its two indices. They go with the lock on the strays.
+    Strays,
+    PcieConfiguration,
+}
+
 #[derive(Clone, Debug)]
 pub struct Member {
     pub name: String,
@@ -218,7 +244,11 @@ impl Objects {
     pub fn new(layouts: &Layouts) -> Result<Self, Unsuitable> {
         let mut objects = Self { sizes: Map::default(), members: Map::default() };
         for &(kind, structure, fields) in OBJECTS {
-            let size = layouts.find(structure, "")?.bytes;
+            // Only a kernel with DMA has this type, and the strays below.
+            let size = match layouts.find(structure, "") {
+                Err(_) if kind == Kind::PcieDevice => continue,
+                whole => whole?.bytes,
+            };
             let members = objects.members.entry(kind).or_default();
             let mut add = |name: String, class| {
                 let span = layouts.find(structure, &name)?;
@@ -230,7 +260,8 @@ impl Objects {
                     let part = |part| format!("{name}.{part}").trim_start_matches('.').to_owned();
                     add(part("address"), class)?;
                     add(part("length"), Class::Number(length))?;
-                } else if name != "clock_access" || layouts.find(structure, name).is_ok() {
+                } else if !name.starts_with("data.strays") || layouts.find(structure, name).is_ok()
+                {
                     add(name.into(), class)?;
                 }
             }
@@ -282,10 +313,6 @@ impl Objects {
     pub fn member(&self, kind: Kind, name: &str) -> &Member {
         let found = self.members(kind).iter().find(|member| member.name == name);
         found.expect("the rules name only fields that `OBJECTS` lists")
-    }
-
-    pub fn has(&self, kind: Kind, name: &str) -> bool {
-        self.members(kind).iter().any(|member| member.name == name)
     }
 
     /// The member that follows a list's address.

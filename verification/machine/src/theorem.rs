@@ -30,8 +30,8 @@ impl Theorem {
                  access to counters.",
             ),
             Self::Flow => Some(
-                "What a domain is given, and what is stored in its view, depends only on that view and \
-                 the clock. It changes only what it may influence.",
+                "What a domain is given, and what is stored in its view, depends only on that view, as \
+                 kernel.pic has it, and on the clock. It changes only what it may influence.",
             ),
             Self::Time => Some(
                 "While partitions run, the instructions between two looks at the clock are bounded, \
@@ -45,12 +45,12 @@ impl Theorem {
     pub fn left_out(self) -> &'static [&'static str] {
         match self {
             Self::Safety => &["the code that reports a panic, which is proved unreachable"],
-            Self::Footprints => &["the values written to the interrupt controller"],
-            Self::Time => &["that the switch margin covers that bound, which is measured instead"],
-            Self::Flow => &[
-                "timing, and whether the module has halted",
-                "that the views are those of kernel.pic: they are written out a second time",
+            Self::Footprints => &[
+                "that each interrupt is masked again as its window closes",
+                "which cores a GICv3 signals",
             ],
+            Self::Time => &["that the switch margin covers that bound, which is measured instead"],
+            Self::Flow => &["timing, and whether the module has halted"],
             Self::Refinement => &["that the port services do what the events of kernel.pic do"],
         }
     }

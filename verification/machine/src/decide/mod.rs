@@ -10,6 +10,8 @@ mod known;
 mod linear;
 mod search;
 pub mod smt;
+#[cfg(test)]
+mod tests;
 
 pub use known::Known;
 pub use search::{Effort, follows};

@@ -420,6 +420,11 @@ impl Search<'_> {
             Node::Apply(Operator::And, a, b) => {
                 [a, b].map(|it| self.form(it)).iter().for_each(|it| self.order(&own, 0, it, 0));
             }
+            Node::Apply(Operator::Or, a, b) => {
+                let (a, b) = (self.form(a), self.form(b));
+                [&a, &b].into_iter().for_each(|it| self.order(it, 0, &own, 0));
+                a.combined(1, &b, 1).iter().for_each(|sum| self.order(&own, 0, sum, 0));
+            }
             Node::Apply(Operator::Divide, a, b) => {
                 if let Some(divisor @ 1..) = terms.value(b) {
                     let dividend = self.form(a);

@@ -14,16 +14,16 @@ use crate::term::{Label, Term, Traits};
 use crate::{ONCE_COMPLETE, STACK_BYTES};
 
 const OUTSIDE: &str = "an access runs outside its object";
-const NOT_OWN: &str = "the kernel touches what is not the running partition's";
-const UNLOCKED: &str = "an object is touched without its lock";
+pub const NOT_OWN: &str = "the kernel touches what is not the running partition's";
+pub const UNLOCKED: &str = "an object is touched without its lock";
 const LEAK: &str = "a stored value depends on something outside the domain's view";
 
 #[derive(Clone, Copy)]
-struct Access {
-    address: Term,
-    bytes: u32,
-    stored: Option<Term>,
-    order: Order,
+pub struct Access {
+    pub address: Term,
+    pub bytes: u32,
+    pub stored: Option<Term>,
+    pub order: Order,
 }
 
 impl Step<'_, '_> {
@@ -90,7 +90,7 @@ impl Step<'_, '_> {
     }
 
     /// Any value, which depends on `source` and on whatever the address does.
-    fn anything(&mut self, name: &'static str, source: Label, access: Access) -> Term {
+    pub fn anything(&mut self, name: &'static str, source: Label, access: Access) -> Term {
         if let Some(value) = access.stored {
             return value;
         }
@@ -105,7 +105,7 @@ impl Step<'_, '_> {
         self.terms.unknown(name, Traits::of_bytes(access.bytes).labelled(label))
     }
 
-    fn require_visible_store(&mut self, access: Access) {
+    pub fn require_visible_store(&mut self, access: Access) {
         if let Some(value) = access.stored {
             self.require_in_view(value, LEAK);
             self.require_in_view(access.address, "the address of a store depends on a secret");
@@ -116,7 +116,7 @@ impl Step<'_, '_> {
         Some(self.run.field(Kind::Window, "partition", self.state.mode.window?))
     }
 
-    fn is_own(&mut self, place: Place) -> bool {
+    pub fn is_own(&mut self, place: Place) -> bool {
         self.own_partition().is_some_and(|own| self.run.owner(place.root) == Some(own))
     }
 
@@ -177,12 +177,9 @@ impl Step<'_, '_> {
                 || self.anything("a constant", Label::PUBLIC, access),
                 |it| terms.word(it),
             ))
-        } else if kernel.devices.iter().any(|it| within(it).is_some()) {
-            self.require_aligned(access.address, access.bytes.into());
-            self.check(Safety, !access.order.exclusive, "an exclusive access is made to a device");
-            Ok(self.anything("a device's register", Label::PUBLIC, access))
-        } else if kernel.statics.iter().any(|it| within(it).is_some()) {
-            Ok(self.ending(access))
+        } else if let Some((fixed, range)) = kernel.fixed.iter().find(|it| within(&it.1).is_some())
+        {
+            Ok(self.fixed(*fixed, terms.plus(access.address, range.start.wrapping_neg()), access))
         } else if let Some((condition, ..)) = terms.cases(access.address, |_| true) {
             Err(Stop::Cases(condition))
         } else {
@@ -190,9 +187,9 @@ impl Step<'_, '_> {
         }
     }
 
-    /// Once a core has stored here, it is proved never to enter a partition again.
-    fn ending(&mut self, access: Access) -> Term {
-        self.state.mode.has_ended |= access.stored.is_some();
+    /// Once a core has tried to store here, it is proved never to enter a partition again.
+    pub fn ending(&mut self, access: Access) -> Term {
+        self.state.mode.has_ended |= access.stored.is_some() || access.order.exclusive;
         self.anything("whether the module has ended", Label::PUBLIC, access)
     }
 
@@ -209,13 +206,24 @@ impl Step<'_, '_> {
         let size = self.run.kernel.objects.size(place.kind);
         self.check(Safety, access.stored.is_none(), "the kernel writes to something constant");
         self.require_within(place.offset, 0, self.terms.word(size), access);
-        match self.terms.value(place.offset).filter(|&it| it < size) {
+        let value = match self.terms.value(place.offset).filter(|&it| it < size) {
             Some(offset) => {
                 let value = self.run.constant(place.kind, place.object, offset, access.bytes);
                 self.state.known.resolve(self.terms, value)
             }
             None => self.anything("an entry of a table", Label::PUBLIC, access),
+        };
+        let member =
+            self.run.kernel.objects.member_at(place.kind, self.terms.sum(place.offset).constant);
+        if let Some(Member { class: Class::Interrupts, span, .. }) = member
+            && self.own_partition() == Some(place.object)
+            && access.bytes == 2
+        {
+            self.require_within(place.offset, span.offset, self.terms.word(span.bytes), access);
+            self.require_aligned(place.offset, 2);
+            self.state.set(Location::Ghost(Ghost::Interrupt), value);
         }
+        value
     }
 
     /// Memory that only this core can change, and whose contents are therefore remembered.
@@ -324,6 +332,9 @@ impl Step<'_, '_> {
                     return Ok(self.anything("a word of the console's", Label::FOREIGN, access));
                 }
                 self.require_visible_store(access);
+                if place.kind == Kind::Kernel {
+                    return Ok(self.anything("a record of strays", Label::OWN, access));
+                }
                 self.words(place.kind, place.offset, objects.size(place.kind), access)
             }
             Class::Count if place.kind == Kind::PartitionState => {
@@ -331,7 +342,11 @@ impl Step<'_, '_> {
                 self.backlog(place, place.object, access)
             }
             Class::Count => self.received(place, access)?,
-            Class::Mailbox => self.mailbox(place, access),
+            Class::Mailbox => {
+                let value = self.mailbox(place, access);
+                self.state.set(Location::Ghost(Ghost::Notified), value);
+                value
+            }
             Class::Plan { is_ordered } => {
                 self.check(
                     Footprints,
@@ -402,6 +417,13 @@ impl Step<'_, '_> {
         let (is_allowed, label) = match place.kind {
             Kind::ConsoleState => (true, Label::FOREIGN),
             Kind::VcpuState => (window.is_some(), Label::PUBLIC),
+            Kind::Kernel => {
+                let right = self
+                    .own_partition()
+                    .map(|it| self.run.field(Kind::Partition, "hears_strays", it));
+                self.require(Footprints, right.map_or(Term::FALSE, |it| !terms.is(it, 0)), NOT_OWN);
+                (true, Label::OWN)
+            }
             _ => (self.is_own(place) && origin.is_some_and(|it| it.1.name == "state"), Label::OWN),
         };
         self.check(Footprints, is_allowed, NOT_OWN);

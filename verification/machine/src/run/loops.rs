@@ -4,7 +4,7 @@
 //! weakened wherever the round ends outside it, and so on until a round ends inside. Only that round's
 //! obligations and exits are kept. So a guess needs no justification, and a bad one only fails a proof.
 
-use bulkhead_a64::Values;
+use bulkhead_a64::{Values, ones};
 
 use super::place::Located;
 use super::state::{Content, Location, Meeting, State};
@@ -27,8 +27,8 @@ const SECRET: Label = Label::STALE.and(Label::FOREIGN);
 /// What a location holds at the head of a loop, from the most that can be said to the least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Shape {
-    /// What it held on entry, plus this much for each round.
-    Stride(u64),
+    /// What it held on entry, plus this much for each round, in so many bits.
+    Stride(u64, u32),
     /// This field of some record. Those in one group that began with one record still share theirs.
     Field(Field, usize),
     /// Zero, or some record of this kind.
@@ -253,11 +253,20 @@ impl Run<'_> {
             self.branches[since..].iter().filter(|it| !terms.is_older(it.1, rounds))
         {
             for (number, atom) in self.comparisons(condition).into_iter().enumerate() {
-                let difference = terms.sum(match terms.node(atom) {
+                let mut difference = terms.sum(match terms.node(atom) {
                     Node::AtMost(a, b) => terms.subtract(a, b),
                     Node::Equal(word, value) => terms.plus(word, value.wrapping_neg()),
                     _ => continue,
                 });
+                let mut width = 64;
+                for (part, factor) in difference.parts.clone() {
+                    if let Node::Bits { word, low: 0, width: 32 } = terms.node(part)
+                        && !terms.is_older(word, rounds)
+                    {
+                        (difference, width) =
+                            (difference.without(part).plus(&terms.sum(word), factor), 32);
+                    }
+                }
                 let Some(&(_, factor)) = difference.parts.iter().find(|part| part.0 == rounds)
                 else {
                     continue;
@@ -268,6 +277,7 @@ impl Run<'_> {
                     continue;
                 }
                 let limit = if signed(factor) > 0 { terms.times(rest, u64::MAX) } else { rest };
+                let limit = terms.bits(limit, 0, width);
                 let guesses = [limit, terms.plus(limit, step)]
                     .into_iter()
                     .flat_map(|it| [(true, it), (false, it)]);
@@ -314,8 +324,10 @@ impl Run<'_> {
                 continue;
             };
             let first = entry.known.resolve(terms, first);
-            if let Shape::Stride(stride) = *shape {
-                head.set(location, terms.scaled(first, rounds, stride));
+            if let Shape::Stride(stride, width) = *shape
+                && terms.range(first).1 <= ones(width)
+            {
+                head.set(location, terms.bits(terms.scaled(first, rounds, stride), 0, width));
                 continue;
             }
             if !self.has_shape(entry, first, *shape) {
@@ -370,7 +382,8 @@ impl Run<'_> {
                 let goal = self.is_record_or_zero(word, kind);
                 goal != Term::FALSE && self.guess(state, goal)
             }
-            _ => true,
+            Shape::Stride(..) => false,
+            Shape::Any => true,
         }
     }
 
@@ -394,7 +407,10 @@ impl Run<'_> {
     fn likely_shape(&mut self, first: Term, next: Term) -> Shape {
         let terms = self.terms;
         if let Some(stride) = terms.value(terms.subtract(next, first)) {
-            return Shape::Stride(stride);
+            return Shape::Stride(stride, 64);
+        }
+        if let Some(stride) = terms.value(terms.bits(terms.subtract(next, first), 0, 32)) {
+            return Shape::Stride(i64::from(stride as i32).cast_unsigned(), 32);
         }
         let some_case = |word| {
             let cases = std::iter::successors(Some(word), |&it| match terms.node(it) {
@@ -443,9 +459,17 @@ impl Run<'_> {
                 (None, Content::Value(first), Content::Value(next)) if is_word => {
                     self.likely_shape(first, next)
                 }
-                (Some((Shape::Stride(stride), _)), Content::Value(first), Content::Value(next)) => {
-                    let is_kept = next == terms.scaled(first, terms.plus(rounds, 1), stride);
-                    if is_kept { Shape::Stride(stride) } else { Shape::Any }
+                (
+                    Some((Shape::Stride(stride, width), _)),
+                    Content::Value(first),
+                    Content::Value(next),
+                ) => {
+                    let due = terms.scaled(first, terms.plus(rounds, 1), stride);
+                    match width {
+                        _ if next == terms.bits(due, 0, width) => Shape::Stride(stride, width),
+                        64 if next == terms.bits(due, 0, 32) => Shape::Stride(stride, 32),
+                        _ => Shape::Any,
+                    }
                 }
                 (Some((shape, _)), _, Content::Value(next))
                     if self.has_shape(back, next, shape) =>
@@ -467,7 +491,7 @@ impl Run<'_> {
                 *group = splits.iter().find(|it| it.0 == next).map_or(*group, |it| it.1);
             }
             let label = old.map_or(Label::PUBLIC, |old| old.1);
-            let label = if matches!(shape, Shape::Stride(_)) {
+            let label = if matches!(shape, Shape::Stride(..)) {
                 label
             } else {
                 self.widened(label, back, next)

@@ -6,6 +6,7 @@
 
 mod access;
 mod buffers;
+mod devices;
 mod loops;
 mod partition;
 mod place;
@@ -15,7 +16,7 @@ mod time;
 
 use std::rc::Rc;
 
-use bulkhead_a64::system::{CNTKCTL_EL1, CNTP_CTL_EL0, SCTLR_EL1};
+use bulkhead_a64::system::{CNTP_CTL_EL0, SCTLR_EL1};
 use bulkhead_a64::{Flow, Instruction, Values};
 
 use crate::decide::{Effort, Known, follows};
@@ -119,9 +120,6 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
     state.set(Location::Ghost(Ghost::Published), terms.word(0));
     state.set(step::location(SCTLR_EL1), run.system_control);
     state.set(step::location(CNTP_CTL_EL0), terms.word(1));
-    if !kernel.objects.has(Kind::Partition, "clock_access") {
-        state.set(step::location(CNTKCTL_EL1), terms.word(0));
-    }
     let function = run.functions.at(kernel.entry).unwrap_or_default();
     for state in run.run_function(function, 0, state) {
         run.require(&state, Theorem::Safety, Term::FALSE, "the kernel returns to boot");

@@ -16,7 +16,13 @@ const INSTRUCTION_ABORT: u64 = 0x20;
 const DATA_ABORT: u64 = 0x24;
 
 /// Each register that decides what EL0 may do or know, and the field that must be in it.
-const CONTROLS: [(SystemRegister, Kind, &str, &str); 3] = [
+const CONTROLS: [(SystemRegister, Kind, &str, &str); 4] = [
+    (
+        CNTKCTL_EL1,
+        Kind::Partition,
+        "clock_access",
+        "a partition runs with another's access to the clock and the timers",
+    ),
     (
         TTBR0_EL1,
         Kind::Partition,
@@ -56,6 +62,7 @@ impl Step<'_, '_> {
             }
         }
         self.state.put(location(CNTP_CVAL_EL0), Content::Stale);
+        self.state.put(Location::Ghost(Ghost::Interrupt), Content::Stale);
         self.note(Ghost::Unchecked, false);
         self.state.mode.window = Some(window);
     }
@@ -90,18 +97,6 @@ impl Step<'_, '_> {
             let goal = terms.equal(self.state.get(terms, location(register)), wanted);
             self.require(Footprints, goal, failure);
         }
-        let is_switched = self.run.kernel.objects.has(Kind::Partition, "clock_access");
-        let wanted = if is_switched {
-            self.run.field(Kind::Partition, "clock_access", partition)
-        } else {
-            terms.word(0)
-        };
-        let goal = terms.equal(self.state.get(terms, location(CNTKCTL_EL1)), wanted);
-        self.require(
-            Footprints,
-            goal,
-            "a partition runs with another's access to the clock and timers",
-        );
         self.check(
             Safety,
             !self.state.mode.has_ended,

@@ -48,11 +48,15 @@ pub enum Ghost {
     Unfenced,
     /// A slot has been read, and its count has not been read again after a barrier.
     Unchecked,
+    /// The id that was last read from the partition's table of interrupts.
+    Interrupt,
+    /// What was last read from a mailbox.
+    Notified,
 }
 
-const GHOSTS: [Ghost; 6] = {
+const GHOSTS: [Ghost; 8] = {
     use Ghost::*;
-    [Published, Synchronised, Fenced, Acquired, Unfenced, Unchecked]
+    [Published, Synchronised, Fenced, Acquired, Unfenced, Unchecked, Interrupt, Notified]
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
