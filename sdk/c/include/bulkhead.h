@@ -76,15 +76,18 @@ RETURN_CODE_TYPE bulkhead_get_state_of(const char *partition, bulkhead_partition
  * INVALID_CONFIG as above, and INVALID_PARAM for any other mode. */
 RETURN_CODE_TYPE bulkhead_set_mode_of(const char *partition, OPERATING_MODE_TYPE mode);
 
+/* The registers that one of a PCIe device's base address registers locates. */
+typedef struct {
+    volatile void *registers;
+    size_t size;
+} bulkhead_bar;
+
 /* A PCIe device, which can do DMA. For its interrupt, also look it up as a bulkhead_device. */
 typedef struct {
     /* Its 4 KiB of configuration space. */
     const volatile uint32_t *configuration;
     /* By number. One that `bars` leaves out is null. */
-    struct {
-        volatile void *registers;
-        size_t size;
-    } bars[6];
+    bulkhead_bar bars[6];
     unsigned number;
 } bulkhead_pcie_device;
 

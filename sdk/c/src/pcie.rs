@@ -1,24 +1,11 @@
 //! The PCIe functions of `bulkhead.h`.
 
 use bulkhead_sdk::a653rs::bindings::ErrorReturnCode::InvalidParam;
-use bulkhead_sdk::abi::pcie::BARS;
 use bulkhead_sdk::info;
 use bulkhead_sdk::pcie::PcieDevice;
 
 use crate::arguments::{Name, Out, return_code};
-
-#[repr(C)]
-struct Bar {
-    registers: *mut u8,
-    size: usize,
-}
-
-#[repr(C)]
-struct Pcie {
-    configuration: u64,
-    bars: [Bar; BARS],
-    number: u32,
-}
+use crate::structs::{Bar, Pcie};
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn bulkhead_find_pcie_device(name: Name, result: Out<Pcie>) -> u32 {

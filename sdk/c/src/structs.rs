@@ -153,6 +153,17 @@ structs! {
         number: usize,
     }
 
+    Bar = "bulkhead_bar" {
+        registers: *mut u8,
+        size: usize,
+    }
+
+    Pcie = "bulkhead_pcie_device" {
+        configuration: u64,
+        bars: [Bar; 6],
+        number: u32,
+    }
+
     Device = "bulkhead_device" {
         registers: *mut u8,
         size: usize,

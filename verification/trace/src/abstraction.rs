@@ -125,6 +125,8 @@ pub struct KernelState {
     pub notices: Vec<(VcpuId, Notices)>,
     /// Elements of `Irq`, each with the core for which the interrupt controller has it unmasked.
     pub routes: Vec<(usize, Option<usize>)>,
+    /// Elements of `Device`, each with whether it may transfer.
+    pub masters: Vec<(usize, bool)>,
     pub ends: Vec<ChannelEnd>,
 }
 
@@ -241,8 +243,11 @@ impl KernelState {
             // Likewise. A buffer in a region is replayed as the caller's own, with the rights that
             // its page tables give.
             Variable::Contents => Vec::new(),
-            // These are in the SMMU and the devices, whose transfers are not recorded.
-            Variable::MayTransfer | Variable::StrayRecords | Variable::Strayed => Vec::new(),
+            Variable::MayTransfer => {
+                each(&self.masters, |&(it, is_on)| is(&[Element(it)], is_on.into()))
+            }
+            // Devices' transfers are not recorded.
+            Variable::StrayRecords | Variable::Strayed => Vec::new(),
             // The console's text is not recorded either.
             Variable::Backlog | Variable::Drained | Variable::Terminal => Vec::new(),
         }

@@ -8,8 +8,9 @@ use bulkhead_boards::MOST_CORES;
 use bulkhead_proof::kernel_model;
 use bulkhead_trace::{Event, Kind, Record, Replay, Variable};
 
-/// The model's events that are a partition's own instructions, or the console's output.
-const UNRECORDED: [&str; 3] = ["Compute", "Access_Device", "Drain_Console"];
+/// The model's events that are a partition's own instructions, the console's output, or in the SMMU.
+const UNRECORDED: [&str; 5] =
+    ["Compute", "Access_Device", "Drain_Console", "Transfer", "Collect_Strays"];
 
 /// Every code that the service can give.
 fn codes(service: Service) -> &'static [ReturnCode] {
@@ -21,7 +22,7 @@ fn codes(service: Service) -> &'static [ReturnCode] {
         SendQueuingMessage | ReceiveQueuingMessage => {
             &[NoError, NotAvailable, InvalidParam, InvalidConfig, InvalidMode, Again]
         }
-        ClearQueuingPort => &[NoError, InvalidParam, InvalidMode, Again],
+        ClearQueuingPort | EnableDma => &[NoError, InvalidParam, InvalidMode, Again],
         Print | SetPartitionMode | RaiseError => &[NoError, InvalidParam, Again],
         EnableInterrupt => &[NoError, InvalidParam, InvalidMode],
         SetModuleSchedule | SetModeOf | RunGuest => &[NoError, InvalidParam, InvalidConfig],
@@ -61,6 +62,7 @@ const PATHS: &[Path] = &[
     ("a guest that causes keep out", |it| it.service() == Some(RunGuest) && it.reply().value != 0),
     ("a call of no service", |it| it.begin.kind == Kind::Call && it.service().is_none()),
     ("a late bus error", |it| it.begin.kind == Kind::BusError),
+    ("a stray transfer", |it| it.begin.kind == Kind::Stray),
     ("a cold restart", |it| it.enters() && matches!(it.end.words, [0, 1, 1..=3])),
     ("a warm restart of a second virtual CPU", |it| {
         it.enters() && matches!(it.end.words, [1..=3, 2, _])

@@ -21,6 +21,7 @@ use bulkhead_kernel::{Hardware, Kernel};
 use corosensei::Yielder;
 use zerocopy::{FromBytes, IntoBytes};
 
+use crate::dma::Smmu;
 use crate::memory::Memory;
 use crate::snapshot::Snapshot;
 use crate::uart::Uart;
@@ -61,6 +62,7 @@ pub struct Chip {
     pub asserted: BTreeSet<u16>,
     /// The core to which each unmasked interrupt goes.
     pub routes: BTreeMap<u16, usize>,
+    pub smmu: Smmu,
     pub records: Vec<Record>,
     /// One for each record, if it can end an event.
     pub snapshots: Vec<Option<Snapshot>>,
@@ -221,6 +223,20 @@ impl Hardware for HostCore<'_> {
         self.own(|core| std::mem::take(&mut core.has_bus_error))
     }
 
+    fn set_bus_master(self, slot: u32, is_on: bool) {
+        self.pause(Pause::InKernel);
+        let masters = &mut self.chip.borrow_mut().smmu.masters;
+        _ = if is_on { masters.insert(slot) } else { masters.remove(&slot) };
+    }
+
+    fn take_stray(self) -> Option<(u32, u64)> {
+        let (partition, _) = self.own(|core| core.window.owner).unwrap();
+        let partition = &self.kernel.tables.partitions()[usize::from(partition)];
+        assert!(partition.hears_strays != 0, "a partition uses a queue that it does not share");
+        self.pause(Pause::InKernel);
+        self.chip.borrow_mut().smmu.queue.pop_front()
+    }
+
     fn enter_partition(self, partition: &Partition, vcpu: u64) {
         self.own(|core| (core.root, core.vcpu) = (partition.address_space, vcpu));
     }
@@ -348,13 +364,21 @@ impl Hardware for HostCore<'_> {
                 record.words[0] = digest(words_of(bytes), bytes.len() as u64);
             }
             (Kind::OpenWindow, ..) => chip.cores[self.number].window = record,
+            (Kind::Stray, Some((partition, _)), _) => {
+                assert!(
+                    chip.smmu.culprits.contains(&partition.into()),
+                    "another's stray is blamed"
+                );
+            }
             (Kind::TryToStart, Some(vcpu), _) => drop(chip.floats.remove(&vcpu)),
             _ => {}
         }
         // A bus error is found half way through the closing of a window.
         let is_watched = !chip.is_unwatched
             && !matches!(record.kind, Kind::Call | Kind::Message | Kind::Life | Kind::BusError);
-        let snapshot = || Snapshot::take(self.kernel, self.memory, self.number, &chip.routes);
+        let snapshot = || {
+            Snapshot::take(self.kernel, self.memory, self.number, &chip.routes, &chip.smmu.masters)
+        };
         chip.snapshots.push(is_watched.then(snapshot));
         chip.records.push(Record { core: self.number as u8, ..record });
     }

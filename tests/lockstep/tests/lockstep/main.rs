@@ -4,6 +4,7 @@ mod bench;
 mod board;
 mod coverage;
 mod devices;
+mod dma;
 mod entry;
 mod exhaustive;
 mod hardware;

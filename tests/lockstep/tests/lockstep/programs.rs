@@ -47,7 +47,7 @@ impl Program<'_> {
             Fashion::Processes if is_fashionable => match self.random.u8(..12) {
                 0 => self.call(SetUpcall),
                 1 => self.fault_for_handler(),
-                2 => self.call_one_of(&[EnableUpcalls, RunGuest]),
+                2 => self.call_one_of(&[EnableUpcalls, RunGuest, EnableDma]),
                 _ => {
                     self.call_one_of(&[Resume, Resume, SetTimer, Wait, SignalVcpu, EnableInterrupt])
                 }
@@ -145,6 +145,7 @@ impl Program<'_> {
             "time" => self.time(),
             "vcpu" => self.number(system.partitions[self.partition].vcpus),
             "interrupt" => self.number(self.twin.irqs[self.partition].len()),
+            "pcie_device" => self.number(system.pcie_devices_of(self.partition).len()),
             "mode" => self.number(3).max(self.mostly(1, 0)),
             "error" => self.number(ErrorCode::ALL.len()),
             "partition" => self.number(system.partitions[self.partition].supervises.len()),

@@ -11,6 +11,7 @@ use fastrand::Rng;
 use crate::board::Board;
 use crate::coverage::Coverage;
 use crate::devices::device_groups;
+use crate::dma::with_pcie_devices;
 use crate::hardware::{Move, Pause};
 use crate::memory::Memory;
 use crate::programs::{Fashion, Program};
@@ -76,7 +77,7 @@ fn system(seed: u64, random: &mut Rng) -> System {
             shape.system(seed)
         );
         match System::parse("system.toml", &text) {
-            Ok(system) => return with_guests(system),
+            Ok(system) => return with_pcie_devices(with_guests(system)),
             // Two devices that share an interrupt have gone to different partitions.
             Err(why) => _ = shape.devices.pop().unwrap_or_else(|| panic!("{why}")),
         }
@@ -112,6 +113,9 @@ fn drive(board: &mut Board, twin: &Twin<'_>, random: &mut Rng) {
         if step % 20 == 0 {
             let irqs = twin.configuration.irqs.iter().map(|&id| id as u16);
             board.chip().asserted = irqs.filter(|_| random.u8(..3) == 0).collect();
+        }
+        if step % 300 == 0 {
+            board.chip().smmu.let_stray(twin.system, random);
         }
         let able: Vec<_> = (0..cores).filter(|&core| board.can_step(core)).collect();
         let unstalled = able.iter().copied().filter(|&core| stalled_until[core] <= step);

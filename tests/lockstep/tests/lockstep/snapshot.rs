@@ -1,6 +1,6 @@
 //! The state that cores share, as the kernel's memory held it at one record.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bulkhead_abi::tables::{CACHE_LINE, MESSAGE_HEADER_SIZE, PortKind, SPARE_SLOTS};
 use bulkhead_kernel::Kernel;
@@ -19,6 +19,7 @@ pub struct Snapshot {
     is_ended: bool,
     partitions: Vec<PartitionState>,
     routes: BTreeMap<u16, usize>,
+    masters: BTreeSet<u32>,
 }
 
 struct PartitionState {
@@ -42,6 +43,7 @@ impl Snapshot {
         memory: &Memory,
         core: usize,
         routes: &BTreeMap<u16, usize>,
+        masters: &BTreeSet<u32>,
     ) -> Self {
         let partitions = kernel.tables.partitions().iter().map(|partition| PartitionState {
             life: inspect::life(partition),
@@ -56,6 +58,7 @@ impl Snapshot {
             is_ended: inspect::is_ended(kernel),
             partitions: partitions.collect(),
             routes,
+            masters: masters.clone(),
         }
     }
 
@@ -86,6 +89,12 @@ impl Snapshot {
                 state
                     .routes
                     .extend(twin.irqs[partition].iter().map(|&it| (it, route(it).copied())));
+                // A stray turns a device off too, and no record says so.
+                let own = twin.system.pcie_devices_of(partition).into_iter();
+                for (name, pcie) in own.filter(|_| !twin.system.hears_strays(partition)) {
+                    let device = twin.configuration.devices.iter().position(|it| *it == name);
+                    state.masters.push((device.unwrap(), self.masters.contains(&pcie.slot)));
+                }
             }
         }
         state
