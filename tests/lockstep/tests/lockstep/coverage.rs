@@ -18,7 +18,8 @@ fn codes(service: Service) -> &'static [ReturnCode] {
         SetTimer | Wait => &[NoError],
         WriteSamplingMessage => &[NoError, InvalidParam, InvalidConfig, InvalidMode, Again],
         ReadSamplingMessage => &[NoError, NoAction, InvalidParam, InvalidMode, Again],
-        GetSamplingPortStatus => &[NoError, NoAction, InvalidParam, Again],
+        // Its `AGAIN` needs a pause between two loads, and a core pauses only to use the hardware.
+        GetSamplingPortStatus => &[NoError, NoAction, InvalidParam],
         SendQueuingMessage | ReceiveQueuingMessage => {
             &[NoError, NotAvailable, InvalidParam, InvalidConfig, InvalidMode, Again]
         }
