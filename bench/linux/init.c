@@ -2,8 +2,8 @@
  * leads back to the guest, and on a pipe. Each figure is the median, in instructions. */
 #include <stdint.h>
 
-enum { MKDIRAT = 34, MOUNT = 40, OPENAT = 56, PIPE2 = 59, READ = 63, WRITE = 64, NANOSLEEP = 101 };
-enum { FINIT_MODULE = 273, HERE = -100, READ_AND_WRITE = 2 };
+enum { IOCTL = 29, MKDIRAT = 34, MOUNT = 40, OPENAT = 56, PIPE2 = 59, READ = 63, WRITE = 64, NANOSLEEP = 101 };
+enum { FINIT_MODULE = 273, HERE = -100, READ_AND_WRITE = 2, ADD_TO_ENTROPY_COUNT = 0x40045201 };
 enum { ROUNDS = 31, BATCH = 16 };
 
 static char message[4096];
@@ -57,6 +57,8 @@ static void measure(long to, long from, long size) {
 void _start(void) {
     call(MKDIRAT, HERE, (long)"/dev", 0755);
     call(MOUNT, (long)"dev", (long)"/dev", (long)"devtmpfs");
+    /* Until its random generator is seeded, Linux spends 9,000 more instructions on each system call. */
+    call(IOCTL, call(OPENAT, HERE, (long)"/dev/random", 0), ADD_TO_ENTROPY_COUNT, (long)(int[]){256});
     call(FINIT_MODULE, call(OPENAT, HERE, (long)"/virtio_mmio.ko", 0), (long)"", 0);
     pause_ms(100);
     /* Ports are in the order of their names. */

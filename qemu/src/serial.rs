@@ -142,7 +142,10 @@ impl Serial {
                 let whole_lines = self.output.iter().rposition(|&it| it == b'\n').map(|at| at + 1);
                 let length = if takes_all { self.output.len() } else { whole_lines.unwrap_or(0) };
                 let bytes: Vec<u8> = self.output.drain(..length).collect();
-                let labelled = |line: &str| format!("[{label}] {}", line.trim_matches('\r'));
+                // A shell asks where the cursor is after each prompt, and no terminal hears that here.
+                let labelled = |line: &str| {
+                    format!("[{label}] {}", line.trim_matches('\r').replace("\x1b[6n", ""))
+                };
                 String::from_utf8_lossy(&bytes).lines().map(labelled).collect()
             }
             Peer::Port { listener, client } => {

@@ -116,5 +116,7 @@ fn a_user_types_at_linux_on_three_virtual_cpus() {
             let answer = lines.find_map(|line| Some(line.strip_prefix("[uart] = ")?.to_owned()));
             assert_eq!(answer.as_deref(), Some(*wanted), "{command}");
         }
+        writeln!(keyboard, "poweroff -f").unwrap();
+        assert!(lines.any(|line| line.ends_with("reboot: Power down")));
     }
 }
