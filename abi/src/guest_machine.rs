@@ -19,14 +19,19 @@ use crate::records;
 pub const MONITOR_MEMORY: u64 = 1 << 20;
 /// The monitor's virtual address for the guest's RAM.
 pub const RAM_IN_MONITOR: u64 = PROGRAM_BASE + MONITOR_MEMORY;
-/// The monitor's virtual address for [`Boot`]. Its heap ends there.
+/// The monitor's virtual address for [`Boot`].
 pub const BOOT_ADDRESS: u64 = RAM_IN_MONITOR - PAGE_SIZE;
+/// And for a page that it leaves as zeros, where its heap ends.
+pub const ZERO_PAGE: u64 = BOOT_ADDRESS - PAGE_SIZE;
 
 pub const RAM: u64 = 0x4000_0000;
 /// Where a kernel that is neither an `Image` nor an ELF file is loaded and entered.
 pub const RAW_ENTRY: u64 = RAM + 0x8_0000;
 /// Two banks of flash memory, which read as zeros.
 pub const FLASH: Range<u64> = 0..0x0800_0000;
+/// The part where firmware looks for its settings, which is too much to read by emulation. Each page
+/// of it is [`ZERO_PAGE`], read-only.
+pub const FLASH_SETTINGS: Range<u64> = 0x0400_0000..0x0410_0000;
 pub const DISTRIBUTOR: Range<u64> = 0x0800_0000..0x0801_0000;
 /// With a GICv2. This is the board's virtual CPU interface, which is not emulated.
 pub const CPU_INTERFACE: Range<u64> = 0x0801_0000..0x0801_2000;

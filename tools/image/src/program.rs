@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE, STACK_ORDERS};
-use bulkhead_abi::guest_machine::BOOT_ADDRESS;
+use bulkhead_abi::guest_machine::ZERO_PAGE;
 use bulkhead_abi::limits::MAX_MEMORY;
 use bulkhead_config::Partition;
 
@@ -76,7 +76,7 @@ impl Program {
 
 /// Where the memory ends that the program may use as it likes.
 pub fn heap_end(partition: &Partition) -> u64 {
-    if partition.guest.is_some() { BOOT_ADDRESS } else { PROGRAM_BASE + partition.memory }
+    if partition.guest.is_some() { ZERO_PAGE } else { PROGRAM_BASE + partition.memory }
 }
 
 fn least_heap_end(file: &[u8], start: u64, stack: Option<u64>) -> u64 {

@@ -142,3 +142,12 @@ fn a_guests_device_reaches_its_ram_and_nothing_past_it() {
     );
     assert!(run.of("kernel")[2].starts_with("fault in guest: HARDWARE_FAULT, address 0x40200000"));
 }
+
+#[test]
+fn debians_u_boot_finds_its_memory_and_reads_its_settings() {
+    let u_boot = Path::new("/usr/lib/u-boot/qemu_arm64/u-boot.bin");
+    let plan =
+        guest(Plan::new(1, 200 * MS), u_boot, "memory = '128MiB'").window(0, "guest", 0, 5 * MS);
+    let run = Built::new(with_monitors(&plan), &VIRT).run_until(|line| line.contains("Net:"));
+    assert!(run.of("guest").contains(&"DRAM:  128 MiB"));
+}

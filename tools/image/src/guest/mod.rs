@@ -10,8 +10,8 @@ use std::ops::Range;
 
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::guest_machine::{
-    BOOT_ADDRESS, Boot, CONSOLE_INTERRUPT, CPU_INTERFACE, INTERRUPT_IDS, RAM, RAM_IN_MONITOR,
-    VIRTIO_INTERRUPT,
+    BOOT_ADDRESS, Boot, CONSOLE_INTERRUPT, CPU_INTERFACE, FLASH_SETTINGS, INTERRUPT_IDS, RAM,
+    RAM_IN_MONITOR, VIRTIO_INTERRUPT, ZERO_PAGE,
 };
 use bulkhead_boards::{Board, Device};
 use bulkhead_config::units::Size;
@@ -143,6 +143,9 @@ pub fn mappings(
         }
     };
     share(RAM_IN_MONITOR..RAM_IN_MONITOR + guest.ram, RAM, Some(Access::GuestRam));
+    for address in FLASH_SETTINGS.step_by(PAGE_SIZE as usize) {
+        share(ZERO_PAGE..ZERO_PAGE + PAGE_SIZE, address, Some(Access::Constant));
+    }
     for (_, pages) in &space.regions {
         share(pages.clone(), pages.start, None);
     }

@@ -3,7 +3,8 @@
 
 use std::ops::Range;
 
-use bulkhead_abi::guest_machine::{CPU_INTERFACE, RAM, RAM_IN_MONITOR};
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::guest_machine::{CPU_INTERFACE, FLASH_SETTINGS, RAM, RAM_IN_MONITOR, ZERO_PAGE};
 
 use super::{Contents, Extents, Findings, overlap};
 use crate::contents::Partition;
@@ -61,6 +62,10 @@ fn maps_only_its_own(
         } else if is_within(pages, &ram) {
             let in_monitor = pages.start - RAM + RAM_IN_MONITOR;
             (!is_monitors(partition, mapping, in_monitor)).then_some("has RAM that is not its own")
+        } else if is_within(pages, &FLASH_SETTINGS) {
+            let zeros = partition.space.translate(ZERO_PAGE).map(|(at, _)| at..at + PAGE_SIZE);
+            let is_constant = !is.writable && !is.is_executable();
+            (!is_constant || zeros.as_ref() != Some(frames)).then_some("has other flash than zeros")
         } else if partition.shares(pages) {
             match is_monitors(partition, mapping, pages.start) {
                 true => is.is_executable().then_some("can execute a region"),

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use bulkhead_abi::address_space::INFO_ADDRESS;
-use bulkhead_abi::guest_machine::BOOT_ADDRESS;
+use bulkhead_abi::guest_machine::ZERO_PAGE;
 use bulkhead_abi::info::{
     DeviceInfo, Name, PartitionInfo, PortInfo, RegionInfo, ScheduleInfo, SerialInfo, SharedPortInfo,
 };
@@ -67,7 +67,7 @@ fn check(image: &Contents<'_>, partition: &Partition<'_>, findings: &mut Finding
     let ignored = wanted.ignored.iter().fold(0, |bits, &code| bits | 1 << code as u8);
     expect!(findings, Partitions, info.ignored_errors, ignored, "the errors that `{name}` ignores");
     let data = span(partition.entry.writable.address, partition.entry.writable.length, 1);
-    let heap_end = if wanted.guest.is_some() { BOOT_ADDRESS } else { data.end };
+    let heap_end = if wanted.guest.is_some() { ZERO_PAGE } else { data.end };
     let has_heap = data.contains(&info.heap_start) && info.heap_end == heap_end;
     require!(findings, Partitions, has_heap, "`{name}` is told of a heap that it does not have");
 

@@ -1,7 +1,7 @@
 //! Each case makes one change to the stage 2 of an image that passes.
 
 use bulkhead_abi::address_space::PAGE_SIZE;
-use bulkhead_abi::guest_machine::{CPU_INTERFACE, RAM, RAM_IN_MONITOR};
+use bulkhead_abi::guest_machine::{CPU_INTERFACE, FLASH_SETTINGS, RAM, RAM_IN_MONITOR};
 use bulkhead_audit::Rule;
 use bulkhead_boards::VIRT;
 
@@ -77,6 +77,10 @@ fn a_guest_has_only_its_own_memory() {
     breaks(Rule::Guests, "outside its RAM", |it| {
         let last: u64 = it.get(descriptor(it, RAM + (124 << 10)));
         it.edit(descriptor(it, RAM + (128 << 10)), |page: &mut u64| *page = last + PAGE_SIZE);
+    });
+    breaks(Rule::Guests, "other flash", |it| flip(it, FLASH_SETTINGS.start, WRITE));
+    breaks(Rule::Guests, "other flash", |it| {
+        remap(it, FLASH_SETTINGS.start, it.physical(RED, DATA))
     });
     breaks(Rule::Guests, "lacks RAM", |it| flip(it, RAM, 1));
     breaks(Rule::HiddenKernel, "can reach a page table", |it| {
