@@ -15,7 +15,7 @@ HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --ex
 BENCH := cargo run --quiet --locked --package bulkhead-bench --
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
-.PHONY: all setup setup-test run flash lint test test-boards faults mutants compare theory bench bench-record bench-record-tools dist clean
+.PHONY: all setup setup-test run flash lint test test-boards faults mutants compare theory prove bench bench-record bench-record-tools dist clean
 .NOTPARALLEL:
 
 all: setup
@@ -66,6 +66,11 @@ theory:
 	@tools/toolchain/setup.sh theory
 	verification/theory/check.sh
 	cargo run --quiet --locked --package picore --example compare_with_coq -- "$(THEORY_BUILD)"
+
+# That, and the machine code of every board's kernels, or of those that KERNELS names as BOARD:VARIANT.
+prove: setup-test theory
+	cargo build --locked $(HOST_PACKAGES) --bin bulkhead --target-dir target
+	.ci/prove target/debug/bulkhead $(KERNELS)
 
 bench: all setup-test
 	$(BENCH) counts

@@ -4,6 +4,7 @@
 mod catalogue;
 mod check;
 mod copy;
+mod machine_code;
 mod mutant;
 
 use std::collections::BTreeSet;
@@ -14,7 +15,9 @@ use check::{Check, Verdict};
 use copy::WorkingCopy;
 use mutant::Mutant;
 
-const USAGE: &str = "usage: bulkhead-faults [--every-check] [MUTANT...]";
+const USAGE: &str = "usage: bulkhead-faults [--every-check | --machine-code] [MUTANT...]
+       bulkhead-faults --words FIRST_SEED..END
+       bulkhead-faults --opt-level LEVEL";
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -36,6 +39,17 @@ fn main() -> ExitCode {
 /// True if each mutant was caught by all the checks that should catch it.
 fn run() -> Result<bool> {
     let mut names: Vec<String> = std::env::args().skip(1).collect();
+    match &names.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["--machine-code", ..] => {
+            return machine_code::prove_mutants(&chosen(&names[1..])?).map(|()| true);
+        }
+        ["--words", seeds] => {
+            let (first, end) = seeds.split_once("..").ok_or(USAGE)?;
+            return machine_code::change_words(first.parse()?..end.parse()?).map(|()| true);
+        }
+        ["--opt-level", level] => return machine_code::prove_at_level(level.parse()?),
+        _ => (),
+    }
     let tries_every_check = names.extract_if(.., |name| name == "--every-check").count() > 0;
     let mutants = chosen(&names)?;
     let checks_for = |mutant: &'static Mutant| {

@@ -1,8 +1,8 @@
 //! A mutant is a few edits to the text of the sources.
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::path::Path;
+use std::{fs, io};
 
 use crate::Result;
 use crate::check::Check;
@@ -25,10 +25,13 @@ impl Mutant {
     }
 
     pub fn planted_in(&self, checkout: &Path) -> Result<Edited> {
+        self.planted(|file| fs::read_to_string(checkout.join(file)))
+    }
+
+    pub fn planted(&self, read: impl Fn(&str) -> io::Result<String>) -> Result<Edited> {
         let mut edited = Edited::new();
         for &(file, old, new) in self.edits {
-            let text =
-                edited.remove(file).map_or_else(|| fs::read_to_string(checkout.join(file)), Ok);
+            let text = edited.remove(file).map_or_else(|| read(file), Ok);
             let text = text.map_err(|error| format!("{}: {file}: {error}", self.name))?;
             match text.matches(old).count() {
                 1 => edited.insert(file, text.replace(old, new)),

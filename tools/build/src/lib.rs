@@ -45,7 +45,26 @@ pub fn build(
         (kernel, programs.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
     });
     let (programs, kernel) = (programs?, kernel?);
+    assemble(system, board, kernel, programs)
+}
 
+/// The same, with a kernel that was compiled elsewhere.
+pub fn build_around(
+    toolchain: &Toolchain,
+    system: &System,
+    board: &'static Board,
+    kernel: Product,
+) -> Result<Build, Error> {
+    system.check_board(board).map_err(Error::System)?;
+    assemble(system, board, kernel, compile_programs(toolchain, system)?)
+}
+
+fn assemble(
+    system: &System,
+    board: &'static Board,
+    kernel: Product,
+    programs: Vec<Product>,
+) -> Result<Build, Error> {
     let elves: Vec<&[u8]> = programs.iter().map(|program| program.bytes.as_slice()).collect();
     let image = bulkhead_image::build(system, board, &kernel.bytes, &elves)?;
     bulkhead_audit::audit(&image.bytes, system, board).map_err(Error::Audit)?;

@@ -24,6 +24,18 @@ pub struct Manifest {
     pub image: Contents,
     pub kernel: Elf,
     pub partitions: Vec<PartitionRecord>,
+    #[serde(default)]
+    pub machine_code: MachineCode,
+}
+
+/// What has been proved of the kernel's machine code, in this image.
+#[derive(Default, Serialize, Deserialize)]
+pub struct MachineCode {
+    pub proved: bool,
+    /// The names of the theorems that were proved.
+    pub theorems: Vec<String>,
+    /// What the proof does not show. Empty if there is no proof.
+    pub left_out: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize, PartialEq, Eq)]
@@ -98,6 +110,7 @@ impl Manifest {
             image: Contents::of(&build.image),
             kernel: Elf::new("kernel", &build.kernel),
             partitions: partitions.collect(),
+            machine_code: MachineCode::default(),
         })
     }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use bulkhead_audit::ImageFile;
 use bulkhead_boards::Board;
 use bulkhead_build::Build;
-use bulkhead_build::manifest::{Contents, Elf, Manifest};
+use bulkhead_build::manifest::{Contents, Elf, MachineCode, Manifest};
 use bulkhead_config::System;
 use bulkhead_toolchain::Product;
 
@@ -25,11 +25,12 @@ pub fn prepare(
     board: &'static Board,
     build: &Build,
     image_file: &[u8],
+    machine_code: MachineCode,
 ) -> Outcome<Vec<(PathBuf, Vec<u8>)>> {
     let image =
         ImageFile::open(&build.image, Some(board)).map_err(|it| Status::Refuted.because(it))?;
     let manifest = Manifest::of(build, &image, system).map_err(|it| Status::Refuted.because(it))?;
-    let manifest = Manifest { image: Contents::of(image_file), ..manifest };
+    let manifest = Manifest { image: Contents::of(image_file), machine_code, ..manifest };
     let records = manifest.partitions.iter().map(|record| &record.elf);
     let elves = records.zip(&build.programs).chain([(&manifest.kernel, &build.kernel)]);
     let mut files: Vec<_> =

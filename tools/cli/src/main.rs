@@ -12,6 +12,7 @@ mod debugger;
 mod failure;
 mod input;
 mod junit;
+mod machine_code;
 mod network;
 mod output;
 mod overwrite;

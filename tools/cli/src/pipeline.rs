@@ -59,7 +59,7 @@ pub fn toolchain() -> Outcome<Toolchain> {
     Ok(Toolchain::new()?.reporting(show_progress))
 }
 
-fn report(system: &System, error: bulkhead_build::Error) -> Failure {
+pub fn report(system: &System, error: bulkhead_build::Error) -> Failure {
     match error {
         bulkhead_build::Error::System(rejection) => input::reject(rejection),
         bulkhead_build::Error::Programs(programs) => {

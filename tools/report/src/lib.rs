@@ -19,10 +19,12 @@ use bulkhead_proof::Verification;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub use memory::{MemoryMap, Region};
+pub use proof::MachineCode;
 
 pub fn page(
     system: &System,
     proof: &Verification,
+    machine_code: &MachineCode,
     memory: &MemoryMap,
     usage: Option<&Usage>,
 ) -> String {
@@ -31,7 +33,7 @@ pub fn page(
         ("Schedule", schedule::section(system)),
         ("Flows", flows::section(system, proof)),
         ("Memory", memory::section(system, memory)),
-        ("Proof", proof::section(system, proof)),
+        ("Proof", proof::section(system, proof, machine_code)),
         ("Partitions", tables::partitions(system)),
         ("Channels", tables::channels(system)),
     ];

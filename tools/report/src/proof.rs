@@ -8,6 +8,13 @@ use maud::{Markup, html};
 /// Further leaks start folded, so that the charts stay in sight.
 const LEAKS_SHOWN: usize = 5;
 
+/// What has been proved of the kernel's binary.
+pub struct MachineCode {
+    pub is_proved: bool,
+    pub headline: String,
+    pub left_out: Vec<String>,
+}
+
 pub(crate) fn badges(proof: &Verification) -> Markup {
     let words = match proof.status {
         Status::Proved => "Flow policy proved",
@@ -67,7 +74,7 @@ fn open_route(system: &System, route: &OpenRoute) -> Markup {
     }
 }
 
-pub(crate) fn section(system: &System, proof: &Verification) -> Markup {
+pub(crate) fn section(system: &System, proof: &Verification, code: &MachineCode) -> Markup {
     let checks = proof.checks();
     let mut subjects: Vec<&str> = Vec::new();
     for check in &checks {
@@ -95,6 +102,12 @@ pub(crate) fn section(system: &System, proof: &Verification) -> Markup {
                     }
                 }
             }
+        }
+        h3 { "Machine code" }
+        p { (code.headline) }
+        @if code.is_proved {
+            p { "That proof leaves out:" }
+            ul { @for part in &code.left_out { li { (part) } } }
         }
         h3 { "Assumptions" }
         ul { @for assumption in assumptions(system) { li { (assumption) } } }

@@ -6,9 +6,11 @@
 //! | `run` | Runs the code on formulas, and says what must hold at each instruction |
 //! | `term`, `decide` | The formulas, and the procedures that decide them |
 //! | `conditions` | Checks that an image's tables are such as the proof assumed |
+//! | `boot` | Runs an image's boot, and checks that it establishes the invariant |
 #![forbid(unsafe_code)]
 
 mod binary;
+mod boot;
 mod conditions;
 mod decide;
 mod graph;
@@ -24,10 +26,12 @@ use std::fmt;
 use std::ops::Range;
 
 use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::tables::ImageHeader;
 use bulkhead_boards::{Board, InterruptController};
 use foldhash::fast::FixedState;
 
 use binary::Binary;
+pub use boot::Boot;
 use layout::Layouts;
 use objects::{Fixed, Kind, Objects};
 pub use proof::{Failure, Progress, Proof, Verdict};
@@ -35,6 +39,9 @@ pub use theorem::Theorem;
 
 type Map<K, V> = std::collections::HashMap<K, V, FixedState>;
 type Set<T> = std::collections::HashSet<T, FixedState>;
+
+/// Changes whenever the prover does, and so might answer otherwise for the same kernel.
+pub const PROVER_DIGEST: &str = env!("PROVER_DIGEST");
 
 /// How much stack boot must leave below the stack pointer.
 const STACK_BYTES: u64 = 2 * PAGE_SIZE - 512;
@@ -72,6 +79,8 @@ pub struct Kernel<'a> {
     /// Where the code after boot begins, and where every report of a failure does.
     entry: u64,
     panic: u64,
+    /// Where the first core's stack guard lies.
+    stacks: u64,
     /// The address of the static `Kernel`.
     shared: u64,
     fixed: Vec<(Fixed, Range<u64>)>,
@@ -80,7 +89,8 @@ pub struct Kernel<'a> {
 impl<'a> Kernel<'a> {
     pub fn read(elf: &'a [u8], board: &'a Board) -> Result<Self, Unsuitable> {
         let binary = Binary::parse(elf)?;
-        if binary.code.start != board.load_address {
+        let tag = binary.bytes.get(size_of::<ImageHeader>()..).unwrap_or_default();
+        if binary.code.start != board.load_address || !tag.starts_with(&board.tag()) {
             return Err(Unsuitable(format!("it is not linked for the board {}", board.name)));
         }
         let layouts = binary.dwarf().and_then(|dwarf| Layouts::read(&dwarf).ok());
@@ -126,12 +136,23 @@ impl<'a> Kernel<'a> {
         Ok(Self {
             entry: binary.symbol("after_boot")?.start,
             panic: binary.symbol("bulkhead_aarch64::stop::begin")?.start,
+            stacks,
             shared,
             fixed,
             binary,
             board,
             objects,
         })
+    }
+
+    /// The part of this kernel that the prover has no rules for. It then proves nothing of the kernel.
+    pub fn uncovered(&self) -> Option<&'static str> {
+        self.binary.symbol("guest_vectors").ok().map(|_| "the switch at EL2 that runs guests")
+    }
+
+    /// The function and the source line of an instruction.
+    pub fn source(&self, address: u64) -> String {
+        self.binary.source(address)
     }
 }
 

@@ -42,8 +42,10 @@ pub struct Failure {
     pub goal: String,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Proof {
+    /// Only a proof that has none is worth storing.
+    #[serde(skip)]
     pub failures: Vec<Failure>,
     /// How many obligations each of [`Theorem::ALL`] has.
     pub obligations: [usize; Theorem::ALL.len()],

@@ -9,7 +9,7 @@ use bulkhead_config::printable;
 use bulkhead_image::booti;
 
 use crate::failure::{Outcome, Status};
-use crate::{artifacts, compile_commands, input, output, overwrite, pipeline};
+use crate::{artifacts, compile_commands, input, machine_code, output, overwrite, pipeline};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -77,7 +77,10 @@ pub fn run(args: Args) -> Outcome {
         Format::Raw => Cow::from(&build.image),
         Format::Booti => booti::wrap(&build.image, board).into(),
     };
-    let prepare = |folder: &Path| artifacts::prepare(folder, &system, board, &build, &file);
+    let claim = machine_code::recall(&build, board);
+    eprintln!("{}", claim.headline);
+    let prepare =
+        |folder: &Path| artifacts::prepare(folder, &system, board, &build, &file, claim.record);
     let artifacts = args.artifacts.as_deref().map(prepare).transpose()?.unwrap_or_default();
 
     output::write_file(&path, &file)?;

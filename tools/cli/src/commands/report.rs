@@ -6,10 +6,11 @@ use bulkhead_boards::Board;
 use bulkhead_config::{System, printable};
 use bulkhead_image::{Purpose, estimate};
 use bulkhead_proof::Verification;
-use bulkhead_report::{MemoryMap, Region};
+use bulkhead_report::{MachineCode, MemoryMap, Region};
 
 use super::verify::Solving;
 use crate::failure::Outcome;
+use crate::machine_code::{self, Claim};
 use crate::proof::system::{fitting_board, on_any_board};
 use crate::{input, output, overwrite, pipeline, usage};
 
@@ -47,16 +48,25 @@ pub fn run(args: Args) -> Outcome {
         Verification::without_solver(&system, board, failure.message.unwrap_or_default())
     });
     let proof = if args.board.is_none() { on_any_board(&system, proof) } else { proof };
-    let memory = memory_map(&system, board, &args.output)?;
-    let page = bulkhead_report::page(&system, &proof, &memory, usage.as_ref());
+    let (memory, claim) = memory_map(&system, board, &args.output)?;
+    let code = MachineCode {
+        is_proved: claim.record.proved,
+        headline: claim.headline,
+        left_out: claim.record.left_out,
+    };
+    let page = bulkhead_report::page(&system, &proof, &code, &memory, usage.as_ref());
     output::write_file(&args.output, page.as_bytes())?;
     println!("Wrote {}", printable(&args.output.to_string_lossy()));
     println!("{}", printable(&proof.headline(&system)));
     Ok(())
 }
 
-/// Building also shows whether `output` is one of the programs' sources.
-fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<MemoryMap> {
+/// Building also shows whether `output` is one of the programs' sources, and which kernel it has.
+fn memory_map(
+    system: &System,
+    board: &'static Board,
+    output: &Path,
+) -> Outcome<(MemoryMap, Claim)> {
     let programs = bulkhead_build::programs_of(system).into_iter().zip(&system.partitions);
     let exist: Vec<bool> =
         programs.map(|(it, owner)| owner.has_our_monitor() || it.exists()).collect();
@@ -66,7 +76,7 @@ fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<
         overwrite::spare_sources(&build, output)?;
         let caption = format!("As the image for {} lays it out.", board.name);
         let regions = build.regions.iter().map(|it| describe(system, it)).collect();
-        return Ok(MemoryMap { caption, regions });
+        return Ok((MemoryMap { caption, regions }, machine_code::recall(&build, board)));
     } else {
         "the image cannot be built"
     };
@@ -75,7 +85,7 @@ fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<
         overwrite::spare([Path::new(".").join(&system.path).with_file_name("")], output)?;
     }
     eprintln!("The memory map is an estimate, since {why_inexact}");
-    Ok(match estimate(system, board) {
+    let map = match estimate(system, board) {
         Ok(bulkhead_image::Layout { regions, .. }) => MemoryMap {
             caption: format!("An estimate for {}, since {why_inexact}.", board.name),
             regions: regions
@@ -88,7 +98,8 @@ fn memory_map(system: &System, board: &'static Board, output: &Path) -> Outcome<
             caption: format!("The system does not fit the memory of {}.", board.name),
             regions: Vec::new(),
         },
-    })
+    };
+    Ok((map, Claim::none(board, why_inexact)))
 }
 
 fn describe(system: &System, region: &bulkhead_image::Region) -> Region {

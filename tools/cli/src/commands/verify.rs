@@ -12,14 +12,15 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use picore::prove::{Options, Proof, Solver, SolverMissing, Verdict};
 
 use crate::failure::{Failure, Outcome, Status};
-use crate::input::{load_model, reject, warn};
+use crate::input::{board_parser, load_model, reject, warn};
 use crate::proof::{json, scripts, system, text};
-use crate::summary;
+use crate::{machine_code, summary};
 
 const EXAMPLES: &str = "\
 Examples:
   bulkhead verify demo                         The folder that holds system.toml
   bulkhead verify demo --solver cvc5 --json
+  bulkhead verify demo --machine-code          Also the kernel's binary, and its boot
   bulkhead verify model.pic                    Any π-Core model
   bulkhead verify model.pic --emit-smt queries";
 
@@ -38,6 +39,15 @@ pub struct Args {
     /// List every condition of a system's proof [default when the output is not a terminal]
     #[arg(short, long)]
     verbose: bool,
+    /// Also prove the kernel's machine code, and the boot of this system's image (needs the programs)
+    #[arg(long)]
+    machine_code: bool,
+    /// The board whose kernel to prove [default: the system's, or the first that it fits]
+    #[arg(long, requires = "machine_code", ignore_case = true, value_parser = board_parser())]
+    board: Option<&'static Board>,
+    /// Prove this kernel, instead of the one that `build` would compile
+    #[arg(long, requires = "machine_code", value_name = "ELF")]
+    kernel: Option<PathBuf>,
 }
 
 #[derive(clap::Args)]
@@ -106,11 +116,15 @@ impl Solving {
     }
 }
 
-pub fn run(Args { input, solving, json, verbose }: Args) -> Outcome {
+pub fn run(args: Args) -> Outcome {
+    let input = &args.input;
     let is_model = input.extension().is_some_and(|it| it.eq_ignore_ascii_case("pic"));
     match is_model && !input.is_dir() {
-        true => verify_model(&input, &solving, json),
-        false => verify_system(&input, &solving, json, verbose),
+        true if args.machine_code => {
+            Err(Status::BadInput.because("--machine-code needs a system, and this is a model"))
+        }
+        true => verify_model(input, &args.solving, args.json),
+        false => verify_system(&args),
     }
 }
 
@@ -121,17 +135,37 @@ fn refuse(rejection: Rejection, as_json: bool) -> Failure {
     reject(rejection)
 }
 
-fn verify_system(path: &Path, solving: &Solving, as_json: bool, is_verbose: bool) -> Outcome {
-    let loaded = System::load(path).map_err(|it| refuse(it, as_json)).inspect(warn)?;
-    let verification = solving.verify(&loaded, system::fitting_board(&loaded))?;
-    let verification = system::on_any_board(&loaded, verification);
-    if as_json {
-        println!("{:#}", system::json(&loaded, &verification, solving.solver));
-    } else {
-        let style = system::Style::of(io::stdout(), is_verbose);
+fn verify_system(args: &Args) -> Outcome {
+    let (solving, refuse) = (&args.solving, |it| refuse(it, args.json));
+    let loaded = System::load_for(&args.input, args.board).map_err(refuse).inspect(warn)?;
+    let board = args.board.unwrap_or_else(|| system::fitting_board(&loaded));
+    if args.machine_code {
+        loaded.check_board(board).map_err(refuse)?;
+    }
+    let kernel = args.kernel.as_deref().map(|it| machine_code::read_kernel(it, board));
+    let kernel = kernel.transpose()?;
+    let mut verification = solving.verify(&loaded, board)?;
+    if args.board.is_none() {
+        verification = system::on_any_board(&loaded, verification);
+    }
+    if !args.json {
+        let style = system::Style::of(io::stdout(), args.verbose);
         print!("{}", system::text(&loaded, &verification, style));
     }
-    system::outcome(&verification)
+    let policy = system::outcome(&verification);
+    let prove = || machine_code::assess(&loaded, board, kernel, &solving.options()?);
+    let code = (args.machine_code && policy.is_ok()).then(prove).transpose()?;
+    if args.json {
+        let mut all = system::json(&loaded, &verification, solving.solver);
+        if let Some(code) = &code {
+            all["machine_code"] = code.json();
+            all["verdict"] = all["machine_code"]["verdict"].clone();
+        }
+        println!("{all:#}");
+    } else if let Some(code) = &code {
+        print!("\n{}", code.text());
+    }
+    code.map_or(policy, |code| code.outcome())
 }
 
 fn verify_model(path: &Path, solving: &Solving, as_json: bool) -> Outcome {

@@ -17,6 +17,7 @@ mod flash;
 mod frame;
 mod guard;
 mod import;
+mod machine_code;
 mod manual;
 mod newcomer;
 mod overwriting;

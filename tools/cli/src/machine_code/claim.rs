@@ -1,0 +1,80 @@
+//! What is claimed of a kernel's code. `verify`, `build`, the manifest and the report all say this.
+
+use bulkhead_boards::Board;
+use bulkhead_build::manifest::MachineCode;
+use bulkhead_machine::{Boot, Theorem};
+
+use super::{Assessment, Obstacle};
+
+pub struct Claim {
+    pub headline: String,
+    pub record: MachineCode,
+}
+
+impl Claim {
+    pub fn none(board: &Board, reason: &str) -> Self {
+        let headline = format!(
+            "The machine code of the kernel for {} is not proved, since {reason}.",
+            board.name
+        );
+        Self { headline, record: MachineCode::default() }
+    }
+}
+
+/// Such as `one, two and three`.
+pub fn listed(items: &[String]) -> String {
+    match items {
+        [first @ .., last] if !first.is_empty() => format!("{} and {last}", first.join(", ")),
+        _ => items.concat(),
+    }
+}
+
+impl Assessment {
+    pub fn claim(&self) -> Claim {
+        if self.proved().is_none() {
+            return Claim::none(self.board, &self.reason());
+        }
+        let names = |is_attempted: bool| -> Vec<String> {
+            let chosen = Theorem::ALL.iter().filter(|it| it.statement().is_some() == is_attempted);
+            chosen.map(|it| it.name().into()).collect()
+        };
+        let (theorems, others) = (names(true), names(false));
+        let mut headline = format!(
+            "Proved of the kernel's machine code for {}: {}.",
+            self.board.name,
+            listed(&theorems)
+        );
+        let is_partial = |it: &&Theorem| it.statement().is_some() && !it.left_out().is_empty();
+        let partial: Vec<_> =
+            Theorem::ALL.iter().filter(is_partial).map(|it| it.name().into()).collect();
+        match partial.len() {
+            0 => (),
+            count if count == theorems.len() => headline += " A part of each is left out.",
+            _ => headline += &format!(" A part of {} is left out.", listed(&partial)),
+        }
+        if !others.is_empty() {
+            headline += &format!(" Not attempted: {}.", listed(&others));
+        }
+        let parts = Theorem::ALL.map(|it| (it.name(), it.left_out())).into_iter();
+        let left_out = parts
+            .chain([("boot", Boot::LEFT_OUT)])
+            .flat_map(|(name, parts)| parts.iter().map(move |part| format!("{name}: {part}")));
+        Claim {
+            headline,
+            record: MachineCode { proved: true, theorems, left_out: left_out.collect() },
+        }
+    }
+
+    fn reason(&self) -> String {
+        match (self.failures().find(|it| it.is_refuted), &self.boot) {
+            (Some(failure), _) => format!("{} is refuted", failure.theorem.name()),
+            (_, Err(Obstacle::Audit(_))) => "an image with it fails the audit".into(),
+            (_, Err(Obstacle::Tables(why))) => why.clone(),
+            (_, Err(Obstacle::Boot(_))) => "this image's boot is undecided".into(),
+            (_, Ok(_)) => match self.uncovered {
+                Some(part) => format!("the prover does not cover {part}"),
+                None => "a part of it is undecided".into(),
+            },
+        }
+    }
+}

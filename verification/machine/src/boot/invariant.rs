@@ -1,0 +1,111 @@
+//! What must hold of memory when boot publishes the state.
+
+use bulkhead_abi::address_space::PAGE_SIZE;
+use bulkhead_abi::tables::List;
+
+use super::value::Word;
+use super::{Outcome, Stop, World, require_value};
+use crate::objects::{Class, Kind, Member};
+use crate::{Set, Theorem};
+
+impl World<'_> {
+    pub fn check_invariant(&self) -> Outcome {
+        let kernel = self.kernel;
+        let mut pending =
+            vec![(Kind::BootTable, kernel.binary.boot_table), (Kind::Kernel, kernel.shared)];
+        let mut seen = Set::default();
+        while let Some((kind, object)) = pending.pop() {
+            if seen.insert((kind, object)) {
+                self.check_object(kind, object, &mut pending)?;
+            }
+        }
+        self.check_contents()?;
+        self.devices.check_shared()
+    }
+
+    /// In the kernel's own address space. The bytes lie in one page.
+    fn read(&self, address: u64, bytes: u64) -> Word {
+        let mapping = self.memory.translate(self.tables.kernel_address_space, 1, address);
+        let read = |frame| self.memory.read(frame + address % PAGE_SIZE, bytes.min(8) as u32);
+        mapping.map_or(Word::UNKNOWN, |it| read(it.frame))
+    }
+
+    fn field(&self, object: u64, member: &Member) -> Word {
+        self.read(object + member.span.offset, member.span.bytes)
+    }
+
+    fn check_object(&self, kind: Kind, object: u64, found: &mut Vec<(Kind, u64)>) -> Outcome {
+        let (objects, boot_table) = (&self.kernel.objects, self.kernel.binary.boot_table);
+        if kind == Kind::Channel {
+            let name = || format!("the count of the channel at {object:#x}");
+            return require_value(name, self.read(object, 8), Word::of(0), "start at zero");
+        }
+        for member in objects.members(kind) {
+            let value = self.field(object, member);
+            let name = || format!("`{}` of the {kind:?} at {object:#x}", member.name);
+            let require = |wanted, purpose| require_value(name, value, wanted, purpose);
+            match member.class {
+                Class::One(to) | Class::Optional(to, _) if value.bits != 0 => {
+                    found.push((to, value.bits));
+                }
+                Class::List(to, _) if !objects.members(to).is_empty() => {
+                    let length = self.field(object, objects.length_of(kind, member)).bits;
+                    found.extend((0..length).map(|it| (to, value.bits + it * objects.size(to))));
+                }
+                Class::CopyOf(field) => {
+                    let copied = |it| self.field(boot_table, objects.member(Kind::BootTable, it));
+                    require(field.map_or(Word::of(boot_table), copied), "copy the boot table")?;
+                }
+                Class::Keeps(traits) if !value.known().is_some_and(|it| traits.admits(it)) => {
+                    let message = format!("boot leaves {} outside its invariant", name());
+                    return Err(Stop::stray(message).with("its value", value.bits));
+                }
+                Class::Lock => require(Word::of(0), "be free")?,
+                Class::Count | Class::Plan { .. } | Class::Scheduler | Class::Ending => {
+                    require(Word::of(0), "start at zero")?;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn page(&self, root: u64, address: u64) -> Option<Vec<u8>> {
+        self.memory.page(self.memory.translate(root, 1, address)?.frame)
+    }
+
+    /// Nothing that was in RAM before is left where the kernel or a partition would find it.
+    fn check_contents(&self) -> Outcome {
+        let pages = |it: List| (0..it.length).step_by(PAGE_SIZE as usize);
+        let fail = |message: &str, address| {
+            Err(Stop::new(Theorem::Flow, message).with("the virtual address", address))
+        };
+        let (own, state) = (self.tables.kernel_address_space, self.tables.state);
+        for address in pages(state).map(|offset| state.address + offset) {
+            if self.page(own, address).is_none() {
+                return fail("boot leaves old contents of RAM in the kernel's state", address);
+            }
+        }
+        let trimmed = |mut page: Vec<u8>| {
+            page.truncate(page.iter().rposition(|&it| it != 0).map_or(0, |last| last + 1));
+            page
+        };
+        for it in &self.tables.partitions {
+            let zeros = it.zeroed.iter().map(|&part| (part, List { address: 0, length: 0 }));
+            for (part, pristine) in zeros.chain([(it.writable, it.pristine)]) {
+                for offset in pages(part) {
+                    let wanted = match offset < pristine.length {
+                        true => self.page(own, pristine.address + offset).map(trimmed),
+                        false => Some(Vec::new()),
+                    };
+                    let found = self.page(it.address_space, part.address + offset).map(trimmed);
+                    if found.is_none() || found != wanted {
+                        let message = "boot does not give a partition's memory its first contents";
+                        return fail(message, part.address + offset);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
