@@ -67,6 +67,10 @@ impl Runtime {
         }
     }
 
+    pub fn has_waiters_for(&self, interrupt: u32) -> bool {
+        self.interrupts.waiters[interrupt as usize].length() != 0
+    }
+
     fn ask_for_interrupt(&mut self, interrupt: u32) {
         if self.interrupts.awaited & 1 << interrupt != 0 {
             return;

@@ -72,15 +72,27 @@ impl Serial {
     }
 
     fn wait_until_ready(self, direction: Direction, timeout: Timeout) -> crate::Result {
+        let interrupt = self.0.device.first_interrupt;
         while !self.0.is_ready(direction) {
+            // The reader and the writer share the mask, so the runtime's lock guards it.
+            let runtime = runtime::enter();
+            // One that was woken or stopped has left its cause on, which would end each wait at once.
+            if !runtime.has_waiters_for(interrupt) {
+                let other = match direction {
+                    Receive => Send,
+                    Send => Receive,
+                };
+                self.interrupt_when_ready(other, false);
+            }
             self.interrupt_when_ready(direction, true);
             // The Cadence UART interrupts on a change, which may have come just now.
-            let waited = match self.0.is_ready(direction) {
-                true => Ok(()),
-                false => {
-                    runtime::enter().wait_for_interrupt(self.0.device.first_interrupt, timeout)
-                }
+            let waited = if self.0.is_ready(direction) {
+                drop(runtime);
+                Ok(())
+            } else {
+                runtime.wait_for_interrupt(interrupt, timeout)
             };
+            let _alone = runtime::enter();
             self.interrupt_when_ready(direction, false);
             if !self.0.is_ready(direction) {
                 waited?;
@@ -89,6 +101,7 @@ impl Serial {
         Ok(())
     }
 
+    /// The caller holds the runtime's lock.
     fn interrupt_when_ready(self, direction: Direction, is_wanted: bool) {
         let causes = match (self.0.model, direction) {
             // A FIFO that is half full, or that holds a byte and has been quiet.
@@ -107,8 +120,6 @@ impl Serial {
             }
             Cadence => return self.device().write(cadence::INTERRUPT_DISABLE, causes),
         };
-        // The reader and the writer share this register.
-        let _alone = runtime::enter();
         let others = self.device().read(mask) & !causes;
         self.device().write(mask, if is_wanted { others | causes } else { others });
     }

@@ -96,3 +96,9 @@ fn main_and_processes_wait_for_a_devices_interrupt() {
     let plan = two_virtual_cpus(1000 * MS).partition_keys("p", "devices = ['rtc']");
     assert_passed(source, &scenario(&plan, source).build(&VIRT).run(8));
 }
+
+#[test]
+fn a_serial_reader_does_not_starve_a_less_urgent_writer() {
+    let source = include_str!("programs/serial.c");
+    assert_passed(source, &scenario(&alone(0, "devices = ['uart1']"), source).build(&VIRT).run(1));
+}
