@@ -3,6 +3,7 @@
 use crate::{Board, CoreStart, Device, Exposure, InterruptController, Uart, UartKind, UartModel, VirtualGic};
 
 const GPIO: u64 = 0xFE20_0000;
+const WATCHDOG: u64 = 0xFE10_0000;
 /// The owner of the GPIO block can read and reroute every pin, and so whatever uses one.
 const ON_GPIO_PINS: &[Exposure] = &[
     Exposure::Console,
@@ -21,7 +22,7 @@ pub const RPI4: Board = Board {
     memory: &[0x8_0000..0x3B40_0000],
     cores: &[0, 1, 2, 3],
     core_start: CoreStart::SpinTable { table: 0xD8 },
-    bcm2711_watchdog: Some(0xFE10_0000),
+    bcm2711_watchdog: Some(WATCHDOG),
     uart: Uart {
         kind: UartKind::Pl011,
         address: 0xFE20_1000,
@@ -69,6 +70,7 @@ pub const RPI4: Board = Board {
     ],
     reserved: &[
         (0..0xFC00_0000, "RAM"),
+        (WATCHDOG..WATCHDOG + 0x1000, "the watchdog, which resets the board"),
         (0xFF80_0000..0x1_0000_0000, "the cores' own registers and the interrupt controller"),
         (0x1_0000_0000..0x4_0000_0000, "RAM"),
         (0x4_0000_0000..0x8_0000_0000, "other views of RAM and of the devices, and PCIe"),

@@ -98,7 +98,7 @@ fn shared_with_owner(
         let shared = if shares_page(device, (other.address, other.size)) {
             "a 4KiB page".into()
         } else {
-            let line = device.interrupts.iter().find(|line| other.interrupts.contains(line))?;
+            let line = raised_at(device, other, board).or(raised_at(other, device, board))?;
             format!("interrupt {line}")
         };
         let message = format!(
@@ -112,6 +112,15 @@ fn shared_with_owner(
                 .with_hint(format!("give both devices to one partition{more}")),
         )
     })
+}
+
+/// An interrupt of `other` that `device` can raise. Declaring one of the board's devices again without
+/// its interrupts does not unwire them.
+fn raised_at(device: &Device, other: &Device, board: &Board) -> Option<u32> {
+    let listed =
+        board.devices.iter().filter(|it| !it.dma && shares_page(device, (it.address, it.size)));
+    let mut lines = device.interrupts.iter().chain(listed.flat_map(|it| it.interrupts)).copied();
+    lines.find(|line| other.interrupts.contains(line))
 }
 
 /// A partition numbers each device's interrupts in a row, and a shared line only once.

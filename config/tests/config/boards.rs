@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use bulkhead_boards::{AFFINITY_BITS, BOARDS, Board, Device, RPI4, VIRT};
+use bulkhead_boards::{AFFINITY_BITS, BOARDS, Board, Device, RPI4, VIRT, ZCU102};
 use bulkhead_config::System;
 
 fn owning(devices: &str) -> System {
@@ -67,5 +67,18 @@ fn every_board_is_well_formed() {
         assert!(board.cores.len() <= 8, "the kernel keeps a set of cores in a byte");
         assert!(board.tag().starts_with(board.name.as_bytes()));
         assert_eq!(Board::named(board.name), Some(board));
+    }
+}
+
+/// Its owner could stop or delay every partition, with no flow to any.
+#[test]
+fn no_declared_device_can_reset_the_board_or_set_the_kernels_clock() {
+    let controls = [0xFD1A_0104, 0xFD5C_0040, 0xFF26_0008, 0xFF5E_0218].map(|it| (&ZCU102, it));
+    for (board, address) in [(&RPI4, RPI4.bcm2711_watchdog.unwrap())].into_iter().chain(controls) {
+        let device = format!("[[device]]\nname = 'own'\naddress = {address}\nsize = 4");
+        let text = crate::one_partition("devices = ['own']", 1000, &[(0, 1000)]);
+        let system = System::parse("s", &format!("{text}\n{device}")).unwrap();
+        let refusal = system.check_board(board).unwrap_err().to_string();
+        assert!(refusal.contains("the device `own` overlaps the"), "{refusal}");
     }
 }

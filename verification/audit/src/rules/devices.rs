@@ -105,4 +105,19 @@ pub fn belong_to_their_owners(image: &Contents<'_>, findings: &mut Findings) {
             );
         }
     }
+    // Under whatever name a partition has its registers, one of the board's devices keeps its wiring.
+    for partition in &image.partitions {
+        let (name, own) = (partition.name, pages_of(&granted(image, partition)));
+        let is_own = |it: &&Device| own.first_inside(&pages_touched(it.address, it.size)).is_some();
+        let listed = board.devices.iter().filter(|it| !it.dma).filter(is_own);
+        for id in listed.flat_map(|device| device.interrupts) {
+            let owner = owners.get(id).copied().unwrap_or(name);
+            require!(
+                findings,
+                Devices,
+                owner == name,
+                "`{name}` can raise interrupt {id} of `{owner}`"
+            );
+        }
+    }
 }

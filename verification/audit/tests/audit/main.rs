@@ -82,6 +82,22 @@ fn devices_that_share_an_interrupt_share_its_number() {
 }
 
 #[test]
+fn a_device_that_is_declared_again_still_raises_the_boards_interrupt() {
+    let owners =
+        "partition = [{ name = 'a', devices = ['one'] }, { name = 'b', devices = ['two'] }]";
+    let devices = "device = [{ name = 'one', address = 0xFE20_5000, size = 32 }, \
+        { name = 'two', address = 0xFE80_4000, size = 32 }]";
+    let schedule = "schedule = [{ name = 'idle', major_frame = '1ms', windows = [] }]";
+    let text = format!("name = 's'\ncores = 1\n{owners}\n{devices}\n{schedule}");
+    let mut sample = Sample::of(&text, &RPI4);
+    sample.audit().unwrap();
+    // As if `check` had let it through.
+    sample.system.devices[0].interrupts.push(149);
+    sample.edit_partition(0, |it| (it.interrupts[0], it.interrupt_count) = (149, 1));
+    assert!(sample.audit().unwrap_err().to_string().contains("`b` can raise interrupt 149 of `a`"));
+}
+
+#[test]
 fn a_declared_device_is_audited_as_the_boards_are_and_is_never_ram() {
     let owner = "partition = [{ name = 'owner', devices = ['uart1', 'fpga'] }]";
     let device =
