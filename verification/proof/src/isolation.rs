@@ -23,8 +23,8 @@ impl<'a> Graph<'a> {
         }
         let mut obstacles = vec![vec![None; count]; count];
         for rule in &system.policy.isolate {
-            let reached = search(&successors, rule.from, rule);
-            let reaching = search(&predecessors, rule.to, rule);
+            let reached = search(&successors, rule.from, &rule.except_through);
+            let reaching = search(&predecessors, rule.to, &rule.except_through);
             for from in (0..count).filter(|&from| reached[from].is_some()) {
                 for to in (0..count).filter(|&to| reaching[to].is_some()) {
                     obstacles[from][to].get_or_insert(rule);
@@ -36,7 +36,7 @@ impl<'a> Graph<'a> {
 
     /// The shortest chain of partitions that breaks the rule.
     pub fn chain_against(&self, rule: &Isolation) -> Option<Vec<usize>> {
-        let came_from = search(&self.successors, rule.from, rule);
+        let came_from = search(&self.successors, rule.from, &rule.except_through);
         let (mut chain, mut last) = (vec![rule.to], rule.to);
         while last != rule.from {
             last = came_from[last]?;
@@ -45,19 +45,24 @@ impl<'a> Graph<'a> {
         Some(chain)
     }
 
+    /// For each partition, whether `start` reaches it past none of the guards.
+    pub fn reached_from(&self, start: usize, guards: &[usize]) -> Vec<bool> {
+        search(&self.successors, start, guards).iter().map(Option::is_some).collect()
+    }
+
     pub fn obstacle(&self, from: usize, to: usize) -> Option<&'a Isolation> {
         self.obstacles[from][to]
     }
 }
 
-/// For each partition that `start` reaches past none of the rule's guards, the one before it.
-fn search(edges: &[Vec<usize>], start: usize, rule: &Isolation) -> Vec<Option<usize>> {
+/// For each partition that `start` reaches past none of the guards, the one before it.
+fn search(edges: &[Vec<usize>], start: usize, guards: &[usize]) -> Vec<Option<usize>> {
     let mut came_from = vec![None; edges.len()];
     came_from[start] = Some(start);
     let mut frontier = VecDeque::from([start]);
     while let Some(here) = frontier.pop_front() {
         for &next in &edges[here] {
-            if came_from[next].is_none() && !rule.except_through.contains(&next) {
+            if came_from[next].is_none() && !guards.contains(&next) {
                 came_from[next] = Some(here);
                 frontier.push_back(next);
             }

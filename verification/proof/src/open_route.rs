@@ -1,13 +1,16 @@
 //! Where a system's own configuration breaks an assumption of the proof.
 //!
-//! The model has no pins and no timing, so these routes are not leaks that it could refute. The
-//! verdict names them, and the integrator decides.
+//! The model has no pins and no timing, and takes all that passes through a guard for the guard's own
+//! doing. So these routes are not leaks that it could refute. The verdict names them, and the
+//! integrator decides.
 
 use std::collections::BTreeSet;
 
 use bulkhead_boards::{Board, Device, Exposure};
 use bulkhead_config::units::Time;
 use bulkhead_config::{Colours, Diagnostic, Place, System, shares_page};
+
+use crate::isolation::Graph;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Carrier {
@@ -17,6 +20,8 @@ pub enum Carrier {
     CacheColours(Colours),
     CoreCaches,
     GuestCacheFlush,
+    /// The guard of an `isolate` rule, which has a supervisor.
+    SupervisedGuard(usize),
 }
 
 impl Carrier {
@@ -29,6 +34,7 @@ impl Carrier {
             Self::CacheColours(_) => "cache_colours",
             Self::CoreCaches => "core_caches",
             Self::GuestCacheFlush => "guest_cache_flush",
+            Self::SupervisedGuard(_) => "supervised_guard",
         }
     }
 }
@@ -54,6 +60,7 @@ impl OpenRoute {
         owners
             .flat_map(own)
             .chain(short_margin(system, board))
+            .chain(supervised_guards(system))
             .chain(crate::shared_caches::routes(system, board))
             .chain(crate::guests::routes(system))
             .collect()
@@ -80,6 +87,9 @@ impl OpenRoute {
             Carrier::CacheColours(colours) => format!("cache {colours}"),
             Carrier::CoreCaches => "the caches of their core".into(),
             Carrier::GuestCacheFlush => "the cache lines of memory that they share".into(),
+            Carrier::SupervisedGuard(guard) => {
+                format!("restarts of the guard {}", names(system, &[guard]))
+            }
         };
         let board = self.board.map(|name| format!(" on {name}")).unwrap_or_default();
         format!("{ends} through {carrier}{board}")
@@ -186,6 +196,42 @@ fn short_margin(system: &System, board: &Board) -> Vec<OpenRoute> {
         }
     };
     groups.into_iter().map(route).collect()
+}
+
+/// `isolate` trusts a guard's program with what it passes on, and that program has no say in an order.
+fn supervised_guards(system: &System) -> Vec<OpenRoute> {
+    let (graph, mut routes) = (Graph::of(system, []), Vec::new());
+    for rule in &system.policy.isolate {
+        let reached = graph.reached_from(rule.from, &rule.except_through);
+        for &guard in &rule.except_through {
+            let right = system
+                .supervisors_of(guard)
+                .find(|&it| reached[it])
+                .and_then(|it| Some((it, system.partitions[it].right_over(guard)?.place)));
+            let Some((supervisor, place)) = right else { continue };
+            if !graph.reached_from(guard, &rule.except_through)[rule.to] {
+                continue;
+            }
+            let [from, to, who, whom] =
+                [rule.from, rule.to, supervisor, guard].map(|it| names(system, &[it]));
+            routes.push(OpenRoute {
+                carrier: Carrier::SupervisedGuard(guard),
+                board: None,
+                from: vec![rule.from],
+                to: vec![rule.to],
+                place: Some(place),
+                explanation: format!(
+                    "{who} can stop and start the guard {whom}, so {from} can signal to {to} \
+                     whatever the guard's program does"
+                ),
+                cure: format!(
+                    "give {whom} a supervisor that {from} reaches only through a guard, or name \
+                     {who} in `except_through` if you trust it"
+                ),
+            });
+        }
+    }
+    routes
 }
 
 /// For each core, the partitions that have a window on it in any schedule.

@@ -1,7 +1,7 @@
 //! Supervision and module-level actions need their flows, and no others.
 
 use bulkhead_boards::VIRT;
-use bulkhead_proof::{Constraints, Means, Status, verify};
+use bulkhead_proof::{Constraints, Means, OpenRoute, Status, verify};
 use bulkhead_test_kit::{MS, Plan};
 use picore::prove::Options;
 
@@ -61,4 +61,34 @@ fn a_chain_through_a_supervised_partition_names_each_step() {
     let text = leaks[0].explanation();
     assert!(text.contains("`a` reaches `worker` through a supervisor's orders"), "{text}");
     assert!(text.contains("`worker` reaches `b` through the state that a supervisor"), "{text}");
+}
+
+#[test]
+fn a_guard_that_the_guarded_side_can_restart_is_named_as_a_route() {
+    let routes = |rule: &str| {
+        let plan = plan().allow(&FLOWS).keys(&format!("policy.isolate = [{{ {rule} }}]"));
+        let system = system(&plan.to_string());
+        Vec::from_iter(OpenRoute::all(&system, &VIRT).iter().map(|it| it.summary(&system)))
+    };
+    assert_eq!(
+        routes("from = 'a', to = 'b', except_through = ['worker']"),
+        ["from `a` to `b` through restarts of the guard `worker`"]
+    );
+    // Nothing that the guard does reaches `power`.
+    assert_eq!(routes("from = 'a', to = 'power', except_through = ['worker']"), [""; 0]);
+    // Only the guard itself hears from `red`.
+    let plan = plan().partition("red", "p.c", "").then("red", 0, MS);
+    let plan = plan.allow(&[&FLOWS[..], &["red -> worker"]].concat());
+    let rule = "policy.isolate = [{ from = 'red', to = 'b', except_through = ['worker'] }]";
+    assert_eq!(OpenRoute::all(&system(&plan.keys(rule).to_string()), &VIRT), []);
+}
+
+#[test]
+fn either_module_action_alone_needs_its_flows() {
+    for action in ["halt_module", "reset_module"] {
+        let plan =
+            plan().partition_keys("power", &format!("on_fault = {{ NUMERIC_ERROR = '{action}' }}"));
+        let leaks = Constraints::of(&system(&plan.to_string()), &VIRT).leaks;
+        assert_eq!(Vec::from_iter(leaks.iter().map(|it| it.means)), [Means::ModuleAction]);
+    }
 }
