@@ -27,6 +27,7 @@ pub fn is_confined(image: &Contents<'_>, findings: &mut Findings) {
 
     let frames = regions::frames(image);
     for &(owner, name, pcie) in &wanted {
+        has_only_its_owners_rights(image, owner, (name, pcie), findings);
         let stream = image.streams.iter().find(|it| it.id == PcieHost::stream(pcie.slot));
         require!(findings, Dma, stream.is_some(), "the SMMU has no tables for `{name}`");
         if let Some(stream) = stream {
@@ -43,7 +44,7 @@ pub fn is_confined(image: &Contents<'_>, findings: &mut Findings) {
     }
     for (index, partition) in image.partitions.iter().enumerate() {
         let (name, own) = (partition.name, image.system.pcie_devices_of(index));
-        let hears = u64::from(image.system.hears_strays(index));
+        let hears = u64::from(own.iter().any(|(_, pcie)| pcie.report_strays));
         let found = partition.entry.hears_strays;
         expect!(findings, Dma, found, hears, "whether `{name}` hears of stray transfers");
         let count = partition.pcie_devices.len();
@@ -56,6 +57,23 @@ pub fn is_confined(image: &Contents<'_>, findings: &mut Findings) {
             is_the_systems(host, entry, device, findings);
         }
         reads_only_its_own_configuration(host, partition, &own, findings);
+    }
+}
+
+/// The planner and the next check both follow `dma_grants`, so this holds that to the system's text.
+fn has_only_its_owners_rights(
+    image: &Contents<'_>,
+    owner: usize,
+    (name, pcie): (&str, &Pcie),
+    findings: &mut Findings,
+) {
+    for DmaGrant { region: index, writable, .. } in image.system.dma_grants(pcie) {
+        let region = &image.system.regions[index];
+        let owner_may =
+            region.writers.contains(&owner) || !writable && region.readers.contains(&owner);
+        let is_granted = owner_may && pcie.regions.contains(&(index, writable));
+        let title = region.title();
+        require!(findings, Dma, is_granted, "`{name}` has a right to {title} that it may not have");
     }
 }
 

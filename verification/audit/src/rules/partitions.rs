@@ -3,6 +3,7 @@
 use bulkhead_abi::address_space::{PAGE_SIZE, PROGRAM_BASE, USER_BASE};
 use bulkhead_abi::limits::MAX_NAME_LENGTH;
 use bulkhead_abi::tables::{self, BootTable, CLOCK_ACCESS, CYCLE_COUNTER_ACCESS};
+use bulkhead_config::ChannelMode;
 
 use super::{Contents, Extents, Findings, name_in};
 use crate::contents::Partition;
@@ -25,7 +26,8 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
     let wanted = &image.system.name[..image.system.name.floor_char_boundary(MAX_NAME_LENGTH)];
     expect!(findings, Partitions, name_in(&name), wanted, "the system's name");
 
-    for (position, Partition { wanted, name, entry, .. }) in image.partitions.iter().enumerate() {
+    for (position, partition) in image.partitions.iter().enumerate() {
+        let Partition { wanted, wanted_ports, name, entry, .. } = partition;
         let tables::Partition {
             name: label,
             index,
@@ -57,7 +59,9 @@ pub fn are_the_systems(image: &Contents<'_>, findings: &mut Findings) {
         } = *entry;
         expect!(findings, Partitions, name_in(&label), *name, "the name of partition {position}");
         let access = if wanted.cycle_counter { CYCLE_COUNTER_ACCESS } else { 0 };
-        let clock = if image.system.reads_clock(position) { CLOCK_ACCESS } else { 0 };
+        let mut channels = wanted_ports.iter().map(|port| &image.system.channels[port.channel]);
+        let has_stamps = channels.any(|it| it.is_shared && it.mode == ChannelMode::Sampling);
+        let clock = if has_stamps || wanted.guest.is_some() { CLOCK_ACCESS } else { 0 };
         let settings: [(&str, u64, u64); _] = [
             ("the index", index.into(), position as u64),
             ("the number of virtual CPUs", vcpus.length, wanted.vcpus as u64),

@@ -80,7 +80,9 @@ fn breaks(rule: Rule, words: &str, tamper: impl FnOnce(&mut Sample)) {
 fn systems_with_pcie_devices_pass() {
     let coloured = SYSTEM.replace(r#"name = "red","#, r#"name = "red", cache_colours = [0, 1],"#);
     let large = SYSTEM.replace("8KiB\", writers", "1100MiB\", writers");
-    for text in [SYSTEM, &coloured, &large] {
+    let channel = r#"channel = [{ mode = "queuing", source = "red.a", destinations = ["black.a"], max_message_size = "1MiB", max_messages = 2, when_full = "block", shared = true }]"#;
+    let all = coloured.replace("8KiB\", writers", "40MiB\", writers") + channel;
+    for text in [SYSTEM, &coloured, &large, &all] {
         Sample::of(text, &VIRT_GICV3).audit().unwrap_or_else(|findings| panic!("{findings}"));
     }
 }
@@ -98,6 +100,7 @@ fn a_device_reaches_exactly_its_regions() {
     breaks("global page", |it| it.edit(it.dma_descriptor(6, FIRST), |it: &mut u64| *it ^= 1 << 11));
     breaks("`report_strays`", |it| it.flip_context(6, 0, 1 << 45));
     breaks("hears of stray", |it| it.edit_partition(BLACK, |black| black.hears_strays = 1));
+    breaks("may not have", |it| it.system.regions[0].readers.clear());
     breaks("no tables", |it| {
         it.edit(it.header.boot_table, |it: &mut BootTable| it.stream_table = 0)
     });
