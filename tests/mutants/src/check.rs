@@ -44,6 +44,13 @@ pub const LOCK_STEP: Check = Check {
     kernel: None,
 };
 
+pub const ORDERS: Check = Check {
+    name: "supervision tests",
+    filters: &["a_virtual_cpu_obeys"],
+    evidence: "FAILED",
+    ..LOCK_STEP
+};
+
 pub const TRACE: Check = Check {
     name: "trace replay",
     folder: "tools/cli",
@@ -198,6 +205,7 @@ impl Check {
     pub const ALL: &[Self] = &[
         PROOF,
         LOCK_STEP,
+        ORDERS,
         TRACE,
         AUDIT,
         TWO_RUNS,

@@ -192,3 +192,45 @@ fn the_smmu_refuses_everything_first_even_if_the_system_has_no_pcie_device() {
         assert_eq!([writes.next(), writes.next()], [Some(REFUSE), Some((HOST.smmu + 0x20, 0))]);
     }
 }
+
+#[test]
+fn a_supervisor_hears_of_a_stray_and_its_order_stops_a_transfer() {
+    let program = "with_sdk/dma_supervised.c";
+    let driver =
+        "devices = ['edu']; on_fault = 'cold_start'; max_restarts = 1; cache_colours = [3]";
+    let plan = Plan::new(2, 200 * MS)
+        .keys("flush_on_switch = true")
+        .partition("driver", program, driver)
+        .partition("boss", program, "devices = ['own']; supervises = ['driver']")
+        .window(0, "driver", 0, 200 * MS)
+        .window(1, "boss", 0, 200 * MS)
+        .table("region", "name = 'notes'; size = 8192; writers = ['driver']; readers = ['boss']");
+    let plan = with_edu(plan, "edu", 1, "pcie.writes = ['notes']");
+    let plan = with_edu(plan, "own", 5, "pcie.polled = true; pcie.report_strays = false");
+    let run = plan.build(BOARD).run(9);
+    assert_eq!(run.of("driver"), ["the transfer wrote 0"]);
+    assert_eq!(
+        run.of("boss"),
+        [
+            "stopped after 0 restarts and 0 strays",
+            "stopped after 2 restarts and 1 strays",
+            "the target holds 1"
+        ]
+    );
+}
+
+#[test]
+fn every_function_of_the_bus_is_silenced_before_the_smmu_translates() {
+    let (mut built, log) = (idle_owner(""), tempfile::NamedTempFile::new().unwrap());
+    let arguments = ["-trace", "memory_region_ops_write", "-D", log.path().to_str().unwrap()];
+    built.machine.extra_arguments = arguments.map(Into::into).into();
+    built.run(1);
+    let log = fs::read_to_string(log).unwrap();
+    let is_off = |it: &(u64, u64)| it.0 != HOST.smmu + 0x20 || it.1 & 1 == 0;
+    let writes: Vec<_> = register_writes(&log).take_while(is_off).collect();
+    for function in 8..256 {
+        // QEMU logs these by their offset in the configuration space.
+        let command = function * PcieHost::FUNCTION_SIZE + 4;
+        assert!(writes.contains(&(command, 1 << 10)), "function {function}");
+    }
+}

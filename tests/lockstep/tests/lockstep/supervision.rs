@@ -171,3 +171,38 @@ fn an_order_does_not_cut_short_a_wait_that_was_lent_to_the_console() {
         bench.check("with an order during a wait");
     });
 }
+
+#[test]
+fn a_virtual_cpu_obeys_while_the_first_has_no_window() {
+    let plan = plan("").schedule("second_only", MS).vcpu_window(1, "worker", 1, 0, MS);
+    Bench::with(&plan.window(FIRST, "first", 0, MS).to_string(), |bench| {
+        let board = bench.boot(&[call(FIRST, SetModuleSchedule, [2, 0, 0])], true);
+        pass_a_frame(board);
+        give(board, order(FIRST, Stop), None);
+        pass_a_frame(board);
+        assert_eq!((status(board, FIRST).mode, board.pauses[1]), (0, Pause::Asleep));
+        bench.check("with an order for virtual CPU 1");
+    });
+}
+
+#[test]
+fn a_partition_that_has_yet_to_run_can_be_stopped_by_a_schedule_and_not_warm_started() {
+    let plan = Plan::unscheduled(2).partition("worker", "p.c", "memory = '64KiB'");
+    let rights = "memory = '64KiB'; supervises = ['worker']; may_set_schedule = true";
+    let plan = plan.partition("first", "p.c", rights).schedule("without", MS);
+    let plan =
+        ["with", "stopping"].into_iter().fold(plan.window(1, "first", 0, MS), |plan, name| {
+            plan.schedule(name, MS).window(0, "worker", 0, MS).window(1, "first", 0, MS)
+        });
+    Bench::with(&plan.schedule_keys("change_actions.worker = 'stop'").to_string(), |bench| {
+        let switch = |schedule| call(1, SetModuleSchedule, [schedule, 0, 0]);
+        for (setup, mode) in
+            [(&[switch(2)][..], Stop), (&[order(1, WarmStart), switch(1)], ColdStart)]
+        {
+            let board = bench.boot(setup, true);
+            (0..2).for_each(|_| pass_a_frame(board));
+            assert_eq!(status(board, 1).mode, mode as u8);
+            bench.check("before its first window");
+        }
+    });
+}

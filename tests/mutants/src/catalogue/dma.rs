@@ -56,4 +56,24 @@ pub const MUTANTS: &[Mutant] = &[
         edits: &[("verification/proof/kernel.pic", "is_write AND dma_writes[d][r]", "is_write")],
         caught_by: &[PROOF],
     },
+    Mutant {
+        name: "stray-starts-stopped-owner",
+        summary: "the report of a stray transfer restarts a partition that has stopped",
+        edits: &[(
+            "kernel/src/events/dma.rs",
+            "self.context.activity != Activity::Off &&",
+            "(self.context.activity != Activity::Off || self.window.vcpu == 0) &&",
+        )],
+        caught_by: &[DMA.only(&["a_supervisor_hears"])],
+    },
+    Mutant {
+        name: "polled-device-interrupts",
+        summary: "a `polled` device can raise the interrupt of another partition's",
+        edits: &[(
+            "kernel/aarch64/src/pcie.rs",
+            "if device.has_interrupt == 0 {",
+            "if device.has_interrupt == 2 {",
+        )],
+        caught_by: &[DMA.only(&["a_supervisor_hears"])],
+    },
 ];

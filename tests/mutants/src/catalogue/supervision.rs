@@ -1,6 +1,6 @@
 //! Mutants in supervision and the module-level actions.
 
-use crate::check::{AUDIT, LOCK_STEP, PROOF};
+use crate::check::{AUDIT, LOCK_STEP, ORDERS, PROOF};
 use crate::mutant::Mutant;
 
 pub const MUTANTS: &[Mutant] = &[
@@ -49,5 +49,15 @@ pub const MUTANTS: &[Mutant] = &[
             "{ shown[q], orders[q] }",
         )],
         caught_by: &[PROOF],
+    },
+    Mutant {
+        name: "order-for-first-cpu",
+        summary: "only virtual CPU 0 is told of an order",
+        edits: &[(
+            "kernel/src/events/supervision.rs",
+            ".take(MAX_VCPUS)",
+            ".take(MAX_VCPUS.min(1))",
+        )],
+        caught_by: &[ORDERS],
     },
 ];

@@ -69,4 +69,14 @@ pub const MUTANTS: &[Mutant] = &[
         )],
         caught_by: &[CONTAINMENT.only(&["a_flush_moves_no_window"])],
     },
+    Mutant {
+        name: "cutoff-ignores-flush",
+        summary: "long work may begin so late that it runs into the time for the flush",
+        edits: &[(
+            "kernel/src/events/schedule.rs",
+            "CUTOFF_NS + kernel.tables.flush_ns",
+            "CUTOFF_NS",
+        )],
+        caught_by: &[CONTAINMENT.only(&["a_flush_brings"])],
+    },
 ];

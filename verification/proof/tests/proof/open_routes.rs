@@ -97,3 +97,19 @@ fn a_guest_that_only_reads_a_region_can_still_signal_through_it() {
     assert_eq!(routes(&VIRT, region, [guest, "", ""]), [(summary.into(), vec![[0, 1]])]);
     assert_eq!(routes(&VIRT, region, ["", guest, guest]), []);
 }
+
+#[test]
+fn the_sender_on_a_blocking_queue_meets_whoever_has_its_receivers_colours() {
+    let colours = ["cache_colours = [0]", "cache_colours = [1]", "cache_colours = [1]"];
+    let meets = |when_full: &str, shared: bool| {
+        let top = format!(
+            "flush_on_switch = true\nchannel = [{{ mode = 'queuing', source = 'a.out', \
+             destinations = ['b.in'], max_message_size = 8, max_messages = 1, \
+             when_full = '{when_full}', shared = {shared} }}]"
+        );
+        routes(&VIRT, &top, colours).iter().any(|it| it.0.starts_with("between `a` and `c`"))
+    };
+    for shared in [false, true] {
+        assert_eq!([meets("block", shared), meets("overwrite", shared)], [true, false]);
+    }
+}

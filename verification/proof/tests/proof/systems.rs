@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use bulkhead_boards::VIRT;
+use bulkhead_boards::{VIRT, VIRT_GICV3};
 use bulkhead_config::{ChannelMode, Flow, Isolation, System, WhenFull};
 use bulkhead_proof::{Constraints, Means, Status, verify};
-use bulkhead_test_kit::Shape;
+use bulkhead_test_kit::{MS, Plan, Shape};
 use fastrand::Rng;
 use picore::prove::Options;
 
@@ -175,4 +175,20 @@ fn isolation_fails_exactly_when_a_chain_avoids_the_guards() {
 fn a_system_without_channels_is_an_instance_too() {
     let alone = system(&Shape { channels: 0, ..Shape::default() }.system(1));
     assert!(Constraints::of(&alone, &VIRT).are_met());
+}
+
+#[test]
+fn any_device_that_reports_strays_puts_its_owner_in_the_queue() {
+    let card = |slot: u32, reports: bool| {
+        let keys = "id = '1234:11e8', bars = { 0 = 4096 }, polled = true";
+        format!("name = 'd{slot}'; pcie = {{ slot = {slot}, {keys}, report_strays = {reports} }}")
+    };
+    for reports in [[true, false], [false, true]] {
+        let plan = Plan::new(1, 0).partition("a", "p.c", "devices = ['d1', 'd2']");
+        let plan = plan.partition("b", "p.c", "devices = ['d3']").then("a", 0, MS).then("b", 0, MS);
+        let cards = (1..).zip([reports[0], reports[1], true]);
+        let plan = cards.fold(plan, |plan, (slot, it)| plan.table("device", &card(slot, it)));
+        let leaks = Constraints::of(&system(&plan.to_string()), &VIRT_GICV3).leaks;
+        assert!(!leaks.is_empty() && leaks.iter().all(|it| it.means == Means::StrayQueue));
+    }
 }

@@ -16,6 +16,9 @@ static void refusals(void)
 {
     EXPECT(INVALID_MODE, CREATE_SAMPLING_PORT, "unused", 8, DESTINATION, MS, &id);
     EXPECT(INVALID_CONFIG, WRITE_SAMPLING_MESSAGE, out, "123456789", 9);
+    /* A shared port checks a variable by a quicker way than a constant. */
+    static char variable[9];
+    EXPECT(INVALID_CONFIG, WRITE_SAMPLING_MESSAGE, out, variable, 9);
     EXPECT(INVALID_PARAM, WRITE_SAMPLING_MESSAGE, out, "x", 0);
     EXPECT(INVALID_PARAM, WRITE_SAMPLING_MESSAGE, out, "x", -1);
     EXPECT(INVALID_PARAM, WRITE_SAMPLING_MESSAGE, out, UNMAPPED, 1);

@@ -111,6 +111,13 @@ fn a_flush_moves_no_window_whatever_came_before() {
     assert!(!run.of("flood").is_empty() && !run.of("late_print").is_empty());
 }
 
+#[test]
+fn a_flush_brings_the_cutoff_forward_by_its_own_length() {
+    let plan = after_each(&["flushed_write"], FRAMES).keys("flush_on_switch = true");
+    let (_, run) = Observed::on_time(&plan.margin(2 * US + VIRT.flush_ns).build(&VIRT));
+    assert_eq!(run.of("flushed_write"), ["in time, then put off"]);
+}
+
 /// The console then has the most to choose from, and the longest lines to fetch.
 #[test]
 fn the_most_partitions_that_can_flood_the_console_move_no_window() {

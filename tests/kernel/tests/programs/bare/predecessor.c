@@ -17,8 +17,8 @@ static inline __attribute__((always_inline)) void approach(uint64_t end) {
 }
 
 #define approach_the_end() approach(window_end())
-/* For a system with the least switch margin. */
-#define approach_the_cutoff() approach(window_end() + 1500 - 6500)
+/* `margin` leaves out the time that is kept for a flush. */
+#define approach_the_cutoff(margin) approach(window_end() + (margin) - 6500)
 
 static void late_clock(void) {
     static bool was_in_time, was_too_late;
@@ -37,9 +37,9 @@ static void late_print(void) {
 }
 
 /* Says so the first time that a long write goes through, and the first time that one is put off. */
-static void last_write(void) {
+static void last_write(uint64_t margin) {
     static bool was_in_time, was_put_off;
-    approach_the_cutoff();
+    approach_the_cutoff(margin);
     bool is_put_off = call(WRITE_SAMPLING_MESSAGE, WRITER, text, sizeof text).code == AGAIN;
     bool *outcome = is_put_off ? &was_put_off : &was_in_time;
     if (!*outcome && is_put_off) say(was_in_time ? "in time, then put off" : "put off");
@@ -62,7 +62,8 @@ static void act(void) {
     else if (is_named("timers")) call(WAIT, now() + 700);
     else if (is_named("late_clock")) late_clock();
     else if (is_named("late_print")) late_print();
-    else if (is_named("last_write")) last_write();
+    else if (is_named("last_write")) last_write(1500);
+    else if (is_named("flushed_write")) last_write(2000);
     else if (is_named("courier")) carry();
     else if (is_named("short_write")) {
         approach_the_end();
