@@ -94,10 +94,10 @@ impl Tables<'_> {
                 Err("slots that are too small for its messages".into())
             }
             Kind::Port
-                if field("receiver_state") != 0
-                    && field("kind") != PortKind::BlockingSource as u64 =>
+                if (field("receiver_state") != 0)
+                    != (field("kind") == PortKind::BlockingSource as u64) =>
             {
-                Err("the state of a receiver that it may not hear".into())
+                Err("its receiver's state though it does not block, or the reverse".into())
             }
             Kind::Window if field("partition") != 0 => {
                 let vcpus = |part| self.field(Kind::Partition, field("partition"), part);

@@ -37,7 +37,10 @@ impl Theorem {
                 "While partitions run, the instructions between two looks at the clock are bounded, \
                  apart from the retries of exclusive stores.",
             ),
-            Self::Refinement => None,
+            Self::Refinement => Some(
+                "Each port service gives the reply, chooses the slot, and makes the changes to counts \
+                 and lengths that its event in kernel.pic does.",
+            ),
         }
     }
 
@@ -51,7 +54,11 @@ impl Theorem {
             ],
             Self::Time => &["that the switch margin covers that bound, which is measured instead"],
             Self::Flow => &["timing, and whether the module has halted"],
-            Self::Refinement => &["that the port services do what the events of kernel.pic do"],
+            Self::Refinement => &[
+                "that a copy moves each byte of a message",
+                "time stamps and ages",
+                "every event but the port services",
+            ],
         }
     }
 }

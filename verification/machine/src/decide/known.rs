@@ -26,6 +26,28 @@ fn moved((least, most): Range, by: u64) -> Option<Range> {
     Some((least.wrapping_add(by), most.wrapping_add(by))).filter(|range| range.0 <= range.1)
 }
 
+/// The value of `truth` if `supposed` holds, as far as that alone decides it. Shows `visit` each atom.
+fn supposing(
+    terms: &Terms,
+    truth: Term,
+    supposed: Term,
+    depth: u32,
+    visit: &mut impl FnMut(Term),
+) -> Option<bool> {
+    match terms.node(truth) {
+        _ if truth.positive() == supposed.positive() => Some(truth == supposed),
+        Node::Both(a, b) if depth > 0 => {
+            let [a, b] = [a, b].map(|part| supposing(terms, part, supposed, depth - 1, visit));
+            let both = if [a, b].contains(&Some(false)) { Some(false) } else { a.and(b) };
+            both.map(|both| both != truth.is_negated())
+        }
+        _ => {
+            visit(truth);
+            None
+        }
+    }
+}
+
 fn is_live(terms: &Terms, term: Term, age: u32, live: &Set<Term>) -> bool {
     let is_live_leaf = |leaf: &Term| match terms.node(*leaf) {
         _ if !terms.is_since(*leaf, age) || live.contains(leaf) => true,
@@ -163,6 +185,13 @@ impl Known {
             }
             (Node::Both(a, b), true) if self.decide(terms, b) == Some(true) => {
                 consequences.extend([b, !a])
+            }
+            // A chain of conditional comparisons can fail on one of them alone.
+            (Node::Both(..), true) => {
+                let mut atoms = Vec::new();
+                supposing(terms, truth, Term::TRUE, DEPTH, &mut |atom| atoms.extend([atom, !atom]));
+                atoms.retain(|&it| supposing(terms, truth, !it, DEPTH, &mut |_| {}) == Some(false));
+                consequences = atoms;
             }
             (Node::AtMost(a, b), false) => self.order(terms, a, 0, b),
             (Node::AtMost(a, b), true) => self.order(terms, b, 1, a),

@@ -6,6 +6,7 @@ use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::tables::{CACHE_LINE, CONSOLE_OVERHANG, MESSAGE_HEADER_SIZE, PortKind};
 
 use super::place::{Located, Place};
+use super::refinement::{Seen, Word};
 use super::state::{Ghost, Location};
 use super::step::{Step, Stop, location};
 use crate::Theorem::{Flow, Footprints, Safety};
@@ -199,7 +200,8 @@ impl Step<'_, '_> {
             || self.state.mode.has_ended;
         self.check(Flow, is_allowed, "a partition's event changes the scheduler's state");
         self.require_visible_store(access);
-        self.anything("a word of the scheduler's", Label::PUBLIC, access)
+        let label = if self.state.mode.window.is_none() { Label::PUBLIC } else { Label::FOREIGN };
+        self.anything("a word of the scheduler's", label, access)
     }
 
     fn table(&mut self, place: Place, access: Access) -> Term {
@@ -416,7 +418,10 @@ impl Step<'_, '_> {
         let window = origin.filter(|it| it.0 == Kind::Window).map(|it| it.2);
         let (is_allowed, label) = match place.kind {
             Kind::ConsoleState => (true, Label::FOREIGN),
-            Kind::VcpuState => (window.is_some(), Label::PUBLIC),
+            Kind::VcpuState if self.state.mode.window.is_none() => {
+                (window.is_some(), Label::PUBLIC)
+            }
+            Kind::VcpuState => (window == self.state.mode.window, Label::OWN),
             Kind::Kernel => {
                 let right = self
                     .own_partition()
@@ -427,7 +432,14 @@ impl Step<'_, '_> {
             _ => (self.is_own(place) && origin.is_some_and(|it| it.1.name == "state"), Label::OWN),
         };
         self.check(Footprints, is_allowed, NOT_OWN);
-        let Some(value) = access.stored else { return Ok(self.anything("a lock", label, access)) };
+        if let Some((Kind::Port, _, port)) = origin {
+            self.state.saw(Seen::Port(port));
+        }
+        let Some(value) = access.stored else {
+            let value = self.anything("a lock", label, access);
+            self.state.saw(Seen::Lock(value));
+            return Ok(value);
+        };
         if place.kind != Kind::ConsoleState {
             self.require_visible_store(access);
         }
@@ -546,12 +558,14 @@ impl Step<'_, '_> {
             self.require_writer(port, &[PortKind::QueuingDestination], access);
             self.publish(access);
         }
-        Ok(self.anything("a count of received messages", Label::OWN, access))
+        self.state.saw(Seen::Port(port));
+        Ok(self.channel_word("a count of received messages", Word::Received, access))
     }
 
     fn channel(&mut self, place: Place, access: Access) -> Result<Term, Stop> {
         use PortKind::{BlockingSource, OverwritingSource, SamplingSource};
         let (terms, (port, _)) = (self.terms, self.port(place)?);
+        self.state.saw(Seen::Port(port));
         if access.stored.is_some() {
             self.require_writer(port, &[SamplingSource, OverwritingSource, BlockingSource], access);
         }
@@ -565,7 +579,7 @@ impl Step<'_, '_> {
                     self.note(Ghost::Acquired, true);
                 }
             }
-            return Ok(self.anything("a count of written messages", Label::OWN, access));
+            return Ok(self.channel_word("a count of written messages", Word::Written, access));
         };
         self.require(Safety, terms.below(slot, self.run.field(Kind::Port, "slots", port)), OUTSIDE);
         let extent =
@@ -582,7 +596,29 @@ impl Step<'_, '_> {
             self.note(Ghost::Unfenced, true);
             self.note(Ghost::Unchecked, true);
         }
+        self.state.saw(Seen::Slot { number: slot, is_written: access.stored.is_some() });
+        if terms.value(offset) == Some(CACHE_LINE) && access.bytes == 8 {
+            return Ok(self.channel_word("a message's length", Word::Length, access));
+        }
+        if access.stored.is_some() {
+            self.require(
+                Footprints,
+                terms.at_most(terms.word(CACHE_LINE + 8), offset),
+                "a message's length is overwritten",
+            );
+        }
         Ok(self.anything("a word of a slot", Label::OWN, access))
+    }
+
+    fn channel_word(&mut self, name: &'static str, word: Word, access: Access) -> Term {
+        self.check(Footprints, access.bytes == 8, "part of a count or a length is touched");
+        let value = self.anything(name, Label::OWN, access);
+        self.state.saw(if access.stored.is_some() {
+            Seen::Stored(word, value)
+        } else {
+            Seen::Loaded(word, value)
+        });
+        value
     }
 
     fn mailbox(&mut self, place: Place, access: Access) -> Term {

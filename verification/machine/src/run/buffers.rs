@@ -9,6 +9,7 @@ use bulkhead_abi::address_space::{REGION_BIT, USER_BASE, ZONE_SIZE, ZONES};
 use bulkhead_abi::limits::MAX_MESSAGE_SIZE;
 
 use super::Run;
+use super::refinement::Seen;
 use super::state::Ghost;
 use super::step::{Step, Stop, location};
 use crate::Theorem::{Footprints, Safety};
@@ -58,6 +59,48 @@ impl Run<'_> {
         }
     }
 
+    fn has_passed(
+        &self,
+        partition: Term,
+        first: Term,
+        Check { last, zone, has_bit }: Check,
+        is_written: bool,
+    ) -> Term {
+        let (terms, of_zone) = (self.terms, |name| self.field(Kind::Zone, name, zone));
+        let picked = self.picked_zone(partition, first);
+        let is_picked = match terms.node(picked) {
+            Node::Select(condition, own, _) if own == zone => condition,
+            Node::Select(condition, _, shared) if shared == zone => !condition,
+            _ => terms.equal(zone, picked),
+        };
+        terms.all([
+            is_picked,
+            terms.at_most(
+                of_zone(if is_written { "writable_start" } else { "readable_start" }),
+                first,
+            ),
+            terms.at_most(first, last),
+            terms.below(last, of_zone("end")),
+            terms.below(terms.subtract(last, first), terms.word(MAX_MESSAGE_SIZE as u64)),
+            has_bit,
+        ])
+    }
+
+    /// Whether a buffer passes the test of its zone. `None` if the code never makes that test.
+    pub fn passes_its_test(
+        &self,
+        partition: Term,
+        first: Term,
+        length: Term,
+        is_written: bool,
+    ) -> Option<Term> {
+        let last = self.terms.plus(self.terms.add(first, length), u64::MAX);
+        let checks = self.checked_buffers.get(&first)?.iter().filter(|check| check.last == last);
+        checks
+            .map(|&check| self.has_passed(partition, first, check, is_written))
+            .reduce(|a, b| self.terms.either(a, b))
+    }
+
     fn picked_zone(&self, partition: Term, address: Term) -> Term {
         let (terms, objects) = (self.terms, &self.kernel.objects);
         let (size, shift) = (objects.size(Kind::Zone), ZONE_SIZE.ilog2());
@@ -102,20 +145,9 @@ impl Step<'_, '_> {
             return self.forbid(Safety, "a partition's buffer is used without a check");
         };
         let (mut any_passed, mut any_holds) = (Term::FALSE, Term::FALSE);
-        for &Check { last, zone, has_bit } in checks {
-            let of_zone = |name| self.run.field(Kind::Zone, name, zone);
-            let span = terms.subtract(last, first);
-            let has_passed = terms.all([
-                terms.equal(zone, self.run.picked_zone(partition, first)),
-                terms.at_most(
-                    of_zone(if stored.is_some() { "writable_start" } else { "readable_start" }),
-                    first,
-                ),
-                terms.at_most(first, last),
-                terms.below(last, of_zone("end")),
-                terms.below(span, terms.word(MAX_MESSAGE_SIZE as u64)),
-                has_bit,
-            ]);
+        for &check in checks {
+            let span = terms.subtract(check.last, first);
+            let has_passed = self.run.has_passed(partition, first, check, stored.is_some());
             let holds = terms.fits(offset, bytes.into(), terms.plus(span, 1));
             any_passed = terms.either(any_passed, has_passed);
             any_holds = terms.either(any_holds, terms.both(has_passed, holds));
@@ -148,6 +180,7 @@ impl Step<'_, '_> {
             "the address in a partition's memory depends on a secret",
         );
         if let Some(value) = stored {
+            self.state.saw(Seen::Delivered);
             self.require_in_view(value, "a partition's memory gets a value from outside its view");
             return Ok(value);
         }

@@ -12,10 +12,12 @@ use crate::Theorem::{Footprints, Safety};
 use crate::objects::{Fixed, Kind};
 use crate::term::{Label, Term};
 
+const CONTROL: u64 = 0;
 const SET_ENABLE: u64 = 0x100;
 const CLEAR_ENABLE: u64 = 0x180;
 const V2_TARGETS: u64 = 0x800;
 const V2_SOFTWARE_INTERRUPT: u64 = 0xF00;
+const V2_ACKNOWLEDGE: u64 = 0x0C;
 const V2_END_OF_INTERRUPT: u64 = 0x10;
 const V3_ROUTES: u64 = 0x6000;
 
@@ -32,7 +34,15 @@ impl Step<'_, '_> {
         let label = match (fixed, access.stored) {
             (Fixed::Ending, _) => return self.ending(access),
             (Fixed::Uart, _) => Label::FOREIGN,
-            (Fixed::Flag | Fixed::Distributor | Fixed::CoreInterface, None) => Label::PUBLIC,
+            (Fixed::Flag, None) => Label::PUBLIC,
+            // The rest of the controller tells of other partitions' devices.
+            (Fixed::Distributor, None) if self.terms.value(offset) == Some(CONTROL) => {
+                Label::PUBLIC
+            }
+            (Fixed::CoreInterface, None) if self.terms.value(offset) == Some(V2_ACKNOWLEDGE) => {
+                Label::PUBLIC
+            }
+            (Fixed::Distributor | Fixed::CoreInterface, None) => Label::FOREIGN,
             (Fixed::Flag, Some(_)) => {
                 self.check(Footprints, false, "the kernel changes what only boot may set");
                 Label::PUBLIC

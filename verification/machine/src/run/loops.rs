@@ -65,6 +65,7 @@ struct Mark {
     evident: [usize; Theorem::ALL.len()],
     branches: usize,
     stretches: Stretches,
+    traps: usize,
     exits: Vec<usize>,
 }
 
@@ -92,6 +93,7 @@ impl Run<'_> {
             evident,
             branches: self.branches.len(),
             stretches: self.stretches,
+            traps: self.traps.len(),
             exits,
         }
     }
@@ -105,6 +107,7 @@ impl Run<'_> {
         self.findings.evident = mark.evident;
         self.branches.truncate(mark.branches);
         self.stretches = mark.stretches;
+        self.traps.truncate(mark.traps);
     }
 
     /// Returns the states that come back to the head.

@@ -10,6 +10,7 @@ mod devices;
 mod loops;
 mod partition;
 mod place;
+mod refinement;
 mod state;
 mod step;
 mod time;
@@ -90,6 +91,9 @@ struct Run<'a> {
     stretches: Stretches,
     loop_depth: usize,
     has_left_kernel: bool,
+    /// Each way in which a partition can trap, and then each way in which a port service replies.
+    traps: Vec<refinement::Trap>,
+    replies: Vec<(u64, State)>,
 }
 
 pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
@@ -112,6 +116,8 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         stretches: Stretches::default(),
         loop_depth: 0,
         has_left_kernel: false,
+        traps: Vec::new(),
+        replies: Vec::new(),
     };
     let mut state = State::default();
     let cores = Traits::within(0, kernel.board.cores.len() as u64 - 1);
@@ -132,6 +138,10 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
             Theorem::Time,
             "a loop has neither a bound nor a look at the clock",
         );
+    }
+    match picore::parse(crate::MODEL) {
+        Ok(model) => run.refine(&model),
+        Err(_) => run.give_up(&State::default(), Theorem::Refinement, "kernel.pic has a mistake"),
     }
     if run.steps > MOST_STEPS {
         run.give_up(&State::default(), Theorem::Safety, "the proof does not settle");
@@ -188,7 +198,7 @@ impl Run<'_> {
         };
         frame.waiting[0].push(state);
         self.run_elements(&mut frame, &function.order);
-        function.index.get(&RETURNED).map_or(Vec::new(), |&node| self.gather(&mut frame, node))
+        function.index.get(&RETURNED).map_or(Vec::new(), |&node| self.arrivals(&mut frame, node))
     }
 
     fn run_elements(&mut self, frame: &mut Frame, elements: &[Element]) {
@@ -198,12 +208,18 @@ impl Run<'_> {
                 Element::Node(node) if frame.waiting[node].is_empty() => {}
                 Element::Node(node) if frame.function.nodes[node].address == RETURNED => {}
                 Element::Node(node) => {
-                    for state in self.gather(frame, node) {
+                    for state in self.arrivals(frame, node) {
                         self.run_node(frame, node, state);
                     }
                 }
             }
         }
+    }
+
+    /// As [`Self::gather`], at a node that is not the head of a loop.
+    fn arrivals(&mut self, frame: &mut Frame, node: usize) -> Vec<State> {
+        let apart: Vec<_> = frame.waiting[node].extract_if(.., |it| it.is_kept_apart()).collect();
+        self.gather(frame, node).into_iter().chain(apart).collect()
     }
 
     /// Takes the states that wait at a node, and joins them if paths meet there.
@@ -245,11 +261,13 @@ impl Run<'_> {
         }
         let mut go = |edge: usize, state| frame.waiting[node.successors[edge]].push(state);
         if node.address == PARTITION {
-            return self
-                .run_partition(state)
-                .into_iter()
-                .enumerate()
-                .for_each(|(edge, it)| go(edge, it));
+            let states = self.run_partition(state);
+            self.traps.push(refinement::Trap {
+                function: function.clone(),
+                call: self.call,
+                state: states[0].clone(),
+            });
+            return states.into_iter().enumerate().for_each(|(edge, it)| go(edge, it));
         }
         let Some(instruction) = node.instruction else {
             return self.give_up(
@@ -263,6 +281,11 @@ impl Run<'_> {
         if let Instruction::StoreExclusive { .. } = instruction {
             let mut failed = state.clone();
             failed.elapsed.is_retry = true;
+            failed
+                .mode
+                .trace
+                .iter_mut()
+                .for_each(|trace| _ = trace.pop_if(|it| matches!(it, refinement::Seen::Lock(_))));
             if Step::new(self, &mut failed, false).run(instruction).is_ok() {
                 go(0, failed);
             }
@@ -274,6 +297,7 @@ impl Run<'_> {
                 None => {
                     self.branches.push((node.address, condition));
                     self.note_buffer_checks(condition);
+                    self.note_lateness(&mut state, condition);
                     self.part_ways(&mut state, condition, node.post_dominator);
                     self.restricted(state.clone(), !condition).into_iter().for_each(|it| go(0, it));
                     self.restricted(state, condition).into_iter().for_each(|it| go(1, it));
@@ -293,6 +317,9 @@ impl Run<'_> {
                 );
                 self.forget_scratch(&mut state);
                 go(0, state);
+            }
+            Ok(Flow::ExceptionReturn) if state.mode.trace.is_some() => {
+                self.replies.push((node.address, state))
             }
             Ok(Flow::ExceptionReturn) => {
                 self.leave_kernel(state).into_iter().for_each(|it| go(0, it))

@@ -3,6 +3,7 @@
 use bulkhead_a64::Values;
 use bulkhead_a64::system::{self, SystemRegister};
 
+use super::refinement::Seen;
 use super::time::Elapsed;
 use crate::decide::Known;
 use crate::objects::Kind;
@@ -146,6 +147,8 @@ pub struct Mode {
     pub takes_bus_errors: bool,
     /// This core has begun to halt or reset the module, which everyone can tell.
     pub has_ended: bool,
+    /// What a port service has done so far, while it is being compared with its event.
+    pub trace: Option<Vec<Seen>>,
 }
 
 /// A call's number, and a node of its function at which paths that a secret parted meet again.
@@ -246,6 +249,9 @@ impl State {
 
     /// Drops the facts about new unknowns that no location holds, which would only slow the search.
     pub fn forget_facts_since(&mut self, terms: &Terms, age: u32) {
+        if self.mode.trace.is_some() {
+            return;
+        }
         let mut live = crate::Set::default();
         for content in self.cells.iter().chain(self.words.iter().map(|it| &it.1)) {
             if let Content::Value(value) = *content
