@@ -24,6 +24,7 @@ pub fn of_counts(boards: &[Measured]) -> Result<Vec<Table>> {
         beside_sel4(boards),
         messages(&boards[0]),
         shared::table(&boards[0].figures),
+        shared::changing_table(&boards[0].figures),
         switches(boards),
         runtime::scenes_table(&boards[0].figures),
         runtime::services_table(&boards[0].figures),

@@ -80,6 +80,7 @@ fn each_check_notices_a_wrong_figure() {
         (paths::CONSOLE_TURN, 5000, "a turn of the console"),
         (paths::SWITCH, 1, "in the largest system"),
         ("c: shared read, 32 bytes", 60, "more than a bare copy"),
+        ("traits: shared send, 32 on the stack", 10, "more than a bare copy"),
         ("largest: GET_SEMAPHORE_STATUS", 1, "may grow only with nothing"),
         ("largest: SIGNAL_SEMAPHORE, waking", 2 * 128, "may grow only with log of processes"),
         ("largest: GET_EVENT_ID", 256 * 256, "may grow only with objects"),

@@ -30,6 +30,10 @@ typedef struct {
 typedef uint64_t sampler(const arguments *);
 
 static arguments given;
+/* Ports that lead back to this program. Only the system with shared channels has them. */
+static arguments loop;
+/* If there is one, each sample changes between this buffer and the given one. */
+static MESSAGE_ADDR_TYPE spare;
 static volatile uint64_t woken_at;
 
 /* No access to memory moves across this. */
@@ -123,7 +127,10 @@ static int compare(const void *left, const void *right) {
 
 __attribute__((noipa))
 static void take_sorted(sampler *sample, uint64_t samples[SAMPLES]) {
-    for (int at = 0; at < SAMPLES; at++) samples[at] = sample(&given);
+    for (int at = 0; at < SAMPLES; at++) {
+        samples[at] = sample(&given);
+        if (spare) given.room = spare, spare = given.message, given.message = given.room;
+    }
     qsort(samples, SAMPLES, sizeof *samples, compare);
 }
 
@@ -168,6 +175,29 @@ static bool has_all_arrived(void) {
     return length == given.size && queue.NB_MESSAGE == SAMPLES;
 }
 
+static void report_loop(const char *row, int size, APEX_BYTE *one, APEX_BYTE *other) {
+    static const struct { const char *verb; sampler *sample; } calls[] = {
+        {"write", of_write}, {"read", of_read}, {"send", of_send}, {"receive", of_receive},
+        {"copy", of_copy}};
+    given = loop;
+    given.size = size, given.message = given.room = one, spare = other;
+    for (size_t at = 0; at < sizeof calls / sizeof *calls; at++) {
+        char what[60];
+        snprintf(what, sizeof what, "%s, %d %s", calls[at].verb, size, row);
+        report(what, calls[at].sample);
+    }
+}
+
+static void measure_loop(void) {
+    /* For each way through the runtime's copy, the lengths whose bare copy is cheapest. */
+    static const int lengths[] = {1, 2, 4, 8, 16, 32, 33, 65, 97};
+    APEX_BYTE stack[2][97] = {0};
+    for (size_t at = 0; at < sizeof lengths / sizeof *lengths; at++)
+        report_loop("on the stack", lengths[at], stack[0], stack[1]);
+    report_loop("static", 32, outgoing, incoming);
+    report_loop("on the stack and static in turn", 32, stack[0], incoming);
+}
+
 static void measure(void) {
     /* The Rust program measures a switch in each of these frames. */
     for (int sample = 0; sample < SAMPLES; sample++) next_frame();
@@ -188,6 +218,7 @@ static void measure(void) {
     next_frame();
     report("time", of_time);
     report("process switch", of_process_switch);
+    if (loop.write_port) measure_loop();
     puts("done");
 }
 
@@ -207,6 +238,11 @@ int main(void) {
     CREATE_SAMPLING_PORT("read", LONGEST, DESTINATION, HOUR_NS, &given.read_port, &code);
     CREATE_QUEUING_PORT("send", LONGEST, SAMPLES, SOURCE, FIFO, &given.send_port, &code);
     CREATE_QUEUING_PORT("receive", LONGEST, SAMPLES, DESTINATION, FIFO, &given.receive_port, &code);
+    CREATE_SAMPLING_PORT("loop_write", LONGEST, SOURCE, FRAME_NS, &loop.write_port, &code);
+    CREATE_SAMPLING_PORT("loop_read", LONGEST, DESTINATION, HOUR_NS, &loop.read_port, &code);
+    CREATE_QUEUING_PORT("loop_send", LONGEST, SAMPLES, SOURCE, FIFO, &loop.send_port, &code);
+    CREATE_QUEUING_PORT("loop_receive", LONGEST, SAMPLES, DESTINATION, FIFO, &loop.receive_port,
+                        &code);
     CREATE_SEMAPHORE("baton", 0, 1, FIFO, &given.baton, &code);
     start_process((PROCESS_ATTRIBUTE_TYPE){
         .NAME = "measure", .ENTRY_POINT = measure, .BASE_PRIORITY = 1});

@@ -5,7 +5,8 @@ use core::ops::Range;
 
 use a653rs::bindings::ErrorReturnCode::InvalidParam;
 use bulkhead_abi::address_space::{
-    INFO_ADDRESS, PROGRAM_BASE, STACK_ORDERS, STACK_VIEWS, ZONE_SIZE, stack_pool, stack_view,
+    INFO_ADDRESS, PROGRAM_BASE, STACK_ORDERS, STACK_VIEWS, ZONE_SIZE, stack_alignment, stack_pool,
+    stack_view,
 };
 
 use crate::{Result, info, region};
@@ -20,9 +21,38 @@ pub fn is_code(address: u64) -> bool {
         && (PROGRAM_BASE..&raw const __bulkhead_code_end as u64).contains(&address)
 }
 
-/// The partition's data and heap, without the views of its stacks.
-pub fn own_data() -> Range<u64> {
-    &raw const __bulkhead_data_start as u64..info::partition().heap_end
+/// A range of addresses in one word, so that an atomic can hold it. Zero is an empty range.
+#[derive(Clone, Copy)]
+pub struct Area(pub u64);
+
+impl Area {
+    /// An address has 39 bits, which leaves these for the size.
+    const SIZE_BITS: u32 = 25;
+    const LARGEST: u64 = (1 << Self::SIZE_BITS) - 1;
+
+    /// It takes in no more than the first 32 MiB.
+    pub fn new(Range { start, end }: Range<u64>) -> Self {
+        Self(start << Self::SIZE_BITS | (end - start).min(Self::LARGEST))
+    }
+
+    /// The partition's data and heap, without the views of its stacks.
+    pub fn of_data() -> Self {
+        Self::new(&raw const __bulkhead_data_start as u64..info::partition().heap_end)
+    }
+
+    /// The stack that [`crate::heap::reserve_stack`] gave for `size` bytes.
+    pub fn of_stack(top: u64, size: u64) -> Self {
+        Self::new((top - 1) & !(stack_alignment(size).unwrap_or(1) - 1)..top)
+    }
+
+    /// Whether it has the bytes from `address` to `address + last`.
+    #[inline(always)]
+    pub fn holds(self, address: u64, last: u64) -> bool {
+        let (offset, size) =
+            (address.wrapping_sub(self.0 >> Self::SIZE_BITS), self.0 & Self::LARGEST);
+        let (rest, is_outside) = size.overflowing_sub(offset);
+        !is_outside & (last < rest)
+    }
 }
 
 /// A caller's claim that there is a message, or room for one, at an address.

@@ -10,6 +10,7 @@ use bulkhead_abi::codes::{ErrorCode, Recovery};
 use bulkhead_abi::service::Service;
 
 use crate::apex::port;
+use crate::memory::Area;
 use crate::runtime::thread::{self, MAIN_THREAD};
 use crate::runtime::{self, switch};
 use crate::vcpu::{VCPUS, Vcpu};
@@ -70,6 +71,7 @@ extern "C" fn start(_vcpu: u64, mode: u32, condition: u32) -> ! {
     unsafe { heap::start() };
     // The stack comes first, while the places that are aligned for it are free.
     let Ok(stack) = heap::reserve_stack(main_stack_size()) else { lack_memory() };
+    MAIN_THREAD.set_stack(Area::of_stack(stack, main_stack_size()));
     // SAFETY: the stack is new, and nothing returns to the old one.
     unsafe {
         asm!(

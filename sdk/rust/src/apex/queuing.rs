@@ -183,25 +183,24 @@ unsafe fn retry(port: SharedPort, message: Message, status: u64) -> Reply {
 // The C binding has its own two, which also store the results.
 
 #[inline(never)]
-fn send_shared_slice(port: SharedPort, message: &[u8], time_out: ApexSystemTime) -> Result {
-    let message = Message::of(message);
-    send_shared(port, message).or_else(|status| finish_send(port, message, time_out, status))
+fn send_by_kernel(
+    id: QueuingPortId,
+    message: &[u8],
+    time_out: ApexSystemTime,
+    port: OpenQueue,
+) -> Result {
+    send(port, id, Message::of(message), time_out)
 }
 
 #[inline(never)]
-fn receive_shared_slice(
-    port: SharedPort,
+fn receive_by_kernel(
+    id: QueuingPortId,
     time_out: ApexSystemTime,
     room: &mut [u8],
+    port: OpenQueue,
 ) -> Result<(MessageSize, QueueOverflow)> {
-    let room = Message::room(room);
     // SAFETY: the bytes are borrowed mutably.
-    unsafe {
-        match receive_shared(port, room) {
-            Ok(length) => Ok((length, false)),
-            Err(status) => finish_receive(port, time_out, room, status),
-        }
-    }
+    unsafe { receive(port, id, time_out, Message::room(room)) }
 }
 
 #[inline(always)]
@@ -317,24 +316,34 @@ impl ApexQueuingPortP4 for Bulkhead {
         Ok(index as QueuingPortId + 1)
     }
 
-    #[inline(always)]
-    fn send_queuing_message(id: QueuingPortId, message: &[u8], time_out: ApexSystemTime) -> Result {
+    // With these two out of line, the wrappers of `a653rs` are small enough to be inlined, and convert
+    // a constant time-out at compile time.
+    #[inline(never)]
+    fn send_queuing_message(id: QueuingPortId, bytes: &[u8], time_out: ApexSystemTime) -> Result {
+        let message = Message::of(bytes);
         match way::<true>(id, time_out) {
-            Way::Shared(port) => send_shared_slice(port, message, time_out),
-            Way::Kernel(port) => send(port, id, Message::of(message), time_out),
+            Way::Shared(port) => send_shared(port, message)
+                .or_else(|status| finish_send(port, message, time_out, status)),
+            Way::Kernel(port) => send_by_kernel(id, bytes, time_out, port),
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     unsafe fn receive_queuing_message(
         id: QueuingPortId,
         time_out: ApexSystemTime,
-        room: &mut [u8],
+        bytes: &mut [u8],
     ) -> Result<(MessageSize, QueueOverflow)> {
+        let room = Message::room(bytes);
         match way::<false>(id, time_out) {
-            Way::Shared(port) => receive_shared_slice(port, time_out, room),
             // SAFETY: the bytes are borrowed mutably.
-            Way::Kernel(port) => unsafe { receive(port, id, time_out, Message::room(room)) },
+            Way::Shared(port) => unsafe {
+                match receive_shared(port, room) {
+                    Ok(length) => Ok((length, false)),
+                    Err(status) => finish_receive(port, time_out, room, status),
+                }
+            },
+            Way::Kernel(port) => receive_by_kernel(id, time_out, bytes, port),
         }
     }
 

@@ -3,8 +3,8 @@
 
 use core::alloc::Layout;
 use core::cell::UnsafeCell;
-use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicBool, AtomicU64};
 
 use a653rs::bindings::ErrorReturnCode::InvalidConfig;
 use a653rs::bindings::{ApexProcessP1, SystemAddress};
@@ -12,6 +12,7 @@ use bulkhead_abi::address_space::stack_alignment;
 use bulkhead_abi::service::Frame;
 
 use crate::console::Line;
+use crate::memory::Area;
 use crate::vcpu::Vcpu;
 use crate::{Bulkhead, Result, heap};
 
@@ -36,6 +37,8 @@ pub struct Thread {
     is_parked: AtomicBool,
     pub(super) stack_top: u64,
     thread_pointer: u64,
+    /// An [`Area`].
+    stack: AtomicU64,
 }
 
 // SAFETY: the cells are used by the thread's own virtual CPU, or under the runtime's lock while the
@@ -59,7 +62,17 @@ impl Thread {
             thread.as_mut()
         };
         (thread.stack_top, thread.thread_pointer) = (stack_top, thread_pointer);
+        thread.set_stack(Area::of_stack(stack_top, size));
         Ok(thread)
+    }
+
+    #[inline(always)]
+    pub fn stack(&self) -> Area {
+        Area(self.stack.load(Relaxed))
+    }
+
+    pub fn set_stack(&self, stack: Area) {
+        self.stack.store(stack.0, Relaxed);
     }
 
     #[inline]
