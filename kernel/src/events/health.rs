@@ -104,7 +104,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(never)]
     pub(super) fn try_to_start(&mut self) -> bool {
         trace!(self.mark(TryToStart));
-        // Before the lock, so that a step that is put off does not keep another core from it.
+        // Before the lock, so that a step that is put off holds it as briefly as it can.
         let is_late = self.is_past_cutoff();
         let Ok(mut life) = self.lock_life() else {
             self.hardware.relax();

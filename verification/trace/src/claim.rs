@@ -127,11 +127,7 @@ impl Drafter<'_> {
     }
 
     fn try_to_start(&mut self) {
-        // A core can spin through thousands of these, and each would be a choice for the search.
-        if self.event.is_futile() {
-            return self.claim.shared = self.own_partition();
-        }
-        self.occurs(self.own_partition(), []);
+        self.occurs(self.own_partition(), [self.event.is_futile().into()]);
         self.state.restart = self.event.life.map(|life| (self.id.partition, life));
         if self.event.enters() {
             let [_, recovery, condition] = self.event.end.words;
@@ -140,12 +136,12 @@ impl Drafter<'_> {
     }
 
     fn take_order(&mut self) {
-        if self.event.is_futile() {
-            return self.claim.shared = self.own_partition();
-        }
         let slot = usize::from(self.event.begin.detail);
         let supervisor = self.twin.system.supervisors_of(self.id.partition).nth(slot);
-        self.occurs(self.own_partition(), [supervisor.map(Element).into()]);
+        self.occurs(
+            self.own_partition(),
+            [supervisor.map(Element).into(), self.event.is_futile().into()],
+        );
         self.state.restart = self.event.life.map(|life| (self.id.partition, life));
     }
 
@@ -154,7 +150,7 @@ impl Drafter<'_> {
         let Some(error) = self.event.error() else {
             return self.object("there is no such error");
         };
-        let is_late = matches!(begin.kind, Kind::BusError | Kind::Stray);
+        let is_late = Event::is_late_fault(begin.kind);
         self.occurs(self.own_partition(), [int(error as u64), int(end.words[2]), is_late.into()]);
         if begin.vcpu.zip(end.vcpu).is_some_and(|(old, new)| old.upcalls_on && !new.upcalls_on) {
             let [causes, error, address] = end.words;

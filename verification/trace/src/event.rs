@@ -56,6 +56,11 @@ impl Event {
             && !(self.enters() || self.life.is_some() || self.end.kind == Kind::Sleep)
     }
 
+    /// Whether a record of this kind begins a fault that is found as a window opens or closes.
+    pub(crate) fn is_late_fault(kind: Kind) -> bool {
+        matches!(kind, Kind::BusError | Kind::Stray)
+    }
+
     pub fn service(&self) -> Option<Service> {
         Service::from_number(self.begin.detail.into()).filter(|_| self.begin.kind == Kind::Call)
     }

@@ -151,8 +151,16 @@ impl<'a> Replay<'a> {
                 self.at.cores[core].owner
             };
             let mut own = (index + 1..).filter(|&later| records[later].core == record.core);
-            let note = own.next().filter(|&next| records[next].kind.is_note());
-            let in_flight = Some(Rc::new(InFlight::new(self.twin, index, note, event, owner)));
+            let notes = own.clone().take_while(|&next| records[next].kind.is_note());
+            let note = notes.filter(|&next| records[next].kind != Kind::PutOff).min();
+            let mut in_flight = InFlight::new(self.twin, index, note, event, owner);
+            // A core can spin through thousands of these, and each would be a choice for the search.
+            if event.is_futile()
+                && !self.meets_late_fault(&records[index..own.next().unwrap_or(index)])
+            {
+                in_flight.claim.occurrences.clear();
+            }
+            let in_flight = Some(Rc::new(in_flight));
             self.at.cores[core] = Core { owner, in_flight, ..Core::default() };
         }
         self.at.record += 1;
@@ -160,6 +168,13 @@ impl<'a> Replay<'a> {
             self.effort = 0;
         }
         Ok(true)
+    }
+
+    /// A futile step may hold the lock on its partition's life. It does so only when every other
+    /// virtual CPU there is off or overtaken by a restart, so that only a late fault can notice.
+    fn meets_late_fault(&self, meanwhile: &[Record]) -> bool {
+        let begun = self.at.cores.iter().filter_map(|it| Some(&it.in_flight.as_ref()?.event.begin));
+        begun.chain(meanwhile).any(|record| Event::is_late_fault(record.kind))
     }
 
     /// Only a core that shares state with this one need go before it; any other can wait.

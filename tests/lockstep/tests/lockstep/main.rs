@@ -13,6 +13,7 @@ mod programs;
 mod random;
 mod regions;
 mod snapshot;
+mod stalls;
 mod supervision;
 mod sweeps;
 mod tampering;

@@ -11,6 +11,15 @@ use picore::semantics::{Instance, Progress, Seen, StateMachine, Value};
 
 use crate::system;
 
+/// The events that take a core to its first partition's code.
+const START: [(&str, &[Value]); 5] = [
+    ("Core_Init", &[]),
+    ("Schedule", &[]),
+    ("Open_Window", &[]),
+    ("Read_Notices", &[]),
+    ("Try_To_Start", &[Value::Bool(false)]),
+];
+
 /// These end a partition's run, so a walk that chose them as often as others would not get far.
 const RARE: [&str; 6] =
     ["Set_Partition_Mode", "Set_Mode_Of", "Raise_Error", "Fault", "Wait", "Close_Window"];
@@ -88,8 +97,8 @@ fn a_secret_crosses_a_channel_and_nothing_comes_back() {
             assert!(machine.occur(&mut now, core, event, arguments).unwrap(), "{event}");
             machine.finish(&mut now, core).unwrap();
         };
-        for event in ["Core_Init", "Schedule", "Open_Window", "Read_Notices", "Try_To_Start"] {
-            (0..2).for_each(|core| call(core, event, &[]));
+        for (event, arguments) in START {
+            (0..2).for_each(|core| call(core, event, arguments));
         }
         let on_port = [Value::Int(0), buffer.clone(), Value::Int(8), false.into()];
         call(0, "Compute", &[7, secret, 0, 0].map(Value::Int));
@@ -118,9 +127,9 @@ fn a_region_carries_its_writers_stores_and_not_its_readers() {
     let instance = Instance::declared(kernel_model()).unwrap();
     let machine = StateMachine::new(&instance).unwrap();
     let mut now = machine.start().unwrap();
-    for event in ["Core_Init", "Schedule", "Open_Window", "Read_Notices", "Try_To_Start"] {
+    for (event, arguments) in START {
         for core in 0..2 {
-            assert!(machine.occur(&mut now, core, event, &[]).unwrap());
+            assert!(machine.occur(&mut now, core, event, arguments).unwrap());
             machine.finish(&mut now, core).unwrap();
         }
     }
