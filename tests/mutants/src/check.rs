@@ -133,6 +133,28 @@ pub const SEMANTICS: Check = Check {
     kernel: Some(&[]),
 };
 
+pub const GUESTS: Check = Check {
+    name: "guest tests",
+    filters: &["run_guest_checks_its_record"],
+    kernel: Some(&["guests"]),
+    ..CONTAINMENT
+};
+
+pub const GUEST_TWO_RUNS: Check = Check {
+    name: "two-run test of guests",
+    filters: &["a_hostile_guest_changes"],
+    evidence: " in one boot and ",
+    ..GUESTS
+};
+
+/// Each build audits the kernel that it has compiled.
+pub const SWITCH_AUDIT: Check = Check {
+    name: "audit of the switch",
+    filters: &["guests_says_that_it_needs_el2"],
+    evidence: "the order of the switch",
+    ..GUESTS
+};
+
 pub const CACHE_MODEL: Check = Check {
     name: "cache model",
     folder: "tests/caches",
@@ -213,6 +235,9 @@ impl Check {
         CONTAINMENT,
         REGIONS,
         DMA,
+        GUESTS,
+        GUEST_TWO_RUNS,
+        SWITCH_AUDIT,
         CACHE_MODEL,
         SHARED_CHANNELS,
         SHARED_LOOM,

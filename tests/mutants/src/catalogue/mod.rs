@@ -5,6 +5,7 @@ mod cache;
 mod dma;
 mod events;
 mod gicv3;
+mod guest_switch;
 mod model;
 mod port;
 mod prover;
@@ -28,6 +29,7 @@ pub fn all() -> impl Iterator<Item = &'static Mutant> {
         builder::MUTANTS,
         regions::MUTANTS,
         stage_2::MUTANTS,
+        guest_switch::MUTANTS,
         dma::MUTANTS,
         time_protection::MUTANTS,
         supervision::MUTANTS,

@@ -1,7 +1,7 @@
 //! The switch at EL2, under bare monitors that write their own guests.
 
 use bulkhead_boards::{Board, VIRT};
-use bulkhead_test_kit::{Plan, Run, every_board};
+use bulkhead_test_kit::{Built, Plan, Run, every_board};
 
 use super::{MS, US, all_finish, assert_passed, numbers, reports, witness};
 
@@ -39,7 +39,7 @@ fn a_guest_runs_in_its_cache_colours_with_a_flush() {
 
 /// A hostile guest and a hostile native partition come before a guest and a native partition that
 /// observe. Seed 0 keeps the hostile guest asleep.
-fn world(board: &'static Board, seed: u64, thousands: u64) -> bulkhead_test_kit::Built {
+fn world(board: &'static Board, seed: u64, thousands: u64) -> Built {
     let hostile =
         format!("{GUEST}; on_fault = 'warm_start'; identifier = {}", 100 * thousands + seed);
     let fuzzer = format!("identifier = {}; on_fault = 'warm_start'", 1 + seed);
@@ -64,37 +64,46 @@ fn observations(run: &Run) -> [Vec<&str>; 2] {
     ["guest", "native"].map(|name| run.of(name))
 }
 
-#[test]
-fn a_million_hostile_accesses_change_no_bit_and_no_tick_that_a_neighbour_sees() {
-    for board in every_board() {
-        let thousands = if board == &VIRT { 200 } else { 50 };
-        let mut starts = 0;
-        let hostile = witness::watch(&world(board, 1, thousands), |line| {
-            starts += u32::from(line == "[hostile] starts");
-            starts == 2
-        });
-        let ["starts", made, "starts"] = hostile.of("hostile")[..] else {
-            panic!("{:#?}", hostile.of("hostile"))
-        };
-        let [accesses, _] = numbers(made);
-        assert!(accesses >= 1000 * thousands);
-        assert!(!reports(&hostile, "fault in hostile").is_empty());
-        assert!(!hostile.of("kernel").iter().any(|line| line.contains("overr")));
-
-        let seen = observations(&hostile);
-        let [readable, trapped] = numbers(seen[0][0]);
-        assert!(readable >= 80 && trapped >= 80 && seen[0].len() > 20, "{:#?}", seen[0]);
-        let mut left = seen.iter().map(Vec::len).sum::<usize>() + 4;
-        let quiet = world(board, 0, 0).run_until(|line| {
-            left -= usize::from(line.starts_with("[guest] ") || line.starts_with("[native] "));
-            left == 0
-        });
-        for (seen, wanted) in seen.iter().zip(observations(&quiet)) {
-            assert!(wanted.len() >= seen.len());
-            let difference = seen.iter().zip(wanted).find(|(seen, wanted)| *seen != wanted);
-            assert_eq!(difference, None, "on {}", board.name);
+/// The hostile guest makes that many thousand accesses, and then has a cold start.
+fn assert_nothing_shows(board: &'static Board, seed: u64, thousands: u64) {
+    let mut starts = 0;
+    let hostile = witness::watch(&world(board, seed, thousands), |line| {
+        starts += u32::from(line == "[hostile] starts");
+        starts == 2
+    });
+    let seen = observations(&hostile);
+    let mut left = seen.each_ref().map(Vec::len);
+    let quiet = world(board, 0, 0).run_until(|line| {
+        for (left, label) in left.iter_mut().zip(["[guest] ", "[native] "]) {
+            *left = left.saturating_sub(line.starts_with(label).into());
         }
+        left == [0; 2]
+    });
+    for (one, other) in seen.iter().zip(observations(&quiet)).flat_map(|(a, b)| a.iter().zip(b)) {
+        assert!(*one == other, "a neighbour saw {one:?} in one boot and {other:?} in the other");
     }
+
+    let ["starts", made, "starts"] = hostile.of("hostile")[..] else {
+        panic!("{:#?}", hostile.of("hostile"))
+    };
+    let ([accesses, windows], [readable, trapped]) = (numbers(made), numbers(seen[0][0]));
+    // Its conducts repeat after 24 windows, and the observer has a window after each of them.
+    assert!(accesses >= 1000 * thousands && windows >= 24 && seen[0].len() as u64 > windows);
+    assert!(readable >= 80 && trapped >= 80);
+    assert!(!reports(&hostile, "fault in hostile").is_empty());
+    assert!(reports(&hostile, "switch margin overruns").is_empty());
+}
+
+#[test]
+fn a_hostile_guest_changes_no_bit_and_no_tick_that_a_neighbour_sees() {
+    for (seed, board) in (1..).zip(every_board()) {
+        assert_nothing_shows(board, seed, 100);
+    }
+}
+
+#[test]
+fn nor_do_a_million_accesses_of_a_hostile_guest() {
+    assert_nothing_shows(&VIRT, 17, 1000);
 }
 
 /// In real time, since such a guest runs no instruction for a deterministic run to count.

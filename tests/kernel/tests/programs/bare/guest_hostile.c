@@ -2,11 +2,11 @@
  * The guest counts its random accesses in x28. */
 #include "monitor.h"
 
-enum { ACCESSES_IN_A_STREAM = 3000, WINDOWS_FOR_A_STREAM = 64 };
+enum { ACCESSES_IN_A_STREAM = 3000, WINDOWS_FOR_A_STREAM = 32 };
 
 static struct registers readable, trapped;
 static struct cpu cpu;
-static uint64_t state, accesses, windows, streams, stream, stream_32, spin, storm, storm_vectors;
+static uint64_t state, accesses, windows, stream, stream_32, spin, storm, storm_vectors;
 
 #define ANY() random_after(&state)
 #define BELOW(limit) (ANY() % (limit))
@@ -17,6 +17,8 @@ static uint64_t state, accesses, windows, streams, stream, stream_32, spin, stor
 static void emit_write(uint32_t number) {
     if (number == REGISTER(3, 0, 1, 0, 0)) EMIT("bic x1, x1, #1");
     if (number == REGISTER(3, 0, 12, 0, 0)) EMIT("msr daifset, #3; msr vbar_el1, x1; mov x1, #0x40000000");
+    /* QEMU 10 keeps a binary point that has reserved bits as 0, and then fails an assertion. */
+    if (number == REGISTER(3, 0, 12, 12, 3)) EMIT("and x1, x1, #7");
     emit(MSR_X1(number));
 }
 
@@ -26,30 +28,41 @@ static void emit_address(uint64_t address) {
     }
 }
 
+/* Nearly all of those that trap are implementation-defined, which would crowd the others out. */
+static uint32_t any_that_traps(void) {
+    uint32_t number = AMONG(trapped);
+    for (int tries = 0; tries < 50 && (number >> 7 & 11) == 11; tries++) number = AMONG(trapped);
+    return number;
+}
+
+/* Few of them leave the guest, since QEMU takes a hundred times as long over those. */
 static void emit_access(void) {
     static const uint64_t kernels[] = KERNEL_DEVICES, others[] = OTHER_DEVICES;
     EMIT("madd x0, x0, x26, x27; eor x1, x0, x0, lsr #32; add x28, x28, #1");
-    uint64_t kind = BELOW(64);
-    if (kind < 20) emit_write(AMONG(readable));
-    else if (kind < 28) emit(MRS_X1(AMONG(readable)));
-    else if (kind < 31) emit(MSR_X1(AMONG(trapped)) | BELOW(2) << 21);
-    else if (kind < 40) emit_write(0x8000 | BELOW(0x8000));
+    uint64_t kind = BELOW(256);
+    if (kind < 80) emit_write(AMONG(readable));
+    else if (kind < 150) emit(MRS_X1(AMONG(readable)));
+    else if (kind < 152) emit(MSR_X1(any_that_traps()) | BELOW(2) << 21);
+    else if (kind < 172) emit_write(0x8000 | BELOW(0x8000));
     /* Cache, address translation and TLB operations. */
-    else if (kind < 46) emit(MSR_X1(REGISTER(1, BELOW(2) * BELOW(8), 7 + BELOW(2), BELOW(16), BELOW(8))));
-    else if (kind < 52 && IS_GICV3) emit(MSR_X1(REGISTER(3, 0, 12, 8 + BELOW(5), BELOW(8))) | BELOW(2) << 21);
-    else if (kind < 55) {
-        uint64_t page = kind < 52 ? CPU_INTERFACE + BELOW(2) * PAGE_SIZE
-            : kind == 52 ? kernels[BELOW(COUNT(kernels))]
-            : kind == 53 ? others[BELOW(COUNT(others))] : RAM + (1 << 20) + BELOW(4096) * PAGE_SIZE;
+    else if (kind < 200) emit(MSR_X1(REGISTER(1, BELOW(2) * BELOW(8), 7 + BELOW(2), BELOW(16), BELOW(8))));
+    else if (kind < 220 && IS_GICV3) emit_write(REGISTER(3, 0, 12, 8 + BELOW(5), BELOW(8)));
+    else if (kind < 240 && IS_GICV3) emit(MRS_X1(REGISTER(3, 0, 12, 8 + BELOW(5), BELOW(8))));
+    else if (kind < 243) {
+        uint64_t page = kind < 240 ? CPU_INTERFACE + BELOW(2) * PAGE_SIZE
+            : kind == 240 ? kernels[BELOW(COUNT(kernels))]
+            : kind == 241 ? others[BELOW(COUNT(others))] : RAM + (1 << 20) + BELOW(4096) * PAGE_SIZE;
         emit_address(page + 4 * BELOW(BELOW(2) ? 8 : 1024));
         if (BELOW(2)) EMIT("ldr w1, [x2]"); else EMIT("str w1, [x2]");
     }
-    else if (kind == 55) emit(0xD4000002 | BELOW(2) | BELOW(3) << 5); /* hvc or smc */
-    else if (kind == 56) EMIT("mov x4, x0; mov x0, #0x84000000; hvc #0; mov x0, x4");
-    else if (kind == 57) EMIT("sev; wfe; wfe; brk #0");
-    else if (kind == 58) emit(0x4E080C20 | BELOW(32)); /* dup vN.2d, x1 */
-    else if (kind == 59) EMIT("mov sp, x1; ldr x1, [x1]");
-    else emit(0xD50340DF | BELOW(2) << 5 | BELOW(16) << 8); /* msr daifset or daifclr */
+    else if (kind == 243) emit(0xD4000002 | BELOW(2) | BELOW(3) << 5); /* hvc or smc */
+    else EMIT("mov x4, x0; mov x0, #0x84000000; hvc #0; mov x0, x4");
+
+    kind = BELOW(64);
+    if (kind == 0) EMIT("sev; wfe; wfe; brk #0");
+    else if (kind == 1) emit(0x4E080C20 | BELOW(32)); /* dup vN.2d, x1 */
+    else if (kind == 2) EMIT("mov sp, x1; ldr x1, [x1]");
+    else if (kind < 7) emit(0xD50340DF | BELOW(2) << 5 | BELOW(16) << 8); /* msr daifset or daifclr */
 }
 
 /* Reads and writes of coprocessors 14 and 15, and loads from wherever r2 points. */
@@ -95,7 +108,7 @@ static void forge(struct cpu *it) {
 static void spend_window(void) {
     static struct cpu other;
     struct cpu *it = &other;
-    uint64_t end = window_end(), conduct = BELOW(24);
+    uint64_t end = window_end(), conduct = windows * 7 % 24;
     switch (conduct) {
     case 0: reset(it, spin); break;
     case 1: reset(it, spin + 8); break;
@@ -133,11 +146,13 @@ void run(uint64_t vcpu, uint64_t mode, uint64_t condition) {
         emit_enabling_of_interrupts();
         EMIT("b .");
         stream = here;
+        /* The observer's survey takes longer, since its windows are shorter. */
+        for (int window = 0; window < 44; window++) await_next_window();
     }
     /* The identifier's high part is how many thousand accesses to make. */
     while (accesses + cpu.x[28] < INFO->identifier / 100 * 1000ul) {
         if (windows++ % WINDOWS_FOR_A_STREAM == 0) {
-            accesses += cpu.x[28], streams++;
+            accesses += cpu.x[28];
             emit_streams();
             reset(&cpu, stream);
             cpu.x[0] = ANY(), cpu.x[26] = 6364136223846793005u, cpu.x[27] = 1;

@@ -62,7 +62,7 @@ static void check_traps(void) {
     TRAPS(SYSTEM_ACCESS, "mrs x0, mdrar_el1");
     TRAPS(SYSTEM_ACCESS, "msr pmcr_el0, x0");
     TRAPS(SYSTEM_ACCESS, "mrs x0, pmccntr_el0");
-    TRAPS(SYSTEM_ACCESS, "msr cntp_ctl_el0, x0");
+    TRAPS(SYSTEM_ACCESS, "mrs x0, cntp_ctl_el0");
     TRAPS(SYSTEM_ACCESS, "msr cntp_cval_el0, x0");
     if (IS_GICV3) TRAPS(SYSTEM_ACCESS, "msr icc_sgi1r_el1, x0");
 
