@@ -5,7 +5,7 @@ use bulkhead_boards::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
 use crate::figures::{Figures, Measured, has_runtime_figures};
-use crate::{Shortfalls, meters, paths, runtime, shared};
+use crate::{Shortfalls, guests, meters, paths, runtime, shared};
 
 /// The kernel must be asleep two ticks of the counter before a window starts, and any instant may be
 /// rounded by one more.
@@ -35,6 +35,14 @@ pub fn of_margins(board: &Board, figures: &Figures) -> Shortfalls {
     let needed = margin_needed_ns(figures);
     for margin in [MIN_SWITCH_MARGIN_NS, board.switch_margin_ns] {
         require(needed <= margin, format!("a margin of {margin} ns does not cover {needed}"));
+    }
+    if figures.contains_key(guests::LONGEST) {
+        let (needed, margin) =
+            (time_to_leave_ns(figures, [guests::LONGEST; 3]), board.switch_margin_ns);
+        require(
+            needed <= margin,
+            format!("a margin of {margin} ns does not cover a guest's {needed}"),
+        );
     }
     let needed = cutoff_needed_ns(figures);
     require(needed <= CUTOFF_NS, format!("a cutoff of {CUTOFF_NS} ns does not cover {needed}"));

@@ -7,7 +7,7 @@ use bulkhead_boards::{Board, VIRT};
 
 use crate::rig::Rig;
 use crate::systems::{self, MANY_CHANNELS, METER_CHANNELS};
-use crate::{Result, guard, meters, paths, runtime, shared, size};
+use crate::{Result, guard, guests, meters, paths, runtime, shared, size};
 
 pub type Figures = BTreeMap<String, u64>;
 
@@ -43,6 +43,9 @@ pub fn measure(rig: &Rig) -> Result<Measured> {
     if has_runtime_figures(rig.board) {
         figures.extend(runtime::measure(rig)?);
         figures.extend(shared::measure(rig)?);
+    }
+    if guests::BOARDS.contains(&rig.board) {
+        figures.extend(guests::measure(rig)?);
     }
     if rig.board == guard::BOARD {
         figures.extend(guard::measure(rig.toolchain)?);

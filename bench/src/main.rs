@@ -5,6 +5,7 @@ mod checks;
 mod figures;
 mod freertos;
 mod guard;
+mod guests;
 mod linux;
 mod meters;
 mod page;

@@ -45,8 +45,12 @@ fn kernel_memory(rig: &Rig, partitions: usize, channels: usize) -> Result<u64> {
     Ok(kernels.map(|region| region.extent.end - region.extent.start).sum())
 }
 
-/// Leaves out only whole files: other boards' data and drivers, and those of features that the kernel is built without.
 pub fn own_lines(folder: &str, board: &Board) -> Result<u64> {
+    lines_with(folder, board, false)
+}
+
+/// Leaves out only whole files: other boards' data and drivers, and those of features that the kernel is built without.
+pub fn lines_with(folder: &str, board: &Board, has_guests: bool) -> Result<u64> {
     let other_gic = match board.interrupt_controller {
         InterruptController::GicV2 { .. } => "gic/v3.rs",
         InterruptController::GicV3 { .. } => "gic/v2.rs",
@@ -67,7 +71,12 @@ pub fn own_lines(folder: &str, board: &Board) -> Result<u64> {
             || is_named("translation")
             || path.ends_with("aarch64/src/pcie.rs")
             || is_named("smmu") && board.pcie.is_none();
-        is_optional || is_for_dma || is_other_driver || BOARDS.iter().any(is_others)
+        let is_for_guests = !has_guests && (is_named("guest") || is_named("guest_machine"));
+        is_optional
+            || is_for_dma
+            || is_for_guests
+            || is_other_driver
+            || BOARDS.iter().any(is_others)
     };
     lines_under(&checkout().join(folder).join("src"), &is_left_out)
 }

@@ -6,7 +6,7 @@ use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use crate::figures::{self, Measured};
 use crate::meters::{self, LANGUAGES};
 use crate::page::{Table, number};
-use crate::{Result, checks, guard, paths, runtime, shared, size};
+use crate::{Result, checks, guard, guests, paths, runtime, shared, size};
 
 pub const SIZES: [&str; 6] = [
     "32 bytes",
@@ -31,6 +31,7 @@ pub fn of_counts(boards: &[Measured]) -> Result<Vec<Table>> {
         longest(boards),
         scale(boards),
         guard::table(&guarded.figures),
+        guests::table(boards),
         lines(boards)?,
         method(boards),
     ])
