@@ -43,7 +43,8 @@ codes! {
         /// The guest did not run, since the monitor had causes for an upcall. They are the reply's
         /// value, no upcall is made for them, and the record is unchanged.
         Causes = 0 "causes",
-        /// A physical interrupt came. The monitor looks at the list, and calls again.
+        /// A physical interrupt came, or the window was past its cutoff and the guest did not run. The
+        /// monitor looks at the list, and calls again.
         Interrupt = 1 "interrupt",
         /// An instruction trapped, and [`GuestCpu::syndrome`] describes it. `pc` is at that
         /// instruction, or after it for an `hvc`.

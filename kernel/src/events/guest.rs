@@ -30,6 +30,10 @@ impl<H: Hardware> OpenWindow<'_, H> {
             if !cpu.is_valid() {
                 return Err(ReturnCode::InvalidParam);
             }
+            // The way out of a guest fits the shortest margin, but the way in and out does not.
+            if self.is_past_cutoff() {
+                return Ok(Exit::Interrupt);
+            }
             let is_new_window = core::mem::replace(&mut cpu.window_end, window_end) != window_end;
             Ok(self.hardware.run_guest(cpu, space, vcpu, is_new_window))
         })?;

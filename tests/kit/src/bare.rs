@@ -3,10 +3,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
+use std::mem::offset_of;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Mutex;
 
+use bulkhead_abi::guest_machine::{BOOT_ADDRESS, Boot};
 use bulkhead_abi::service::Service;
 use bulkhead_boards::{BOARDS, Board};
 
@@ -58,6 +60,9 @@ fn abi_header() -> String {
     }
     let rows = arguments.map(|names| format!("{{{}}}", names.join(", ")));
     define("SERVICE_ARGUMENTS", format!("{{{}}}", rows.join(", ")));
+
+    let gic_version = BOOT_ADDRESS + offset_of!(Boot, gic_version) as u64;
+    define("GIC_VERSION_ADDRESS", format!("{gic_version:#x}"));
 
     // Of every board, so that one program serves for all.
     let list = |addresses: fn(&Board) -> Vec<u64>| {

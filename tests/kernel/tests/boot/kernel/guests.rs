@@ -1,6 +1,8 @@
 //! The switch at EL2, under bare monitors that write their own guests.
 
+use bulkhead_abi::limits::CUTOFF_NS;
 use bulkhead_boards::{Board, VIRT};
+use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use bulkhead_test_kit::{Built, Plan, Run, every_board};
 
 use super::{MS, US, all_finish, assert_passed, numbers, reports, witness};
@@ -24,7 +26,7 @@ fn run_guest_checks_its_record_and_a_guest_reaches_only_its_own() {
     }
 }
 
-/// EL2 then finds the guest's saved state in scattered pages.
+/// The guest's RAM and its stage-2 tables then lie in scattered pages.
 #[test]
 fn a_guest_runs_in_its_cache_colours_with_a_flush() {
     let plan = Plan::new(2, 2 * MS)
@@ -52,12 +54,17 @@ fn world(board: &'static Board, seed: u64, thousands: u64) -> Built {
         .partition("guest", "bare/guest_observer.c", &format!("{GUEST}; {observer}"))
         .partition("native", "bare/guest_observer.c", observer)
         .partition_keys("native", "identifier = 97");
-    let margin = board.switch_margin_ns;
+    // The emulated boards have the least margin that a system may set.
+    let margin = if board.switch_margin_ns < CUTOFF_NS {
+        MIN_SWITCH_MARGIN_NS
+    } else {
+        board.switch_margin_ns
+    };
     let turns = [("hostile", 150), ("guest", 60), ("hostile", 150), ("native", 30)];
     let turns = turns.into_iter().chain([("witness", 30), ("fuzzer", 15), ("guest", 60)]);
     let plan = turns.fold(plan, |plan, (name, us)| plan.then(name, 0, us * US + margin));
     // For the console.
-    plan.then_idle(200 * US).build(board)
+    plan.margin(margin).then_idle(200 * US).build(board)
 }
 
 fn observations(run: &Run) -> [Vec<&str>; 2] {
@@ -102,7 +109,7 @@ fn a_hostile_guest_changes_no_bit_and_no_tick_that_a_neighbour_sees() {
 }
 
 #[test]
-fn nor_do_a_million_accesses_of_a_hostile_guest() {
+fn a_million_hostile_accesses_change_nothing_either() {
     assert_nothing_shows(&VIRT, 17, 1000);
 }
 

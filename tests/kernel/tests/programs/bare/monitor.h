@@ -19,7 +19,7 @@ struct cpu {
 #define DATA (RAM + 0xC0000)
 #define CPU_INTERFACE 0x08010000ul
 #define IN_MONITOR(address) ((void *)((address) - RAM + PROGRAM_BASE + (1 << 20)))
-#define IS_GICV3 (*(uint32_t *)IN_MONITOR(RAM - PAGE_SIZE + 24) == 3)
+#define IS_GICV3 (*(uint32_t *)GIC_VERSION_ADDRESS == 3)
 
 #define REGISTER(op0, op1, n, m, op2) ((op0) << 14 | (op1) << 11 | (n) << 7 | (m) << 3 | (op2))
 #define MRS_X1(number) (0xD5200001 | (number) << 5)
