@@ -37,12 +37,9 @@ pub fn of_margins(board: &Board, figures: &Figures) -> Shortfalls {
         require(needed <= margin, format!("a margin of {margin} ns does not cover {needed}"));
     }
     if figures.contains_key(guests::LONGEST) {
-        let (needed, margin) =
-            (time_to_leave_ns(figures, [guests::LONGEST; 3]), board.switch_margin_ns);
-        require(
-            needed <= margin,
-            format!("a margin of {margin} ns does not cover a guest's {needed}"),
-        );
+        let needed = time_to_leave_ns(figures, [guests::LONGEST; 3]);
+        let fits = needed <= MIN_SWITCH_MARGIN_NS;
+        require(fits, format!("the least margin does not cover a guest's {needed}"));
     }
     let needed = cutoff_needed_ns(figures);
     require(needed <= CUTOFF_NS, format!("a cutoff of {CUTOFF_NS} ns does not cover {needed}"));

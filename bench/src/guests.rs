@@ -25,7 +25,7 @@ const HYPERCALL: &str = "guest: hypercall";
 const MONITOR_CALL: &str = "guest: hypercall to the monitor";
 const ACCESS: &str = "guest: emulated access";
 const SWITCH: &str = "guest: switch";
-pub const LONGEST: &str = "guest: longest section";
+pub const LONGEST: &str = "guest: longest way out";
 const TEXT: &str = "guest: text bytes";
 const LINES: &str = "guest: lines";
 
@@ -96,7 +96,7 @@ pub fn measure(rig: &Rig) -> Result<Figures> {
         shortest.ok_or(format!("no guest left at `{label}`"))
     };
     let length = |label| shortest(label).map(|addresses| addresses.len() as u64);
-    let in_kernel = shortest("access")?.iter().filter(|&&at| at < USER_BASE).count() as u64;
+    let way_out = shortest("access")?.iter().take_while(|&&at| at < USER_BASE).count() as u64;
     let lines = size::OWN_FOLDERS.map(|folder| size::lines_with(folder, rig.board, true));
     // As Bao's do, these include the guest's two instructions for a call, and the first of its vector.
     let figures = [
@@ -105,8 +105,8 @@ pub fn measure(rig: &Rig) -> Result<Figures> {
         (MONITOR_CALL, length("monitor_call")? + 2),
         (ACCESS, length("access")? + 2),
         (SWITCH, length("window")?),
-        // The virtual timer may fire between the guest's entry and the window's interrupt.
-        (LONGEST, in_kernel + length("timer")?),
+        // The window may end just as the switch begins to deliver the virtual timer.
+        (LONGEST, way_out + length("timer")?),
         (TEXT, text.bytes.len() as u64),
         (LINES, lines.into_iter().sum::<Result<u64>>()?),
     ];
@@ -142,7 +142,7 @@ pub fn table(boards: &[Measured]) -> Table {
         ("A hypercall that the monitor answers", None, MONITOR_CALL),
         ("An emulated read of the distributor", Some([226, 226]), ACCESS),
         ("A switch between two guests, less the wait", None, SWITCH),
-        ("The longest non-preemptible section of `Run_Guest`", None, LONGEST),
+        ("The longest way out of a guest", None, LONGEST),
         ("Trusted text, bytes", Some([61_352, 66_808]), TEXT),
         ("Trusted lines", Some([9_755, 10_106]), LINES),
     ] {
