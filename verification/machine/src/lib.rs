@@ -76,6 +76,8 @@ pub struct Kernel<'a> {
     binary: Binary<'a>,
     board: &'a Board,
     objects: Objects,
+    /// The text of `kernel.pic`.
+    model: &'a str,
     /// Where the code after boot begins, and where every report of a failure does.
     entry: u64,
     panic: u64,
@@ -142,6 +144,7 @@ impl<'a> Kernel<'a> {
             binary,
             board,
             objects,
+            model: MODEL,
         })
     }
 

@@ -139,7 +139,7 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
             "a loop has neither a bound nor a look at the clock",
         );
     }
-    match picore::parse(crate::MODEL) {
+    match picore::parse(kernel.model) {
         Ok(model) => run.refine(&model),
         Err(_) => run.give_up(&State::default(), Theorem::Refinement, "kernel.pic has a mistake"),
     }
