@@ -55,8 +55,8 @@ impl Theorem {
             Self::Time => &["that the switch margin covers that bound, which is measured instead"],
             Self::Flow => &["timing, and whether the module has halted"],
             Self::Refinement => &[
-                "that a copy moves each byte of a message",
-                "time stamps and ages",
+                "which bytes of a message are copied, and how many",
+                "time stamps and ages, and the instant from which a long copy is put off",
                 "every event but the port services",
             ],
         }

@@ -558,6 +558,12 @@ impl Step<'_, '_> {
             self.require_writer(port, &[PortKind::QueuingDestination], access);
             self.publish(access);
         }
+        let is_ordered = access.order.ordered || self.holds(Kind::PortState, place.object);
+        self.check(
+            Footprints,
+            is_ordered,
+            "a count is read with neither its lock nor acquire order",
+        );
         self.state.saw(Seen::Port(port));
         Ok(self.channel_word("a count of received messages", Word::Received, access))
     }

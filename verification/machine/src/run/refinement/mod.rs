@@ -145,8 +145,14 @@ impl Run<'_> {
         {
             self.require(&state, Refinement, Term::FALSE, "a port service is not served directly");
         }
-        if self.replies.is_empty() {
-            self.require(&trap.state, Refinement, Term::FALSE, "a port service never replies");
+        let mut traces = self.replies.iter().flat_map(|it| it.1.mode.trace.iter().flatten());
+        if !traces.any(|it| matches!(it, Seen::Loaded(..))) {
+            self.require(
+                &trap.state,
+                Refinement,
+                Term::FALSE,
+                "a port service never gets to its channel",
+            );
         }
         for (address, state) in std::mem::take(&mut self.replies) {
             (self.address, self.call) = (address, trap.call);
