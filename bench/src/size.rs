@@ -64,8 +64,8 @@ pub fn lines_with(folder: &str, board: &Board, has_guests: bool) -> Result<u64> 
     let is_left_out = |path: &Path| {
         let is_named = |name: &str| path.file_stem().is_some_and(|stem| stem == name);
         let is_others = |other: &&Board| !is_own(other) && is_named(&other.name.replace('-', "_"));
-        let is_optional =
-            is_named("trace") || is_named("qemu") || path.ends_with("abi/src/board.rs");
+        let is_optional = ["trace", "qemu", "shared_ring"].into_iter().any(is_named)
+            || path.ends_with("abi/src/board.rs");
         let is_other_driver = path.ends_with(other_gic) || path.ends_with(other_uart);
         let is_for_dma = is_named("dma")
             || is_named("translation")

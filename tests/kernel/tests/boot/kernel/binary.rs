@@ -34,7 +34,8 @@ fn call_graph<'a>(elf: &object::File<'a>) -> BTreeMap<&'a str, BTreeSet<&'a str>
 fn the_kernel_has_no_recursion() {
     let with_dma =
         every_board().into_iter().filter(|it| it.pcie.is_some()).map(|it| (it, &["dma"][..]));
-    for (board, features) in every_board().into_iter().map(|it| (it, &[][..])).chain(with_dma) {
+    let variants = with_dma.chain(every_board().into_iter().map(|it| (it, &["guests"][..])));
+    for (board, features) in every_board().into_iter().map(|it| (it, &[][..])).chain(variants) {
         let kernel = TOOLCHAIN.kernel(board, features).unwrap().bytes;
         let mut graph = call_graph(&object::File::parse(&*kernel).unwrap());
         assert!(graph.values().flatten().any(|callee| callee.contains("report_panic")));
