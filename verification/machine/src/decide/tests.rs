@@ -77,7 +77,7 @@ impl World {
             2 => power,
             3 => power.wrapping_add(self.rng.u64(..5)).wrapping_sub(2),
             4 => ones(self.rng.u32(1..=64)) << self.rng.u32(..12),
-            5 => 0xCCCC_CCCC_CCCC_CCCD,
+            5 => self.rng.choice([0xCCCC_CCCC_CCCC_CCCD, 0x1999_9999_9999_999A]).unwrap(),
             _ => self.rng.u64(..40),
         }
     }

@@ -21,6 +21,7 @@ impl Terms {
             (Add, ..) => self.add(a, b),
             (Subtract, ..) => self.remainder(a, b).unwrap_or_else(|| self.subtract(a, b)),
             (Multiply, _, Some(factor)) => self.times(a, factor),
+            (MultiplyHigh, _, Some(_)) if let Some(quotient) = self.quotient(a, b, 0) => quotient,
             (ShiftLeft, _, Some(amount)) => self.times(a, 1 << (amount % 64)),
             (ShiftRight, _, Some(amount)) => self.shifted(a, amount as u32 % 64),
             (And | Or, ..) if a == b => a,
@@ -127,7 +128,8 @@ impl Terms {
         let (reciprocal, one) = (u128::from(self.value(reciprocal)?), 1_u128 << (64 + shift));
         let divisor = u64::try_from(one.checked_div(reciprocal)? + 1).ok()?;
         let error = reciprocal.checked_mul(divisor.into())? - one;
-        (error <= 1 << shift).then(|| self.apply(Divide, dividend, self.word(divisor)))
+        let is_exact = error.checked_mul(self.range(dividend).1.into())? < one;
+        is_exact.then(|| self.apply(Divide, dividend, self.word(divisor)))
     }
 
     /// Whether it is a choice among constants.
