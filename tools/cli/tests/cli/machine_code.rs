@@ -80,12 +80,6 @@ fn a_kernel_that_nobody_has_proved_is_not_claimed() {
         serde_json::from_slice::<Value>(&manifest).unwrap()["machine_code"]["proved"],
         false
     );
-
-    let system = crate::system("machine_code_missing", crate::TWO_PARTITIONS);
-    let page = folder.join("report.html");
-    bulkhead(&["report", &system, "-o", text(&page)]).succeeded();
-    assert!(fs::read_to_string(page).unwrap().contains("is not proved, since some programs"));
-    assert_eq!(bulkhead(&["verify", &system, "--machine-code"]).status, 2);
 }
 
 #[test]

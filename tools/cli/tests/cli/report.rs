@@ -47,6 +47,7 @@ fn a_leak_is_red_and_missing_programs_leave_an_estimate() {
         "edge leak p0 p1",
         "edge unused p1 p0",
         "An estimate for virt, since some programs are missing",
+        "The machine code of the kernel for virt is not proved, since some programs are missing",
         "data, stacks and heap",
     ] {
         assert!(page.contains(part), "the page lacks {part}");

@@ -17,7 +17,15 @@ pub enum Decision {
 }
 
 pub fn decide(terms: &Terms, known: &Known, goal: Term, options: &Options) -> Decision {
-    let (script, leaves) = script(terms, known, goal);
+    // The clock's wide products keep a solver from finding any values at all. Few faults depend on
+    // them, and values that make each product zero are values all the same.
+    match ask_for_values(write(terms, known, goal, true), options) {
+        fails @ Decision::Fails(_) => fails,
+        _ => ask_for_values(script(terms, known, goal), options),
+    }
+}
+
+fn ask_for_values((script, leaves): (String, Vec<Term>), options: &Options) -> Decision {
     let wanted: Vec<_> = leaves.iter().map(|&leaf| name(leaf)).collect();
     match ask(options, &script, &wanted.join(" ")) {
         (Answer::Unsatisfiable, _) => Decision::Holds,
@@ -39,8 +47,13 @@ pub fn decide(terms: &Terms, known: &Known, goal: Term, options: &Options) -> De
 
 /// A script that is unsatisfiable if the goal holds, and the words in it that are leaves.
 pub fn script(terms: &Terms, known: &Known, goal: Term) -> (String, Vec<Term>) {
+    write(terms, known, goal, false)
+}
+
+fn write(terms: &Terms, known: &Known, goal: Term, zeroes_products: bool) -> (String, Vec<Term>) {
     let mut script = Script {
         terms,
+        zeroes_products,
         text: "(set-logic QF_BV)\n".into(),
         defined: Set::default(),
         leaves: Vec::new(),
@@ -58,6 +71,8 @@ pub fn script(terms: &Terms, known: &Known, goal: Term) -> (String, Vec<Term>) {
 
 struct Script<'a> {
     terms: &'a Terms,
+    /// It leaves out the values for which a wide product is not zero, so it can only refute.
+    zeroes_products: bool,
     text: String,
     defined: Set<Term>,
     leaves: Vec<Term>,
@@ -119,6 +134,11 @@ impl Script<'_> {
                     name(word)
                 ),
             ),
+            Node::Apply(Operator::MultiplyHigh, a, b) if self.zeroes_products => {
+                let (a, b, zero) = (name(a), name(b), number(0));
+                let _ = writeln!(self.text, "(assert (or (= {a} {zero}) (= {b} {zero})))");
+                (WORD, zero)
+            }
             Node::Apply(operator, a, b) => (WORD, operation(operator, &name(a), &name(b))),
             Node::Remainder(a, b) => (WORD, format!("(bvurem {} {})", name(a), name(b))),
             Node::Select(condition, a, b) => {
