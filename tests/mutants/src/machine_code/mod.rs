@@ -44,8 +44,7 @@ impl Subject {
 }
 
 fn failure_after_boot(kernel: &Kernel<'_>) -> Option<Failure> {
-    let options = Options { timeout: std::time::Duration::from_secs(10), ..Options::default() };
-    kernel.prove(&options, &|_| {}).failures.into_iter().min_by_key(|it| !it.is_refuted)
+    kernel.prove(&Options::default(), &|_| {}).failures.into_iter().min_by_key(|it| !it.is_refuted)
 }
 
 fn describe(failure: &Failure) -> String {
