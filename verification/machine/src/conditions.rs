@@ -58,6 +58,13 @@ impl Tables<'_> {
         fits || !kind.is_table()
     }
 
+    fn is_listed_partition(&self, address: u64) -> bool {
+        let list = |part| self.field(Kind::BootTable, self.kernel.binary.boot_table, part);
+        let offset = address.wrapping_sub(list("partitions.address"));
+        let size = self.kernel.objects.size(Kind::Partition);
+        offset.is_multiple_of(size) && offset / size < list("partitions.length")
+    }
+
     fn check(&mut self, kind: Kind, record: u64) -> Result<(), String> {
         let objects = &self.kernel.objects;
         self.bytes(record, objects.size(kind)).ok_or("bytes outside the image")?;
@@ -66,6 +73,10 @@ impl Tables<'_> {
             let holds = match member.class {
                 Class::Number(traits) => traits.admits(value),
                 Class::Optional(_, name) if self.field(kind, record, name) == 0 => value == 0,
+                // The audit has looked only at the partitions in the list.
+                Class::One(Kind::Partition) | Class::Optional(Kind::Partition, _) => {
+                    self.is_listed_partition(value)
+                }
                 Class::One(to) | Class::Optional(to, _) => {
                     to.address().admits(value) && self.visit(to, value, 1)
                 }
@@ -78,7 +89,13 @@ impl Tables<'_> {
                     record + member.span.offset,
                     member.span.bytes / objects.size(to),
                 ),
-                Class::Interrupts => true,
+                // The audit reads only those that are in use, and the kernel may index any.
+                Class::Interrupts => {
+                    let used =
+                        self.field(kind, record, "interrupt_count") * size_of::<u16>() as u64;
+                    let ids = self.bytes(record + member.span.offset, member.span.bytes);
+                    ids.is_some_and(|ids| ids.iter().skip(used as usize).all(|&it| it == 0))
+                }
                 _ => false,
             };
             if !holds {

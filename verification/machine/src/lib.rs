@@ -9,6 +9,7 @@
 //! | `boot` | Runs an image's boot, and checks that it establishes the invariant |
 #![forbid(unsafe_code)]
 
+mod audited;
 mod binary;
 mod boot;
 mod conditions;
@@ -98,6 +99,9 @@ impl<'a> Kernel<'a> {
         let layouts = binary.dwarf().and_then(|dwarf| Layouts::read(&dwarf).ok());
         let objects =
             Objects::new(&layouts.ok_or(Unsuitable("its debug data is damaged".into()))?)?;
+        if let Some(field) = audited::misplaced(&objects) {
+            return Err(Unsuitable(format!("its {field} is not where the audit reads it")));
+        }
         let shared = binary.symbol("bulkhead_aarch64::stop::KERNEL")?.start;
         let [uart, distributor, interface] =
             board.kernel_devices().map(|(start, size)| start..start + size);

@@ -47,13 +47,22 @@ impl Theorem {
     /// What the theorem's name might promise, but the proof does not show.
     pub fn left_out(self) -> &'static [&'static str] {
         match self {
-            Self::Safety => &["the code that reports a panic, which is proved unreachable"],
+            Self::Safety => &[
+                "the code that reports a panic, which is proved unreachable",
+                "that the open window is the one that the schedule has for this core and time",
+                "that a core does not stop for good",
+            ],
             Self::Footprints => &[
                 "that each interrupt is masked again as its window closes",
-                "which cores a GICv3 signals",
+                "that an interrupt's id comes from the part of its table that is in use",
+                "which core gets a device's interrupt, and which cores a GICv3 signals",
+                "which PCIe device is configured under the lock on the strays",
             ],
-            Self::Time => &["that the switch margin covers that bound, which is measured instead"],
-            Self::Flow => &["timing, and whether the module has halted"],
+            Self::Time => &[
+                "that a partition is preempted as its window ends",
+                "that the switch margin covers that bound, which is measured instead",
+            ],
+            Self::Flow => &["timing", "who halts the module, and whether it has halted"],
             Self::Refinement => &[
                 "which bytes of a message are copied, and how many",
                 "time stamps and ages, and the instant from which a long copy is put off",

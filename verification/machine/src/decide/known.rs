@@ -263,8 +263,15 @@ impl Known {
     }
 
     /// What holds if either does, and a truth that holds just where this one does. That truth has
-    /// the label `at_least`, since what it is made of may not tell what decided between the two.
-    pub fn join(&self, terms: &Terms, other: &Self, at_least: Label) -> (Self, Term) {
+    /// the label `at_least`, since what it is made of may not tell what decided between the two. If
+    /// no fact tells them apart, it has the label `unseen` too.
+    pub fn join(
+        &self,
+        terms: &Terms,
+        other: &Self,
+        at_least: Label,
+        unseen: Label,
+    ) -> (Self, Term) {
         let (facts, mine): (Vec<Term>, Vec<Term>) =
             self.facts.iter().partition(|&&it| other.states(it));
         let theirs: Vec<_> = other.facts.iter().copied().filter(|&it| !self.states(it)).collect();
@@ -274,7 +281,8 @@ impl Known {
         let opposed = mine.iter().copied().filter(|&it| other.states(!it)).find(has_label);
         let guard = opposed.unwrap_or_else(|| {
             let is_own = mine.iter().chain(&theirs).any(|&it| terms.label(it).meets(Label::OWN));
-            terms.unknown_truth("which path", if is_own { at_least | Label::OWN } else { at_least })
+            let label = at_least | unseen;
+            terms.unknown_truth("which path", if is_own { label | Label::OWN } else { label })
         });
         let hull = |&(word, (least, most)): &(Term, Range)| {
             let theirs = other.bound(word)?;

@@ -213,7 +213,8 @@ fn joining_and_forgetting_lose_no_state() {
             continue;
         }
         for (first, second, is_first) in [(&here, &elsewhere, true), (&elsewhere, &here, false)] {
-            let (mut joined, guard) = first.join(&world.terms, second, Label::PUBLIC);
+            let (mut joined, guard) =
+                first.join(&world.terms, second, Label::PUBLIC, Label::PUBLIC);
             let mut values = world.leaves.clone();
             if world.terms.is_since(guard, 5) {
                 values.insert(guard, is_first.into());

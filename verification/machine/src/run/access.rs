@@ -543,6 +543,7 @@ impl Step<'_, '_> {
         let kind = self.run.field(Kind::Port, "kind", port);
         let goal = !self.terms.all(kinds.iter().map(|&it| !self.terms.is(kind, it as u64)));
         self.require(Flow, goal, "a channel is changed from the wrong end");
+        self.require_not_ended();
         self.check(
             Footprints,
             self.holds(Kind::PortState, self.run.field(Kind::Port, "state", port)),

@@ -181,6 +181,7 @@ impl Step<'_, '_> {
         );
         if let Some(value) = stored {
             self.state.saw(Seen::Delivered);
+            self.require_not_ended();
             self.require_in_view(value, "a partition's memory gets a value from outside its view");
             return Ok(value);
         }

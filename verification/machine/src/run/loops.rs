@@ -10,7 +10,7 @@ use super::place::Located;
 use super::state::{Content, Location, Meeting, State};
 use super::time::{Elapsed, Stretches};
 use super::{Frame, MOST_STEPS, Run};
-use crate::graph::Loop;
+use crate::graph::{Element, Loop};
 use crate::objects::Kind;
 use crate::term::{Field, Label, Node, Term, Traits, signed};
 use crate::{Map, Set, Theorem};
@@ -129,7 +129,10 @@ impl Run<'_> {
             let mut back = self.round(frame, it, state);
             state = back.pop()?;
             let may_have_left = self.mark(frame, it).exits != mark.exits;
+            // Paths that a secret parted would get to their meeting in different rounds.
+            let is_meeting = |it: &Element| matches!(*it, Element::Node(node) if state.secret_until.contains(&(frame.call, node)));
             if !back.is_empty()
+                || it.body.iter().any(is_meeting)
                 || state.elapsed.is_retry
                 || may_have_left && count >= MOST_UNROLLED_EXITS
             {

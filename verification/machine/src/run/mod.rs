@@ -31,6 +31,7 @@ pub use time::Stretches;
 
 /// A run that takes more steps than this has not settled, and proves nothing.
 const MOST_STEPS: u64 = 30_000_000;
+const RECURSION: &str = "the kernel calls itself";
 
 /// Something that must hold of every state that gets to an instruction.
 pub struct Obligation {
@@ -91,6 +92,8 @@ struct Run<'a> {
     stretches: Stretches,
     loop_depth: usize,
     has_left_kernel: bool,
+    /// The call and the address at which a window has been seen to close.
+    closes_at: Option<(usize, u64)>,
     /// Each way in which a partition can trap, and then each way in which a port service replies.
     traps: Vec<refinement::Trap>,
     replies: Vec<(u64, State)>,
@@ -116,6 +119,7 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         stretches: Stretches::default(),
         loop_depth: 0,
         has_left_kernel: false,
+        closes_at: None,
         traps: Vec::new(),
         replies: Vec::new(),
     };
@@ -304,7 +308,14 @@ impl Run<'_> {
                 }
             },
             Ok(Flow::Call(target)) => {
-                self.run_call(state, target).into_iter().for_each(|it| go(0, it))
+                for state in self.run_call(state, target) {
+                    // Only a call of a function that was still being read has nowhere to return to.
+                    if node.successors.is_empty() {
+                        self.require(&state, Theorem::Safety, Term::FALSE, RECURSION);
+                    } else {
+                        go(0, state);
+                    }
+                }
             }
             Ok(Flow::Return(target)) => {
                 let caller = self.findings.calls[self.call].1;
@@ -369,8 +380,7 @@ impl Run<'_> {
         let is_recursive = callers.any(|it| self.findings.calls[it].1 == self.address);
         let Some(function) = self.functions.at(target).filter(|it| !it.panics && !is_recursive)
         else {
-            let failure =
-                if is_recursive { "the kernel calls itself" } else { "the kernel panics" };
+            let failure = if is_recursive { RECURSION } else { "the kernel panics" };
             self.require(&state, Theorem::Safety, Term::FALSE, failure);
             return Vec::new();
         };

@@ -70,6 +70,12 @@ impl Step<'_, '_> {
     pub fn close_window(&mut self) {
         let is_clear = self.state.mode.locks.is_empty();
         self.check(Footprints, is_clear, "a lock is still held as a window closes");
+        // The partition has decided which path this is, and no label says so. If every path comes
+        // through one instruction, nothing after it can tell.
+        let here = (self.run.call, self.run.address);
+        if !self.state.mode.has_ended && *self.run.closes_at.get_or_insert(here) != here {
+            self.run.give_up(self.state, Flow, "a window closes in more than one place");
+        }
         self.state.mode.window = None;
     }
 

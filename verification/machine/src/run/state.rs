@@ -287,7 +287,9 @@ impl State {
     pub fn join(mut self, mut other: Self, terms: &Terms) -> Self {
         let is_secret = self.is_on_secret_path() || other.is_on_secret_path();
         let label = if is_secret { Label::FOREIGN } else { Label::PUBLIC };
-        let (mut known, guard) = self.known.join(terms, &other.known, label);
+        // The facts that the partition decided may have been forgotten.
+        let unseen = if self.mode.window.is_some() { Label::OWN } else { Label::PUBLIC };
+        let (mut known, guard) = self.known.join(terms, &other.known, label, unseen);
         let only_theirs =
             other.locations().skip(CELLS).filter(|&it| self.content(it) == it.blank());
         let differ = |&it: &Location| self.content(it) != other.content(it);

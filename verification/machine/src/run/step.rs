@@ -84,6 +84,12 @@ impl<'s, 'a> Step<'s, 'a> {
         self.check(Theorem::Flow, is_open_path, "a secret decides whether a domain's view changes");
     }
 
+    /// Once the module is ending nothing counts as secret, but the other cores may still be running.
+    pub fn require_not_ended(&mut self) {
+        let failure = "something that a partition can read changes after the module has ended";
+        self.check(Theorem::Flow, !self.state.mode.has_ended, failure);
+    }
+
     pub fn require_translation(&mut self) {
         let control = self.state.get(self.terms, location(system::SCTLR_EL1));
         let goal = self.terms.equal(control, self.run.system_control);
@@ -100,6 +106,8 @@ impl<'s, 'a> Step<'s, 'a> {
             self.terms.either(off, reset),
             "the kernel makes an unknown call to the firmware",
         );
+        let is_between_windows = self.state.mode.window.is_none();
+        self.check(Theorem::Flow, is_between_windows, "a partition's event calls the firmware");
         (0..=17).for_each(|number| self.state.put(Location::General(number), Content::Stale));
     }
 }
@@ -191,7 +199,14 @@ impl Machine<Terms> for Step<'_, '_> {
                     _ => address,
                 }
             }
-            (Some(location), _) => self.state.get(self.terms, location),
+            (Some(location), SP_EL0 | ELR_EL1 | TPIDR_EL0 | ESR_EL1 | SCTLR_EL1) => {
+                self.state.get(self.terms, location)
+            }
+            // These do not keep every bit that is written. Others gain bits, as the timer's control does.
+            (Some(location), SPSR_EL1 | FPCR | FPSR) => {
+                let kept = self.terms.unknown("the bits that a register keeps", Traits::ANY);
+                self.terms.apply(Operator::And, self.state.get(self.terms, location), kept)
+            }
             (_, CNTPCT_EL0) => {
                 self.run.look_at_clock(self.state);
                 self.terms.unknown(CLOCK, Traits::ANY)

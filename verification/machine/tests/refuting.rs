@@ -1,0 +1,99 @@
+//! Faults that a careless rule would let through. Several share a kernel, since each proof takes seconds.
+
+use std::path::Path;
+use std::time::Duration;
+
+use bulkhead_abi::tables::{BootTable, ImageHeader, Partition};
+use bulkhead_boards::VIRT;
+use bulkhead_config::System;
+use bulkhead_machine::Kernel;
+use bulkhead_toolchain::{Sources, Toolchain};
+use picore::prove::Options;
+
+/// Each edit is a file, a text in it, and what replaces that.
+fn assert_fails(edits: &[(&str, &str, &str)], wanted: &[&str]) {
+    let mut sources = Sources::embedded();
+    for &(file, old, new) in edits {
+        let text = sources.text(file).unwrap();
+        assert!(text.contains(old), "{file} does not have {old}");
+        sources.insert(file, text.replacen(old, new, 1));
+    }
+    let elf = Toolchain::with_sources(sources).unwrap().kernel(&VIRT, &[]).unwrap();
+    let options = Options { timeout: Duration::from_secs(1), ..Options::default() };
+    let proof = Kernel::read(&elf.bytes, &VIRT).unwrap().prove(&options, &|_| {});
+    let messages: Vec<_> = proof.failures.into_iter().map(|it| it.message).collect();
+    for part in wanted {
+        assert!(messages.iter().any(|it| it.contains(part)), "{part} is not in {messages:?}");
+    }
+}
+
+#[test]
+fn no_fault_hides_behind_the_hardware_or_the_end_of_a_window() {
+    let in_a_service = r#"
+        // The timer's control reads back with a bit that was never written.
+        if NUMBER == 23 && x2 == 1 && aarch64_cpu::registers::CNTP_CTL_EL0.get() & 4 != 0 {
+            unsafe { (x1 as *mut u64).write_volatile(0) }
+        }
+        // Which of all the devices have an interrupt pending.
+        if NUMBER == 23 && x2 == 2 {
+            return Reply::of(unsafe { (0x0800_0204 as *const u32).read_volatile() }.into());
+        }
+        if NUMBER == 23 && x2 == 3 {
+            unsafe { asm!("hvc #0", inout("x0") 0x8400_0008_u64 => _, clobber_abi("C")) };
+            return Reply::DONE;
+        }
+        Caller::new("#;
+    let after_a_window = "
+        if let Some(mut open) = self.open_window(window, preempt_at) {
+            open.run();
+            if open.context.registers.x[7] == 7 {
+                self.hardware.set_timer(preempt_at);
+                drop(open);
+                self.kernel.halted_cores.store(1, Relaxed);
+            }";
+    let run = "if let Some(open) = &mut self.open_window(window, preempt_at) {
+                open.run();";
+    assert_fails(
+        &[
+            ("kernel/aarch64/src/exceptions.rs", "Caller::new(", in_a_service),
+            ("kernel/src/events/schedule.rs", run, after_a_window),
+        ],
+        &[
+            "reads a system register that has no rule",
+            "a register that depends on another domain",
+            "calls the firmware",
+            "closes in more than one place",
+        ],
+    );
+}
+
+#[test]
+fn the_end_of_the_module_gives_a_partition_no_secret() {
+    let end = "self.core.end_module(self.partition, action);";
+    let leak = "self.context.registers.x[5] = self.core.kernel.console.has_work().into();";
+    assert_fails(
+        &[("kernel/src/events/health.rs", end, &format!("{end} {leak} self.upcall();"))],
+        &["changes after the module has ended"],
+    );
+}
+
+#[test]
+fn tables_that_the_audit_has_not_read_are_not_covered() {
+    let system = Path::new(env!("CARGO_MANIFEST_DIR")).join("systems/plain.toml");
+    let system = System::load_for(&system, Some(&VIRT)).unwrap();
+    let build = bulkhead_build::build(&Toolchain::new().unwrap(), &system, &VIRT, &[]).unwrap();
+    let kernel = Kernel::read(&build.kernel.bytes, &VIRT).unwrap();
+    let follow = |at: usize| {
+        (u64::from_le_bytes(*build.image[at..].first_chunk().unwrap()) - VIRT.load_address) as usize
+    };
+    let list = follow(std::mem::offset_of!(ImageHeader, boot_table))
+        + std::mem::offset_of!(BootTable, partitions);
+    let last_id = follow(list) + std::mem::offset_of!(Partition, interrupts) + 30;
+    // With no partitions in the list, each window names one that is not there.
+    for (at, byte, field) in [(last_id, 40, "`interrupts`"), (list + 8, 0, "`partition`")] {
+        let mut image = build.image.clone();
+        image[at] = byte;
+        let error = kernel.check_tables(&image).unwrap_err();
+        assert!(error.contains(field), "{error}");
+    }
+}
