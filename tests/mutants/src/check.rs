@@ -147,6 +147,13 @@ pub const GUEST_TWO_RUNS: Check = Check {
     ..GUESTS
 };
 
+pub const SWITCH_LOG: Check = Check {
+    name: "log of the switch",
+    filters: &["the_switch_sets_the_traps"],
+    evidence: "the switch lacks",
+    ..GUESTS
+};
+
 /// Each build audits the kernel that it has compiled.
 pub const SWITCH_AUDIT: Check = Check {
     name: "audit of the switch",
@@ -237,6 +244,7 @@ impl Check {
         DMA,
         GUESTS,
         GUEST_TWO_RUNS,
+        SWITCH_LOG,
         SWITCH_AUDIT,
         CACHE_MODEL,
         SHARED_CHANNELS,

@@ -107,7 +107,8 @@ extern "C" fn at_el2(
     let exit = loop {
         match enter(cpu) {
             // This is false the second time at the latest, unless the guest has run in between.
-            Exit::Interrupt if interface.update_timer(cpu.timer_entry) => {}
+            // Without the barrier, the line that was just masked would end the guest's run at once.
+            Exit::Interrupt if interface.update_timer(cpu.timer_entry) => barrier::dsb(SY),
             Exit::Trap if read!("esr_el2") == HYPERCALL && cpu.x[0] as u32 == PSCI_VERSION => {
                 cpu.x[0] = PSCI_VERSION_ANSWER;
             }
@@ -145,6 +146,8 @@ fn enter(cpu: &mut GuestCpu) -> Exit {
 }
 
 extern "C" fn exception_at_el2() -> ! {
+    // `stop` leaves this out at EL2, which it takes for the reset.
+    crate::stop::stop_other_cores();
     crate::stop(|line| {
         line.text(b"exception ").hex(read!("esr_el2")).text(b" at EL2, pc ").hex(read!("elr_el2"))
     })

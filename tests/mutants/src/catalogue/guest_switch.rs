@@ -1,6 +1,6 @@
 //! Mutants in the switch at EL2, and in the check of a monitor's record.
 
-use crate::check::{GUEST_TWO_RUNS, GUESTS, SWITCH_AUDIT};
+use crate::check::{GUEST_TWO_RUNS, GUESTS, SWITCH_AUDIT, SWITCH_LOG};
 use crate::mutant::Mutant;
 
 const RECORD: &str = "abi/src/guest.rs";
@@ -84,5 +84,17 @@ pub const MUTANTS: &[Mutant] = &[
         summary: "the MMU may walk tables while its registers are half switched",
         edits: &[(REGISTERS, "NO_WALKS: u64 = 1 << 7 | 1 << 23", "NO_WALKS: u64 = 1 << 7")],
         caught_by: &[SWITCH_AUDIT],
+    },
+    Mutant {
+        name: "guest-hides-bus-errors",
+        summary: "a guest takes or masks its own bus errors",
+        edits: &[(REGISTERS, "u64 = 0b111 << 3", "u64 = 0b011 << 3")],
+        caught_by: &[SWITCH_LOG],
+    },
+    Mutant {
+        name: "guest-keeps-tlb",
+        summary: "a guest's CPU finds the TLB entries of another that ran on its core",
+        edits: &[("kernel/src/events/guest.rs", "window_end) != window_end", "window_end) == 0")],
+        caught_by: &[SWITCH_LOG],
     },
 ];

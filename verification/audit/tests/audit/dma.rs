@@ -126,6 +126,24 @@ fn a_guests_device_also_reaches_exactly_its_ram() {
 }
 
 #[test]
+fn a_guest_cannot_reach_its_devices_configuration() {
+    const RTC: u64 = 0x0901_0000;
+    let text = SYSTEM.replace(r#"name = "red","#, r#"name = "red", guest = { kernel = "none" },"#);
+    let mut sample = Sample::of(&text, &VIRT_GICV3);
+    let page = sample.physical(RED, CONFIGURATION);
+    // The clock's last table and its descriptor move to that page's own address.
+    let [_, table, leaf] = crate::guests::descriptors(&sample, RED, RTC);
+    for (place, shift, output) in [(table, 21, None), (leaf, 12, Some(page))] {
+        let old: u64 = sample.get(place);
+        let new = output.map_or(old, |output| old & !ADDRESS_BITS | output);
+        sample.edit(place, |it: &mut u64| *it = 0);
+        sample.edit((place & ADDRESS_BITS) + 8 * (page >> shift & 511), |it: &mut u64| *it = new);
+    }
+    let findings = sample.audit().expect_err("the change went unnoticed");
+    assert!(findings.of(Rule::Guests).any(|it| it.contains("not its own")), "{findings}");
+}
+
+#[test]
 fn no_bit_of_a_stream_s_entry_or_context_goes_unchecked() {
     breaks(Rule::Format, "not translated", |it| it.flip_stream(0, 0, 0b1000));
     breaks(Rule::Format, "unsupported", |it| it.flip_stream(31, 0, 1));

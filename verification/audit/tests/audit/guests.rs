@@ -17,15 +17,18 @@ fn guests() -> Sample {
     Sample::of(&USUAL.replace("devices", "guest = { kernel = 'none' }, devices"), &VIRT)
 }
 
-/// Where the stage-2 descriptor of a page of `black` is.
-fn descriptor(image: &Sample, address: u64) -> u64 {
-    let mut table = image.partition(BLACK).guest_address_space;
-    let places = [30, 21, 12].map(|shift| {
+/// Where the stage-2 descriptor of a page is, at each level.
+pub fn descriptors(image: &Sample, partition: u64, address: u64) -> [u64; 3] {
+    let mut table = image.partition(partition).guest_address_space;
+    [30, 21, 12].map(|shift| {
         let place = (table & ADDRESS_BITS) + 8 * (address >> shift & 511);
         table = image.get(place);
         place
-    });
-    places[2]
+    })
+}
+
+fn descriptor(image: &Sample, address: u64) -> u64 {
+    descriptors(image, BLACK, address)[2]
 }
 
 fn flip(image: &mut Sample, address: u64, bits: u64) {

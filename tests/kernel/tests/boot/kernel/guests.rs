@@ -7,7 +7,7 @@ use bulkhead_test_kit::{Built, Plan, Run, every_board};
 
 use super::{MS, US, all_finish, assert_passed, numbers, reports, witness};
 
-const GUEST: &str = "memory = '1MiB'; guest = { kernel = 'no_guest.txt' }";
+pub const GUEST: &str = "memory = '1MiB'; guest = { kernel = 'no_guest.txt' }";
 
 #[test]
 fn run_guest_checks_its_record_and_a_guest_reaches_only_its_own() {
@@ -36,6 +36,17 @@ fn a_guest_runs_in_its_cache_colours_with_a_flush() {
         .vcpu_window(1, "monitor", 1, 0, 2 * MS);
     for built in plan.builds() {
         assert_passed(&built.run_until(all_finish(&["monitor"])), "monitor", 250);
+    }
+}
+
+#[test]
+fn a_cold_start_waits_for_a_guest_that_runs_on_another_core() {
+    let plan = Plan::new(2, 2 * MS)
+        .partition("monitor", "bare/guest_restart.c", GUEST)
+        .window(0, "monitor", 0, 2 * MS)
+        .vcpu_window(1, "monitor", 1, 0, 2 * MS);
+    for built in plan.builds() {
+        assert_passed(&built.run_until(all_finish(&["monitor"])), "monitor", 500);
     }
 }
 

@@ -4,6 +4,7 @@
 mod binary;
 mod console;
 mod fuzz;
+mod guest_controls;
 mod guests;
 mod health;
 pub mod interrupts;

@@ -8,7 +8,8 @@ use std::time::Instant;
 
 use bulkhead_abi::tables::{BootTable, ImageHeader, Partition, Port};
 use bulkhead_qemu::{Ending, Symbols};
-use bulkhead_test_kit::{Built, Plan, TIMEOUT, TOOLCHAIN, every_board};
+use bulkhead_test_kit::{Built, Plan, TIMEOUT, TOOLCHAIN, boards, every_board};
+use object::{Object, ObjectSymbol};
 
 use super::MS;
 
@@ -44,8 +45,16 @@ fn program_counters(monitor: &mut BufReader<UnixStream>) -> Vec<u64> {
     counters.take(4).collect()
 }
 
-/// Returns the kernel's last line, once every core has come to rest in `park`.
-fn panic_line(mut built: Built, kernel: &Symbols) -> String {
+/// The kernel's last line. It sends the caller's before it.
+fn panic_line(built: Built, kernel: &Symbols) -> String {
+    let lines = lines_until_parked(built, kernel);
+    let [last_words, panic] = &lines[..] else { panic!("{lines:#?}") };
+    assert_eq!(last_words, "[caller] last words");
+    panic.clone()
+}
+
+/// Returns once every core has come to rest in `park`.
+fn lines_until_parked(mut built: Built, kernel: &Symbols) -> Vec<String> {
     let folder = tempfile::tempdir().unwrap();
     let socket = folder.path().join("monitor");
     let chardev = format!("socket,id=test,server=on,wait=off,path={}", socket.display());
@@ -53,8 +62,6 @@ fn panic_line(mut built: Built, kernel: &Symbols) -> String {
     let mut console = built.machine.start(&built.image).unwrap();
     let is_news = |line: &String| !line.starts_with("[ticker]") && !line.contains("overruns");
     let lines: Vec<_> = console.by_ref().filter(is_news).skip(2).collect();
-    let [last_words, panic] = &lines[..] else { panic!("{lines:#?}") };
-    assert_eq!(last_words, "[caller] last words");
 
     let monitor = UnixStream::connect(socket).unwrap();
     monitor.set_read_timeout(Some(TIMEOUT)).unwrap();
@@ -67,7 +74,7 @@ fn panic_line(mut built: Built, kernel: &Symbols) -> String {
         assert!(start.elapsed() < TIMEOUT, "a core runs on");
     }
     assert_eq!(console.finish(), Ending::Panicked);
-    panic.clone()
+    lines
 }
 
 #[test]
@@ -102,5 +109,25 @@ fn an_exception_in_the_kernel_names_its_address_and_halts_every_core() {
         let is_event = |file: &str| file.ends_with("events/sampling.rs");
         let place = kernel.describe(u64::from_str_radix(pc, 16).unwrap(), is_event).unwrap();
         assert!(place.contains("write_sampling_message"), "{place}");
+    }
+}
+
+#[test]
+fn an_exception_in_the_switch_to_a_guest_halts_every_core() {
+    for board in boards() {
+        let plan = Plan::new(4, MS)
+            .partition("a", "bare/guest_twice.c", super::guests::GUEST)
+            .partition("spin", "bare/predecessor.c", "")
+            .window(2, "a", 0, MS)
+            .window(0, "spin", 0, MS);
+        let kernel = TOOLCHAIN.kernel(board, &["guests"]).unwrap().bytes;
+        let elf = object::File::parse(&*kernel).unwrap();
+        let entry = elf.symbol_by_name("enter_guest").unwrap().address();
+        let mut built = plan.build(board).in_real_time();
+        // An undefined instruction.
+        built.image[(entry - board.load_address) as usize..][..4].fill(0);
+        let lines = lines_until_parked(built, &Symbols::of(&kernel).unwrap());
+        let panic = format!("[kernel] panic on core 2: exception 0x2000000 at EL2, pc {entry:#x}");
+        assert_eq!(lines, [panic]);
     }
 }

@@ -92,9 +92,10 @@ static void check_traps(void) {
 static void check_registers(void) {
     reset(&cpu, here);
     for (int number = 0; number < 31; number++) cpu.x[number] = 100 + number;
+    for (int number = 0; number < 31; number++) emit(0x91019000 | number << 5 | number); /* add 100 */
     EMIT("hvc #1");
     run_to_hvc(&cpu);
-    for (int number = 0; number < 31; number++) check(cpu.x[number] == 100 + number);
+    for (int number = 0; number < 31; number++) check(cpu.x[number] == 200 + number);
 
     /* From TCR_EL1 on, in the record's order. QEMU keeps nothing in those that are left out. */
     reset(&cpu, here), cpu.x[1] = 0x1000, cpu.x[2] = 1;
@@ -138,6 +139,21 @@ static void check_interrupts(void) {
     check(reply.detail == CAUSES && reply.value == TIMER_CAUSE);
 }
 
+/* The guest leaves in the middle of an interrupt, and finds its CPU interface as it was. */
+static void check_interface_is_kept(void) {
+    reset(&cpu, here), cpu.list[1] = entry_for(40) | 5 << 23 | PENDING;
+    EMIT("mov x8, #0x08010000; mov x1, #0xF0; mov x2, #1");
+    if (IS_GICV3) {
+        EMIT("msr icc_pmr_el1, x1; msr icc_igrpen1_el1, x2; mrs x10, icc_iar1_el1; hvc #1\n"
+             "mrs x11, icc_rpr_el1; mrs x12, icc_pmr_el1; hvc #1");
+    } else {
+        EMIT("str w1, [x8, #4]; str w2, [x8]; ldr w10, [x8, #0xC]; hvc #1\n"
+             "ldr w11, [x8, #0x14]; ldr w12, [x8, #4]; hvc #1");
+    }
+    run_to_hvc(&cpu), run_to_hvc(&cpu);
+    check(cpu.x[10] == 40 && cpu.x[11] == 5 << 3 && cpu.x[12] == 0xF0);
+}
+
 static uint64_t spin;
 static volatile uint64_t affinity;
 
@@ -155,6 +171,7 @@ void run(uint64_t vcpu, uint64_t mode, uint64_t condition) {
     }
     emit_vectors();
     check_refusals(), check_traps(), check_registers(), check_interrupts();
+    check_interface_is_kept();
 
     /* A signal gets another core out of a guest that has masked its interrupts. */
     spin = here;
