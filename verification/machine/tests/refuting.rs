@@ -1,7 +1,6 @@
 //! Faults that a careless rule would let through. Several share a kernel, since each proof takes seconds.
 
 use std::path::Path;
-use std::time::Duration;
 
 use bulkhead_abi::tables::{BootTable, ImageHeader, Partition};
 use bulkhead_boards::VIRT;
@@ -19,7 +18,8 @@ fn assert_fails(edits: &[(&str, &str, &str)], wanted: &[&str]) {
         sources.insert(file, text.replacen(old, new, 1));
     }
     let elf = Toolchain::with_sources(sources).unwrap().kernel(&VIRT, &[]).unwrap();
-    let options = Options { timeout: Duration::from_secs(1), ..Options::default() };
+    // A proof stops at its first refutation. With a solver that never answers, it lists every failure.
+    let options = Options { program: Some("false".into()), ..Options::default() };
     let proof = Kernel::read(&elf.bytes, &VIRT).unwrap().prove(&options, &|_| {});
     let messages: Vec<_> = proof.failures.into_iter().map(|it| it.message).collect();
     for part in wanted {
