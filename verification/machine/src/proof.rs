@@ -8,7 +8,7 @@ use crate::run::{Findings, Obligation, explore};
 use crate::term::{Node, Term, Terms};
 use crate::{Kernel, Set, Theorem};
 
-/// The proof ends at its first refutation, or when this many obligations are undecided.
+/// After this many, a kernel is wrong enough. The solver is asked only until the first refutation.
 const MOST_FAILURES: usize = 5;
 const MOST_VALUES: usize = 8;
 /// Formulas nest as deeply as paths are long.
@@ -106,15 +106,19 @@ impl Kernel<'_> {
         for (done, it) in findings.obligations.iter().enumerate() {
             report(Progress::Deciding { done, total });
             proof.obligations[it.theorem as usize] += 1;
-            let is_moot = proof.verdict() == Verdict::Refuted
-                || proof.failures.len() >= MOST_FAILURES
-                || failed.contains(&(it.address, it.failure));
+            let is_moot =
+                proof.failures.len() >= MOST_FAILURES || failed.contains(&(it.address, it.failure));
             if is_moot || follows(&terms, &it.known, it.goal, Effort::Goal) {
                 continue;
             }
-            proof.solver_queries += 1;
+            let asks = proof.verdict() != Verdict::Refuted;
+            proof.solver_queries += usize::from(asks);
             let mut failure = self.failure(&terms, &findings, it);
-            match smt::decide(&terms, &it.known, it.goal, solver) {
+            let decision = match asks {
+                true => smt::decide(&terms, &it.known, it.goal, solver),
+                false => Decision::Unknown("the solver was not asked, after a refutation".into()),
+            };
+            match decision {
                 Decision::Holds => continue,
                 Decision::Fails(values) => {
                     (failure.is_refuted, failure.values) =
