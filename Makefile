@@ -7,6 +7,7 @@ TARGET_BOARD = $(if $(filter flash,$(MAKECMDGOALS)),rpi4,$(BOARD))
 -include $(filter examples/%/run.mk,$(wildcard $(patsubst $(CURDIR)/%,%,$(abspath $(SYSTEM)))/run.mk))
 FRAMES ?= 500
 TO ?= bulkhead-card.img
+BOARDS ?= $(shell sed -n 's/^    name: "\(.*\)",$$/\1/p' boards/src/*.rs)
 MODELS ?= 10000
 export THEORY_BUILD ?= target/theory
 
@@ -46,7 +47,8 @@ test: lint
 
 # Every suite that boots, with each test on every board.
 test-boards: setup-test
-	BULKHEAD_BOARDS=all cargo test --locked $(HOST_PACKAGES) --no-fail-fast --test boot --test apex --test cli
+	for board in $(BOARDS); do BULKHEAD_BOARDS=$$board cargo test --locked $(HOST_PACKAGES) --no-fail-fast \
+		--test boot --test apex --test cli --test caches --test monitor || exit; done
 
 # Plants each fault, or those that FAULTS names, in a copy of the sources, and runs its checks.
 faults: setup-test

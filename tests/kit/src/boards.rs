@@ -19,6 +19,12 @@ pub fn every_board() -> Vec<&'static Board> {
     asked_for().unwrap_or_else(|| BOARDS.into())
 }
 
+/// For a test of the runtime alone, which no board should change. It is the first that
+/// `BULKHEAD_BOARDS` names, or else the default.
+pub fn one_board() -> &'static Board {
+    asked_for().map_or(BOARDS[0], |boards| boards[0])
+}
+
 fn asked_for() -> Option<Vec<&'static Board>> {
     let names = env::var("BULKHEAD_BOARDS").ok().filter(|names| !names.is_empty())?;
     let named = |name: &str| {

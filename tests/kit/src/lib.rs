@@ -14,7 +14,7 @@ mod plan;
 mod random;
 
 #[cfg(feature = "boot")]
-pub use boards::{boards, every_board};
+pub use boards::{boards, every_board, one_board};
 #[cfg(feature = "boot")]
 pub use boot::{Built, Run, Scenario, TIMEOUT, TOOLCHAIN};
 pub use plan::Plan;

@@ -5,8 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use bulkhead_boards::VIRT;
-use bulkhead_test_kit::{MS, Plan};
+use bulkhead_test_kit::{MS, Plan, one_board};
 use bulkhead_toolchain::Toolchain;
 
 use super::suite::{alone, scenario};
@@ -45,7 +44,7 @@ fn every_a653rs_trait_works() {
 fn the_manuals_c_program_runs() {
     let manual = fs::read_to_string(in_project("docs/sdk.md")).unwrap();
     let source = manual.split_once("```c\n").unwrap().1.split_once("```").unwrap().0;
-    let run = scenario(&alone(0, ""), source).build(&VIRT).run(3);
+    let run = scenario(&alone(0, ""), source).build(one_board()).run(3);
     assert_eq!(run.of("p"), ["period 1", "period 2"]);
 }
 

@@ -1,7 +1,6 @@
 //! The rows of `docs/services.md`, a group of services to a boot.
 
-use bulkhead_boards::VIRT;
-use bulkhead_test_kit::{MS, Plan, US};
+use bulkhead_test_kit::{MS, Plan, US, one_board};
 
 use super::suite::{
     alone, assert_passed, conforms, conforms_on_either_channel, faults, scenario, shortcomings,
@@ -56,7 +55,7 @@ fn logbooks_outlive_a_restart_within_a_write_and_another_partition_reads_them() 
             plan.table("region", &format!("name = '{name}'; size = {size}; {members}"))
         });
     let source = include_str!("programs/logbooks.c");
-    assert_passed(source, &scenario(&plan, source).build(&VIRT).run(150));
+    assert_passed(source, &scenario(&plan, source).build(one_board()).run(150));
 }
 
 #[test]
@@ -152,7 +151,7 @@ fn the_suite_notices_a_wrong_code_and_a_check_that_never_ran() {
         "4: if (count == 0) CHECK(words);",
     ];
     assert_eq!(
-        shortcomings(source, &scenario(&alone(0, ""), source).build(&VIRT).run(1)),
+        shortcomings(source, &scenario(&alone(0, ""), source).build(one_board()).run(1)),
         expected
     );
 }

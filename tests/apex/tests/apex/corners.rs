@@ -1,12 +1,11 @@
 //! The runtime where time, memory or another virtual CPU runs short.
 
-use bulkhead_boards::VIRT;
-use bulkhead_test_kit::{MS, Plan, US};
+use bulkhead_test_kit::{MS, Plan, US, one_board};
 
 use super::suite::{alone, assert_passed, faults, scenario, with_partitions};
 
 fn passes(plan: &Plan, source: &str, frames: u64) {
-    let run = scenario(plan, source).build(&VIRT).run(frames);
+    let run = scenario(plan, source).build(one_board()).run(frames);
     assert_passed(source, &run);
     assert_eq!(faults(&run), [""; 0]);
 }
@@ -27,7 +26,7 @@ fn a_fault_or_a_restart_does_not_wait_for_a_virtual_cpu_without_a_window() {
             }
         }
     }
-    let run = scenario(&plan, include_str!("programs/stranded.c")).build(&VIRT).run(52);
+    let run = scenario(&plan, include_str!("programs/stranded.c")).build(one_board()).run(52);
     assert_passed("", &run);
     let expected =
         "APPLICATION_ERROR APPLICATION_ERROR MEMORY_VIOLATION ILLEGAL_REQUEST APPLICATION_ERROR";
@@ -75,7 +74,7 @@ fn the_heap_resizes_in_place_and_keeps_room_for_stacks() {
         plan = plan.partition(name, "program.c", &keys).then(name, 0, 100 * MS);
     }
     let source = include_str!("programs/heap.c");
-    let run = scenario(&plan, source).build(&VIRT).run(1);
+    let run = scenario(&plan, source).build(one_board()).run(1);
     assert_passed(source, &run);
     assert_eq!(faults(&run), ["APPLICATION_ERROR"; 3]);
     assert_eq!(run.lines.iter().filter(|line| line.contains("] passed ")).count(), 3);

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use bulkhead_boards::{Board, VIRT};
+use bulkhead_boards::Board;
 use bulkhead_config::System;
 
-use bulkhead_test_kit::{Built, boards};
+use bulkhead_test_kit::{Built, boards, one_board};
 
 const SELECTED_ALTITUDE: f32 = 1100.0;
 const SWITCHED: &str = "autopilot: now on the degraded schedule, with one core";
@@ -40,7 +40,7 @@ fn the_altitude_settles_on_each_schedule() {
 #[test]
 fn the_altitude_settles_in_real_time_however_many_windows_are_missed() {
     let (mut is_degraded, mut steady_rows) = (false, 0);
-    flight(&VIRT).in_real_time().run_until(|line| {
+    flight(one_board()).in_real_time().run_until(|line| {
         is_degraded |= line.ends_with(SWITCHED);
         if let Some(error) = error_in(line) {
             steady_rows = if is_degraded && error.abs() < 1.0 { steady_rows + 1 } else { 0 };

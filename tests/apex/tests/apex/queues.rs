@@ -1,7 +1,7 @@
 //! Queuing channels between partitions.
 
-use bulkhead_boards::{Board, VIRT};
-use bulkhead_test_kit::{MS, Plan, boards};
+use bulkhead_boards::Board;
+use bulkhead_test_kit::{MS, Plan, boards, one_board};
 
 use super::suite::{
     conforms, conforms_in_the_end, conforms_on_either_channel, scenario, side_by_side,
@@ -19,7 +19,8 @@ fn a_hundred_thousand_messages_cross_between_cores_in_order_with_every_gap_repor
         .queue_of(256, "sender.blocking", "receiver.blocking", 8, "block")
         .queue_of(256, "sender.overwriting", "receiver.overwriting", 8, "overwrite");
     let shared = plan.clone().shared();
-    for (plan, board) in boards().into_iter().map(|board| (&plan, board)).chain([(&shared, &VIRT)])
+    for (plan, board) in
+        boards().into_iter().map(|board| (&plan, board)).chain([(&shared, one_board())])
     {
         let built = scenario(plan, source).build(board).in_real_time();
         assert_ne!(conforms_in_the_end(&built, source, 2).of("receiver")[0], "0 gaps");
@@ -57,7 +58,7 @@ fn the_sender_of_an_overwriting_queue_learns_nothing_of_the_receiver() {
 
 #[test]
 fn the_sender_of_a_blocking_queue_does() {
-    let [ignored, drained, ..] = senders_views("block", &VIRT);
+    let [ignored, drained, ..] = senders_views("block", one_board());
     assert!(ignored[4].starts_with("code 6, 4 queued"));
     assert!(drained[4].starts_with("code 0, 2 queued"));
 }

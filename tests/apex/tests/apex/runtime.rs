@@ -1,7 +1,7 @@
 //! The runtime beyond the tables: several virtual CPUs, the C library, sleep and devices.
 
 use bulkhead_boards::{VIRT, ZCU102};
-use bulkhead_test_kit::{MS, Plan, Run, US, boards};
+use bulkhead_test_kit::{MS, Plan, Run, US, boards, one_board};
 
 use super::suite::{
     alone, assert_passed, conforms, conforms_in_the_end, faults, scenario, side_by_side,
@@ -20,7 +20,7 @@ fn taking_turns() -> Plan {
 #[test]
 fn virtual_cpus_that_never_run_together_cooperate_too() {
     for source in [include_str!("programs/cores.c"), include_str!("programs/library.c")] {
-        conforms_in_the_end(&scenario(&taking_turns(), source).build(&VIRT), source, 1);
+        conforms_in_the_end(&scenario(&taking_turns(), source).build(one_board()), source, 1);
     }
 }
 
@@ -36,7 +36,7 @@ fn processes_cooperate_across_virtual_cpus() {
     for board in boards() {
         conforms_in_the_end(&scenario.build(board), source, 1);
     }
-    conforms_in_the_end(&scenario.build(&VIRT).in_real_time(), source, 1);
+    conforms_in_the_end(&scenario.build(one_board()).in_real_time(), source, 1);
 }
 
 #[test]
@@ -57,7 +57,11 @@ fn printf_and_malloc_stay_correct_under_preemption_on_two_virtual_cpus() {
         let preemptions = run.of("p")[400].split(' ').nth(1).unwrap().parse::<u32>().unwrap();
         assert!(preemptions >= 50, "only {preemptions} preemptions");
     }
-    assert_whole_lines(&conforms_in_the_end(&scenario.build(&VIRT).in_real_time(), source, 1));
+    assert_whole_lines(&conforms_in_the_end(
+        &scenario.build(one_board()).in_real_time(),
+        source,
+        1,
+    ));
 }
 
 #[test]
@@ -94,7 +98,7 @@ fn an_idle_partition_lets_its_cores_sleep() {
 fn main_and_processes_wait_for_a_devices_interrupt() {
     let source = include_str!("programs/device.c");
     let plan = two_virtual_cpus(1000 * MS).partition_keys("p", "devices = ['rtc']");
-    assert_passed(source, &scenario(&plan, source).build(&VIRT).run(8));
+    assert_passed(source, &scenario(&plan, source).build(one_board()).run(8));
 }
 
 #[test]

@@ -1,8 +1,7 @@
 //! Supervision, `max_restarts` and change actions, on the board.
 
-use bulkhead_boards::VIRT;
 use bulkhead_qemu::Ending;
-use bulkhead_test_kit::{MS, Plan, every_board};
+use bulkhead_test_kit::{MS, Plan, every_board, one_board};
 
 use super::suite::{assert_passed, faults, scenario};
 
@@ -32,7 +31,7 @@ fn plan() -> Plan {
 
 #[test]
 fn a_supervisor_watches_stops_and_restarts_its_partitions() {
-    let built = scenario(&plan(), SOURCE).build(&VIRT).in_real_time();
+    let built = scenario(&plan(), SOURCE).build(one_board()).in_real_time();
     let run = built.run_until(|line| line.starts_with("[boss] passed") || line.contains("FAILED"));
     assert_passed(SOURCE, &run);
     assert_eq!(faults(&run), ["MEMORY_VIOLATION"; 5]);

@@ -144,8 +144,10 @@ fn channel(system: &System, channel: &Channel) -> Value {
         "source": system.port_name(&channel.source),
         "destinations": list_of(&channel.destinations, |end| json!(system.port_name(end))),
         "max_message_size": channel.max_message_size,
-        "shared": channel.is_shared,
     });
+    if channel.is_shared {
+        summary["shared"] = true.into();
+    }
     if let ChannelMode::Queuing { max_messages, when_full } = channel.mode {
         summary["max_messages"] = max_messages.into();
         summary["when_full"] = when_full.name().into();
