@@ -52,7 +52,9 @@ pub fn of_margins(board: &Board, figures: &Figures) -> Shortfalls {
 }
 
 /// The method, the margins, and costs that must not depend on the system's size.
-pub fn of_measurement(Measured { board, figures, crowded }: &Measured) -> Shortfalls {
+pub fn of_measurement(
+    Measured { board, figures, crowded, beside_a_guest }: &Measured,
+) -> Shortfalls {
     let mut shortfalls = of_margins(board, figures);
     let mut require = |holds: bool, otherwise: String| {
         shortfalls.extend((!holds).then(|| format!("{}: {otherwise}", board.name)));
@@ -66,6 +68,10 @@ pub fn of_measurement(Measured { board, figures, crowded }: &Measured) -> Shortf
         let alone = figures[name];
         let complaint = format!("\"{name}\" is {alone}, but {in_a_crowd} in the largest system");
         require(alone == *in_a_crowd, complaint);
+    }
+    for (name, beside) in beside_a_guest {
+        let alone = figures[name];
+        require(alone == *beside, format!("\"{name}\" is {alone}, but {beside} beside a guest"));
     }
     if has_runtime_figures(board) {
         shortfalls.extend(runtime::check(figures));

@@ -19,6 +19,8 @@ pub struct Measured {
     pub figures: Figures,
     /// Those that were measured again with 64 partitions and 1,024 channels.
     pub crowded: Figures,
+    /// The native calls, measured again in a system with a guest.
+    pub beside_a_guest: Figures,
 }
 
 pub fn has_runtime_figures(board: &Board) -> bool {
@@ -54,5 +56,9 @@ pub fn measure(rig: &Rig) -> Result<Measured> {
     let mut crowded = paths::switch_and_boot(rig, MAX_PARTITIONS, MANY_CHANNELS)?;
     figures.extend(crowded.remove(paths::BOOT).map(|count| (CROWDED_BOOT.into(), count)));
     crowded.extend(meters::read(rig, &systems::meters_in_a_crowd(rig.board)?)?);
-    Ok(Measured { board: rig.board, figures, crowded })
+    let beside_a_guest = match has_runtime_figures(rig.board) {
+        true => guests::meters_beside_a_guest(rig)?,
+        false => Figures::new(),
+    };
+    Ok(Measured { board: rig.board, figures, crowded, beside_a_guest })
 }

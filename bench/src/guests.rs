@@ -16,7 +16,7 @@ use crate::figures::{Figures, Measured};
 use crate::page::{Table, number};
 use crate::rig::{Rig, TIMEOUT, checkout};
 use crate::trace::{Instruction, Text};
-use crate::{Result, size};
+use crate::{Result, meters, size, systems};
 
 /// One for each version of the GIC.
 pub const BOARDS: [&Board; 2] = [&VIRT, &VIRT_GICV3];
@@ -111,6 +111,16 @@ pub fn measure(rig: &Rig) -> Result<Figures> {
         (LINES, lines.into_iter().sum::<Result<u64>>()?),
     ];
     Ok(figures.into_iter().map(|(name, count)| (name.into(), count)).collect())
+}
+
+/// The meters' figures, in a system that also has a guest and so has that kernel.
+pub fn meters_beside_a_guest(rig: &Rig) -> Result<Figures> {
+    let mut system: toml::Table = systems::meters(rig.board, None)?.parse()?;
+    // It has no window, so any bytes do for its kernel.
+    let guest = "name = 'guest'\nmemory = '1MiB'\nguest = { kernel = 'system.toml' }";
+    let partitions = system["partition"].as_array_mut().ok_or("the meters have no partitions")?;
+    partitions.push(guest.parse::<toml::Table>()?.into());
+    meters::read(rig, &system.to_string())
 }
 
 fn absences(log: File) -> Result<Vec<Absence>> {

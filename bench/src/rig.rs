@@ -42,13 +42,14 @@ impl<'a> Rig<'a> {
 
     /// The console's lines. A run that overruns its switch margin is an error.
     pub fn run(&self, system: &str, frames: u64, options: Vec<OsString>) -> Result<Vec<String>> {
-        let cores = Self::parse(system)?.cores;
+        let parsed = Self::parse(system)?;
         let machine = Machine {
             frames: Some(frames),
             deterministic: true,
             timeout: Some(TIMEOUT),
             extra_arguments: options,
-            ..Machine::new(self.board, cores)
+            has_guests: parsed.has_guests(),
+            ..Machine::new(self.board, parsed.cores)
         };
         let mut console = machine.start(&self.build(system)?.image)?;
         let lines: Vec<String> = console.by_ref().collect();

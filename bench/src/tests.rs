@@ -79,6 +79,7 @@ fn each_check_notices_a_wrong_figure() {
         (paths::PRINT, 5000, "does not cover"),
         (guests::LONGEST, 1000, "does not cover a guest's"),
         (paths::CONSOLE_TURN, 5000, "a turn of the console"),
+        (meters::BARE_CALL, 1, "beside a guest"),
         (paths::SWITCH, 1, "in the largest system"),
         ("c: shared read, 32 bytes", 60, "more than a bare copy"),
         ("traits: shared send, 32 on the stack", 10, "more than a bare copy"),
@@ -90,7 +91,9 @@ fn each_check_notices_a_wrong_figure() {
         let mut figures = MEASURED[0].figures.clone();
         *figures.get_mut(name).unwrap() += excess;
         let crowded = MEASURED[0].crowded.clone();
-        let shortfalls = checks::of_measurement(&Measured { board: &VIRT, figures, crowded });
+        let beside_a_guest = MEASURED[0].beside_a_guest.clone();
+        let shortfalls =
+            checks::of_measurement(&Measured { board: &VIRT, figures, crowded, beside_a_guest });
         assert!(shortfalls.iter().any(|it| it.contains(complaint)), "{name}: {shortfalls:?}");
     }
 }
