@@ -173,5 +173,5 @@ pub fn ram_for_devices(
 ) -> Vec<Mapping> {
     let Some(guest) = &owner.guest else { return Vec::new() };
     let start = RAM_IN_MONITOR - space.start;
-    mappings_of(RAM, memory, start..start + guest.ram, Access::Data).into_iter().collect()
+    mappings_of(RAM, memory, start..start + guest.ram, Access::Data).collect()
 }
