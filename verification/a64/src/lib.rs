@@ -1,8 +1,8 @@
 //! What the instructions of ARMv8.0's A64 do, written once for numbers and for formulas.
 //!
-//! [`decode`] knows the base integer instructions, the system instructions, and the SIMD transfers
+//! [`decode()`] knows the base integer instructions, the system instructions, and the SIMD transfers
 //! that save and restore registers. It refuses every other word, and every encoding whose effect the
-//! architecture leaves unpredictable. [`execute`] runs an instruction on any [`Machine`].
+//! architecture leaves unpredictable. [`execute()`] runs an instruction on any [`Machine`].
 #![forbid(unsafe_code)]
 
 mod decode;

@@ -6,13 +6,16 @@
 
 mod access;
 mod buffers;
+mod channels;
 mod devices;
 mod loops;
+mod members;
 mod partition;
 mod place;
 mod refinement;
 mod state;
 mod step;
+mod tables;
 mod time;
 
 use std::rc::Rc;
