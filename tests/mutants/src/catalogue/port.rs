@@ -8,9 +8,10 @@ pub const MUTANTS: &[Mutant] = &[
         name: "timer-open-on-last-core",
         summary: "partitions on the last core can use the virtual timer",
         edits: &[(
-            "boot/src/reset.rs",
-            "    confine_el0();",
-            "confine_el0(); if core + 1 == BOARD.cores.len() { CNTKCTL_EL1.set(1 << 8); }",
+            "kernel/aarch64/src/hardware.rs",
+            "CNTKCTL_EL1.set(partition.clock_access);",
+            "CNTKCTL_EL1.set(partition.clock_access | u64::from( \
+                aarch64_cpu::registers::MPIDR_EL1.get() as u8 + 1 == BOARD.cores.len() as u8) << 8);",
         )],
         caught_by: &[CONTAINMENT.only(&["each_forbidden_access"])],
     },
