@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-/// These are what a partition does without the kernel.
-const PARTITIONS_OWN: [&str; 2] = ["Compute", "Access_Device"];
+/// These are what a partition or its device does without the kernel.
+const PARTITIONS_OWN: [&str; 3] = ["Compute", "Access_Device", "Transfer"];
 
 #[test]
 fn each_event_of_the_model_is_a_function_of_the_same_name() {

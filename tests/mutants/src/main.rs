@@ -72,7 +72,7 @@ fn run() -> Result<bool> {
                 format!("{} fails with no mutant: see {}", check.name, log.display()).into()
             );
         }
-        println!("  {:<15}passes", check.name);
+        println!("  {:<15} passes", check.name);
     }
 
     let mut caught = 0;
@@ -90,7 +90,7 @@ fn run() -> Result<bool> {
                 Verdict::Passed => "passes".into(),
                 Verdict::Invalid(reason) => format!("NO VERDICT: {reason}; see {}", log.display()),
             };
-            println!("  {:<15}{outcome}", check.name);
+            println!("  {:<15} {outcome}", check.name);
         }
         copy.write(undo)?;
         caught += usize::from(is_caught);

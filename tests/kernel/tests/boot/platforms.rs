@@ -119,6 +119,7 @@ fn a_partition_runs_in_the_zcu102_s_memory_above_4_gib() {
 fn a_partition_reaches_a_device_above_4_gib() {
     const HIGH: Board = Board {
         devices: &[bulkhead_boards::Device::new("bridge", "", 0x40_1000_0000, 0x1000, &[])],
+        reserved: &[],
         ..VIRT
     };
     const PROGRAM: &str = r#"#include <bulkhead.h>

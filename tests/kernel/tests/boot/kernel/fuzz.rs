@@ -35,6 +35,8 @@ fn a_million_random_calls_on_each_of_two_cores_leave_a_neighbour_exact() {
         let run = witness::watch(&built, |line| {
             if line.starts_with("[fuzzer] finished ") {
                 let [calls, vcpu, succeeded, refused] = numbers(line);
+                // It is refused only if the other core happens to hold the partition's lock.
+                let refused = refused & all_but(&[EnterNormalMode]);
                 totals[vcpu as usize] = Some((calls, succeeded, refused));
             }
             !totals.contains(&None)
@@ -47,6 +49,7 @@ fn a_million_random_calls_on_each_of_two_cores_leave_a_neighbour_exact() {
             SetModuleSchedule,
             GetStateOf,
             SetModeOf,
+            EnableDma,
             RunGuest,
         ];
         let without_arguments = Service::ALL.into_iter().filter(|it| it.arguments().is_empty());
