@@ -18,7 +18,9 @@ fn assert_decoded(wanted: &[(String, Option<Instruction>)]) {
 #[test]
 fn each_system_register_has_the_assemblers_number() {
     let read = |&(register, name): &(_, &str)| {
-        let line = format!("mrs x3, {}", name.replace("CURRENT_EL", "CurrentEL"));
+        // The second is the Cortex-A53's and A72's own, so the assembler has no name for it.
+        let name = name.replace("CURRENT_EL", "CurrentEL").replace("CPUACTLR_EL1", "S3_1_C15_C2_0");
+        let line = format!("mrs x3, {name}");
         (line, Some(Instruction::ReadSystem(Register::X(3), register)))
     };
     assert_decoded(&NAMES.iter().map(read).collect::<Vec<_>>());
