@@ -1,11 +1,16 @@
 //! The runtime where time, memory or another virtual CPU runs short.
 
+use bulkhead_boards::{Board, VIRT};
 use bulkhead_test_kit::{MS, Plan, US, one_board};
 
 use super::suite::{alone, assert_passed, faults, scenario, with_partitions};
 
 fn passes(plan: &Plan, source: &str, frames: u64) {
-    let run = scenario(plan, source).build(one_board()).run(frames);
+    passes_on(one_board(), plan, source, frames);
+}
+
+fn passes_on(board: &'static Board, plan: &Plan, source: &str, frames: u64) {
+    let run = scenario(plan, source).build(board).run(frames);
     assert_passed(source, &run);
     assert_eq!(faults(&run), [""; 0]);
 }
@@ -89,5 +94,5 @@ fn names_may_be_padded_and_code_may_have_its_own_section() {
         8,
         "block",
     );
-    passes(&plan, include_str!("programs/names.c"), 1);
+    passes_on(&VIRT, &plan, include_str!("programs/names.c"), 1);
 }

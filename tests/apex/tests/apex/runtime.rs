@@ -98,7 +98,7 @@ fn an_idle_partition_lets_its_cores_sleep() {
 fn main_and_processes_wait_for_a_devices_interrupt() {
     let source = include_str!("programs/device.c");
     let plan = two_virtual_cpus(1000 * MS).partition_keys("p", "devices = ['rtc']");
-    assert_passed(source, &scenario(&plan, source).build(one_board()).run(8));
+    assert_passed(source, &scenario(&plan, source).build(&VIRT).run(8));
 }
 
 #[test]
