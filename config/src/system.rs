@@ -270,12 +270,7 @@ impl System {
 
     /// The Cargo features of the kernel that this system needs, in alphabetical order.
     pub fn kernel_features(&self) -> Vec<&'static str> {
-        let needs = [
-            // The first is for devices behind an SMMU.
-            ("dma", !self.pcie_devices().is_empty()),
-            // The second is for partitions with a `guest`.
-            ("guests", self.has_guests()),
-        ];
+        let needs = [("dma", !self.pcie_devices().is_empty()), ("guests", self.has_guests())];
         needs.into_iter().filter_map(|(feature, is_needed)| is_needed.then_some(feature)).collect()
     }
 
