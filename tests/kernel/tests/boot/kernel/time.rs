@@ -36,11 +36,7 @@ impl Observed {
     /// Each window began at the same instant, to the instruction, and no overrun was reported.
     #[track_caller]
     fn on_time(built: &Built) -> (Self, Run) {
-        let mut run = built.run_until(all_finish(&["observer"]));
-        // On a busy host, QEMU's cycle counter is now and then two off. The kernel's own spread repeats.
-        if Self::in_run(&run).cycles_spread != 0 {
-            run = built.run_until(all_finish(&["observer"]));
-        }
+        let run = built.run_until(all_finish(&["observer"]));
         let seen = Self::in_run(&run);
         assert_eq!((seen.latest_ns, seen.cycles_spread), (seen.earliest_ns, 0));
         assert_eq!(reports(&run, OVERRUNS), [""; 0]);
@@ -110,7 +106,15 @@ fn a_flush_moves_no_window_whatever_came_before() {
     let names = ["flood", "cold", "late_write", "late_fault", "late_print"];
     let plan = after_each(&names, FRAMES).keys("flush_on_switch = true");
     // On the physical boards the margin would take a whole slot.
-    let (seen, run) = Observed::on_time(&plan.build(&VIRT));
+    let built = plan.build(&VIRT);
+    let mut run = built.run_until(all_finish(&["observer"]));
+    let mut seen = Observed::in_run(&run);
+    assert_eq!(seen.latest_ns, seen.earliest_ns);
+    assert_eq!(reports(&run, OVERRUNS), [""; 0]);
+    // On a busy host this image's cycles can differ between boots. A spread of the kernel's own repeats.
+    if seen.cycles_spread != 0 {
+        (seen, run) = Observed::on_time(&built);
+    }
     assert!((SLOT..SLOT + US).contains(&seen.earliest_ns));
     assert!(!run.of("flood").is_empty() && !run.of("late_print").is_empty());
 }
