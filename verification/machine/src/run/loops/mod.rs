@@ -1,0 +1,200 @@
+//! Finds an invariant for each loop, and proves it by induction.
+//!
+//! The first guess is that nothing changes. A round of the loop is run from the guess, the guess is
+//! weakened wherever the round ends outside it, and so on until a round ends inside. Only that round's
+//! obligations and exits are kept. So a guess needs no justification, and a bad one only fails a proof.
+
+mod bounds;
+mod shapes;
+
+use super::state::{Location, Meeting, State};
+use super::time::{Elapsed, Stretches};
+use super::{Frame, MOST_STEPS, Run};
+use crate::graph::{Element, Loop};
+use crate::term::{Label, Term, Traits};
+use crate::{Map, Set, Theorem};
+use bounds::{Bound, BoundName};
+use shapes::Shape;
+
+/// A loop whose every test is evident is simply run, for up to this many rounds.
+const MOST_UNROLLED: usize = 600;
+/// So is any other that is evidently over within this many.
+const MOST_UNROLLED_EXITS: usize = 8;
+/// How many different modes one loop may be entered or repeated in.
+const MOST_MODES: usize = 12;
+const SECRET: Label = Label::STALE.and(Label::FOREIGN);
+
+/// A guess. It outlives one entry to its loop, since the next is likely to need the same.
+#[derive(Clone, Default)]
+pub struct Invariant {
+    /// Those that change, with the sources that they may depend on.
+    shapes: Map<Location, (Shape, Label)>,
+    groups: usize,
+    secret_until: Vec<Meeting>,
+    secret_branch: Option<u64>,
+    failed_bounds: Set<BoundName>,
+}
+
+/// How far the findings had got, so that a round can be taken back.
+struct Mark {
+    obligations: usize,
+    evident: [usize; Theorem::ALL.len()],
+    branches: usize,
+    stretches: Stretches,
+    traps: usize,
+    exits: Vec<usize>,
+}
+
+impl Run<'_> {
+    pub(super) fn run_loop(&mut self, frame: &mut Frame, it: &Loop) {
+        // Paths that enter in the middle run on to the head.
+        self.run_elements(frame, &it.body);
+        let mut entries = self.gather(frame, it.head);
+        for count in 0.. {
+            let Some(entry) = entries.pop() else { return };
+            if count >= MOST_MODES {
+                (self.address, self.call) = (frame.function.nodes[it.head].address, frame.call);
+                self.give_up(&entry, Theorem::Safety, "a loop keeps changing which locks are held");
+            } else if let Some(entry) = self.unroll(frame, it, entry) {
+                entries.extend(self.settle(frame, it, entry));
+            }
+        }
+    }
+
+    fn mark(&self, frame: &Frame, it: &Loop) -> Mark {
+        let exits = it.exits.iter().map(|&exit| frame.waiting[exit].len()).collect();
+        let (obligations, evident) = (self.findings.obligations.len(), self.findings.evident);
+        Mark {
+            obligations,
+            evident,
+            branches: self.branches.len(),
+            stretches: self.stretches,
+            traps: self.traps.len(),
+            exits,
+        }
+    }
+
+    fn take_back(&mut self, frame: &mut Frame, it: &Loop, mark: &Mark) {
+        it.exits
+            .iter()
+            .zip(&mark.exits)
+            .for_each(|(&exit, &length)| frame.waiting[exit].truncate(length));
+        self.findings.obligations.truncate(mark.obligations);
+        self.findings.evident = mark.evident;
+        self.branches.truncate(mark.branches);
+        self.stretches = mark.stretches;
+        self.traps.truncate(mark.traps);
+    }
+
+    /// Returns the states that come back to the head.
+    fn round(&mut self, frame: &mut Frame, it: &Loop, state: State) -> Vec<State> {
+        self.run_node(frame, it.head, state);
+        self.run_elements(frame, &it.body);
+        self.gather(frame, it.head)
+    }
+
+    /// Gives the entry back if the loop needs an invariant.
+    fn unroll(&mut self, frame: &mut Frame, it: &Loop, entry: State) -> Option<State> {
+        if !it.is_simple
+            || self.invariants.contains_key(&(frame.call, it.head, entry.mode.has_ended))
+        {
+            return Some(entry);
+        }
+        let (mark, mut state) = (self.mark(frame, it), entry.clone());
+        for count in 0..MOST_UNROLLED {
+            let mut back = self.round(frame, it, state);
+            state = back.pop()?;
+            let may_have_left = self.mark(frame, it).exits != mark.exits;
+            // Paths that a secret parted would get to their meeting in different rounds.
+            let is_meeting = |it: &Element| matches!(*it, Element::Node(node) if state.secret_until.contains(&(frame.call, node)));
+            if !back.is_empty()
+                || it.body.iter().any(is_meeting)
+                || state.elapsed.is_retry
+                || may_have_left && count >= MOST_UNROLLED_EXITS
+            {
+                break;
+            }
+        }
+        self.take_back(frame, it, &mark);
+        Some(entry)
+    }
+
+    /// Returns the states that come back in another mode, which have to enter afresh.
+    fn settle(&mut self, frame: &mut Frame, it: &Loop, mut entry: State) -> Vec<State> {
+        let (terms, key) = (self.terms, (frame.call, it.head, entry.mode.has_ended));
+        let mut invariant = self.invariants.remove(&key).unwrap_or_default();
+        let outer = std::mem::take(&mut self.stretches);
+        self.loop_depth += 1;
+        let mut at_head = Some(entry.elapsed);
+        let (mark, mut bounds, mut counter) = (self.mark(frame, it), Vec::new(), None);
+        entry.monitor = None;
+        let mut strays = loop {
+            entry.secret_branch = invariant.secret_branch.or(entry.secret_branch);
+            invariant.secret_until.iter().for_each(|&it| entry.keep_secret_until(it));
+            let mut label = if entry.mode.window.is_some() { Label::OWN } else { Label::PUBLIC };
+            if entry.is_on_secret_path() {
+                label = label | SECRET;
+            }
+            let rounds = counter.filter(|&it| terms.label(it) == label).unwrap_or_else(|| {
+                bounds.clear();
+                terms.unknown("the loop's round", Traits::ANY.labelled(label))
+            });
+            counter = Some(rounds);
+            let mut head = self.generalise(&mut invariant, &entry, rounds);
+            if !bounds.iter().all(|&bound| head.known.assume(terms, self.holds_in(bound, rounds))) {
+                // Each holds on entry, so no state enters.
+                break Vec::new();
+            }
+            head.elapsed = Elapsed::default();
+            let (mut alike, mut strays): (Vec<_>, Vec<_>) = self
+                .round(frame, it, head.clone())
+                .into_iter()
+                .partition(|back| back.mode == entry.mode);
+            strays.retain(|stray| !self.guess(stray, Term::FALSE));
+            let Some(back) = alike.pop().filter(|_| self.steps <= MOST_STEPS) else { break strays };
+            if !self.suggest_bounds(&mut invariant, &mut bounds, &entry, rounds, mark.branches) {
+                let count = bounds.len();
+                let has_weakened = self.weaken(&mut invariant, &entry, &back, rounds);
+                // While the shapes are too strong, a round may prove less than it will.
+                bounds.retain(|&bound| {
+                    let holds = has_weakened
+                        || self.guess(&back, self.holds_in(bound, terms.plus(rounds, 1)));
+                    invariant.failed_bounds.extend((!holds).then_some(bound.name));
+                    holds
+                });
+                if !has_weakened && bounds.len() == count {
+                    let most = |it: &Bound| {
+                        (entry.known.range(terms, it.limit).1 / it.step).saturating_add(1)
+                    };
+                    at_head = self.at_head(
+                        &entry,
+                        &head,
+                        &back,
+                        rounds,
+                        bounds.iter().map(most).collect(),
+                    );
+                    break strays;
+                }
+            }
+            self.take_back(frame, it, &mark);
+        };
+        self.invariants.insert(key, invariant);
+        let mut inner = std::mem::replace(&mut self.stretches, outer);
+        inner.unbounded_loop = inner
+            .unbounded_loop
+            .or(at_head.is_none().then_some(frame.function.nodes[it.head].address));
+        let at_head = at_head.unwrap_or(entry.elapsed);
+        self.stretches.include(at_head, inner);
+        for (&exit, &first) in it.exits.iter().zip(&mark.exits) {
+            frame.waiting[exit][first..]
+                .iter_mut()
+                .for_each(|it| it.elapsed = at_head.then(it.elapsed));
+        }
+        strays.iter_mut().for_each(|it| it.elapsed = at_head.then(it.elapsed));
+        self.loop_depth -= 1;
+        if self.loop_depth == 0 && std::mem::take(&mut self.has_left_kernel) {
+            self.findings.stretches = self.stretches;
+        }
+        strays
+    }
+}
