@@ -20,7 +20,7 @@ macro_rules! records {
 }
 
 const RECORDS: &[Record] = records! {
-    BootTable { kernel_address_space state partitions schedules }
+    BootTable { kernel_address_space state partitions schedules switch_margin_ns flush_ns }
     Partition {
         ports address_space state vcpus console writable pristine interrupts interrupt_count
         counter_access may_set_schedule zones region_zones supervised clock_access pcie_devices
@@ -30,7 +30,7 @@ const RECORDS: &[Record] = records! {
     Supervised { partition slot }
     Zone { readable_start writable_start end mapped_bit }
     Port { kind max_message_size slots slot_size channel state receiver_state }
-    Window { partition vcpu_state vcpu }
+    Window { partition vcpu_state vcpu start_ns preempt_ns }
 };
 
 /// The first field that the debug data puts elsewhere, or that is not listed here.

@@ -59,7 +59,7 @@ impl Kind {
 /// What a field holds, and who may touch it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Class {
-    /// In a table. A field that is not listed is any number.
+    /// A constant, in a table or in `Kernel`. A field that is not listed is any number.
     Number(Traits),
     /// The address of one object.
     One(Kind),
@@ -123,6 +123,8 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("state.address", One(Kind::ConsoleState)),
             ("partitions", List(Kind::Partition, up_to(MAX_PARTITIONS))),
             ("schedules", List(Kind::Schedule, SOME)),
+            ("switch_margin_ns", Number(Traits::ANY)),
+            ("flush_ns", Number(Traits::ANY)),
         ]),
         (Kind::Partition, "bulkhead_abi::tables::Partition", &[
             ("ports", List(Kind::Port, MANY)),
@@ -170,10 +172,16 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("partition", Optional(Kind::Partition, "partition")),
             ("vcpu_state", Optional(Kind::VcpuState, "partition")),
             ("vcpu", Number(Traits::ANY)),
+            ("start_ns", Number(Traits::ANY)),
+            ("preempt_ns", Number(Traits::ANY)),
         ]),
         (Kind::Kernel, "spin::once::Once<bulkhead_kernel::events::core_init::Kernel", &[
             ("status", Published),
             ("data.tables", CopyOf(None)),
+            ("data.clock.epoch", Number(Traits::ANY)),
+            ("data.clock.tickless", Number(Traits::ANY)),
+            ("data.clock.ns_per_tick", Number(Traits::ANY)),
+            ("data.console.longest_turn", Number(Traits::ANY)),
             ("data.console.partitions.data_ptr", CopyOf(Some("partitions.address"))),
             ("data.console.partitions.length", CopyOf(Some("partitions.length"))),
             ("data.console.sender", CopyOf(Some("state.address"))),

@@ -27,12 +27,12 @@ impl Step<'_, '_> {
             );
         }
         if place.kind == Kind::Kernel
-            && member.is_none_or(|it| matches!(it.class, Class::CopyOf(_)))
+            && member.is_none_or(|it| matches!(it.class, Class::CopyOf(_) | Class::Number(_)))
         {
             let is_constant = |offset| {
                 objects
                     .member_at(place.kind, offset)
-                    .is_none_or(|it| matches!(it.class, Class::CopyOf(_)))
+                    .is_none_or(|it| matches!(it.class, Class::CopyOf(_) | Class::Number(_)))
             };
             let is_clear = terms.value(place.offset).is_some()
                 && (first..first + u64::from(access.bytes)).all(is_constant);
