@@ -40,7 +40,7 @@ pub trait Hardware: Copy {
     /// Takes the id of a pending interrupt, or one that no device has.
     fn take_interrupt(self) -> u32;
     fn enable_interrupt(self, id: u16, core: usize);
-    fn disable_interrupt(self, id: u16);
+    fn disable_interrupts(self, ids: &[u16]);
     fn interrupt_core(self, core: usize);
     /// Makes every other core stop for good. Of cores that do this at once, only one returns.
     fn stop_other_cores(self);

@@ -74,8 +74,8 @@ impl Hardware for Aarch64 {
         gic::enable(id, core);
     }
 
-    fn disable_interrupt(self, id: u16) {
-        gic::disable(id);
+    fn disable_interrupts(self, ids: &[u16]) {
+        gic::disable(ids);
     }
 
     fn interrupt_core(self, core: usize) {

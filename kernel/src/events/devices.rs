@@ -14,7 +14,7 @@ use crate::tables::Partition;
 
 impl<H: Hardware> OpenWindow<'_, H> {
     pub(super) fn enable_interrupt(&mut self, call: EnableInterrupt) -> Outcome {
-        let own = &self.partition.interrupts[..self.partition.interrupt_count as usize];
+        let own = interrupts(self.partition);
         let &id = self.hardware.pick(own, call.interrupt).ok_or(ReturnCode::InvalidParam)?;
         if self.window.vcpu != 0 {
             return Err(ReturnCode::InvalidMode);
@@ -35,36 +35,43 @@ impl<H: Hardware> OpenWindow<'_, H> {
     pub(crate) fn interrupt(&mut self) {
         let taken = self.hardware.take_interrupt();
         trace!(self.mark_with(Interrupt, taken as u16));
-        let mut enabled = interrupts(self.partition, self.context.enabled_interrupts);
-        if let Some((number, id)) = enabled.find(|&(_, id)| u32::from(id) == taken) {
-            self.hardware.disable_interrupt(id);
-            self.context.enabled_interrupts &= !(1 << number);
-            self.context.causes |= cause::FIRST_INTERRUPT << number;
+        let enabled = self.context.enabled_interrupts;
+        for (number, id) in interrupts(self.partition).iter().enumerate() {
+            if u32::from(*id) == taken && enabled >> number & 1 != 0 {
+                self.hardware.disable_interrupts(core::slice::from_ref(id));
+                self.context.enabled_interrupts &= !(1 << number);
+                self.context.causes |= cause::FIRST_INTERRUPT << number;
+                return;
+            }
         }
     }
 
-    /// Unmasks the interrupts that it has enabled for `core`, or masks them.
     #[inline(always)]
-    pub(crate) fn route_interrupts(&self, core: Option<usize>) {
+    pub(crate) fn unmask_interrupts(&self) {
         if self.context.enabled_interrupts != 0 {
-            route(self.hardware, self.partition, self.context.enabled_interrupts, core);
+            self.unmask_enabled();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unmask_enabled(&self) {
+        let enabled = self.context.enabled_interrupts;
+        let own = if self.window.vcpu == 0 { interrupts(self.partition) } else { &[] };
+        for (_, &id) in own.iter().enumerate().filter(|(number, _)| enabled >> number & 1 != 0) {
+            self.hardware.enable_interrupt(id, self.core.number);
+        }
+    }
+
+    /// It masks those that are not enabled too, so other partitions rely on the tables alone.
+    #[inline(always)]
+    pub(crate) fn mask_interrupts(&self) {
+        if self.partition.interrupt_count != 0 && self.window.vcpu == 0 {
+            self.hardware.disable_interrupts(interrupts(self.partition));
         }
     }
 }
 
-#[cold]
-#[inline(never)]
-fn route(hardware: impl Hardware, partition: &Partition, enabled: u32, core: Option<usize>) {
-    for (_, id) in interrupts(partition, enabled) {
-        match core {
-            Some(core) => hardware.enable_interrupt(id, core),
-            None => hardware.disable_interrupt(id),
-        }
-    }
-}
-
-/// The number in the partition, and the id, of each that has its bit in `chosen`.
-fn interrupts(partition: &Partition, chosen: u32) -> impl Iterator<Item = (usize, u16)> {
-    let ids = &partition.interrupts;
-    crate::set_bits(chosen.into()).map(|number| (number, ids[number % ids.len()]))
+fn interrupts(partition: &Partition) -> &[u16] {
+    &partition.interrupts[..partition.interrupt_count as usize]
 }

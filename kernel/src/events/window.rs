@@ -54,7 +54,7 @@ impl<H: Hardware> Core<'_, H> {
         let mut open =
             OpenWindow { hardware, core: self, window, partition, vcpu, context, preempt_at };
         open.pay_console();
-        open.route_interrupts(Some(self.number));
+        open.unmask_interrupts();
         Some(open)
     }
 }
@@ -135,7 +135,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
         trace!(self.mark(ReadNotices));
         let mailbox = &self.vcpu.mailbox;
         if mailbox.has(Notice::Restarted) {
-            self.route_interrupts(None);
+            self.mask_interrupts();
             #[cfg(feature = "dma")]
             self.disable_dma();
             self.announce_lines();
@@ -165,7 +165,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(always)]
     fn close_window(&mut self) {
         trace!(self.mark(CloseWindow));
-        self.route_interrupts(None);
+        self.mask_interrupts();
         if self.hardware.take_bus_error() {
             trace!(self.mark(BusError));
             let pc = self.context.registers.pc;

@@ -36,9 +36,9 @@ pub fn enable(id: u16, core: usize) {
     if IS_V3 { v3::enable(id, core) } else { v2::enable(id, core) }
 }
 
-pub fn disable(id: u16) {
-    let id = usize::from(id) % 1024;
-    if IS_V3 { v3::disable(id) } else { v2::disable(id) }
+pub fn disable(ids: &[u16]) {
+    let ids = ids.iter().map(|&id| usize::from(id) % 1024);
+    if IS_V3 { v3::disable(ids) } else { v2::disable(ids) }
 }
 
 /// `cores` has a bit for each.

@@ -81,8 +81,8 @@ pub fn enable(id: usize, core: usize) {
     distributor().set_enable[id / 32].set(1 << (id % 32));
 }
 
-pub fn disable(id: usize) {
-    distributor().clear_enable[id / 32].set(1 << (id % 32));
+pub fn disable(ids: impl Iterator<Item = usize>) {
+    ids.for_each(|id| distributor().clear_enable[id / 32].set(1 << (id % 32)));
 }
 
 pub fn interrupt_cores(cores: u8) {

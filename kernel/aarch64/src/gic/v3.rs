@@ -156,9 +156,9 @@ pub fn enable(id: usize, core: usize) {
     distributor().set_enable[id / 32].set(1 << (id % 32));
 }
 
-pub fn disable(id: usize) {
-    distributor().clear_enable[id / 32].set(1 << (id % 32));
-    // Until the write has taken effect, the interrupt can still arrive.
+pub fn disable(ids: impl Iterator<Item = usize>) {
+    ids.for_each(|id| distributor().clear_enable[id / 32].set(1 << (id % 32)));
+    // Until the writes have taken effect, an interrupt can still arrive.
     await_clear(&distributor().control, WRITE_PENDING, SHORT_PATIENCE);
 }
 

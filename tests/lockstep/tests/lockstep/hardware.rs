@@ -203,8 +203,8 @@ impl Hardware for HostCore<'_> {
         self.chip.borrow_mut().routes.insert(id, core);
     }
 
-    fn disable_interrupt(self, id: u16) {
-        self.chip.borrow_mut().routes.remove(&id);
+    fn disable_interrupts(self, ids: &[u16]) {
+        self.chip.borrow_mut().routes.retain(|id, _| !ids.contains(id));
     }
 
     fn interrupt_core(self, core: usize) {

@@ -90,7 +90,7 @@ pub const MUTANTS: &[Mutant] = &[
         summary: "a device can interrupt the next partition's window",
         edits: &[(
             "kernel/src/events/window.rs",
-            "self.route_interrupts(None);\n        if self.hardware.take_bus_error()",
+            "self.mask_interrupts();\n        if self.hardware.take_bus_error()",
             "if self.hardware.take_bus_error()",
         )],
         caught_by: &[TWO_RUNS],
