@@ -3,13 +3,15 @@
 use picore::prove::Options;
 
 use crate::decide::smt::{self, Decision};
-use crate::decide::{Effort, follows};
+use crate::decide::{Effort, Trial, follows};
 use crate::run::{Findings, Obligation, explore};
-use crate::term::{Node, Term, Terms};
+use crate::term::{Node, Terms};
 use crate::{Kernel, Set, Theorem};
 
 /// After this many, a kernel is wrong enough. The solver is asked only until the first refutation.
 const MOST_FAILURES: usize = 5;
+/// How long values are looked for without the solver. Each goal that resists leaves less for the next.
+const REPAIRS: u32 = 2000;
 const MOST_VALUES: usize = 8;
 /// Formulas nest as deeply as paths are long.
 const STACK_BYTES: usize = 256 << 20;
@@ -31,7 +33,7 @@ pub enum Progress {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Failure {
     pub theorem: Theorem,
-    /// The solver found values that break it. Otherwise it is undecided.
+    /// Values were found that break it. Otherwise it is undecided.
     pub is_refuted: bool,
     pub message: String,
     pub address: u64,
@@ -102,37 +104,71 @@ impl Kernel<'_> {
             longest_stretch_end: self.binary.source(end),
         };
         proof.reached.sort_unstable();
-        let (total, mut failed) = (findings.obligations.len(), Set::default());
+        findings.obligations.iter().for_each(|it| proof.obligations[it.theorem as usize] += 1);
+        self.decide(&terms, &findings, &mut proof, solver, report);
+        proof
+    }
+
+    fn decide(
+        &self,
+        terms: &Terms,
+        findings: &Findings,
+        proof: &mut Proof,
+        solver: &Options,
+        report: &dyn Fn(Progress),
+    ) {
+        let mut failed = Set::default();
+        let (mut hard, total) = (Vec::new(), findings.obligations.len());
+        // Another obligation may be refuted at once, so the solver's turn comes last.
         for (done, it) in findings.obligations.iter().enumerate() {
             report(Progress::Deciding { done, total });
-            proof.obligations[it.theorem as usize] += 1;
-            let is_moot =
-                proof.failures.len() >= MOST_FAILURES || failed.contains(&(it.address, it.failure));
-            if is_moot || follows(&terms, &it.known, it.goal, Effort::Goal) {
+            let is_enough = proof.failures.len() + hard.len() >= MOST_FAILURES * 4
+                || proof.failures.len() >= MOST_FAILURES;
+            if failed.contains(&(it.address, it.failure))
+                || is_enough && proof.verdict() == Verdict::Refuted
+                || follows(terms, &it.known, it.goal, Effort::Goal)
+            {
                 continue;
             }
-            let asks = proof.verdict() != Verdict::Refuted;
-            proof.solver_queries += usize::from(asks);
-            let mut failure = self.failure(&terms, &findings, it);
-            let decision = match asks {
-                true => smt::decide(&terms, &it.known, it.goal, solver),
-                false => Decision::Unknown("the solver was not asked, after a refutation".into()),
-            };
-            match decision {
-                Decision::Holds => continue,
-                Decision::Fails(values) => {
-                    (failure.is_refuted, failure.values) =
-                        (!it.is_limit, self.name_values(&terms, it, &values));
-                }
-                Decision::Unknown(reason) => {
-                    failure.message =
-                        format!("it is not excluded that {}: {reason}", failure.message)
-                }
+            let mut trial = Trial::new(terms, &it.known, it.goal);
+            if trial.repair(REPAIRS / (1 + hard.len() as u32)) {
+                failed.insert((it.address, it.failure));
+                proof.failures.push(self.refutation(findings, it, &trial));
+            } else {
+                hard.push(it);
             }
-            failed.insert((it.address, it.failure));
-            proof.failures.push(failure);
         }
-        proof
+        for it in hard {
+            if proof.failures.len() >= MOST_FAILURES || failed.contains(&(it.address, it.failure)) {
+                continue;
+            }
+            let mut trial = Trial::new(terms, &it.known, it.goal);
+            let decision = if proof.verdict() == Verdict::Refuted {
+                Decision::Unknown("the solver was not asked, after a refutation".into())
+            } else if trial.repair(REPAIRS) {
+                Decision::Fails
+            } else {
+                proof.solver_queries += 1;
+                smt::decide(&mut trial, Vec::new(), solver)
+            };
+            proof.failures.push(match decision {
+                Decision::Holds => continue,
+                Decision::Fails => self.refutation(findings, it, &trial),
+                Decision::Unknown(reason) => {
+                    let failure = self.failure(terms, findings, it);
+                    let message = format!("it is not excluded that {}: {reason}", failure.message);
+                    Failure { message, ..failure }
+                }
+            });
+            failed.insert((it.address, it.failure));
+        }
+        proof.failures.sort_by_key(|it| !it.is_refuted);
+        proof.failures.truncate(MOST_FAILURES);
+    }
+
+    fn refutation(&self, findings: &Findings, it: &Obligation, trial: &Trial<'_>) -> Failure {
+        let failure = self.failure(trial.terms, findings, it);
+        Failure { is_refuted: !it.is_limit, values: self.name_values(it, trial), ..failure }
     }
 
     fn failure(&self, terms: &Terms, findings: &Findings, it: &Obligation) -> Failure {
@@ -161,19 +197,15 @@ impl Kernel<'_> {
         }
     }
 
-    /// Those that the goal mentions, and then those of the latest facts.
-    fn name_values(
-        &self,
-        terms: &Terms,
-        it: &Obligation,
-        values: &[(Term, u64)],
-    ) -> Vec<(String, u64)> {
-        let formulas = [it.goal].into_iter().chain(it.known.facts().iter().rev().copied());
-        let mut seen = Set::default();
-        let leaves = formulas
-            .flat_map(|formula| terms.leaves(formula).to_vec())
-            .filter(|&leaf| seen.insert(leaf));
-        let named = leaves.filter_map(|leaf| {
+    /// Those that decide the goal, and then those that decide the latest facts. Where an object lies
+    /// says little, so pointers come last.
+    fn name_values(&self, it: &Obligation, trial: &Trial<'_>) -> Vec<(String, u64)> {
+        let terms = trial.terms;
+        let mut leaves =
+            trial.deciding([it.goal].into_iter().chain(it.known.facts().iter().rev().copied()));
+        leaves.sort_by_key(|&leaf| terms.has_pointer(leaf));
+        let mut named: Vec<(String, u64)> = Vec::new();
+        for leaf in leaves {
             let name = match terms.node(leaf) {
                 Node::Unknown(number) => terms.name(number).into(),
                 Node::Field(field, _) if field.bytes > 0 => {
@@ -182,10 +214,13 @@ impl Kernel<'_> {
                         None => format!("{:?}+{}", field.record, field.offset),
                     }
                 }
-                _ => return None,
+                _ => continue,
             };
-            Some((name, values.iter().find(|value| value.0 == leaf)?.1))
-        });
-        named.take(MOST_VALUES).collect()
+            let value = (name, trial.value(leaf));
+            if named.len() < MOST_VALUES && !named.contains(&value) {
+                named.push(value);
+            }
+        }
+        named
     }
 }

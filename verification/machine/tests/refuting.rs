@@ -18,7 +18,7 @@ fn assert_fails(edits: &[(&str, &str, &str)], wanted: &[&str]) {
         sources.insert(file, text.replacen(old, new, 1));
     }
     let elf = Toolchain::with_sources(sources).unwrap().kernel(&VIRT, &[]).unwrap();
-    // A proof stops at its first refutation. With a solver that never answers, it lists every failure.
+    // A failure is listed whether or not its values are found, so the solver need never answer.
     let options = Options { program: Some("false".into()), ..Options::default() };
     let proof = Kernel::read(&elf.bytes, &VIRT).unwrap().prove(&options, &|_| {});
     let messages: Vec<_> = proof.failures.into_iter().map(|it| it.message).collect();

@@ -1,78 +1,85 @@
 //! Puts a goal to the SMT solver, with each word as a bit-vector.
+//!
+//! A solver is slow on all that is known at once. So it gets a few of the truths, and then those that
+//! its answer breaks, until it finds a conflict or its answer can be repaired.
 
 use std::fmt::Write;
+use std::time::Instant;
 
 use bulkhead_a64::Operator;
 use picore::prove::{Answer, Options, ask};
 
-use super::Known;
+use super::Trial;
 use crate::Set;
 use crate::term::{Node, Range, Term, Terms};
 
+/// After this many answers, the solver gets every truth.
+const MOST_SLICES: usize = 24;
+const REPAIRS_OF_AN_ANSWER: u32 = 100;
+
 pub enum Decision {
     Holds,
-    /// With these values of the leaves.
-    Fails(Vec<(Term, u64)>),
+    /// The trial has the values, and they have been checked.
+    Fails,
     Unknown(String),
 }
 
-pub fn decide(terms: &Terms, known: &Known, goal: Term, options: &Options) -> Decision {
-    // The clock's wide products keep a solver from finding any values at all. Few faults depend on
-    // them, and values that make each product zero are values all the same.
-    match ask_for_values(write(terms, known, goal, true), options) {
-        fails @ Decision::Fails(_) => fails,
-        _ => ask_for_values(script(terms, known, goal), options),
-    }
-}
-
-fn ask_for_values((script, leaves): (String, Vec<Term>), options: &Options) -> Decision {
-    let wanted: Vec<_> = leaves.iter().map(|&leaf| name(leaf)).collect();
-    match ask(options, &script, &wanted.join(" ")) {
-        (Answer::Unsatisfiable, _) => Decision::Holds,
-        (Answer::Satisfiable, reply) => {
-            let reply = reply.unwrap_or_default();
-            let values =
-                reply.split([' ', ')']).filter_map(|word| match word.split_at_checked(2)? {
-                    ("#x", digits) => u64::from_str_radix(digits, 16).ok(),
-                    ("#b", digits) => u64::from_str_radix(digits, 2).ok(),
-                    _ => None,
-                });
-            Decision::Fails(leaves.into_iter().zip(values).collect())
+/// Begins with the goal and with `asked`, which are among the trial's truths. The time-out is for all
+/// the queries together.
+pub fn decide(trial: &mut Trial<'_>, mut asked: Vec<Term>, options: &Options) -> Decision {
+    let start = Instant::now();
+    asked.push(trial.truths()[0]);
+    for count in 0.. {
+        let (script, leaves) = script(trial.terms, &asked);
+        let wanted: Vec<_> = leaves.iter().map(|&leaf| name(leaf)).collect();
+        let timeout = options.timeout.saturating_sub(start.elapsed());
+        let reply = match ask(&Options { timeout, ..options.clone() }, &script, &wanted.join(" ")) {
+            (Answer::Unsatisfiable, _) => return Decision::Holds,
+            (Answer::Satisfiable, reply) => reply.unwrap_or_default(),
+            (Answer::Unknown, _) => {
+                return Decision::Unknown("the solver could not decide it".into());
+            }
+            (Answer::TimedOut, _) => return Decision::Unknown("the solver ran out of time".into()),
+            (Answer::Failed(reason), _) => {
+                return Decision::Unknown(format!("the solver {reason}"));
+            }
+        };
+        leaves.into_iter().zip(values(&reply)).for_each(|(leaf, value)| trial.set(leaf, value));
+        let mut broken: Vec<_> = trial.broken().map(|it| trial.truths()[it]).collect();
+        if trial.repair(REPAIRS_OF_AN_ANSWER) {
+            return Decision::Fails;
         }
-        (Answer::Unknown, _) => Decision::Unknown("the solver could not decide it".into()),
-        (Answer::TimedOut, _) => Decision::Unknown("the solver ran out of time".into()),
-        (Answer::Failed(reason), _) => Decision::Unknown(format!("the solver {reason}")),
+        broken.retain(|it| !asked.contains(it));
+        match broken.is_empty() {
+            true => break,
+            false if count < MOST_SLICES => asked.extend(broken),
+            false => asked = trial.truths().to_vec(),
+        }
     }
+    Decision::Unknown("the solver's values do not meet the query".into())
 }
 
-/// A script that is unsatisfiable if the goal holds, and the words in it that are leaves.
-pub fn script(terms: &Terms, known: &Known, goal: Term) -> (String, Vec<Term>) {
-    write(terms, known, goal, false)
+fn values(reply: &str) -> impl Iterator<Item = u64> {
+    reply.split([' ', ')', '\n']).filter_map(|word| match word.split_at_checked(2)? {
+        ("#x", digits) => u64::from_str_radix(digits, 16).ok(),
+        ("#b", digits) => u64::from_str_radix(digits, 2).ok(),
+        _ => word.parse::<bool>().ok().map(u64::from),
+    })
 }
 
-fn write(terms: &Terms, known: &Known, goal: Term, zeroes_products: bool) -> (String, Vec<Term>) {
-    let mut script = Script {
-        terms,
-        zeroes_products,
-        text: "(set-logic QF_BV)\n".into(),
-        defined: Set::default(),
-        leaves: Vec::new(),
-    };
-    for &truth in [!goal].iter().chain(known.facts()) {
+/// A script that asserts the truths, and the leaves in it.
+fn script(terms: &Terms, truths: &[Term]) -> (String, Vec<Term>) {
+    let text = "(set-logic QF_BV)\n".into();
+    let mut script = Script { terms, text, defined: Set::default(), leaves: Vec::new() };
+    for &truth in truths {
         script.define(truth);
         let _ = writeln!(script.text, "(assert {})", name(truth));
-    }
-    for &(word, range) in known.bounds() {
-        script.define(word);
-        script.bound(word, range);
     }
     (script.text, script.leaves)
 }
 
 struct Script<'a> {
     terms: &'a Terms,
-    /// It leaves out the values for which a wide product is not zero, so it can only refute.
-    zeroes_products: bool,
     text: String,
     defined: Set<Term>,
     leaves: Vec<Term>,
@@ -107,7 +114,10 @@ impl Script<'_> {
         }
         let own = name(term);
         let (sort, body) = match node {
-            Node::UnknownTruth(_) => return self.text += &format!("(declare-const {own} Bool)\n"),
+            Node::UnknownTruth(_) => {
+                self.leaves.push(term);
+                return self.text += &format!("(declare-const {own} Bool)\n");
+            }
             Node::Unknown(_) | Node::Field(..) => {
                 let (traits, zero) = (self.terms.traits(term), number(0));
                 let _ = writeln!(self.text, "(declare-const {own} {WORD})");
@@ -134,11 +144,6 @@ impl Script<'_> {
                     name(word)
                 ),
             ),
-            Node::Apply(Operator::MultiplyHigh, a, b) if self.zeroes_products => {
-                let (a, b, zero) = (name(a), name(b), number(0));
-                let _ = writeln!(self.text, "(assert (or (= {a} {zero}) (= {b} {zero})))");
-                (WORD, zero)
-            }
             Node::Apply(operator, a, b) => (WORD, operation(operator, &name(a), &name(b))),
             Node::Remainder(a, b) => (WORD, format!("(bvurem {} {})", name(a), name(b))),
             Node::Select(condition, a, b) => {

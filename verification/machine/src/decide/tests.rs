@@ -6,9 +6,9 @@ use fastrand::Rng;
 use picore::prove::Options;
 
 use super::smt::{self, Decision};
-use super::{Effort, Known, follows};
+use super::{Effort, Known, Trial, follows};
 use crate::objects::Kind;
-use crate::term::{Label, Term, Terms, Traits};
+use crate::term::{Field, Label, Term, Terms, Traits};
 use crate::{Map, Set};
 
 const OPERATORS: [Operator; 17] = [
@@ -256,13 +256,46 @@ fn the_solver_gives_each_term_the_same_value() {
         let right = terms.all(world.words.iter().map(|&(word, value)| terms.is(word, value)));
         let mut known = Known::default();
         assert!(known.assume(terms, fixed));
-        assert!(matches!(smt::decide(terms, &known, right, &Options::default()), Decision::Holds));
-        let Decision::Fails(values) = smt::decide(terms, &known, !right, &Options::default())
-        else {
-            panic!("{seed}: the state was not found");
-        };
-        assert!(
-            !values.is_empty() && values.iter().all(|(leaf, value)| world.leaves[leaf] == *value)
-        );
+        let decide = |trial: &mut Trial| smt::decide(trial, vec![fixed], &Options::default());
+        assert!(matches!(decide(&mut Trial::new(terms, &known, right)), Decision::Holds));
+        let mut trial = Trial::new(terms, &known, !right);
+        assert!(matches!(decide(&mut trial), Decision::Fails), "{seed}: the state was not found");
+        assert!(terms.leaves(fixed).iter().all(|leaf| world.leaves[leaf] == trial.value(*leaf)));
     }
+}
+
+#[test]
+fn values_are_found_for_most_false_goals_and_they_meet_every_fact() {
+    let mut found = 0;
+    for seed in 0..500 {
+        let mut world = World::new(seed, 60);
+        let (known, (truth, holds)) = (world.some_facts(8), world.truth());
+        let goal = if holds { !truth } else { truth };
+        let mut trial = Trial::new(&world.terms, &known, goal);
+        if trial.repair(300) {
+            let mut values = world.leaves.clone();
+            for &formula in known.facts().iter().chain([&goal]) {
+                values.extend(world.terms.leaves(formula).iter().map(|&it| (it, trial.value(it))));
+            }
+            assert!(values.iter().all(|(&leaf, &value)| world.terms.traits(leaf).admits(value)));
+            assert!(known.facts().iter().all(|&fact| world.value(fact, &mut values) == 1));
+            assert_eq!(world.value(goal, &mut values), 0);
+            found += 1;
+        }
+    }
+    assert!(found > 440, "only {found} goals were refuted");
+}
+
+#[test]
+fn no_refutation_gives_one_record_two_values_of_a_field() {
+    let terms = &Terms::default();
+    let records = ["one", "other"].map(|name| terms.unknown(name, Kind::Port.address()));
+    let field = Field { record: Kind::Port, offset: 0, bytes: 8 };
+    let [one, other] = records.map(|it| terms.field(field, it, Traits::ANY));
+    let (mut known, goal) = (Known::default(), terms.equal(one, other));
+    assert!(Trial::new(terms, &known, goal).repair(100));
+    assert!(known.assume(terms, terms.equal(records[0], records[1])));
+    let mut trial = Trial::new(terms, &known, goal);
+    assert!(!trial.repair(100));
+    assert!(matches!(smt::decide(&mut trial, vec![], &Options::default()), Decision::Holds));
 }
