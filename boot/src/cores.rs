@@ -17,7 +17,7 @@ const PATIENCE_NS: u64 = 5_000_000_000;
 
 static ARRIVED: [AtomicBool; BOARD.cores.len()] =
     [const { AtomicBool::new(false) }; BOARD.cores.len()];
-/// The firmware is then at EL3, and not at EL2.
+/// The firmware is then at EL3, and not at EL2. A kernel with guests runs no other way.
 pub static ENTERED_AT_EL2: AtomicBool = AtomicBool::new(false);
 
 /// Returns when all the cores that the system uses have arrived.
@@ -117,7 +117,7 @@ fn psci(mut function: u64, first: u64, second: u64) -> u64 {
             "b 3f",
             "2: .inst 0xD4000003", // smc #0
             "3:",
-            at_el3 = in(reg) u32::from(ENTERED_AT_EL2.load(Relaxed)),
+            at_el3 = in(reg) u32::from(cfg!(feature = "guests") || ENTERED_AT_EL2.load(Relaxed)),
             inout("x0") function,
             in("x1") first,
             in("x2") second,

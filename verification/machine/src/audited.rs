@@ -20,11 +20,11 @@ macro_rules! records {
 }
 
 const RECORDS: &[Record] = records! {
-    BootTable { kernel_address_space state partitions schedules switch_margin_ns flush_ns }
+    BootTable { kernel_address_space switch_address_space state partitions schedules switch_margin_ns flush_ns }
     Partition {
         ports address_space state vcpus console writable pristine interrupts interrupt_count
         counter_access may_set_schedule zones region_zones supervised clock_access pcie_devices
-        hears_strays
+        hears_strays guest_address_space
     }
     PcieDevice { slot }
     Supervised { partition slot }

@@ -107,6 +107,10 @@ impl Tables<'_> {
         }
         let field = |name| self.field(kind, record, name);
         match kind {
+            // Boot then prepares EL2, and this decides where the proof takes an `hvc` to lead.
+            Kind::BootTable if (field("switch_address_space") != 0) != self.kernel.has_guests => {
+                Err("guests though the kernel has no switch for them, or the reverse".into())
+            }
             Kind::Port if field("slot_size") < MESSAGE_HEADER_SIZE + field("max_message_size") => {
                 Err("slots that are too small for its messages".into())
             }

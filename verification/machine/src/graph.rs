@@ -1,23 +1,45 @@
 //! The control-flow graph of each function, with its loops and its post-dominators.
 //!
 //! A function is whatever can be reached from a call's target without another call. A partition is one
-//! node of the function that enters it, between each `eret` and the exception vectors.
+//! node of the function that enters it, between each `eret` and the exception vectors. So is a
+//! guest, and an `hvc` that reaches the kernel's own EL2 is a call.
 
 use std::rc::Rc;
 
 use bulkhead_a64::Instruction;
+use bulkhead_a64::system::Effect;
 
 use crate::Map;
 use crate::binary::Binary;
 
-/// Where a function's returns lead, and where the partition runs. No instruction has these addresses.
+/// Where a function's returns lead, and where a partition and a guest run. No instruction has these
+/// addresses.
 pub const RETURNED: u64 = 1;
 pub const PARTITION: u64 = 2;
+pub const GUEST: u64 = 3;
 
 /// The vectors by which a partition in AArch64 comes back. No board here signals an FIQ.
 pub const SYNCHRONOUS: u64 = 0x400;
 pub const INTERRUPT: u64 = 0x480;
 pub const BUS_ERROR: u64 = 0x580;
+/// EL2's table follows EL1's, and has an entry for an FIQ too.
+pub const EL2_VECTORS: u64 = 0x800;
+const FAST_INTERRUPT: u64 = 0x500;
+
+/// Where a function runs, which decides where its `eret` is taken to lead. The run checks that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// At EL1, and it leads to a partition.
+    Kernel,
+    /// At EL2, called by an `hvc`, and it leads back there.
+    Hypercall,
+    /// Deeper at EL2, and it leads to a guest.
+    Switch,
+}
+
+pub fn is_hypercall(instruction: Instruction) -> bool {
+    matches!(instruction, Instruction::System(Effect::HypervisorCall(0), _))
+}
 
 /// The nodes in an order in which only a loop's head is ever gone back to.
 pub enum Element {
@@ -56,41 +78,51 @@ pub struct Function {
 pub struct Functions<'a> {
     binary: &'a Binary<'a>,
     /// `None` while a function is being read.
-    read: Map<u64, Option<Rc<Function>>>,
+    read: Map<(u64, Role), Option<Rc<Function>>>,
 }
 
 impl<'a> Functions<'a> {
     /// Every report of a failure begins at `panic`.
     pub fn new(binary: &'a Binary<'a>, panic: u64) -> Self {
-        let function = Function { panics: true, ..Function::default() };
-        Self { binary, read: [(panic, Some(function.into()))].into_iter().collect() }
+        let function = Rc::new(Function { panics: true, ..Function::default() });
+        let read = [Role::Kernel, Role::Switch].map(|it| ((panic, it), Some(function.clone())));
+        Self { binary, read: read.into_iter().collect() }
     }
 
     /// `None` for a recursive call.
-    pub fn at(&mut self, entry: u64) -> Option<Rc<Function>> {
-        if !self.read.contains_key(&entry) {
-            self.read.insert(entry, None);
-            let function = self.explore(entry);
-            self.read.insert(entry, Some(function.into()));
+    pub fn at(&mut self, entry: u64, role: Role) -> Option<Rc<Function>> {
+        let key = (entry, role);
+        if !self.read.contains_key(&key) {
+            self.read.insert(key, None);
+            let function = self.explore(entry, role);
+            self.read.insert(key, Some(function.into()));
         }
-        self.read[&entry].clone()
+        self.read[&key].clone()
     }
 
-    fn explore(&mut self, entry: u64) -> Function {
+    fn explore(&mut self, entry: u64, role: Role) -> Function {
         let (mut function, mut ends, mut next) = (Function::default(), Vec::new(), 0);
         let binary = self.binary;
+        let (after_eret, callees) = match role {
+            Role::Kernel => (PARTITION, Role::Kernel),
+            Role::Hypercall => (RETURNED, Role::Switch),
+            Role::Switch => (GUEST, Role::Switch),
+        };
         function.add(binary, entry);
         while let Some(&Node { address, instruction, .. }) = function.nodes.get(next) {
             let targets = match instruction {
                 None if address == PARTITION => {
                     [SYNCHRONOUS, INTERRUPT, BUS_ERROR].map(|it| binary.code.start + it).into()
                 }
+                None if address == GUEST => [SYNCHRONOUS, INTERRUPT, FAST_INTERRUPT, BUS_ERROR]
+                    .map(|it| binary.code.start + EL2_VECTORS + it)
+                    .into(),
                 None | Some(Instruction::JumpTo(_) | Instruction::CallTo(_)) => vec![],
                 Some(Instruction::Jump(target)) => vec![target],
                 Some(Instruction::Branch(_, target)) => vec![address + 4, target],
                 Some(Instruction::Return(_)) => vec![RETURNED],
-                Some(Instruction::ExceptionReturn) => vec![PARTITION],
-                Some(Instruction::Call(target)) => match self.at(target) {
+                Some(Instruction::ExceptionReturn) => vec![after_eret],
+                Some(Instruction::Call(target)) => match self.at(target, callees) {
                     Some(callee) if callee.index.contains_key(&RETURNED) => vec![address + 4],
                     Some(callee) if !callee.panics => {
                         ends.push(next);
@@ -136,7 +168,7 @@ impl Function {
         match self.nodes.get_mut(index) {
             Some(node) => node.is_join = true,
             None => {
-                let (instruction, is_join) = (binary.instruction(address), address <= PARTITION);
+                let (instruction, is_join) = (binary.instruction(address), address <= GUEST);
                 self.nodes.push(Node {
                     address,
                     instruction,
@@ -179,7 +211,8 @@ impl Function {
                 exits.dedup();
                 let body = self.arrange(&mut rest, &forwards[head]);
                 let is_plain = |&it: &usize| {
-                    !matches!(self.nodes[it].instruction, None | Some(Instruction::Call(_)))
+                    let is_call = |it| matches!(it, Instruction::Call(_)) || is_hypercall(it);
+                    !self.nodes[it].instruction.is_none_or(is_call)
                 };
                 let is_flat = body.iter().all(|it| matches!(it, Element::Node(_)));
                 let is_simple = is_flat && !exits.is_empty() && members.iter().all(is_plain);

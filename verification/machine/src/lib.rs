@@ -86,6 +86,8 @@ pub struct Kernel<'a> {
     stacks: u64,
     /// The address of the static `Kernel`.
     shared: u64,
+    /// It keeps EL2 for itself, so an `hvc` does not reach the firmware.
+    has_guests: bool,
     fixed: Vec<(Fixed, Range<u64>)>,
 }
 
@@ -142,6 +144,7 @@ impl<'a> Kernel<'a> {
         Ok(Self {
             entry: binary.symbol("after_boot")?.start,
             panic: binary.symbol("bulkhead_aarch64::stop::begin")?.start,
+            has_guests: binary.symbol("guest_vectors").is_ok(),
             stacks,
             shared,
             fixed,
@@ -150,11 +153,6 @@ impl<'a> Kernel<'a> {
             objects,
             model: MODEL,
         })
-    }
-
-    /// The part of this kernel that the prover has no rules for. It then proves nothing of the kernel.
-    pub fn uncovered(&self) -> Option<&'static str> {
-        self.binary.symbol("guest_vectors").ok().map(|_| "the switch at EL2 that runs guests")
     }
 
     /// The function and the source line of an instruction.

@@ -37,6 +37,8 @@ pub enum Kind {
     ConsoleBuffer,
     Pristine,
     Stack,
+    /// No memory, but the registers that the switch at EL2 moves.
+    Switch,
 }
 
 impl Kind {
@@ -120,6 +122,7 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
     &[
         (Kind::BootTable, "bulkhead_abi::tables::BootTable", &[
             ("kernel_address_space", Number(Traits::ANY)),
+            ("switch_address_space", Number(Traits::ANY)),
             ("state.address", One(Kind::ConsoleState)),
             ("partitions", List(Kind::Partition, up_to(MAX_PARTITIONS))),
             ("schedules", List(Kind::Schedule, SOME)),
@@ -129,6 +132,7 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
         (Kind::Partition, "bulkhead_abi::tables::Partition", &[
             ("ports", List(Kind::Port, MANY)),
             ("address_space", Number(Traits::ANY)),
+            ("guest_address_space", Number(Traits::ANY)),
             ("state", One(Kind::PartitionState)),
             ("vcpus", List(Kind::VcpuState, Traits::within(1, MAX_VCPUS as u64))),
             ("console", List(Kind::ConsoleBuffer, SOME)),

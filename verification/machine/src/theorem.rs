@@ -22,7 +22,7 @@ impl Theorem {
         match self {
             Self::Safety => Some(
                 "No path panics, faults or overflows its stack. Each function returns to its caller, \
-                 and the kernel leaves only for EL0, with a window open.",
+                 and the kernel leaves only for EL0 or a confined guest, with a window open.",
             ),
             Self::Footprints => Some(
                 "Each access lies in an object that the running domain may touch, under its lock and \
@@ -53,6 +53,7 @@ impl Theorem {
                 "that a core does not stop for good",
             ],
             Self::Footprints => &[
+                "that a guest's TLB entries are dropped in a new window, and its list's ids are valid",
                 "that each interrupt is masked again as its window closes",
                 "that an interrupt's id comes from the part of its table that is in use",
                 "which core gets a device's interrupt, and which cores a GICv3 signals",

@@ -71,10 +71,7 @@ impl Assessment {
             (_, Err(Obstacle::Audit(_))) => "an image with it fails the audit".into(),
             (_, Err(Obstacle::Tables(why))) => why.clone(),
             (_, Err(Obstacle::Boot(_))) => "this image's boot is undecided".into(),
-            (_, Ok(_)) => match self.uncovered {
-                Some(part) => format!("the prover does not cover {part}"),
-                None => "a part of it is undecided".into(),
-            },
+            (_, Ok(_)) => "a part of it is undecided".into(),
         }
     }
 }

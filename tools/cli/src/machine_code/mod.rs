@@ -31,9 +31,7 @@ pub struct Assessment {
     board: &'static Board,
     /// Of the kernel's ELF file.
     sha256: String,
-    /// The part of the kernel that the prover has no rules for.
-    uncovered: Option<&'static str>,
-    /// `None` if there is such a part, or if boot was refuted first.
+    /// `None` if boot was refuted first.
     proof: Option<Proof>,
     is_remembered: bool,
     boot: Result<Boot, Obstacle>,
@@ -89,20 +87,10 @@ pub fn assess(
     let remembered = record.read(Some(solver));
     let is_remembered = remembered.is_some();
     let is_refuted = matches!(&boot, Err(Obstacle::Boot(failure)) if failure.is_refuted);
-    let uncovered = kernel.uncovered();
     let proof = remembered.or_else(|| {
-        (!is_refuted && uncovered.is_none())
-            .then(|| prove(&kernel, solver))
-            .inspect(|proof| record.write(proof, solver))
+        (!is_refuted).then(|| prove(&kernel, solver)).inspect(|proof| record.write(proof, solver))
     });
-    Ok(Assessment {
-        board,
-        sha256: Contents::of(&elf.bytes).sha256,
-        uncovered,
-        proof,
-        is_remembered,
-        boot,
-    })
+    Ok(Assessment { board, sha256: Contents::of(&elf.bytes).sha256, proof, is_remembered, boot })
 }
 
 /// What an earlier `verify --machine-code` has proved of a build. It needs no solver.
@@ -115,8 +103,7 @@ pub fn recall(build: &Build, board: &'static Board) -> Claim {
         return Claim::none(board, &format!("no run of {command} has proved this kernel"));
     };
     let (sha256, boot) = (Contents::of(elf).sha256, check_image(&kernel, &build.image));
-    Assessment { board, sha256, uncovered: None, proof: Some(proof), is_remembered: true, boot }
-        .claim()
+    Assessment { board, sha256, proof: Some(proof), is_remembered: true, boot }.claim()
 }
 
 fn check_image(kernel: &Kernel<'_>, image: &[u8]) -> Result<Boot, Obstacle> {

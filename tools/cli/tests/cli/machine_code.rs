@@ -1,11 +1,12 @@
 //! `verify --machine-code`, and what `build` and `report` then say.
 
 use std::fs;
+use std::os::unix::fs::symlink;
 use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::{bulkhead, scratch};
+use crate::{Ran, bulkhead, scratch, time_limited};
 
 const SYSTEM: &str =
     concat!(env!("CARGO_MANIFEST_DIR"), "/../../verification/machine/systems/plain.toml");
@@ -65,15 +66,17 @@ fn a_proof_is_remembered_and_build_and_report_claim_just_what_it_showed() {
 #[test]
 fn a_kernel_that_nobody_has_proved_is_not_claimed() {
     let folder = scratch("machine_code_unproved");
-    let (guests, kept) = (SYSTEM.replace("plain", "guests"), folder.join("kept"));
-    let ran = bulkhead(&["verify", &guests, "--machine-code"]);
-    assert!(
-        ran.status == 3 && ran.stdout.contains("does not cover the switch at EL2"),
-        "{}",
-        ran.stdout
-    );
-    let image = folder.join("image");
-    let ran = bulkhead(&["build", &guests, "-o", text(&image), "--artifacts", text(&kept)]);
+    let [image, kept, cache] = ["image", "kept", "cache"].map(|it| folder.join(it));
+    // The shared cache without its proofs, so that nothing is compiled twice.
+    build(&folder, "virt");
+    fs::create_dir(&cache).unwrap();
+    let shared = fs::read_dir(bulkhead_toolchain::cache_folder().unwrap()).unwrap();
+    for entry in shared.map(Result::unwrap).filter(|it| it.file_name() != "proofs") {
+        symlink(entry.path(), cache.join(entry.file_name())).unwrap();
+    }
+    let arguments = ["build", SYSTEM, "-o", text(&image), "--artifacts", text(&kept)];
+    let mut command = time_limited(env!("CARGO_BIN_EXE_bulkhead"));
+    let ran = Ran::of(command.args(arguments).env("BULKHEAD_CACHE", cache));
     assert!(ran.status == 0 && ran.stderr.contains("for virt is not proved"), "{}", ran.stderr);
     let manifest = fs::read(kept.join("manifest.json")).unwrap();
     assert_eq!(

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::iter::once;
 
-use bulkhead_a64::system::{self, Effect, SystemRegister};
+use bulkhead_a64::system::{self, CONTEXTIDR_EL1, Effect, SystemRegister, TTBR1_EL1};
 use bulkhead_a64::{Address, Instruction, Operand, Operation, Register, decode};
 use bulkhead_abi::tables::ImageHeader;
 
@@ -14,8 +14,6 @@ use crate::file::records;
 /// `EPD0` and `EPD1` of `TCR_EL1`.
 const NO_WALKS: u64 = 1 << 7 | 1 << 23;
 const MMU_ON: u64 = 1;
-const TTBR1_EL1: SystemRegister = SystemRegister(0xC101);
-const CONTEXTIDR_EL1: SystemRegister = SystemRegister(0xC681);
 /// Besides `TCR_EL1` and `SCTLR_EL1`, a speculative `at` depends on these.
 const TRANSLATION: [SystemRegister; 6] = [
     system::TTBR0_EL1,

@@ -260,6 +260,17 @@ impl Search<'_> {
                     }
                     Some(Split { cases, reasons: 0 })
                 }
+                Node::Apply(Operator::ShiftLeft, constant, amount) => {
+                    let value = terms.word(self.value(amount));
+                    let condition = terms.equal(amount, value);
+                    let alternative = terms.apply(Operator::ShiftLeft, constant, value);
+                    let is_new = self.stated.iter().all(|it| it.0 != !condition);
+                    let cases = vec![
+                        Case::Chosen { condition, word, alternative },
+                        Case::Holds(!condition),
+                    ];
+                    is_new.then_some(Split { cases, reasons: 0 })
+                }
                 Node::Sum(sum) => {
                     let times =
                         sum.parts.iter().try_fold(i128::from(sum.constant), |all, &part| {
@@ -412,6 +423,10 @@ impl Search<'_> {
                 let row =
                     all.combined(1, &above, -(1 << width)).and_then(|it| it.combined(1, &own, -1));
                 self.require(row, true, 0);
+            }
+            // Compilers test for one of a few small numbers by shifting a bit.
+            Node::Apply(Operator::ShiftLeft, constant, _) if terms.value(constant).is_some() => {
+                self.open.push(Open::Definition(word))
             }
             Node::Remainder(_, divisor) if terms.range(divisor).0 > 0 => {
                 let divisor = self.form(divisor);

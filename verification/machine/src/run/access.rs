@@ -34,6 +34,9 @@ impl Step<'_, '_> {
         order: Order,
     ) -> Result<Term, Stop> {
         let access = Access { address, bytes, stored, order };
+        if self.is_at_el2() {
+            return self.access_at_el2(access);
+        }
         if let Some(buffer) = self.user_pointer(address) {
             self.check(
                 Safety,

@@ -147,7 +147,11 @@ impl Step<'_, '_> {
         let (mut any_passed, mut any_holds) = (Term::FALSE, Term::FALSE);
         for &check in checks {
             let span = terms.subtract(check.last, first);
-            let has_passed = self.run.has_passed(partition, first, check, stored.is_some());
+            // What may be written may be read.
+            let start = self.run.field(Kind::Zone, "writable_start", check.zone);
+            let is_written =
+                stored.is_some() || self.state.known.states(terms.at_most(start, first));
+            let has_passed = self.run.has_passed(partition, first, check, is_written);
             let holds = terms.fits(offset, bytes.into(), terms.plus(span, 1));
             any_passed = terms.either(any_passed, has_passed);
             any_holds = terms.either(any_holds, terms.both(has_passed, holds));

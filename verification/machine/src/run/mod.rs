@@ -8,6 +8,7 @@ mod access;
 mod buffers;
 mod channels;
 mod devices;
+mod guest;
 mod loops;
 mod members;
 mod partition;
@@ -24,7 +25,7 @@ use bulkhead_a64::system::{CNTP_CTL_EL0, SCTLR_EL1};
 use bulkhead_a64::{Flow, Instruction, Values};
 
 use crate::decide::{Effort, Known, follows};
-use crate::graph::{Element, Function, Functions, PARTITION, RETURNED};
+use crate::graph::{Element, Function, Functions, GUEST, PARTITION, RETURNED, Role, is_hypercall};
 use crate::objects::Kind;
 use crate::term::{Label, Term, Terms, Traits};
 use crate::{Kernel, Map, Set, Theorem};
@@ -83,6 +84,10 @@ struct Run<'a> {
     steps: u64,
     /// The lowest address that this core's stack may reach.
     stack: Term,
+    /// This core's position in the board's list.
+    core: Term,
+    /// The one whose code is being run at EL2.
+    hypercall: Option<guest::Hypercall>,
     /// `SCTLR_EL1`, as boot leaves it.
     system_control: Term,
     places: Map<Term, place::Located>,
@@ -104,6 +109,7 @@ struct Run<'a> {
 
 pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
     let (call_numbers, places, checked_buffers, invariants, branches) = Default::default();
+    let cores = Traits::within(0, kernel.board.cores.len() as u64 - 1);
     let mut run = Run {
         terms,
         kernel,
@@ -114,6 +120,8 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         call: 0,
         steps: 0,
         stack: terms.unknown("the stack", Kind::Stack.address()),
+        core: terms.unknown("the core", cores),
+        hypercall: None,
         system_control: terms.unknown("SCTLR_EL1", Traits::ANY),
         places,
         checked_buffers,
@@ -127,13 +135,12 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         replies: Vec::new(),
     };
     let mut state = State::default();
-    let cores = Traits::within(0, kernel.board.cores.len() as u64 - 1);
-    state.set(Location::General(0), terms.unknown("the core", cores));
+    state.set(Location::General(0), run.core);
     state.set(SP, terms.plus(run.stack, crate::STACK_BYTES));
     state.set(Location::Ghost(Ghost::Published), terms.word(0));
     state.set(step::location(SCTLR_EL1), run.system_control);
     state.set(step::location(CNTP_CTL_EL0), terms.word(1));
-    let function = run.functions.at(kernel.entry).unwrap_or_default();
+    let function = run.functions.at(kernel.entry, Role::Kernel).unwrap_or_default();
     for state in run.run_function(function, 0, state) {
         run.require(&state, Theorem::Safety, Term::FALSE, "the kernel returns to boot");
     }
@@ -276,6 +283,13 @@ impl Run<'_> {
             });
             return states.into_iter().enumerate().for_each(|(edge, it)| go(edge, it));
         }
+        if node.address == GUEST {
+            return self
+                .run_guest(state)
+                .into_iter()
+                .enumerate()
+                .for_each(|(edge, it)| go(edge, it));
+        }
         let Some(instruction) = node.instruction else {
             return self.give_up(
                 &state,
@@ -298,6 +312,9 @@ impl Run<'_> {
             }
         }
         match Step::new(self, &mut state, true).run(instruction) {
+            Ok(Flow::Next) if self.kernel.has_guests && is_hypercall(instruction) => {
+                self.call_el2(state).into_iter().for_each(|it| go(0, it))
+            }
             Ok(Flow::Next | Flow::Jump(_)) => go(0, state),
             Ok(Flow::Branch(condition, _)) => match state.known.decide(self.terms, condition) {
                 Some(is_taken) => go(is_taken.into(), state),
@@ -323,6 +340,8 @@ impl Run<'_> {
             Ok(Flow::Return(target)) => {
                 let caller = self.findings.calls[self.call].1;
                 let goal = self.terms.is(target, caller + 4);
+                // Only an `eret` gets back to EL1.
+                let goal = if self.is_in_vector() { Term::FALSE } else { goal };
                 self.require(
                     &state,
                     Theorem::Safety,
@@ -331,6 +350,9 @@ impl Run<'_> {
                 );
                 self.forget_scratch(&mut state);
                 go(0, state);
+            }
+            Ok(Flow::ExceptionReturn) if self.hypercall.is_some() => {
+                self.leave_el2(state).into_iter().for_each(|it| go(0, it))
             }
             Ok(Flow::ExceptionReturn) if state.mode.trace.is_some() => {
                 self.replies.push((node.address, state))
@@ -381,8 +403,8 @@ impl Run<'_> {
             (it != 0).then(|| self.findings.calls[it].0)
         });
         let is_recursive = callers.any(|it| self.findings.calls[it].1 == self.address);
-        let Some(function) = self.functions.at(target).filter(|it| !it.panics && !is_recursive)
-        else {
+        let function = self.functions.at(target, self.callee_role());
+        let Some(function) = function.filter(|it| !it.panics && !is_recursive) else {
             let failure = if is_recursive { RECURSION } else { "the kernel panics" };
             self.require(&state, Theorem::Safety, Term::FALSE, failure);
             return Vec::new();

@@ -79,55 +79,30 @@ impl Step<'_, '_> {
         self.state.mode.window = None;
     }
 
-    fn check_exit(&mut self) -> Option<()> {
-        let (terms, partition) = (self.terms, self.own_partition());
-        self.check(Safety, partition.is_some(), "the kernel leaves with no window open");
-        let (partition, window) = (partition?, self.state.mode.window?);
-        let mut system = |register| self.state.get(terms, location(register));
-        let (status, timer, timer_control) =
-            (system(SPSR_EL1), system(CNTP_CVAL_EL0), system(CNTP_CTL_EL0));
-        let is_el0 =
-            terms.is(terms.apply(bulkhead_a64::Operator::And, status, terms.word(!FLAGS)), 0);
-        self.require(
-            Safety,
-            is_el0,
-            "a partition is entered above EL0, or with an interrupt masked",
-        );
-        self.require_translation();
+    /// Requires that a register holds nothing from outside the open window's view.
+    pub fn require_own(&mut self, register: Location, failure: &'static str) {
+        if self.state.content(register) != Content::Own {
+            let (terms, value) = (self.terms, self.state.get(self.terms, register));
+            let [stale, foreign] =
+                [Label::STALE, Label::FOREIGN].map(|it| terms.depends_when(value, it));
+            self.require(Footprints, !stale, failure);
+            let failure = "a partition gets a register that depends on another domain";
+            self.require(Flow, !foreign, failure);
+        }
+    }
+
+    /// What must hold whenever a partition's own code gets the core, at EL0 or as a guest.
+    pub fn require_ready_to_leave(&mut self) {
+        let terms = self.terms;
+        let [timer, timer_control] =
+            [CNTP_CVAL_EL0, CNTP_CTL_EL0].map(|it| self.state.get(terms, location(it)));
         self.require(Footprints, terms.is(timer_control, 1), "a partition runs with the timer off");
         self.require_in_view(timer, "a partition runs with a timer that was not set for it");
-        self.require_in_view(status, "a partition gets flags from outside its view");
-        for (register, kind, field, failure) in CONTROLS {
-            let wanted =
-                self.run.field(kind, field, if kind == Kind::Window { window } else { partition });
-            let goal = terms.equal(self.state.get(terms, location(register)), wanted);
-            self.require(Footprints, goal, failure);
-        }
         self.check(
             Safety,
             !self.state.mode.has_ended,
             "a partition runs after the module has ended",
         );
-        for register in registers() {
-            if self.state.content(register) != Content::Own {
-                let value = self.state.get(terms, register);
-                let [stale, foreign] =
-                    [Label::STALE, Label::FOREIGN].map(|it| terms.depends_when(value, it));
-                let failure = match register {
-                    Location::General(_) => {
-                        "a partition gets a general register that is not its own"
-                    }
-                    Location::Vector(_) => "a partition gets a SIMD register that is not its own",
-                    _ => "a partition gets a system register that is not its own",
-                };
-                self.require(Footprints, !stale, failure);
-                self.require(
-                    Flow,
-                    !foreign,
-                    "a partition gets a register that depends on another domain",
-                );
-            }
-        }
         self.check(
             Footprints,
             self.state.mode.locks.len() == 1,
@@ -138,6 +113,37 @@ impl Step<'_, '_> {
             0,
             "a slot is read without looking at its count again after a barrier",
         );
+    }
+
+    fn check_exit(&mut self) -> Option<()> {
+        let (terms, partition) = (self.terms, self.own_partition());
+        self.check(Safety, partition.is_some(), "the kernel leaves with no window open");
+        let (partition, window) = (partition?, self.state.mode.window?);
+        let status = self.state.get(terms, location(SPSR_EL1));
+        let is_el0 =
+            terms.is(terms.apply(bulkhead_a64::Operator::And, status, terms.word(!FLAGS)), 0);
+        self.require(
+            Safety,
+            is_el0,
+            "a partition is entered above EL0, or with an interrupt masked",
+        );
+        self.require_translation();
+        self.require_ready_to_leave();
+        self.require_in_view(status, "a partition gets flags from outside its view");
+        for (register, kind, field, failure) in CONTROLS {
+            let wanted =
+                self.run.field(kind, field, if kind == Kind::Window { window } else { partition });
+            let goal = terms.equal(self.state.get(terms, location(register)), wanted);
+            self.require(Footprints, goal, failure);
+        }
+        for register in registers() {
+            let failure = match register {
+                Location::General(_) => "a partition gets a general register that is not its own",
+                Location::Vector(_) => "a partition gets a SIMD register that is not its own",
+                _ => "a partition gets a system register that is not its own",
+            };
+            self.require_own(register, failure);
+        }
         Some(())
     }
 }

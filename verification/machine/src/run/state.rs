@@ -104,7 +104,7 @@ impl Location {
     /// What it holds if nothing is recorded.
     pub fn blank(self) -> Content {
         match self {
-            Self::Word(kind, _) if kind != Kind::Stack => Content::Own,
+            Self::Word(kind, _) if kind < Kind::Stack => Content::Own,
             _ => Content::Stale,
         }
     }
@@ -120,7 +120,7 @@ impl Location {
             Self::Flag(_) => return terms.unknown_truth("a flag", traits.label),
             Self::General(number) => GENERAL[usize::from(number)],
             Self::Vector(_) => "a SIMD register",
-            Self::System(_) | Self::Ghost(_) => "a system register",
+            Self::System(_) | Self::Ghost(_) | Self::Word(Kind::Switch, _) => "a system register",
             Self::Word(Kind::Stack, _) => "a word of the stack",
             Self::Word(..) => "a locked word",
         };

@@ -181,6 +181,11 @@ impl Machine<Terms> for Step<'_, '_> {
 
     fn read_system(&mut self, register: SystemRegister) -> Result<Term, Stop> {
         use system::*;
+        if self.is_at_el2()
+            && let Some(read) = self.read_at_el2(register)
+        {
+            return read;
+        }
         Ok(match (Location::system(register), register) {
             (Some(location), FAR_EL1) => {
                 // Whether the exception set it is easiest to see here, where the code has just asked.
@@ -227,6 +232,9 @@ impl Machine<Terms> for Step<'_, '_> {
 
     fn write_system(&mut self, register: SystemRegister, value: Term) -> Result<(), Stop> {
         use system::*;
+        if self.is_at_el2() {
+            return self.write_at_el2(register, value);
+        }
         match (Location::system(register), register) {
             (Some(location), _) => self.state.set(location, value),
             (_, CSSELR_EL1 | ICC_EOIR1_EL1 | ICC_SGI1R_EL1) => {}
@@ -265,6 +273,9 @@ impl Machine<Terms> for Step<'_, '_> {
     }
 
     fn effect(&mut self, effect: Effect, operand: Term) -> Result<(), Stop> {
+        if self.is_at_el2() {
+            self.effect_at_el2(effect)?;
+        }
         match effect {
             Effect::WaitForInterrupt => self.run.look_at_clock(self.state),
             Effect::Hint | Effect::CleanBySet => {}
@@ -311,6 +322,12 @@ impl Machine<Terms> for Step<'_, '_> {
                     }
                 }
             }
+            Effect::CleanByAddress if let Some(buffer) = self.user_pointer(operand) => {
+                self.user_access(buffer, 1, None)?;
+            }
+            Effect::InvalidateFromEl2 if self.is_at_el2() => {}
+            // The run goes on at EL2's vector.
+            Effect::HypervisorCall(0) if self.run.kernel.has_guests => {}
             Effect::HypervisorCall(0) | Effect::MonitorCall(0) => self.call_firmware(),
             _ => {
                 return self.forbid(

@@ -6,7 +6,7 @@ use bulkhead_a64::{Values, ones};
 use super::{Label, Node, Sum, Term, Terms, Traits, signed};
 
 /// How many choices deep an operation is pushed.
-const DEEPEST_DISTRIBUTION: u32 = 12;
+const DEEPEST_DISTRIBUTION: u32 = 20;
 /// A mask with more runs of ones than this stays an `And`.
 const MOST_RUNS: u32 = 4;
 
