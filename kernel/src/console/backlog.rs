@@ -78,13 +78,14 @@ impl<'a> Backlog<'a> {
     /// The kernel's reports about a partition go with its own lines, in order and at its own cost.
     pub fn append_report(&self, life: &mut Life, now: Ticks, report: &Report) {
         let packed = report.pack();
-        let Some((words, end)) = self.reserve(life, now, size_of_val(&packed) as u16, true) else {
-            return;
-        };
-        for (word, value) in words.iter().zip(packed) {
-            word.store(value, Relaxed);
+        let place = self.reserve(life, now, size_of_val(&packed) as u16, true);
+        if let Some(([error, action, address, pc, ..], end)) = place {
+            error.store(packed[0], Relaxed);
+            action.store(packed[1], Relaxed);
+            address.store(packed[2], Relaxed);
+            pc.store(packed[3], Relaxed);
+            self.marks.written.store(end, Release);
         }
-        self.marks.written.store(end, Release);
     }
 
     /// Returns where the text goes, and the mark that will publish it.
@@ -101,8 +102,8 @@ impl<'a> Backlog<'a> {
         let start = self.marks.written.load(Relaxed);
         let end = start + header.line_size();
         let mut oldest = self.marks.oldest.load(Relaxed);
-        // No line is shorter than its header, so giving up this many makes room for the longest.
-        for _ in 0..MAX_LINE_LENGTH as u64 / MESSAGE_HEADER_SIZE + 1 {
+        // No line is shorter than its header, so giving up this many makes room.
+        for _ in 0..header.line_size().div_ceil(MESSAGE_HEADER_SIZE) {
             if end - oldest <= self.partition.console.length {
                 break;
             }

@@ -12,9 +12,9 @@ const TEXT_START: usize = MAX_NAME_LENGTH + 8;
 /// With a word for the ending.
 const CAPACITY: usize = TEXT_START + MAX_LINE_LENGTH + 8;
 const ENDING: &[u8] = b"\r\n";
-const BYTES_PER_TURN: usize = 128;
-/// Checking a character outside ASCII takes as long as sending this many bytes.
-const DECODING_COST: usize = 6;
+/// A turn sends this many bytes of any kind, and then up to this many that need no decoding.
+pub const LEAST_BYTES_PER_TURN: u64 = 16;
+const PLAIN_BYTES_PER_TURN: u64 = 112;
 
 pub struct Line {
     length: usize,
@@ -99,24 +99,27 @@ impl Line {
     }
 
     /// Sends a turn's worth. False if the UART would not take that much without waiting.
-    #[inline(never)]
     pub(super) fn send_some(&mut self, hardware: impl Hardware) -> bool {
-        let mut budget = BYTES_PER_TURN;
+        self.send(hardware, LEAST_BYTES_PER_TURN, true)
+            && self.send(hardware, PLAIN_BYTES_PER_TURN, false)
+    }
+
+    #[inline(never)]
+    fn send(&mut self, hardware: impl Hardware, mut budget: u64, may_decode: bool) -> bool {
         while budget != 0 && !self.is_sent() {
             let mut byte = self.bytes.get(self.sent).copied().unwrap_or(b'?');
             let is_plain = matches!(byte, b' '..=b'~');
             if !is_plain && (self.checked..self.length - ENDING.len()).contains(&self.sent) {
-                match self.harmless_length() {
-                    0 => byte = b'?',
-                    length => self.checked = self.sent + length,
+                match may_decode.then(|| self.harmless_length()) {
+                    None => break,
+                    Some(0) => byte = b'?',
+                    Some(length) => self.checked = self.sent + length,
                 }
-                budget = budget.saturating_sub(DECODING_COST);
             }
             if !hardware.try_send(byte) {
                 return false;
             }
-            self.sent += 1;
-            budget = budget.saturating_sub(1);
+            (self.sent, budget) = (self.sent + 1, budget - 1);
         }
         true
     }

@@ -17,7 +17,7 @@ use spin::mutex::SpinMutex;
 
 pub(crate) use backlog::Backlog;
 use backlog::Cursor;
-pub use line::Line;
+pub use line::{LEAST_BYTES_PER_TURN, Line};
 pub(crate) use report::Report;
 
 use crate::clock::Ticks;
@@ -80,17 +80,17 @@ impl Console {
         self.announced.load(Relaxed) != 0
     }
 
-    /// Takes turns for as long as one is sure to end before `deadline`. If it stops because
-    /// another core is sending, it says when.
+    /// Takes turns for as long as one is sure to end before `deadline`. True if it stops because
+    /// another core is sending.
     #[inline(never)]
-    pub(crate) fn drain_until(&self, hardware: impl Hardware, deadline: Ticks) -> Option<Ticks> {
-        loop {
-            let now = Some(hardware.now()).filter(|now| now.after(self.longest_turn) < deadline)?;
-            let Some(mut sender) = self.sender.try_lock() else { return Some(now) };
+    pub(crate) fn drain_until(&self, hardware: impl Hardware, deadline: Ticks) -> bool {
+        while hardware.now().after(self.longest_turn) < deadline {
+            let Some(mut sender) = self.sender.try_lock() else { return true };
             if self.drain_console(hardware, &mut sender, EVERYONE) == Turn::NothingToDo {
-                return None;
+                break;
             }
         }
+        false
     }
 
     /// Sends a partition's own lines for as long as it is near to losing some.

@@ -10,14 +10,13 @@ use bulkhead_abi::tables::MESSAGE_HEADER_SIZE;
 use super::Outcome;
 use crate::OpenWindow;
 use crate::clock::Ticks;
-use crate::console::Backlog;
+use crate::console::{Backlog, LEAST_BYTES_PER_TURN};
 use crate::hardware::Hardware;
 use crate::user_memory::Readable;
 
 /// At worst, a line takes one turn to choose, one to fetch, one for its label, and one for every so
-/// many bytes.
+/// many bytes of text.
 const TURNS_PER_LINE: u64 = 3;
-const LEAST_BYTES_PER_TURN: u64 = 16;
 /// A partition that never idles would leave the console only the ends of its windows. So after this
 /// many bytes it pays for a pause of fixed length, in which the console runs.
 const BYTES_PER_PAUSE: u32 = 256;

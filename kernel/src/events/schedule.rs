@@ -202,7 +202,8 @@ impl<'a, H: Hardware> Core<'a, H> {
     fn serve_console_until(&self, start: Ticks) {
         let console = &self.kernel.console;
         let interval = CONSOLE_RETRY_TURNS * console.longest_turn;
-        while let Some(refused_at) = console.drain_until(self.hardware, start)
+        while console.drain_until(self.hardware, start)
+            && let refused_at = self.hardware.now()
             && refused_at.after(2 * interval) < start
         {
             self.sleep_until(refused_at.after(interval));

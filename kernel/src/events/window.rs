@@ -90,7 +90,16 @@ impl<H: Hardware> OpenWindow<'_, H> {
             if now >= self.preempt_at {
                 return false;
             }
-            let is_up_to_date = self.vcpu.mailbox.is_empty() || self.attend_to_notices();
+            let is_up_to_date = match self.vcpu.mailbox.is_empty() {
+                true => true,
+                false => {
+                    let is_up_to_date = self.attend_to_notices();
+                    if self.hardware.now() >= self.preempt_at {
+                        return false;
+                    }
+                    is_up_to_date
+                }
+            };
             if now >= self.context.timer {
                 self.timer_expiry();
             }

@@ -11,7 +11,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     let elf = std::fs::read(arguments.next().ok_or("name a kernel's ELF file")?)?;
     let board = arguments.next().and_then(|name| Board::named(&name)).ok_or("name a board")?;
     let options = Options { program: arguments.next().map(Into::into), ..Options::default() };
-    let mut proof = Kernel::read(&elf, board)?.prove(&options, &|_| {});
+    let kernel = Kernel::read(&elf, board)?;
+    let mut proof = kernel.prove(&options, &|_| {});
+    for case in std::mem::take(&mut proof.worst_cases) {
+        let (flush, place) =
+            (if case.flushes { " and a flush" } else { "" }, kernel.source(case.begins));
+        println!(
+            "{} instructions for {}{flush}, from {place}",
+            case.instructions,
+            case.work.name()
+        );
+        for (head, cost) in case.loops.into_iter().filter(|_| !case.flushes) {
+            println!("  {cost} in the loop at {head:#x}, {}", kernel.source(head));
+        }
+    }
     let (verdict, reached) = (proof.verdict(), std::mem::take(&mut proof.reached).len());
     for failure in std::mem::take(&mut proof.failures) {
         println!("{:#x}: {}\n  {:?}", failure.address, failure.message, failure.sources);

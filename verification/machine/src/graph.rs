@@ -52,7 +52,7 @@ pub struct Loop {
     pub body: Vec<Element>,
     /// The nodes outside it that it leads to.
     pub exits: Vec<usize>,
-    /// It has no call and no other loop in it, and it can end.
+    /// It has no call, no exclusive store and no other loop in it, and it can end.
     pub is_simple: bool,
 }
 
@@ -211,8 +211,11 @@ impl Function {
                 exits.dedup();
                 let body = self.arrange(&mut rest, &forwards[head]);
                 let is_plain = |&it: &usize| {
-                    let is_call = |it| matches!(it, Instruction::Call(_)) || is_hypercall(it);
-                    !self.nodes[it].instruction.is_none_or(is_call)
+                    let is_special = |it| {
+                        matches!(it, Instruction::Call(_) | Instruction::StoreExclusive { .. })
+                            || is_hypercall(it)
+                    };
+                    !self.nodes[it].instruction.is_none_or(is_special)
                 };
                 let is_flat = body.iter().all(|it| matches!(it, Element::Node(_)));
                 let is_simple = is_flat && !exits.is_empty() && members.iter().all(is_plain);

@@ -6,6 +6,7 @@
 //! | `run` | Runs the code on formulas, and says what must hold at each instruction |
 //! | `term`, `decide` | The formulas, and the procedures that decide them |
 //! | `conditions` | Checks that an image's tables are such as the proof assumed |
+//! | `margins` | Checks that an image leaves time for the kernel's worst cases |
 //! | `boot` | Runs an image's boot, and checks that it establishes the invariant |
 #![forbid(unsafe_code)]
 
@@ -16,6 +17,7 @@ mod conditions;
 mod decide;
 mod graph;
 mod layout;
+mod margins;
 mod objects;
 mod proof;
 mod run;
@@ -34,6 +36,7 @@ use foldhash::fast::FixedState;
 use binary::Binary;
 pub use boot::Boot;
 use layout::Layouts;
+pub use margins::{Margin, Work, WorstCase};
 use objects::{Fixed, Kind, Objects};
 pub use proof::{Failure, Progress, Proof, Verdict};
 pub use theorem::Theorem;

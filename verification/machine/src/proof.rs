@@ -6,7 +6,7 @@ use crate::decide::smt::{self, Decision};
 use crate::decide::{Effort, Trial, follows};
 use crate::run::{Findings, Obligation, explore};
 use crate::term::{Node, Terms};
-use crate::{Kernel, Set, Theorem};
+use crate::{Kernel, Set, Theorem, WorstCase};
 
 /// After this many, a kernel is wrong enough. The solver is asked only until the first refutation.
 const MOST_FAILURES: usize = 5;
@@ -59,9 +59,8 @@ pub struct Proof {
     pub text_words: u64,
     /// The most that is used after boot.
     pub stack_bytes: u64,
-    /// The most instructions between two looks at the clock, and the source of the second.
-    pub longest_stretch: u64,
-    pub longest_stretch_end: String,
+    /// [`Kernel::check_margins`] holds an image to these.
+    pub worst_cases: Vec<WorstCase>,
 }
 
 impl Proof {
@@ -92,7 +91,6 @@ impl Kernel<'_> {
         let terms = Terms::default();
         report(Progress::Exploring);
         let findings = explore(&terms, self);
-        let (longest, end) = findings.stretches.longest.unwrap_or_default();
         let mut proof = Proof {
             failures: Vec::new(),
             obligations: findings.evident,
@@ -100,8 +98,7 @@ impl Kernel<'_> {
             reached: findings.reached.iter().copied().collect(),
             text_words: (self.binary.code.end - self.binary.code.start) / 4,
             stack_bytes: findings.deepest_stack,
-            longest_stretch: longest,
-            longest_stretch_end: self.binary.source(end),
+            worst_cases: findings.worst_cases.clone(),
         };
         proof.reached.sort_unstable();
         findings.obligations.iter().for_each(|it| proof.obligations[it.theorem as usize] += 1);

@@ -22,7 +22,7 @@ impl Theorem {
         match self {
             Self::Safety => Some(
                 "No path panics, faults or overflows its stack. Each function returns to its caller, \
-                 and the kernel leaves only for EL0 or a confined guest, with a window open.",
+                 and the kernel leaves only for EL0 or a confined guest, in one of this core's windows.",
             ),
             Self::Footprints => Some(
                 "Each access lies in an object that the running domain may touch, under its lock and \
@@ -34,8 +34,9 @@ impl Theorem {
                  kernel.pic has it, and on the clock. It changes only what it may influence.",
             ),
             Self::Time => Some(
-                "While partitions run, the instructions between two looks at the clock are bounded, \
-                 apart from the retries of exclusive stores.",
+                "A window opens only when its core has slept until its start, and the timer is never \
+                 set past its preemption. The instructions from the last look at the clock that \
+                 found time left until the core sleeps are bounded, and the margins cover the bounds.",
             ),
             Self::Refinement => Some(
                 "Each port service gives the reply, chooses the slot, and makes the changes to counts \
@@ -49,8 +50,7 @@ impl Theorem {
         match self {
             Self::Safety => &[
                 "the code that reports a panic, which is proved unreachable",
-                "that the open window is the one that the schedule has for this core and time",
-                "that a core does not stop for good",
+                "that a core takes its windows and major frames in order, up to the frame limit",
             ],
             Self::Footprints => &[
                 "that a guest's TLB entries are dropped in a new window, and its list's ids are valid",
@@ -59,10 +59,7 @@ impl Theorem {
                 "which core gets a device's interrupt, and which cores a GICv3 signals",
                 "which PCIe device is configured under the lock on the strays",
             ],
-            Self::Time => &[
-                "that a partition is preempted as its window ends",
-                "that the switch margin covers that bound, which is measured instead",
-            ],
+            Self::Time => &["how long an instruction takes, and the retries of exclusive stores"],
             Self::Flow => &["timing", "who halts the module, and whether it has halted"],
             Self::Refinement => &[
                 "which bytes of a message are copied, and how many",

@@ -1,6 +1,6 @@
 //! The proof of the machine code, for a program. Keys are only ever added.
 
-use bulkhead_machine::{Boot, Failure, Theorem, Verdict};
+use bulkhead_machine::{Boot, Failure, Margin, Theorem, Verdict};
 use serde_json::{Value, json};
 
 use super::Assessment;
@@ -35,12 +35,21 @@ impl Assessment {
             "kernel_sha256": self.sha256,
             "remembered": self.is_remembered,
             "theorems": Theorem::ALL.map(theorem),
-            "longest_stretch": proof.map(|it| it.longest_stretch),
+            "margins": self.margins.iter().flatten().map(of_margin).collect::<Value>(),
             "boot": self.boot.as_ref().ok().map(boot),
             "left_out": claim.record.left_out,
             "failures": self.failures().map(of_failure).collect::<Value>(),
         })
     }
+}
+
+fn of_margin(Margin { worst, allowed_ns }: &Margin) -> Value {
+    json!({
+        "work": worst.work,
+        "instructions": worst.instructions,
+        "needed_ns": worst.needed_ns(),
+        "allowed_ns": allowed_ns,
+    })
 }
 
 /// The numbers are text, since many readers of JSON would round them.

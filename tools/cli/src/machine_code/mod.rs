@@ -15,7 +15,7 @@ use bulkhead_boards::Board;
 use bulkhead_build::manifest::Contents;
 use bulkhead_build::{Build, Error};
 use bulkhead_config::{System, printable};
-use bulkhead_machine::{Boot, Failure, Kernel, Progress, Proof, Verdict};
+use bulkhead_machine::{Boot, Failure, Kernel, Margin, Progress, Proof, Verdict};
 use bulkhead_toolchain::Product;
 use picore::prove::Options;
 
@@ -35,6 +35,8 @@ pub struct Assessment {
     proof: Option<Proof>,
     is_remembered: bool,
     boot: Result<Boot, Obstacle>,
+    /// Empty unless the proof and boot have succeeded.
+    margins: Result<Vec<Margin>, Failure>,
 }
 
 /// Why a kernel's proof says nothing about an image.
@@ -81,7 +83,10 @@ pub fn assess(
     let kernel = Kernel::read(&elf.bytes, board)
         .map_err(|why| Status::Undecided.because(format!("cannot prove the kernel: {why}")))?;
     eprintln!("Running the boot of {} on {}", printable(&system.name), board.name);
-    let boot = image.and_then(|image| check_image(&kernel, &image));
+    let (boot, image) = match image {
+        Ok(image) => (check_image(&kernel, &image), image),
+        Err(obstacle) => (Err(obstacle), Vec::new()),
+    };
 
     let record = Record::of(&elf.bytes, board);
     let remembered = record.read(Some(solver));
@@ -90,7 +95,14 @@ pub fn assess(
     let proof = remembered.or_else(|| {
         (!is_refuted).then(|| prove(&kernel, solver)).inspect(|proof| record.write(proof, solver))
     });
-    Ok(Assessment { board, sha256: Contents::of(&elf.bytes).sha256, proof, is_remembered, boot })
+    Ok(Assessment {
+        board,
+        sha256: Contents::of(&elf.bytes).sha256,
+        margins: check_margins(&kernel, proof.as_ref().filter(|_| boot.is_ok()), &image),
+        proof,
+        is_remembered,
+        boot,
+    })
 }
 
 /// What an earlier `verify --machine-code` has proved of a build. It needs no solver.
@@ -103,12 +115,22 @@ pub fn recall(build: &Build, board: &'static Board) -> Claim {
         return Claim::none(board, &format!("no run of {command} has proved this kernel"));
     };
     let (sha256, boot) = (Contents::of(elf).sha256, check_image(&kernel, &build.image));
-    Assessment { board, sha256, proof: Some(proof), is_remembered: true, boot }.claim()
+    let margins = check_margins(&kernel, boot.is_ok().then_some(&proof), &build.image);
+    Assessment { board, sha256, margins, proof: Some(proof), is_remembered: true, boot }.claim()
 }
 
 fn check_image(kernel: &Kernel<'_>, image: &[u8]) -> Result<Boot, Obstacle> {
     kernel.check_tables(image).map_err(Obstacle::Tables)?;
     kernel.boot(image).map_err(|failure| Obstacle::Boot(failure.into()))
+}
+
+fn check_margins(
+    kernel: &Kernel<'_>,
+    proof: Option<&Proof>,
+    image: &[u8],
+) -> Result<Vec<Margin>, Failure> {
+    let proof = proof.filter(|it| it.verdict() == Verdict::Proved);
+    proof.map_or(Ok(Vec::new()), |proof| kernel.check_margins(proof, image))
 }
 
 fn prove(kernel: &Kernel<'_>, solver: &Options) -> Proof {
@@ -130,13 +152,14 @@ impl Assessment {
     fn failures(&self) -> impl Iterator<Item = &Failure> {
         let in_boot =
             if let Err(Obstacle::Boot(failure)) = &self.boot { Some(&**failure) } else { None };
-        in_boot.into_iter().chain(self.proof.iter().flat_map(|proof| &proof.failures))
+        let after_boot = self.proof.iter().flat_map(|proof| &proof.failures);
+        in_boot.into_iter().chain(after_boot).chain(self.margins.as_ref().err())
     }
 
     /// The two halves, if both succeeded. Neither shows anything without the other.
     fn proved(&self) -> Option<(&Proof, &Boot)> {
         let proof = self.proof.as_ref().filter(|proof| proof.verdict() == Verdict::Proved);
-        proof.zip(self.boot.as_ref().ok())
+        proof.zip(self.boot.as_ref().ok()).filter(|_| self.margins.is_ok())
     }
 
     fn verdict(&self) -> Verdict {

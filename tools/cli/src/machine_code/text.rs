@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use bulkhead_config::printable;
 use bulkhead_config::units::counted;
-use bulkhead_machine::{Boot, Failure, Proof, Theorem};
+use bulkhead_machine::{Boot, Failure, Margin, Proof, Theorem};
 
 use super::claim::listed;
 use super::{Assessment, Obstacle};
@@ -27,6 +27,10 @@ impl Assessment {
         if let Err(Obstacle::Audit(findings)) = &self.boot {
             let _ = writeln!(text, "\n{findings}");
         }
+        if let Ok(margins @ [_, ..]) = self.margins.as_deref() {
+            text += "\nAt an instruction a nanosecond, until the core is asleep:\n";
+            text.extend(margins.iter().map(margin));
+        }
         text.extend(self.failures().map(failure));
         let claim = self.claim();
         if claim.record.proved {
@@ -39,13 +43,11 @@ impl Assessment {
 
 fn theorems(proof: &Proof, is_remembered: bool) -> String {
     let mut text = format!(
-        "Its text has {} words. After boot {} can run, with {} bytes of stack{}.\n\
-         At most {} lie between two looks at the clock.\n\n",
+        "Its text has {} words. After boot {} can run, with {} bytes of stack{}.\n\n",
         proof.text_words,
         proof.reached.len(),
         proof.stack_bytes,
         if is_remembered { ", and their proof is remembered from an earlier run" } else { "" },
-        proof.longest_stretch,
     );
     for (theorem, count) in Theorem::ALL.into_iter().zip(proof.obligations) {
         let (name, count) = (theorem.name(), counted(count, "obligation"));
@@ -55,6 +57,11 @@ fn theorems(proof: &Proof, is_remembered: bool) -> String {
         };
     }
     text
+}
+
+fn margin(Margin { worst, allowed_ns }: &Margin) -> String {
+    let (work, needed, allowance) = (worst.work.name(), worst.needed_ns(), worst.work.allowance());
+    format!("  {work} takes at most {needed} ns, and {allowance} gives {allowed_ns}\n")
 }
 
 /// The names in it come from the ELF file.

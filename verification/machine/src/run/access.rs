@@ -14,6 +14,7 @@ use crate::term::{Label, Term, Traits};
 pub const OUTSIDE: &str = "an access runs outside its object";
 pub const NOT_OWN: &str = "the kernel touches what is not the running partition's";
 pub const UNLOCKED: &str = "an object is touched without its lock";
+pub const HAS_ENDED: &str = "whether the module has ended";
 pub const LEAK: &str = "a stored value depends on something outside the domain's view";
 
 #[derive(Clone, Copy)]
@@ -191,7 +192,7 @@ impl Step<'_, '_> {
     /// Once a core has tried to store here, it is proved never to enter a partition again.
     pub fn ending(&mut self, access: Access) -> Term {
         self.state.mode.has_ended |= access.stored.is_some() || access.order.exclusive;
-        self.anything("whether the module has ended", Label::PUBLIC, access)
+        self.anything(HAS_ENDED, Label::PUBLIC, access)
     }
 
     pub fn scheduler_word(&mut self, access: Access) -> Term {

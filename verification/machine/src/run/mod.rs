@@ -28,10 +28,9 @@ use crate::decide::{Effort, Known, follows};
 use crate::graph::{Element, Function, Functions, GUEST, PARTITION, RETURNED, Role, is_hypercall};
 use crate::objects::Kind;
 use crate::term::{Label, Term, Terms, Traits};
-use crate::{Kernel, Map, Set, Theorem};
+use crate::{Kernel, Map, Set, Theorem, WorstCase};
 use state::{Content, Ghost, Location, NEVER, SP, State};
 use step::{Step, Stop};
-pub use time::Stretches;
 
 /// A run that takes more steps than this has not settled, and proves nothing.
 const MOST_STEPS: u64 = 30_000_000;
@@ -61,8 +60,7 @@ pub struct Findings {
     pub calls: Vec<(usize, u64)>,
     pub reached: Set<u64>,
     pub deepest_stack: u64,
-    /// Up to the end of the last loop in which a partition runs.
-    pub stretches: Stretches,
+    pub worst_cases: Vec<WorstCase>,
 }
 
 /// One call of a function, and the states that wait at each of its nodes.
@@ -82,10 +80,10 @@ struct Run<'a> {
     address: u64,
     call: usize,
     steps: u64,
+    /// This core's number.
+    core: Term,
     /// The lowest address that this core's stack may reach.
     stack: Term,
-    /// This core's position in the board's list.
-    core: Term,
     /// The one whose code is being run at EL2.
     hypercall: Option<guest::Hypercall>,
     /// `SCTLR_EL1`, as boot leaves it.
@@ -96,10 +94,7 @@ struct Run<'a> {
     invariants: Map<(usize, usize, bool), loops::Invariant>,
     /// The conditions of the branches so far, from which loops get their bounds.
     branches: Vec<(u64, Term)>,
-    /// Those within the innermost loop.
-    stretches: Stretches,
-    loop_depth: usize,
-    has_left_kernel: bool,
+    pads: Vec<time::Pad>,
     /// The call and the address at which a window has been seen to close.
     closes_at: Option<(usize, u64)>,
     /// Each way in which a partition can trap, and then each way in which a port service replies.
@@ -109,7 +104,6 @@ struct Run<'a> {
 
 pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
     let (call_numbers, places, checked_buffers, invariants, branches) = Default::default();
-    let cores = Traits::within(0, kernel.board.cores.len() as u64 - 1);
     let mut run = Run {
         terms,
         kernel,
@@ -119,17 +113,15 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         address: kernel.entry,
         call: 0,
         steps: 0,
+        core: terms.unknown("the core", Traits::within(0, kernel.board.cores.len() as u64 - 1)),
         stack: terms.unknown("the stack", Kind::Stack.address()),
-        core: terms.unknown("the core", cores),
         hypercall: None,
         system_control: terms.unknown("SCTLR_EL1", Traits::ANY),
         places,
         checked_buffers,
         invariants,
         branches,
-        stretches: Stretches::default(),
-        loop_depth: 0,
-        has_left_kernel: false,
+        pads: Vec::new(),
         closes_at: None,
         traps: Vec::new(),
         replies: Vec::new(),
@@ -144,15 +136,8 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
     for state in run.run_function(function, 0, state) {
         run.require(&state, Theorem::Safety, Term::FALSE, "the kernel returns to boot");
     }
-    run.findings.evident[Theorem::Time as usize] = run.invariants.len();
-    if let Some(head) = run.findings.stretches.unbounded_loop {
-        (run.address, run.call) = (head, 0);
-        run.give_up(
-            &State::default(),
-            Theorem::Time,
-            "a loop has neither a bound nor a look at the clock",
-        );
-    }
+    run.call = 0;
+    run.findings.worst_cases = run.worst_cases();
     match picore::parse(kernel.model) {
         Ok(model) => run.refine(&model),
         Err(_) => run.give_up(&State::default(), Theorem::Refinement, "kernel.pic has a mistake"),
@@ -298,10 +283,10 @@ impl Run<'_> {
             );
         };
         self.findings.reached.insert(node.address);
-        state.elapsed = state.elapsed.plus(1);
+        state.elapsed.count_instruction();
         if let Instruction::StoreExclusive { .. } = instruction {
             let mut failed = state.clone();
-            failed.elapsed.is_retry = true;
+            failed.elapsed.note_failed_store();
             failed
                 .mode
                 .trace
@@ -323,8 +308,14 @@ impl Run<'_> {
                     self.note_buffer_checks(condition);
                     self.note_lateness(&mut state, condition);
                     self.part_ways(&mut state, condition, node.post_dominator);
-                    self.restricted(state.clone(), !condition).into_iter().for_each(|it| go(0, it));
-                    self.restricted(state, condition).into_iter().for_each(|it| go(1, it));
+                    for (edge, state, truth) in
+                        [(0, state.clone(), !condition), (1, state, condition)]
+                    {
+                        if let Some(mut state) = self.restricted(state, truth) {
+                            self.note_branch(&mut state, condition);
+                            go(edge, state);
+                        }
+                    }
                 }
             },
             Ok(Flow::Call(target)) => {

@@ -7,6 +7,7 @@ use super::Run;
 use super::state::{Content, Ghost, Location, State};
 use super::step::{Step, location};
 use crate::Theorem::{Flow, Footprints, Safety};
+use crate::graph::SYNCHRONOUS;
 use crate::objects::Kind;
 use crate::term::{Label, Term, Traits};
 
@@ -52,6 +53,7 @@ fn registers() -> impl Iterator<Item = Location> {
 impl Step<'_, '_> {
     /// From here on, what was the last partition's own is stale.
     pub fn open_window(&mut self, window: Term) {
+        self.run.require_due(self.state, window);
         for location in self.state.locations().collect::<Vec<_>>() {
             let is_own = match self.state.content(location) {
                 Content::Value(value) => self.terms.label(value).meets(Label::OWN),
@@ -94,9 +96,7 @@ impl Step<'_, '_> {
     /// What must hold whenever a partition's own code gets the core, at EL0 or as a guest.
     pub fn require_ready_to_leave(&mut self) {
         let terms = self.terms;
-        let [timer, timer_control] =
-            [CNTP_CVAL_EL0, CNTP_CTL_EL0].map(|it| self.state.get(terms, location(it)));
-        self.require(Footprints, terms.is(timer_control, 1), "a partition runs with the timer off");
+        let timer = self.state.get(terms, location(CNTP_CVAL_EL0));
         self.require_in_view(timer, "a partition runs with a timer that was not set for it");
         self.check(
             Safety,
@@ -162,8 +162,7 @@ impl Run<'_> {
             .into_iter()
             .for_each(|it| state.put(location(it), Content::Stale));
         (state.monitor, state.secret_until) = (None, Vec::new());
-        self.look_at_clock(&mut state);
-        self.has_left_kernel = true;
+        self.await_timer(&mut state);
         Some(state)
     }
 
@@ -183,6 +182,9 @@ impl Run<'_> {
             location(FAR_EL1),
             terms.select(has_address, own("FAR_EL1", Traits::ANY), old_address),
         );
+        self.address = self.kernel.binary.code.start + SYNCHRONOUS;
+        self.resume(&mut synchronous, true);
+        self.resume(&mut state, false);
         [synchronous, state.clone(), state]
     }
 }

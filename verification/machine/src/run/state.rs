@@ -7,7 +7,7 @@ use super::refinement::Seen;
 use super::time::Elapsed;
 use crate::decide::Known;
 use crate::objects::Kind;
-use crate::term::{Label, Node, Term, Terms, Traits};
+use crate::term::{Label, Term, Terms, Traits};
 
 /// The name of a reading of the counter.
 pub const CLOCK: &str = "the clock";
@@ -53,11 +53,28 @@ pub enum Ghost {
     Interrupt,
     /// What was last read from a mailbox.
     Notified,
+    /// The start of the window that the core last slept for.
+    SleptUntil,
+    /// The last window whose start the core has slept until, and the start of its major frame in ns.
+    Due,
+    Frame,
 }
 
-const GHOSTS: [Ghost; 8] = {
+const GHOSTS: [Ghost; 11] = {
     use Ghost::*;
-    [Published, Synchronised, Fenced, Acquired, Unfenced, Unchecked, Interrupt, Notified]
+    [
+        Published,
+        Synchronised,
+        Fenced,
+        Acquired,
+        Unfenced,
+        Unchecked,
+        Interrupt,
+        Notified,
+        SleptUntil,
+        Due,
+        Frame,
+    ]
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -301,12 +318,10 @@ impl State {
                 continue;
             }
             let (mine, theirs) = (self.get(terms, location), other.get(terms, location));
-            let is_time =
-                |it| matches!(terms.node(it), Node::Unknown(number) if terms.name(number) == CLOCK);
             let value = match location {
                 Location::Flag(_) => terms.choose(guard, mine, theirs),
                 // Time is an input, whichever path read it.
-                _ if is_secret && is_time(mine) && is_time(theirs) => {
+                _ if is_secret && terms.is_named(mine, CLOCK) && terms.is_named(theirs, CLOCK) => {
                     terms.unknown(CLOCK, Traits::ANY)
                 }
                 _ => {
@@ -318,7 +333,7 @@ impl State {
             };
             self.set(location, value);
         }
-        self.elapsed = self.elapsed.join(other.elapsed);
+        self.elapsed = self.elapsed.join(terms, guard, other.elapsed);
         if !self.is_on_secret_path() {
             self.secret_branch = other.secret_branch;
         }

@@ -4,7 +4,7 @@ use bulkhead_a64::system::{self, Effect, SystemRegister};
 use bulkhead_a64::{Flags, Flow, Instruction, Machine, Operator, Order, Register, Values};
 
 use super::Run;
-use super::state::{CLOCK, Content, Ghost, Location, Monitor, SP, State};
+use super::state::{Content, Ghost, Location, Monitor, SP, State};
 use crate::decide::{Effort, follows};
 use crate::objects::Kind;
 use crate::term::{Label, Term, Terms, Traits};
@@ -212,10 +212,7 @@ impl Machine<Terms> for Step<'_, '_> {
                 let kept = self.terms.unknown("the bits that a register keeps", Traits::ANY);
                 self.terms.apply(Operator::And, self.state.get(self.terms, location), kept)
             }
-            (_, CNTPCT_EL0) => {
-                self.run.look_at_clock(self.state);
-                self.terms.unknown(CLOCK, Traits::ANY)
-            }
+            (_, CNTPCT_EL0) => self.run.read_clock(self.state),
             (_, DCZID_EL0) => self.terms.word((ZEROED_BLOCK / 4).ilog2().into()),
             (_, MPIDR_EL1 | CNTFRQ_EL0 | CLIDR_EL1 | CCSIDR_EL1 | CTR_EL0 | ICC_IAR1_EL1) => {
                 self.terms.unknown("a system register", Traits::ANY)
@@ -277,11 +274,14 @@ impl Machine<Terms> for Step<'_, '_> {
             self.effect_at_el2(effect)?;
         }
         match effect {
-            Effect::WaitForInterrupt => self.run.look_at_clock(self.state),
+            Effect::WaitForInterrupt => self.run.sleep(self.state),
             Effect::Hint | Effect::CleanBySet => {}
             Effect::InvalidateInstructions | Effect::InvalidateTranslations => {}
             Effect::ClearExclusive => self.state.monitor = None,
-            Effect::InstructionBarrier => self.note(Ghost::Synchronised, true),
+            Effect::InstructionBarrier => {
+                self.note(Ghost::Synchronised, true);
+                self.state.elapsed.since_barrier = Some(0);
+            }
             Effect::MemoryBarrier(barrier) | Effect::CompletionBarrier(barrier) => {
                 if barrier.orders_loads() {
                     self.note(Ghost::Unfenced, false);

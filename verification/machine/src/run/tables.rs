@@ -15,6 +15,9 @@ impl Step<'_, '_> {
         let size = self.run.kernel.objects.size(place.kind);
         self.check(Safety, access.stored.is_none(), "the kernel writes to something constant");
         self.require_within(place.offset, 0, self.terms.word(size), access);
+        if place.kind == Kind::WindowList {
+            self.run.require_own_list(self.state, place);
+        }
         let value = match self.terms.value(place.offset).filter(|&it| it < size) {
             Some(offset) => {
                 let value = self.run.constant(place.kind, place.object, offset, access.bytes);

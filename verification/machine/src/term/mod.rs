@@ -206,6 +206,11 @@ impl Terms {
         self.names.borrow()[number as usize - 1]
     }
 
+    /// Whether it is an unknown with this name.
+    pub fn is_named(&self, word: Term, name: &str) -> bool {
+        matches!(self.node(word), Node::Unknown(number) if self.name(number) == name)
+    }
+
     /// `traits` must be the same each time for one field.
     pub fn field(&self, field: Field, record: Term, traits: Traits) -> Term {
         self.intern(Node::Field(field, record), || traits)

@@ -141,12 +141,15 @@ impl Run<'_> {
         }
         let mut step = Step::new(self, state, true);
         [Note::Unsettled, Note::GuestIsComplete].into_iter().for_each(|it| step.remember(it, 0));
-        self.look_at_clock(state);
+        self.await_timer(state);
     }
 
     /// The states at the vectors for a synchronous exception, an IRQ, an FIQ and a bus error.
-    pub(super) fn run_guest(&mut self, state: State) -> [State; 4] {
-        [state.clone(), state.clone(), state.clone(), state]
+    pub(super) fn run_guest(&mut self, mut state: State) -> [State; 4] {
+        let mut synchronous = state.clone();
+        self.resume(&mut synchronous, true);
+        self.resume(&mut state, false);
+        [synchronous, state.clone(), state.clone(), state]
     }
 }
 

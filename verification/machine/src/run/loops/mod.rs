@@ -8,7 +8,7 @@ mod bounds;
 mod shapes;
 
 use super::state::{Location, Meeting, State};
-use super::time::{Elapsed, Stretches};
+use super::time::Round;
 use super::{Frame, MOST_STEPS, Run};
 use crate::graph::{Element, Loop};
 use crate::term::{Label, Term, Traits};
@@ -40,7 +40,7 @@ struct Mark {
     obligations: usize,
     evident: [usize; Theorem::ALL.len()],
     branches: usize,
-    stretches: Stretches,
+    pads: usize,
     traps: usize,
     exits: Vec<usize>,
 }
@@ -68,7 +68,7 @@ impl Run<'_> {
             obligations,
             evident,
             branches: self.branches.len(),
-            stretches: self.stretches,
+            pads: self.pads.len(),
             traps: self.traps.len(),
             exits,
         }
@@ -82,7 +82,7 @@ impl Run<'_> {
         self.findings.obligations.truncate(mark.obligations);
         self.findings.evident = mark.evident;
         self.branches.truncate(mark.branches);
-        self.stretches = mark.stretches;
+        self.pads.truncate(mark.pads);
         self.traps.truncate(mark.traps);
     }
 
@@ -109,7 +109,6 @@ impl Run<'_> {
             let is_meeting = |it: &Element| matches!(*it, Element::Node(node) if state.secret_until.contains(&(frame.call, node)));
             if !back.is_empty()
                 || it.body.iter().any(is_meeting)
-                || state.elapsed.is_retry
                 || may_have_left && count >= MOST_UNROLLED_EXITS
             {
                 break;
@@ -123,9 +122,7 @@ impl Run<'_> {
     fn settle(&mut self, frame: &mut Frame, it: &Loop, mut entry: State) -> Vec<State> {
         let (terms, key) = (self.terms, (frame.call, it.head, entry.mode.has_ended));
         let mut invariant = self.invariants.remove(&key).unwrap_or_default();
-        let outer = std::mem::take(&mut self.stretches);
-        self.loop_depth += 1;
-        let mut at_head = Some(entry.elapsed);
+        let mut at_head = entry.elapsed.clone();
         let (mark, mut bounds, mut counter) = (self.mark(frame, it), Vec::new(), None);
         entry.monitor = None;
         let mut strays = loop {
@@ -145,7 +142,6 @@ impl Run<'_> {
                 // Each holds on entry, so no state enters.
                 break Vec::new();
             }
-            head.elapsed = Elapsed::default();
             let (mut alike, mut strays): (Vec<_>, Vec<_>) = self
                 .round(frame, it, head.clone())
                 .into_iter()
@@ -166,34 +162,30 @@ impl Run<'_> {
                     let most = |it: &Bound| {
                         (entry.known.range(terms, it.limit).1 / it.step).saturating_add(1)
                     };
-                    at_head = self.at_head(
-                        &entry,
-                        &head,
-                        &back,
-                        rounds,
-                        bounds.iter().map(most).collect(),
-                    );
+                    let (address, limits) =
+                        (frame.function.nodes[it.head].address, bounds.iter().map(most).collect());
+                    self.call = frame.call;
+                    at_head = self.elapsed_at_head(&Round {
+                        address,
+                        entry: &entry,
+                        head: &head,
+                        back: &back,
+                        number: rounds,
+                        limits,
+                    });
                     break strays;
                 }
             }
             self.take_back(frame, it, &mark);
         };
         self.invariants.insert(key, invariant);
-        let mut inner = std::mem::replace(&mut self.stretches, outer);
-        inner.unbounded_loop = inner
-            .unbounded_loop
-            .or(at_head.is_none().then_some(frame.function.nodes[it.head].address));
-        let at_head = at_head.unwrap_or(entry.elapsed);
-        self.stretches.include(at_head, inner);
-        for (&exit, &first) in it.exits.iter().zip(&mark.exits) {
-            frame.waiting[exit][first..]
-                .iter_mut()
-                .for_each(|it| it.elapsed = at_head.then(it.elapsed));
-        }
-        strays.iter_mut().for_each(|it| it.elapsed = at_head.then(it.elapsed));
-        self.loop_depth -= 1;
-        if self.loop_depth == 0 && std::mem::take(&mut self.has_left_kernel) {
-            self.findings.stretches = self.stretches;
+        let exits = frame.waiting.iter_mut().enumerate().flat_map(|(node, states)| {
+            let first = it.exits.binary_search(&node).map_or(states.len(), |at| mark.exits[at]);
+            &mut states[first..]
+        });
+        let pads = self.pads[mark.pads..].iter_mut().map(|pad| &mut pad.elapsed);
+        for elapsed in exits.chain(&mut strays).map(|state| &mut state.elapsed).chain(pads) {
+            *elapsed = at_head.then(terms, elapsed);
         }
         strays
     }

@@ -7,8 +7,12 @@ use crate::Map;
 use crate::objects::Kind;
 use crate::run::Run;
 use crate::run::place::Located;
-use crate::run::state::{Content, Location, State};
+use crate::run::state::{CLOCK, Content, Location, State};
+use crate::run::time::{Elapsed, Reading};
 use crate::term::{Field, Label, Node, Term, Traits};
+
+/// Compilers move a loop's head to between a reading and its test, but not much further.
+const OLDEST_READING: u64 = 32;
 
 /// What a location holds at the head of a loop, from the most that can be said to the least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +23,10 @@ pub enum Shape {
     Field(Field, usize),
     /// Zero, or some record of this kind.
     Record(Kind),
+    /// An instant no later than the preemption that was due on entry.
+    Deadline,
+    /// The last reading of the clock, taken at most [`OLDEST_READING`] instructions ago.
+    Reading,
     Any,
 }
 
@@ -31,6 +39,7 @@ impl Run<'_> {
         rounds: Term,
     ) -> State {
         let (terms, mut head) = (self.terms, entry.clone());
+        head.elapsed = Elapsed::at_head();
         let mut records: Map<(usize, Term, Label), Term> = Map::default();
         for location in entry.locations() {
             let Some((shape, label)) = invariant.shapes.get_mut(&location) else { continue };
@@ -48,7 +57,7 @@ impl Run<'_> {
                 head.set(location, terms.bits(terms.scaled(first, rounds, stride), 0, width));
                 continue;
             }
-            if !self.has_shape(entry, first, *shape) {
+            if !self.has_shape(entry, entry, first, *shape) {
                 *shape = Shape::Any;
             }
             *label = self.widened(*label | terms.label(rounds), entry, Content::Value(first));
@@ -68,6 +77,17 @@ impl Run<'_> {
                     record(kind),
                     terms.word(0),
                 )),
+                Shape::Deadline => {
+                    let any = location.unknown(terms, Traits::ANY.labelled(*label));
+                    let is_in_time = self.preemption(entry).map(|it| terms.at_most(any, it));
+                    let _ = head.known.assume(terms, is_in_time.unwrap_or(Term::TRUE));
+                    Content::Value(any)
+                }
+                Shape::Reading => {
+                    let now = terms.unknown(CLOCK, Traits::ANY.labelled(*label));
+                    head.elapsed.reading = Reading::Taken(now, OLDEST_READING);
+                    Content::Value(now)
+                }
                 // A register that counts the rounds down needs a name.
                 _ if matches!(location, Location::General(_)) => {
                     Content::Value(location.unknown(terms, Traits::ANY.labelled(*label)))
@@ -93,16 +113,24 @@ impl Run<'_> {
         }
     }
 
-    fn has_shape(&mut self, state: &State, word: Term, shape: Shape) -> bool {
+    fn has_shape(&mut self, entry: &State, state: &State, word: Term, shape: Shape) -> bool {
         match shape {
             Shape::Field(field, _) => self.record_of(word, field).is_some(),
             Shape::Record(kind) => {
                 let goal = self.is_record_or_zero(word, kind);
                 goal != Term::FALSE && self.guess(state, goal)
             }
+            Shape::Deadline => self
+                .preemption(entry)
+                .is_some_and(|latest| self.guess(state, self.terms.at_most(word, latest))),
+            Shape::Reading => self.is_fresh_reading(state, word),
             Shape::Stride(..) => false,
             Shape::Any => true,
         }
+    }
+
+    fn is_fresh_reading(&self, state: &State, word: Term) -> bool {
+        matches!(state.elapsed.reading, Reading::Taken(now, ..=OLDEST_READING) if state.known.resolve(self.terms, now) == word)
     }
 
     /// `label` with the sources that the content may depend on.
@@ -122,13 +150,16 @@ impl Run<'_> {
     }
 
     /// The strongest shape after the first that the two values might have in common.
-    fn likely_shape(&mut self, first: Term, next: Term) -> Shape {
+    fn likely_shape(&mut self, entry: &State, first: Term, next: Term) -> Shape {
         let terms = self.terms;
         if let Some(stride) = terms.value(terms.subtract(next, first)) {
             return Shape::Stride(stride, 64);
         }
         if let Some(stride) = terms.value(terms.bits(terms.subtract(next, first), 0, 32)) {
             return Shape::Stride(i64::from(stride as i32).cast_unsigned(), 32);
+        }
+        if self.is_fresh_reading(entry, first) {
+            return Shape::Reading;
         }
         let some_case = |word| {
             let cases = std::iter::successors(Some(word), |&it| match terms.node(it) {
@@ -140,6 +171,11 @@ impl Run<'_> {
         match (terms.node(some_case(first)), self.locate(some_case(next))) {
             (Node::Field(field, _), _) if field.record.is_table() => Shape::Field(field, 0),
             (_, Located::In(place)) if place.kind.is_table() => Shape::Record(place.kind),
+            _ if terms.value(first).is_none()
+                && self.has_shape(entry, entry, first, Shape::Deadline) =>
+            {
+                Shape::Deadline
+            }
             _ => Shape::Any,
         }
     }
@@ -175,7 +211,7 @@ impl Run<'_> {
                 !matches!(location, Location::Flag(_)) && location.blank() != Content::Own;
             let mut shape = match (old, first, next) {
                 (None, Content::Value(first), Content::Value(next)) if is_word => {
-                    self.likely_shape(first, next)
+                    self.likely_shape(entry, first, next)
                 }
                 (
                     Some((Shape::Stride(stride, width), _)),
@@ -190,7 +226,7 @@ impl Run<'_> {
                     }
                 }
                 (Some((shape, _)), _, Content::Value(next))
-                    if self.has_shape(back, next, shape) =>
+                    if self.has_shape(entry, back, next, shape) =>
                 {
                     shape
                 }

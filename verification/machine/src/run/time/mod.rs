@@ -1,0 +1,226 @@
+//! The rules of the time theorem.
+//!
+//! The kernel runs with interrupts masked, so it knows that there is still time only from a sign: a
+//! reading of the clock that it has found to be before a deadline, or a partition that the timer has not
+//! yet stopped. The theorem bounds the instructions from the last sign until the core sleeps for the
+//! next window.
+
+mod deadlines;
+mod elapsed;
+mod rounds;
+
+use bulkhead_a64::Values;
+use bulkhead_a64::system::{CNTP_CTL_EL0, CNTP_CVAL_EL0};
+
+use super::Run;
+use super::access::HAS_ENDED;
+use super::place::Place;
+use super::state::{CLOCK, Content, Ghost, Location, State};
+use super::step::location;
+use crate::Theorem::{Safety, Time};
+use crate::margins::{Work, WorstCase};
+use crate::objects::Kind;
+use crate::term::{Node, Term, Traits};
+use elapsed::{ENDLESS, Sign, Stretch};
+pub use elapsed::{Elapsed, Reading};
+pub use rounds::Round;
+
+/// At 1 GHz, the counter takes a century to get here.
+const LATEST_TICK: u64 = 1 << 62;
+
+/// The core falls asleep until a window's start.
+pub struct Pad {
+    until: Term,
+    pub elapsed: Elapsed,
+}
+
+impl Run<'_> {
+    pub fn read_clock(&mut self, state: &mut State) -> Term {
+        let now = self.terms.unknown(CLOCK, Traits::ANY);
+        let elapsed = &mut state.elapsed;
+        elapsed.reading = elapsed.since_barrier.map_or(Reading::Lost, |it| Reading::Taken(now, it));
+        now
+    }
+
+    /// Takes from a branch, which `state` has just taken, whatever it says of the time.
+    pub(super) fn note_branch(&self, state: &mut State, condition: Term) {
+        let terms = self.terms;
+        state.elapsed.restrict(terms, &state.known);
+        let leaves = terms.leaves(condition);
+        if leaves.contains(&self.setting("flush_ns"))
+            && state.known.states(!terms.is(self.flush_ticks(), 0))
+        {
+            state.elapsed.stretches.iter_mut().for_each(|it| it.flushes = true);
+        }
+        let Reading::Taken(now, count) = state.elapsed.reading else { return };
+        let now = state.known.resolve(terms, now);
+        if !terms.leaves(now).iter().any(|it| leaves.contains(it)) {
+            return;
+        }
+        if state.mode.window.is_none()
+            && let Content::Value(timer) = state.content(Location::Ghost(Ghost::SleptUntil))
+            && let Some((window, frame)) = self.window_starting_at(timer)
+            && self.guess(state, terms.at_most(timer, now))
+        {
+            state.set(Location::Ghost(Ghost::Due), window);
+            state.set(Location::Ghost(Ghost::Frame), frame);
+        }
+        if let Some(sign) =
+            self.sign_in_window(state, now).or_else(|| self.sign_between(state, now))
+        {
+            state.elapsed.stretches = vec![Stretch::new(sign, count, self.address)];
+        }
+    }
+
+    /// What is known of an instant, against the deadlines of the window that is due.
+    fn sign_in_window(&self, state: &State, instant: Term) -> Option<Sign> {
+        let (preemption, cutoff) = (self.preemption(state)?, self.cutoff(state)?);
+        let signs = [
+            (Sign::TurnBeforePreemption, self.has_turn(instant, preemption)),
+            (Sign::BeforePreemption, self.terms.below(instant, preemption)),
+            (Sign::BeforeCutoff, self.terms.below(instant, cutoff)),
+        ];
+        signs.into_iter().find(|it| self.guess(state, it.1)).map(|it| it.0)
+    }
+
+    /// That a turn fits after an instant, and before the start of a window that the code has named.
+    fn sign_between(&self, state: &State, instant: Term) -> Option<Sign> {
+        let (terms, mut state) = (self.terms, state.mode.window.is_none().then(|| state.clone())?);
+        let turn = self.clock_constant("data.console.longest_turn");
+        for fact in state.known.facts().to_vec().into_iter().rev() {
+            let Node::AtMost(deadline, _) = terms.node(fact) else { continue };
+            let start = terms.add(deadline, self.flush_ticks());
+            if self.window_starting_at(start).is_none() {
+                continue;
+            }
+            let leaves = terms.leaves(fact);
+            let readings = leaves.iter().filter(|&&it| terms.is_named(it, CLOCK));
+            let mut limits = readings.map(|&it| (it, LATEST_TICK)).chain([(turn, u32::MAX.into())]);
+            if limits
+                .all(|(it, most)| state.known.assume(terms, terms.at_most(it, terms.word(most))))
+                && self.guess(&state, self.has_turn(instant, deadline))
+            {
+                return Some(Sign::TurnBefore(start));
+            }
+        }
+        None
+    }
+
+    /// For a load from one of a schedule's lists of windows.
+    pub fn require_own_list(&mut self, state: &State, list: Place) {
+        let (terms, objects) = (self.terms, &self.kernel.objects);
+        let offset = terms.sum(terms.subtract(list.object, list.root));
+        let offset = terms.total(offset.divided(objects.size(Kind::Schedule)).1);
+        let first = terms.word(objects.member(Kind::Schedule, "windows").span.offset);
+        let own = terms.scaled(first, self.core, objects.size(Kind::WindowList));
+        self.require(state, Safety, terms.equal(offset, own), "a core follows another's windows");
+    }
+
+    pub fn require_due(&mut self, state: &mut State, window: Term) {
+        let goal = self.terms.equal(state.get(self.terms, Location::Ghost(Ghost::Due)), window);
+        self.require(
+            state,
+            Time,
+            goal,
+            "a window opens though the core has not slept until its start",
+        );
+    }
+
+    fn require_timer_on(&mut self, state: &mut State) {
+        let goal = self.terms.is(state.get(self.terms, location(CNTP_CTL_EL0)), 1);
+        self.require(state, Time, goal, "the core waits for a timer that is off");
+    }
+
+    /// The core is about to wait, or to run a partition or a guest, until the timer fires at the latest.
+    pub fn await_timer(&mut self, state: &mut State) {
+        self.require_timer_on(state);
+        let timer = state.get(self.terms, location(CNTP_CVAL_EL0));
+        let goal = self.preemption(state).map_or(Term::FALSE, |it| self.terms.at_most(timer, it));
+        self.require(state, Time, goal, "the timer is set for after the window's preemption");
+        (state.elapsed.reading, state.elapsed.since_barrier) = (Reading::Lost, None);
+    }
+
+    /// Ends [`Self::await_timer`]. If the timer had fired before, no instruction has run in between, so
+    /// only an interrupt or a bus error can have ended it.
+    pub fn resume(&self, state: &mut State, has_run: bool) {
+        if has_run {
+            state.elapsed.stretches.clear();
+        }
+        state.elapsed.add(self.terms, Stretch::new(Sign::BeforePreemption, 0, self.address));
+    }
+
+    pub fn sleep(&mut self, state: &mut State) {
+        let terms = self.terms;
+        let [timer, control] =
+            [CNTP_CVAL_EL0, CNTP_CTL_EL0].map(|it| state.get(terms, location(it)));
+        if state.mode.has_ended || terms.value(control) == Some(0) {
+            self.require_reason_to_stop(state);
+            state.elapsed = Elapsed::default();
+        } else if state.mode.window.is_some() {
+            self.await_timer(state);
+            self.resume(state, false);
+        } else if self.window_starting_at(timer).is_some() {
+            self.require_timer_on(state);
+            self.pads.push(Pad { until: timer, elapsed: std::mem::take(&mut state.elapsed) });
+            state.set(Location::Ghost(Ghost::SleptUntil), timer);
+            // No window starts after its own preemption.
+            self.resume(state, true);
+        } else {
+            let sign = self.sign_between(state, timer).filter(|_| terms.value(control) == Some(1));
+            let elapsed = &mut state.elapsed;
+            (elapsed.reading, elapsed.since_barrier) = (Reading::Lost, None);
+            match sign {
+                Some(sign) => elapsed.add(terms, Stretch::new(sign, 0, self.address)),
+                None => elapsed.stretches.iter_mut().for_each(|it| it.count = ENDLESS),
+            }
+        }
+    }
+
+    /// Within a window, a core stops for good only if some core has begun to end the module.
+    fn require_reason_to_stop(&mut self, state: &State) {
+        let terms = self.terms;
+        if state.mode.window.is_some() && !state.mode.has_ended {
+            let leaves = state.known.facts().iter().flat_map(|&it| terms.leaves(it).to_vec());
+            let none = terms
+                .all(leaves.filter(|&it| terms.is_named(it, HAS_ENDED)).map(|it| terms.is(it, 0)));
+            self.require(state, Time, !none, "a partition's event stops its core");
+        }
+    }
+
+    /// The longest stretch of each kind, once every loop has been left.
+    pub(super) fn worst_cases(&mut self) -> Vec<WorstCase> {
+        let mut all = Elapsed::default();
+        for Pad { until, elapsed } in std::mem::take(&mut self.pads) {
+            for mut stretch in elapsed.stretches {
+                if let Sign::TurnBefore(start) = &mut stretch.sign {
+                    if std::mem::replace(start, Term::TRUE) != until {
+                        stretch.count = ENDLESS;
+                    }
+                }
+                all.add(self.terms, Stretch { guard: Term::TRUE, ..stretch });
+            }
+        }
+        let mut cases = Vec::new();
+        for Stretch { sign, flushes, count, begins, loops, .. } in all.stretches {
+            if count == ENDLESS {
+                self.address = loops.iter().find(|it| it.1 == ENDLESS).map_or(begins, |it| it.0);
+                self.give_up(&State::default(), Time, "the way to the next window has no bound");
+            }
+            let work = match sign {
+                Sign::BeforePreemption | Sign::Head => Work::Short,
+                Sign::BeforeCutoff => Work::Long,
+                Sign::TurnBeforePreemption => Work::TurnInWindow,
+                Sign::TurnBefore(_) => Work::Turn,
+            };
+            cases.push(WorstCase {
+                work,
+                flushes,
+                instructions: count,
+                begins,
+                loops: loops.to_vec(),
+            });
+        }
+        cases.sort_by_key(|it| (it.flushes, it.work));
+        cases
+    }
+}
