@@ -39,8 +39,8 @@ impl Theorem {
                  found time left until the core sleeps are bounded, and the margins cover the bounds.",
             ),
             Self::Refinement => Some(
-                "Each port service gives the reply, chooses the slot, and makes the changes to counts \
-                 and lengths that its event in kernel.pic does.",
+                "Each port service, and Get_Time, gives the reply and makes the changes that its event \
+                 in kernel.pic does, down to each byte of a message. No other code changes a channel.",
             ),
         }
     }
@@ -61,11 +61,7 @@ impl Theorem {
             ],
             Self::Time => &["how long an instruction takes, and the retries of exclusive stores"],
             Self::Flow => &["timing", "who halts the module, and whether it has halted"],
-            Self::Refinement => &[
-                "which bytes of a message are copied, and how many",
-                "time stamps and ages, and the instant from which a long copy is put off",
-                "every event but the port services",
-            ],
+            Self::Refinement => &["every other event"],
         }
     }
 }

@@ -68,7 +68,10 @@ impl Step<'_, '_> {
         if order != Order::default() {
             self.require_aligned(address, bytes.into());
         }
-        let Some(place) = place else { return self.fixed_access(access) };
+        let Some(place) = place else {
+            return self.fixed_access(access).inspect(|_| self.require_in_event(None, access));
+        };
+        self.require_in_event(Some(place.kind), access);
         self.require(Safety, place.exists, "an index runs past the end of its list");
         match place.kind {
             Kind::Stack => Ok(self.words(Kind::Stack, place.offset, STACK_BYTES, access)),

@@ -9,7 +9,7 @@ use bulkhead_abi::address_space::{REGION_BIT, USER_BASE, ZONE_SIZE, ZONES};
 use bulkhead_abi::limits::MAX_MESSAGE_SIZE;
 
 use super::Run;
-use super::refinement::Seen;
+use super::refinement::{End, Piece};
 use super::state::Ghost;
 use super::step::{Step, Stop, location};
 use crate::Theorem::{Footprints, Safety};
@@ -183,15 +183,14 @@ impl Step<'_, '_> {
             terms.add(first, offset),
             "the address in a partition's memory depends on a secret",
         );
+        let piece = Piece { end: End::Buffer(first), offset, bytes };
         if let Some(value) = stored {
-            self.state.saw(Seen::Delivered);
+            self.stored_text(piece, value);
             self.require_not_ended();
             self.require_in_view(value, "a partition's memory gets a value from outside its view");
             return Ok(value);
         }
-        Ok(terms.unknown(
-            "a word of the partition's memory",
-            Traits::of_bytes(bytes).labelled(Label::OWN),
-        ))
+        let traits = Traits::of_bytes(bytes).labelled(Label::OWN);
+        Ok(self.loaded_text(piece, terms.unknown("a word of the partition's memory", traits)))
     }
 }

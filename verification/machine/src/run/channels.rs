@@ -5,12 +5,15 @@ use bulkhead_abi::tables::{CACHE_LINE, MESSAGE_HEADER_SIZE, PortKind};
 
 use super::access::{Access, NOT_OWN, OUTSIDE, UNLOCKED};
 use super::place::Place;
-use super::refinement::{Seen, Word};
+use super::refinement::{End, Piece, Seen, Word};
 use super::state::{Ghost, Location};
 use super::step::{Step, Stop};
 use crate::Theorem::{Flow, Footprints, Safety};
 use crate::objects::Kind;
 use crate::term::{Label, Term};
+
+/// Where the first slot's stamp lies in a channel.
+const STAMP: u64 = CACHE_LINE + 8;
 
 impl Step<'_, '_> {
     /// The port that an object was reached through, and the field.
@@ -89,17 +92,26 @@ impl Step<'_, '_> {
             self.note(Ghost::Unchecked, true);
         }
         self.state.saw(Seen::Slot { number: slot, is_written: access.stored.is_some() });
-        if terms.value(offset) == Some(CACHE_LINE) && access.bytes == 8 {
-            return Ok(self.channel_word("a message's length", Word::Length, access));
+        match terms.value(offset).filter(|_| access.bytes == 8) {
+            Some(CACHE_LINE) => {
+                return Ok(self.channel_word("a message's length", Word::Length, access));
+            }
+            Some(STAMP) => return Ok(self.channel_word("a message's stamp", Word::Stamp, access)),
+            _ => {}
         }
-        if access.stored.is_some() {
+        let in_text = terms.plus(offset, (CACHE_LINE + MESSAGE_HEADER_SIZE).wrapping_neg());
+        let piece = Piece { end: End::Slot, offset: in_text, bytes: access.bytes };
+        if let Some(value) = access.stored {
             self.require(
                 Footprints,
-                terms.at_most(terms.word(CACHE_LINE + 8), offset),
+                terms.at_most(terms.word(STAMP), offset),
                 "a message's length is overwritten",
             );
+            self.stored_text(piece, value);
+            return Ok(value);
         }
-        Ok(self.anything("a word of a slot", Label::OWN, access))
+        let value = self.anything("a word of a slot", Label::OWN, access);
+        Ok(self.loaded_text(piece, value))
     }
 
     fn channel_word(&mut self, name: &'static str, word: Word, access: Access) -> Term {

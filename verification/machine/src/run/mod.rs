@@ -100,6 +100,8 @@ struct Run<'a> {
     /// Each way in which a partition can trap, and then each way in which a port service replies.
     traps: Vec<refinement::Trap>,
     replies: Vec<(u64, State)>,
+    /// The call that is being compared with its event.
+    served: Option<refinement::Served>,
 }
 
 pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
@@ -125,6 +127,7 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         closes_at: None,
         traps: Vec::new(),
         replies: Vec::new(),
+        served: None,
     };
     let mut state = State::default();
     state.set(Location::General(0), run.core);
@@ -217,7 +220,8 @@ impl Run<'_> {
 
     /// As [`Self::gather`], at a node that is not the head of a loop.
     fn arrivals(&mut self, frame: &mut Frame, node: usize) -> Vec<State> {
-        let apart: Vec<_> = frame.waiting[node].extract_if(.., |it| it.is_kept_apart()).collect();
+        let apart: Vec<_> =
+            frame.waiting[node].extract_if(.., |it| it.is_kept_apart(self.terms)).collect();
         self.gather(frame, node).into_iter().chain(apart).collect()
     }
 
@@ -306,7 +310,6 @@ impl Run<'_> {
                 None => {
                     self.branches.push((node.address, condition));
                     self.note_buffer_checks(condition);
-                    self.note_lateness(&mut state, condition);
                     self.part_ways(&mut state, condition, node.post_dominator);
                     for (edge, state, truth) in
                         [(0, state.clone(), !condition), (1, state, condition)]

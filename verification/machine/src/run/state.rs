@@ -58,9 +58,15 @@ pub enum Ghost {
     /// The last window whose start the core has slept until, and the start of its major frame in ns.
     Due,
     Frame,
+    /// How many bytes from the start of its destination a copy has stored, with no gap.
+    Covered,
+    /// A bit for each of the next 64 bytes that it has stored too.
+    Ahead,
+    /// A port service has written to the caller's memory.
+    Delivered,
 }
 
-const GHOSTS: [Ghost; 11] = {
+const GHOSTS: [Ghost; 14] = {
     use Ghost::*;
     [
         Published,
@@ -74,6 +80,9 @@ const GHOSTS: [Ghost; 11] = {
         SleptUntil,
         Due,
         Frame,
+        Covered,
+        Ahead,
+        Delivered,
     ]
 };
 

@@ -1,13 +1,16 @@
-//! Holds each port service to its event in `kernel.pic`.
+//! Holds each port service, and `Get_Time`, to its event in `kernel.pic`.
 //!
 //! The service is run again from its vector, and notes what it loads from its channel and stores there.
 //! The event is run on the same loaded values. On every path, the two must give the same reply, choose
-//! the same slot, and make the same stores to the counts and to the message's length.
+//! the same slot, and make the same stores to the counts, the slot and the caller's memory.
 
+mod clock;
+mod goals;
 mod model;
 mod path;
 #[cfg(test)]
 mod tests;
+mod text;
 
 use std::rc::Rc;
 
@@ -16,15 +19,19 @@ use bulkhead_a64::system::{ESR_EL1, FAR_EL1};
 use bulkhead_abi::service::{Service, is_direct};
 use picore::Model;
 
-use super::state::{CLOCK, Content, Location, State};
-use super::step::location;
+use super::access::Access;
+use super::state::{Content, Ghost, Location, State};
+use super::step::{Step, location};
 use super::{Frame, Run};
+use crate::Map;
 use crate::Theorem::Refinement;
 use crate::graph::{Function, RETURNED, SYNCHRONOUS};
 use crate::objects::Kind;
-use crate::term::{Label, Node, Term, Traits};
-use model::Value;
-use path::Path;
+use crate::term::{Label, Node, Term, Terms, Traits};
+use goals::Outcome;
+use model::{ANY, Value};
+use path::{Path, Texts};
+pub use text::{End, Piece};
 
 const SERVICE_CALL: u64 = 0x5600_0000;
 
@@ -35,21 +42,23 @@ pub enum Seen {
     Port(Term),
     /// It found this in the lock.
     Lock(Term),
-    /// It branched on whether the clock has reached some instant.
-    Late(Term),
     Loaded(Word, Term),
     Stored(Word, Term),
     Slot {
         number: Term,
         is_written: bool,
     },
-    /// It wrote to the caller's memory.
-    Delivered,
+    /// It read the clock.
+    Clock(Term),
     /// It touched the channel without the port's lock.
     Unlocked,
 }
 
 impl Seen {
+    fn loaded(&self, word: Word) -> Option<Term> {
+        if let Self::Loaded(own, value) = *self { (own == word).then_some(value) } else { None }
+    }
+
     fn is_commit(&self) -> bool {
         matches!(self, Self::Stored(Word::Written | Word::Received, _))
     }
@@ -60,6 +69,14 @@ pub enum Word {
     Written,
     Received,
     Length,
+    Stamp,
+}
+
+/// The call that is being run again.
+pub struct Served {
+    arguments: [Term; 3],
+    /// Where each value that it has loaded from a buffer or a slot's text came from.
+    pieces: Map<Term, Piece>,
 }
 
 /// A state at the vector for synchronous exceptions, in some call of a function.
@@ -71,10 +88,10 @@ pub struct Trap {
 
 impl State {
     /// A service is easiest to compare one path at a time, but a copy has too many.
-    pub fn is_kept_apart(&self) -> bool {
-        let has_copied =
-            |it: &Seen| matches!(it, Seen::Delivered | Seen::Slot { is_written: true, .. });
-        self.mode.trace.as_ref().is_some_and(|trace| !trace.iter().any(has_copied))
+    pub fn is_kept_apart(&self, terms: &Terms) -> bool {
+        let has_filled = |it: &Seen| matches!(it, Seen::Slot { is_written: true, .. });
+        self.mode.trace.as_ref().is_some_and(|trace| !trace.iter().any(has_filled))
+            && self.content(Location::Ghost(Ghost::Delivered)) == Content::Value(terms.word(0))
     }
 
     /// Does nothing unless a port service is being compared with its event.
@@ -94,27 +111,52 @@ impl State {
     }
 }
 
-impl Run<'_> {
-    pub(super) fn note_lateness(&self, state: &mut State, condition: Term) {
-        let is_clock = |word| matches!(self.terms.node(word), Node::Unknown(number) if self.terms.name(number) == CLOCK);
-        for atom in self.comparisons(condition) {
-            match self.terms.node(atom) {
-                Node::AtMost(_, now) if is_clock(now) => state.saw(Seen::Late(atom)),
-                Node::AtMost(now, _) if is_clock(now) => state.saw(Seen::Late(!atom)),
-                _ => {}
-            }
+fn is_on_port(service: &Service) -> bool {
+    is_direct(*service as u64) && service.arguments().first().is_some_and(|it| it.0 == "port")
+}
+
+impl Step<'_, '_> {
+    /// That the last trap was one of these calls.
+    pub fn is_serving(&mut self, services: impl IntoIterator<Item = Service>) -> Term {
+        let (terms, syndrome) = (self.terms, self.state.get(self.terms, location(ESR_EL1)));
+        // The kernel can write this register too.
+        if !matches!(terms.node(syndrome), Node::Unknown(number) if terms.name(number) == "ESR_EL1")
+        {
+            return Term::FALSE;
         }
+        !terms.all(services.into_iter().map(|it| !terms.is(syndrome, SERVICE_CALL + it as u64)))
     }
 
+    /// The services that are compared change nothing but a port's state and its channel,
+    /// and no other code changes those, since that needs the port's lock.
+    pub fn require_in_event(&mut self, kind: Option<Kind>, access: Access) {
+        if access.stored.is_none() {
+            return;
+        }
+        let is_locked = self.state.mode.locks.iter().any(|it| it.0 == Kind::PortState);
+        if self.state.mode.trace.is_some() {
+            let is_compared = matches!(kind, Some(Kind::Stack | Kind::Channel | Kind::PortState));
+            self.check(
+                Refinement,
+                is_compared,
+                "a service changes something that its event does not",
+            );
+        } else if kind == Some(Kind::PortState) && !is_locked {
+            let goal = self.is_serving(Service::ALL.into_iter().filter(is_on_port));
+            self.require(Refinement, goal, "a port's lock is taken outside the port services");
+        }
+    }
+}
+
+impl Run<'_> {
     pub(super) fn refine(&mut self, model: &Model) {
-        let is_on_port = |it: &Service| {
-            is_direct(*it as u64) && it.arguments().first().is_some_and(|it| it.0 == "port")
-        };
         if self.traps.is_empty() {
             self.require(&State::default(), Refinement, Term::FALSE, "no partition ever runs");
         }
+        // The old guesses know nothing of the ghosts of a copy, and would hide their strides.
+        self.invariants.clear();
         for trap in std::mem::take(&mut self.traps) {
-            for service in Service::ALL.into_iter().filter(is_on_port) {
+            for service in Service::ALL.into_iter().filter(is_on_port).chain([Service::GetTime]) {
                 self.refine_service(model, &trap, service);
             }
         }
@@ -126,6 +168,10 @@ impl Run<'_> {
         state.set(location(ESR_EL1), terms.word(SERVICE_CALL + service as u64));
         state.put(location(FAR_EL1), Content::Stale);
         state.mode.trace = Some(Vec::new());
+        for ghost in [Ghost::Covered, Ghost::Ahead, Ghost::Delivered] {
+            state.set(Location::Ghost(ghost), terms.word(0));
+        }
+        self.served = Some(Served { arguments, pieces: Map::default() });
         let mut frame = Frame {
             function: function.clone(),
             call: trap.call,
@@ -133,11 +179,12 @@ impl Run<'_> {
         };
         frame.waiting[function.index[&(self.kernel.binary.code.start + SYNCHRONOUS)]].push(state);
         // The run for all syndromes has had these obligations already.
-        let (count, evident) = (self.findings.obligations.len(), self.findings.evident);
+        let (count, mut evident) = (self.findings.obligations.len(), self.findings.evident);
         self.run_elements(&mut frame, &function.order);
         let mut repeated = self.findings.obligations.split_off(count);
-        // Except that a path which was cut short here must be impossible here.
-        repeated.retain(|it| it.goal == Term::FALSE);
+        // Except those of its copies, and that a path which was cut short here is impossible here.
+        repeated.retain(|it| it.goal == Term::FALSE || it.theorem == Refinement);
+        evident[Refinement as usize] = self.findings.evident[Refinement as usize];
         self.findings.obligations.extend(repeated);
         self.findings.evident = evident;
         for state in
@@ -146,7 +193,7 @@ impl Run<'_> {
             self.require(&state, Refinement, Term::FALSE, "a port service is not served directly");
         }
         let mut traces = self.replies.iter().flat_map(|it| it.1.mode.trace.iter().flatten());
-        if !traces.any(|it| matches!(it, Seen::Loaded(..))) {
+        if is_on_port(&service) && !traces.any(|it| matches!(it, Seen::Loaded(..))) {
             self.require(
                 &trap.state,
                 Refinement,
@@ -170,7 +217,7 @@ impl Run<'_> {
         model: &Model,
         event: &picore::model::Event,
         [number, address, size]: [Term; 3],
-        state: State,
+        mut state: State,
     ) {
         let (terms, trace) = (self.terms, state.mode.trace.clone().unwrap_or_default());
         let Some(window) = state.mode.window else { return };
@@ -181,7 +228,24 @@ impl Run<'_> {
             self.kernel.objects.size(Kind::Port),
         );
         let is_writer = event.parameters.iter().any(|it| it.name == "length");
-        let length = terms.unknown("a message's length", Traits::ANY);
+        let or_any =
+            |seen: Option<Term>, name| seen.unwrap_or_else(|| terms.unknown(name, Traits::ANY));
+        let loaded = |word, name| or_any(trace.iter().find_map(|it| it.loaded(word)), name);
+        let (length, stamp) =
+            (loaded(Word::Length, "a message's length"), loaded(Word::Stamp, "a message's stamp"));
+        let mut readings =
+            trace.iter().filter_map(|&it| if let Seen::Clock(now) = it { Some(now) } else { None });
+        let now = or_any(readings.clone().next_back(), "the time");
+        let is_late = match self.cutoff(&state).zip(readings.next()) {
+            Some((cutoff, first)) => terms.at_most(cutoff, first),
+            None => terms.unknown_truth("whether it is late", Label::PUBLIC),
+        };
+        let mut get = |location| state.get(terms, location);
+        let outcome = Outcome {
+            reply: [0, 1].map(|number| get(Location::General(number))),
+            copied: get(Location::Ghost(Ghost::Covered)),
+            has_delivered: !terms.is(get(Location::Ghost(Ghost::Delivered)), 0),
+        };
         let mut path = Path {
             run: self,
             state,
@@ -190,33 +254,32 @@ impl Run<'_> {
             number,
             port,
             is_writer,
+            size,
             length,
+            stamp,
+            now,
+            texts: Texts::new(terms),
             counted_in: vec![],
             slots_read: vec![],
         };
-        let loaded = path.loads(Word::Length).next();
-        path.length = loaded.unwrap_or(length);
-        let late = path
-            .trace
-            .iter()
-            .find_map(|&it| if let Seen::Late(truth) = it { Some(truth) } else { None });
         // The event asks only whether so many bytes are usable.
         let usable = |length, is_written| {
             let passes = self.passes_its_test(partition, address, length, is_written);
             let passes = passes.unwrap_or_else(|| {
                 terms.unknown_truth("whether the buffer is usable", Label::PUBLIC)
             });
-            Value::Int(terms.select(passes, length, terms.word(0)), (i64::MIN, i64::MAX))
+            Value::Int(terms.select(passes, length, terms.word(0)), ANY)
         };
         let parameter = |it: &picore::model::Field| match it.name.as_str() {
-            "port" => Value::Int(number, (i64::MIN, i64::MAX)),
-            "length" | "room" => Value::Int(size, (i64::MIN, i64::MAX)),
-            "buffer" => {
-                Value::Record(vec![Value::Opaque, usable(size, false), usable(path.length, true)])
-            }
-            "is_late" => Value::Bool(
-                late.unwrap_or_else(|| terms.unknown_truth("whether it is late", Label::PUBLIC)),
-            ),
+            "port" => Value::Int(number, ANY),
+            "length" | "room" => Value::Int(size, ANY),
+            "buffer" => Value::Record(vec![
+                path.texts.page(),
+                usable(size, false),
+                usable(path.length, true),
+            ]),
+            "now" => self.time_at(now),
+            "is_late" => Value::Bool(is_late),
             _ => Value::Opaque,
         };
         let parameters: Vec<_> = event.parameters.iter().map(parameter).collect();
@@ -227,8 +290,7 @@ impl Run<'_> {
             return;
         }
         let effects = model::effects(terms, model, event, &parameters, &mut path);
-        let reply = [0, 1].map(|number| path.state.get(terms, Location::General(number)));
-        let (goals, state) = (path.goals(&effects, reply), path.state);
+        let (goals, state) = (path.goals(&effects, &outcome), path.state);
         for (goal, failure) in goals {
             self.require(&state, Refinement, goal, failure);
         }

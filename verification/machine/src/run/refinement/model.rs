@@ -8,6 +8,9 @@ use picore::model::{Access, Block, Event, Expr, ExprKind, Operator, Root, Statem
 
 use crate::term::{Label, Term, Terms};
 
+/// The bounds of an integer of which nothing is known.
+pub const ANY: (i64, i64) = (i64::MIN, i64::MAX);
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     /// In two's complement, with bounds that show that it has not overflowed.
@@ -20,6 +23,8 @@ pub enum Value {
     Remainder(Term, Term),
     /// A map of the model, and the keys given to it so far.
     Entry(String, Vec<Value>),
+    /// A whole map, in which this key has this value if the truth holds.
+    Changed(String, Term, Box<[Value; 2]>),
     /// The one core, virtual CPU, partition or channel that the call is about.
     The(&'static str),
     Opaque,
@@ -80,6 +85,11 @@ pub fn choose(terms: &Terms, condition: Term, yes: Value, no: Value) -> Value {
             Value::Int(terms.select(condition, a, b), (one.0.min(other.0), one.1.max(other.1)))
         }
         (Value::Bool(a), Value::Bool(b)) => Value::Bool(terms.choose(condition, a, b)),
+        (Value::Changed(map, when, entry), Value::Entry(same, keys))
+            if map == same && keys.is_empty() =>
+        {
+            Value::Changed(map, terms.both(condition, when), entry)
+        }
         (Value::Record(a), Value::Record(b)) => Value::Record(each(a, b)),
         (Value::Variant(a, one), Value::Variant(b, other)) => {
             let payload = match (one, other) {
@@ -229,6 +239,12 @@ impl<W: World> Evaluator<'_, W> {
                 keys.push(self.value(key));
                 self.world.read(&name, &keys, self.step).unwrap_or(Value::Entry(name, keys))
             }
+            ExprKind::WithEntry(map, key, value) => match self.value(map) {
+                Value::Entry(map, keys) if keys.is_empty() => {
+                    Value::Changed(map, Term::TRUE, [self.value(key), self.value(value)].into())
+                }
+                _ => return None,
+            },
             _ => return None,
         })
     }

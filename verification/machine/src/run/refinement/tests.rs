@@ -1,7 +1,8 @@
-//! The events are read from the model, so a kernel must not refine another model.
+//! The events are read from the model, so a kernel must not refine another model. Nor may another
+//! kernel refine this one. Each proof takes seconds, so the changes to each share one.
 
 use bulkhead_boards::VIRT;
-use bulkhead_toolchain::Toolchain;
+use bulkhead_toolchain::{Sources, Toolchain};
 
 use crate::decide::{Effort, follows};
 use crate::run::explore;
@@ -9,7 +10,7 @@ use crate::term::Terms;
 use crate::{Kernel, MODEL, Theorem};
 
 /// A change to one event, and the complaint that only it can cause.
-const CHANGES: [(&str, &str, &str); 5] = [
+const CHANGES: &[(&str, &str, &str)] = &[
     ("received[c] := number + 1", "received[c] := number", "the count of received messages"),
     (
         ":= written[channel(k, port)] + 1",
@@ -18,25 +19,79 @@ const CHANGES: [(&str, &str, &str); 5] = [
     ),
     ("length := length, stamp := 0", "length := 1, stamp := 0", "a slot does not change"),
     ("slot(channel(k, port), number)].stamp", "slot(channel(k, port), 0)].stamp", "another slot"),
-    ("answer(min(written", "answer(max(written", "reply is not its event's"),
+    ("max(now - message.stamp, 0)", "max(message.stamp - now, 0)", "reply is not its event's"),
+    ("stamp := now,", "stamp := now - 1,", "stamp is not the event's"),
+    ("THEN contents[region(p, page)] ELSE", "THEN memory[p][page] ELSE", "the caller's buffer"),
+    ("[buffer.page] := message.data;", "[buffer.page] := 0;", "the caller's memory does not"),
+    ("contents[region(p, page) := data]", "contents[region(p, page) := 0]", "in a shared region"),
 ];
+
+const COPY: &str = "kernel/aarch64/src/copy.rs";
+const HARDWARE: &str = "kernel/aarch64/src/hardware.rs";
+const SAMPLING: &str = "kernel/src/events/sampling.rs";
+const TIME: &str = "kernel/src/events/time.rs";
+
+/// A file, a text in it, what replaces that, and the complaint that only this can cause.
+const FAULTS: &[(&str, &str, &str, &str)] = &[
+    (COPY, "stp {a}, {b}, [{to}, #16]", "stp {b}, {a}, [{to}, #16]", "not the same byte"),
+    (HARDWARE, "to.length().min(", "to.length().min(16_383).min(", "a message is not copied"),
+    (
+        HARDWARE,
+        "from.length().min(size_of_val(to) as u64)",
+        "(from.length() + 1).min(size_of_val(to) as u64)",
+        "a byte outside its message",
+    ),
+    (SAMPLING, "store(self.hardware.now().0,", "store(self.clock.cutoff.0,", "stamp is not"),
+    (SAMPLING, "self.clock.time_at(Ticks(stamp))", "stamp - self.clock.epoch.0", "reply is not"),
+    (
+        TIME,
+        "GetTime) -> Outcome {",
+        "GetTime) -> Outcome { self.upcalls_on.set(false);",
+        "changes something",
+    ),
+    (
+        TIME,
+        "GetWindowEnd) -> Outcome {",
+        "GetWindowEnd) -> Outcome { \
+         drop(self.partition.ports().first().map(|it| it.state().lock.try_lock()));",
+        "outside the port services",
+    ),
+];
+
+/// Refinement must fail with each of these complaints, and with no other.
+fn assert_complaints(sources: Sources, model: &str, wanted: Vec<&str>) {
+    let elf = Toolchain::with_sources(sources).unwrap().kernel(&VIRT, &[]).unwrap().bytes;
+    let (kernel, terms) =
+        (Kernel { model, ..Kernel::read(&elf, &VIRT).unwrap() }, Terms::default());
+    let mut complaints = Vec::new();
+    for it in explore(&terms, &kernel).obligations {
+        let is_new = it.theorem == Theorem::Refinement && !complaints.contains(&it.failure);
+        if is_new && !follows(&terms, &it.known, it.goal, Effort::Goal) {
+            complaints.push(it.failure);
+        }
+    }
+    assert_eq!(complaints.len(), wanted.len(), "{complaints:#?}");
+    for part in wanted {
+        assert!(complaints.iter().any(|it| it.contains(part)), "{part}: {complaints:#?}");
+    }
+}
 
 #[test]
 fn each_change_to_an_event_leaves_its_own_goal_unproved() {
-    let elf = Toolchain::new().unwrap().kernel(&VIRT, &[]).unwrap().bytes;
     let model = CHANGES.iter().fold(MODEL.to_owned(), |model, (old, new, _)| {
         assert!(model.contains(old), "{old}");
         model.replace(old, new)
     });
-    let kernel = Kernel { model: &model, ..Kernel::read(&elf, &VIRT).unwrap() };
-    let terms = Terms::default();
-    let mut unproved = explore(&terms, &kernel).obligations;
-    unproved.retain(|it| {
-        it.theorem == Theorem::Refinement && !follows(&terms, &it.known, it.goal, Effort::Goal)
-    });
-    let mut complaints: Vec<_> = unproved.iter().map(|it| it.failure).collect();
-    complaints.sort_unstable();
-    complaints.dedup();
-    assert_eq!(complaints.len(), CHANGES.len(), "{complaints:#?}");
-    assert!(CHANGES.iter().all(|change| complaints.iter().any(|it| it.contains(change.2))));
+    assert_complaints(Sources::embedded(), &model, CHANGES.iter().map(|it| it.2).collect());
+}
+
+#[test]
+fn each_fault_in_the_kernel_leaves_its_own_goal_unproved() {
+    let mut sources = Sources::embedded();
+    for &(file, old, new, _) in FAULTS {
+        let text = sources.text(file).unwrap();
+        assert!(text.contains(old), "{file} does not have {old}");
+        sources.insert(file, text.replacen(old, new, 1));
+    }
+    assert_complaints(sources, MODEL, FAULTS.iter().map(|it| it.3).collect());
 }

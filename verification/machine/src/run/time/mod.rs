@@ -37,6 +37,7 @@ pub struct Pad {
 impl Run<'_> {
     pub fn read_clock(&mut self, state: &mut State) -> Term {
         let now = self.terms.unknown(CLOCK, Traits::ANY);
+        state.saw(crate::run::refinement::Seen::Clock(now));
         let elapsed = &mut state.elapsed;
         elapsed.reading = elapsed.since_barrier.map_or(Reading::Lost, |it| Reading::Taken(now, it));
         now
