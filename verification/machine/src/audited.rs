@@ -35,6 +35,12 @@ const RECORDS: &[Record] = records! {
 
 /// The first field that the debug data puts elsewhere, or that is not listed here.
 pub fn misplaced(objects: &Objects) -> Option<String> {
+    // A schedule's size depends on the board.
+    for (name, offset) in [("major_frame_ns", 0), ("windows", size_of::<u64>())] {
+        if objects.member(Kind::Schedule, name).span.offset != offset as u64 {
+            return Some(format!("`Schedule.{name}`"));
+        }
+    }
     RECORDS.iter().find_map(|&(kind, size, fields)| {
         let member = objects.members(kind).iter().find(|member| {
             let (name, part) = member.name.split_once('.').unwrap_or((&member.name, ""));

@@ -170,7 +170,10 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("state", One(Kind::PortState)),
             ("receiver_state", Optional(Kind::PortState, "receiver_state")),
         ]),
-        (Kind::Schedule, "bulkhead_kernel::tables::Schedule", &[("windows", Inline(Kind::WindowList))]),
+        (Kind::Schedule, "bulkhead_kernel::tables::Schedule", &[
+            ("major_frame_ns", Number(Traits::ANY)),
+            ("windows", Inline(Kind::WindowList)),
+        ]),
         (Kind::WindowList, "bulkhead_abi::tables::List", &[("", List(Kind::Window, MANY))]),
         (Kind::Window, "bulkhead_abi::tables::Window", &[
             ("partition", Optional(Kind::Partition, "partition")),

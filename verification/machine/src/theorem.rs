@@ -22,7 +22,7 @@ impl Theorem {
         match self {
             Self::Safety => Some(
                 "No path panics, faults or overflows its stack. Each function returns to its caller, \
-                 and the kernel leaves only for EL0 or a confined guest, in one of this core's windows.",
+                 and the kernel leaves only for EL0 or a confined guest, with a window open.",
             ),
             Self::Footprints => Some(
                 "Each access lies in an object that the running domain may touch, under its lock and \
@@ -34,8 +34,8 @@ impl Theorem {
                  kernel.pic has it, and on the clock. It changes only what it may influence.",
             ),
             Self::Time => Some(
-                "A window opens only when its core has slept until its start, and the timer is never \
-                 set past its preemption. The instructions from the last look at the clock that \
+                "A core takes its own windows in order, sleeps until each one's start, and never sets the \
+                 timer past its preemption. The instructions from the last look at the clock that \
                  found time left until the core sleeps are bounded, and the margins cover the bounds.",
             ),
             Self::Refinement => Some(
@@ -48,10 +48,7 @@ impl Theorem {
     /// What the theorem's name might promise, but the proof does not show.
     pub fn left_out(self) -> &'static [&'static str] {
         match self {
-            Self::Safety => &[
-                "the code that reports a panic, which is proved unreachable",
-                "that a core takes its windows and major frames in order, up to the frame limit",
-            ],
+            Self::Safety => &["the code that reports a panic, which is proved unreachable"],
             Self::Footprints => &[
                 "that a guest's TLB entries are dropped in a new window, and its list's ids are valid",
                 "that each interrupt is masked again as its window closes",
@@ -59,7 +56,10 @@ impl Theorem {
                 "which core gets a device's interrupt, and which cores a GICv3 signals",
                 "which PCIe device is configured under the lock on the strays",
             ],
-            Self::Time => &["how long an instruction takes, and the retries of exclusive stores"],
+            Self::Time => &[
+                "how long an instruction takes, and the retries of exclusive stores",
+                "the frames at which a core changes its schedule and halts",
+            ],
             Self::Flow => &["timing", "who halts the module, and whether it has halted"],
             Self::Refinement => &["every other event"],
         }

@@ -13,6 +13,8 @@ use crate::Theorem::{Flow, Footprints, Safety};
 use crate::objects::{Class, Kind};
 use crate::term::{Label, Term};
 
+pub const PLAN: &str = "a plan";
+
 impl Step<'_, '_> {
     /// An object of the state, each of whose members has its class.
     pub fn member(&mut self, place: Place, access: Access) -> Result<Term, Stop> {
@@ -86,7 +88,7 @@ impl Step<'_, '_> {
                     self.require(Flow, goal, "a partition without the right changes the schedule");
                 }
                 self.require_visible_store(access);
-                self.anything("a plan", Label::PUBLIC, access)
+                self.anything(PLAN, Label::PUBLIC, access)
             }
             Class::Ending => self.ending(access),
             Class::Orders => {

@@ -133,6 +133,8 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
     state.set(Location::General(0), run.core);
     state.set(SP, terms.plus(run.stack, crate::STACK_BYTES));
     state.set(Location::Ghost(Ghost::Published), terms.word(0));
+    state.set(Location::Ghost(Ghost::Frame), terms.word(0));
+    state.set(Location::Ghost(Ghost::NextWindow), terms.word(0));
     state.set(step::location(SCTLR_EL1), run.system_control);
     state.set(step::location(CNTP_CTL_EL0), terms.word(1));
     let function = run.functions.at(kernel.entry, Role::Kernel).unwrap_or_default();

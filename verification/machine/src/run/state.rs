@@ -55,9 +55,15 @@ pub enum Ghost {
     Notified,
     /// The start of the window that the core last slept for.
     SleptUntil,
-    /// The last window whose start the core has slept until, and the start of its major frame in ns.
+    /// The last window that the core has woken for.
     Due,
+    /// This core's list in the schedule that it follows, and the index of the next window there.
+    Windows,
+    WindowCount,
+    NextWindow,
+    /// The start and the length of the major frame, in ns.
     Frame,
+    MajorFrame,
     /// How many bytes from the start of its destination a copy has stored, with no gap.
     Covered,
     /// A bit for each of the next 64 bytes that it has stored too.
@@ -66,7 +72,7 @@ pub enum Ghost {
     Delivered,
 }
 
-const GHOSTS: [Ghost; 14] = {
+const GHOSTS: [Ghost; 18] = {
     use Ghost::*;
     [
         Published,
@@ -79,7 +85,11 @@ const GHOSTS: [Ghost; 14] = {
         Notified,
         SleptUntil,
         Due,
+        Windows,
+        WindowCount,
+        NextWindow,
         Frame,
+        MajorFrame,
         Covered,
         Ahead,
         Delivered,

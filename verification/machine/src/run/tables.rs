@@ -16,7 +16,7 @@ impl Step<'_, '_> {
         self.check(Safety, access.stored.is_none(), "the kernel writes to something constant");
         self.require_within(place.offset, 0, self.terms.word(size), access);
         if place.kind == Kind::WindowList {
-            self.run.require_own_list(self.state, place);
+            self.run.take_up_plan(self.state, place);
         }
         let value = match self.terms.value(place.offset).filter(|&it| it < size) {
             Some(offset) => {

@@ -5,9 +5,10 @@
 //! obligations and exits are kept. So a guess needs no justification, and a bad one only fails a proof.
 
 mod bounds;
+mod mirrors;
 mod shapes;
 
-use super::state::{Location, Meeting, State};
+use super::state::{Ghost, Location, Meeting, State};
 use super::time::Round;
 use super::{Frame, MOST_STEPS, Run};
 use crate::graph::{Element, Loop};
@@ -30,6 +31,8 @@ pub struct Invariant {
     /// Those that change, with the sources that they may depend on.
     shapes: Map<Location, (Shape, Label)>,
     groups: usize,
+    /// For each part of the place in the schedule that changes, the locations that may equal it.
+    mirrors: Map<Ghost, Vec<Location>>,
     secret_until: Vec<Meeting>,
     secret_branch: Option<u64>,
     failed_bounds: Set<BoundName>,

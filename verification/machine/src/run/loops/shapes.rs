@@ -8,7 +8,7 @@ use crate::objects::Kind;
 use crate::run::Run;
 use crate::run::place::Located;
 use crate::run::state::{CLOCK, Content, Location, State};
-use crate::run::time::{Elapsed, Reading};
+use crate::run::time::{Elapsed, PLACE, Reading};
 use crate::term::{Field, Label, Node, Term, Traits};
 
 /// Compilers move a loop's head to between a reading and its test, but not much further.
@@ -98,6 +98,7 @@ impl Run<'_> {
             };
             head.put(location, content);
         }
+        self.generalise_place(invariant, entry, &mut head);
         head
     }
 
@@ -196,7 +197,10 @@ impl Run<'_> {
         invariant.secret_branch =
             invariant.secret_branch.or(back.secret_branch.filter(|_| has_weakened));
         let mut groups: Map<(usize, Term), Vec<(Term, usize)>> = Map::default();
-        for location in entry.locations() {
+        has_weakened |= self.weaken_place(invariant, entry, back);
+        let is_place =
+            |it: &Location| matches!(it, Location::Ghost(ghost) if PLACE.contains(ghost));
+        for location in entry.locations().filter(|it| !is_place(it)) {
             let old = invariant.shapes.get(&location).copied();
             let resolved = |state: &State| match state.content(location) {
                 Content::Value(value) => Content::Value(state.known.resolve(terms, value)),

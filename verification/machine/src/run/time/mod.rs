@@ -7,6 +7,7 @@
 
 mod deadlines;
 mod elapsed;
+mod order;
 mod rounds;
 
 use bulkhead_a64::Values;
@@ -14,15 +15,14 @@ use bulkhead_a64::system::{CNTP_CTL_EL0, CNTP_CVAL_EL0};
 
 use super::Run;
 use super::access::HAS_ENDED;
-use super::place::Place;
-use super::state::{CLOCK, Content, Ghost, Location, State};
+use super::state::{CLOCK, Ghost, Location, State};
 use super::step::location;
-use crate::Theorem::{Safety, Time};
+use crate::Theorem::Time;
 use crate::margins::{Work, WorstCase};
-use crate::objects::Kind;
 use crate::term::{Node, Term, Traits};
 use elapsed::{ENDLESS, Sign, Stretch};
 pub use elapsed::{Elapsed, Reading};
+pub use order::PLACE;
 pub use rounds::Round;
 
 /// At 1 GHz, the counter takes a century to get here.
@@ -44,7 +44,7 @@ impl Run<'_> {
     }
 
     /// Takes from a branch, which `state` has just taken, whatever it says of the time.
-    pub(super) fn note_branch(&self, state: &mut State, condition: Term) {
+    pub(super) fn note_branch(&mut self, state: &mut State, condition: Term) {
         let terms = self.terms;
         state.elapsed.restrict(terms, &state.known);
         let leaves = terms.leaves(condition);
@@ -58,14 +58,7 @@ impl Run<'_> {
         if !terms.leaves(now).iter().any(|it| leaves.contains(it)) {
             return;
         }
-        if state.mode.window.is_none()
-            && let Content::Value(timer) = state.content(Location::Ghost(Ghost::SleptUntil))
-            && let Some((window, frame)) = self.window_starting_at(timer)
-            && self.guess(state, terms.at_most(timer, now))
-        {
-            state.set(Location::Ghost(Ghost::Due), window);
-            state.set(Location::Ghost(Ghost::Frame), frame);
-        }
+        self.note_waking(state, now);
         if let Some(sign) =
             self.sign_in_window(state, now).or_else(|| self.sign_between(state, now))
         {
@@ -105,26 +98,6 @@ impl Run<'_> {
             }
         }
         None
-    }
-
-    /// For a load from one of a schedule's lists of windows.
-    pub fn require_own_list(&mut self, state: &State, list: Place) {
-        let (terms, objects) = (self.terms, &self.kernel.objects);
-        let offset = terms.sum(terms.subtract(list.object, list.root));
-        let offset = terms.total(offset.divided(objects.size(Kind::Schedule)).1);
-        let first = terms.word(objects.member(Kind::Schedule, "windows").span.offset);
-        let own = terms.scaled(first, self.core, objects.size(Kind::WindowList));
-        self.require(state, Safety, terms.equal(offset, own), "a core follows another's windows");
-    }
-
-    pub fn require_due(&mut self, state: &mut State, window: Term) {
-        let goal = self.terms.equal(state.get(self.terms, Location::Ghost(Ghost::Due)), window);
-        self.require(
-            state,
-            Time,
-            goal,
-            "a window opens though the core has not slept until its start",
-        );
     }
 
     fn require_timer_on(&mut self, state: &mut State) {
