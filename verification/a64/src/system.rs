@@ -161,8 +161,10 @@ pub enum Effect {
     CleanBySet,
     /// `ic iallu` and `ic ialluis`.
     InvalidateInstructions,
-    /// `tlbi` of all of EL1's entries, or of one ASID's.
+    /// `tlbi` of all of EL1's entries.
     InvalidateTranslations,
+    /// `tlbi aside1`, which drops only one ASID's.
+    InvalidateAddressSpace,
     /// `tlbi alle1` and `tlbi alle2`, which only EL2 may run.
     InvalidateFromEl2,
     SupervisorCall(u16),
@@ -182,7 +184,8 @@ impl Effect {
             () if is(&[[3, 7, 10, 1], [3, 7, 11, 1], [3, 7, 14, 1]]) => Self::CleanByAddress,
             () if is(&[[0, 7, 10, 2], [0, 7, 14, 2]]) => Self::CleanBySet,
             () if is(&[[0, 7, 5, 0], [0, 7, 1, 0]]) => Self::InvalidateInstructions,
-            () if is(&[[0, 8, 7, 0], [0, 8, 3, 0], [0, 8, 7, 2]]) => Self::InvalidateTranslations,
+            () if is(&[[0, 8, 7, 0], [0, 8, 3, 0]]) => Self::InvalidateTranslations,
+            () if is(&[[0, 8, 7, 2]]) => Self::InvalidateAddressSpace,
             () if is(&[[4, 8, 7, 4], [4, 8, 7, 0]]) => Self::InvalidateFromEl2,
             () => return None,
         })

@@ -50,7 +50,7 @@ impl Theorem {
         match self {
             Self::Safety => &["the code that reports a panic, which is proved unreachable"],
             Self::Footprints => &[
-                "that a guest's TLB entries are dropped in a new window, and its list's ids are valid",
+                "that a guest's list of interrupts has no special id, and no id twice",
                 "that each interrupt is masked again as its window closes",
                 "that an interrupt's id comes from the part of its table that is in use",
                 "which core gets a device's interrupt, and which cores a GICv3 signals",

@@ -1,9 +1,12 @@
 //! Faults that a careless rule would let through. Several share a kernel, since each proof takes seconds.
 
+#[path = "refuting/guests.rs"]
+mod guests;
+
 use std::path::Path;
 
 use bulkhead_abi::tables::{BootTable, ImageHeader, Partition};
-use bulkhead_boards::VIRT;
+use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::System;
 use bulkhead_machine::Kernel;
 use bulkhead_toolchain::{Sources, Toolchain};
@@ -11,16 +14,25 @@ use picore::prove::Options;
 
 /// Each edit is a file, a text in it, and what replaces that.
 fn assert_fails(edits: &[(&str, &str, &str)], wanted: &[&str]) {
+    assert_fails_on(&VIRT, &[], edits, wanted);
+}
+
+fn assert_fails_on(
+    board: &'static Board,
+    features: &[&str],
+    edits: &[(&str, &str, &str)],
+    wanted: &[&str],
+) {
     let mut sources = Sources::embedded();
     for &(file, old, new) in edits {
         let text = sources.text(file).unwrap();
         assert!(text.contains(old), "{file} does not have {old}");
         sources.insert(file, text.replacen(old, new, 1));
     }
-    let elf = Toolchain::with_sources(sources).unwrap().kernel(&VIRT, &[]).unwrap();
+    let elf = Toolchain::with_sources(sources).unwrap().kernel(board, features).unwrap();
     // A failure is listed whether or not its values are found, so the solver need never answer.
     let options = Options { program: Some("false".into()), ..Options::default() };
-    let proof = Kernel::read(&elf.bytes, &VIRT).unwrap().prove(&options, &|_| {});
+    let proof = Kernel::read(&elf.bytes, board).unwrap().prove(&options, &|_| {});
     let messages: Vec<_> = proof.failures.into_iter().map(|it| it.message).collect();
     for part in wanted {
         assert!(messages.iter().any(|it| it.contains(part)), "{part} is not in {messages:?}");

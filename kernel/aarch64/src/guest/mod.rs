@@ -42,6 +42,8 @@ use self::registers::{Controls, exchange};
 
 /// The syndrome of `hvc #0`.
 const HYPERCALL: u64 = 0x5A00_0000;
+/// `ISTATUS`, in a timer's control.
+const HAS_FIRED: u64 = 1 << 2;
 
 global_asm!(
     include_str!("vectors.s"),
@@ -106,7 +108,8 @@ extern "C" fn at_el2(
 
     let exit = loop {
         match enter(cpu) {
-            // This is false the second time at the latest, unless the guest has run in between.
+            // Once the kernel's timer has fired, the next entry deals with the guest's.
+            Exit::Interrupt if read!("cntp_ctl_el0") & HAS_FIRED != 0 => break Exit::Interrupt,
             // Without the barrier, the line that was just masked would end the guest's run at once.
             Exit::Interrupt if interface.update_timer(cpu.timer_entry) => barrier::dsb(SY),
             Exit::Trap if read!("esr_el2") == HYPERCALL && cpu.x[0] as u32 == PSCI_VERSION => {

@@ -43,7 +43,8 @@ fn each_effect_is_that_of_the_assemblers_instruction() {
         ("dc cvac, x3; dc cvau, x3; dc civac, x3", CleanByAddress),
         ("dc csw, x3; dc cisw, x3", CleanBySet),
         ("ic iallu; ic ialluis", InvalidateInstructions),
-        ("tlbi vmalle1; tlbi vmalle1is; tlbi aside1, x3", InvalidateTranslations),
+        ("tlbi vmalle1; tlbi vmalle1is", InvalidateTranslations),
+        ("tlbi aside1, x3", InvalidateAddressSpace),
         ("hvc #7", HypervisorCall(7)),
         ("smc #7", MonitorCall(7)),
     ];

@@ -44,7 +44,11 @@ impl Step<'_, '_> {
                 order == Order::default(),
                 "an atomic access is made to a partition's memory",
             );
-            return self.user_access(buffer, bytes, stored);
+            let value = self.user_access(buffer, bytes, stored)?;
+            if stored.is_none() {
+                self.note_window_end(buffer.1, bytes, value);
+            }
+            return Ok(value);
         }
         let place = match self.run.locate(address) {
             Located::In(place) => Some(place),

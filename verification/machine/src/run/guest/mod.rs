@@ -10,11 +10,14 @@ mod access;
 mod controls;
 mod registers;
 
+use std::mem::offset_of;
+
 use bulkhead_a64::system::*;
 use bulkhead_a64::{Operator, Values};
+use bulkhead_abi::guest::GuestCpu;
 
 use super::Run;
-use super::state::{Content, Location, SP, State};
+use super::state::{Content, Ghost, Location, SP, State};
 use super::step::{Step, location};
 use crate::Map;
 use crate::Theorem::{Footprints, Safety};
@@ -47,7 +50,15 @@ enum Note {
     InterfaceIsComplete,
     /// The offset of the last store that masked or unmasked the virtual timer's line.
     TimerLine,
+    /// The dropping of the guest's TLB entries, and of the instruction cache: 0, [`BEGUN`] or [`DONE`].
+    Translations,
+    Instructions,
+    /// The `window_end` that was last read from a monitor's record. It is set before the hypercall.
+    WindowEnd,
 }
+
+const BEGUN: u64 = 1;
+const DONE: u64 = 2;
 
 impl Note {
     /// No register's number is this low.
@@ -58,6 +69,11 @@ impl Note {
 
 fn held(register: SystemRegister) -> Location {
     Location::Word(Kind::Switch, register.0.into())
+}
+
+/// How many of a register's low bits may be writable.
+fn kept_bits(register: SystemRegister) -> u32 {
+    if register == CNTV_CTL_EL0 { 2 } else { 64 }
 }
 
 /// Those that a guest shares with its monitor, or that the vectors save.
@@ -102,11 +118,14 @@ impl Run<'_> {
                 _ if class == Class::Control => terms.unknown("a control of boot's", Traits::ANY),
                 _ => terms.unknown("a register before the hvc", Traits::ANY.labelled(Label::STALE)),
             };
+            let value = terms.bits(value, 0, kept_bits(register));
             state.set(held(register), value);
             found.insert(register, value);
         }
         let mut step = Step::new(self, &mut state, true);
-        [Note::HasGuestMode, Note::Unsettled].into_iter().for_each(|it| step.remember(it, 0));
+        for note in [Note::HasGuestMode, Note::Unsettled, Note::Translations, Note::Instructions] {
+            step.remember(note, 0);
+        }
         step.remember(Note::GuestIsComplete, 1);
         step.remember(Note::InterfaceIsComplete, 1);
         state.put(SP, Content::Stale);
@@ -146,6 +165,8 @@ impl Run<'_> {
 
     /// The states at the vectors for a synchronous exception, an IRQ, an FIQ and a bus error.
     pub(super) fn run_guest(&mut self, mut state: State) -> [State; 4] {
+        // Taking an exception does what an `isb` does.
+        state.elapsed.since_barrier = Some(0);
         let mut synchronous = state.clone();
         self.resume(&mut synchronous, true);
         self.resume(&mut state, false);
@@ -204,14 +225,13 @@ impl Step<'_, '_> {
     }
 
     fn check_guest_entry(&mut self) -> Option<()> {
-        let (terms, partition) = (self.terms, self.own_partition());
-        self.check(Safety, partition.is_some(), "a guest is entered with no window open");
-        let (partition, window) = (partition?, self.state.mode.window?);
+        let (terms, window) = (self.terms, self.state.mode.window);
+        self.check(Safety, window.is_some(), "a guest is entered with no window open");
+        let window = window?;
         let has_mode = self.is_noted(Note::HasGuestMode, 1);
         self.require(Safety, has_mode, registers::WRONG_MODE);
 
-        let own = self.run.field(Kind::Partition, "guest_address_space", partition);
-        let is_own = terms.both(terms.equal(self.holding(VTTBR_EL2), own), !terms.is(own, 0));
+        let is_own = self.has_own_stage_2();
         self.require(Safety, is_own, "a guest runs without its own stage 2");
         let vcpu = self.run.field(Kind::Window, "vcpu", window);
         let affinity = terms.apply(Operator::Or, vcpu, terms.word(1 << 31));
@@ -237,8 +257,40 @@ impl Step<'_, '_> {
         let is_complete = self.is_noted(Note::InterfaceIsComplete, 1);
         let failure = "a guest runs before a barrier has completed the stores to its interface";
         self.require(Footprints, is_complete, failure);
+        self.require_fresh_tlb(window);
         self.require_ready_to_leave();
         Some(())
+    }
+
+    fn has_own_stage_2(&mut self) -> Term {
+        let (terms, Some(partition)) = (self.terms, self.own_partition()) else {
+            return Term::FALSE;
+        };
+        let own = self.run.field(Kind::Partition, "guest_address_space", partition);
+        terms.both(terms.equal(self.holding(VTTBR_EL2), own), !terms.is(own, 0))
+    }
+
+    /// For a load at this offset in a partition's buffer.
+    pub(super) fn note_window_end(&mut self, offset: Term, bytes: u32, value: Term) {
+        let is_field = self.terms.value(offset) == Some(offset_of!(GuestCpu, window_end) as u64);
+        if self.run.kernel.has_guests && is_field && bytes == 8 {
+            self.state.set(Note::WindowEnd.location(), value);
+        }
+    }
+
+    /// Unless the record says that this CPU has run in this window, another may have used the core.
+    fn require_fresh_tlb(&mut self, window: Term) {
+        let terms = self.terms;
+        let [frame, last_end] = [Location::Ghost(Ghost::Frame), Note::WindowEnd.location()]
+            .map(|it| self.state.get(terms, it));
+        let end = terms.add(frame, self.run.field(Kind::Window, "preempt_ns", window));
+        let dropped = [Note::Translations, Note::Instructions].map(|it| self.is_noted(it, DONE));
+        let goal = terms.either(terms.equal(last_end, end), terms.all(dropped));
+        self.require(
+            Footprints,
+            goal,
+            "a guest's CPU finds the TLB entries or the code of another",
+        );
     }
 
     /// Bit by bit, since the rest of the word may be unknown.

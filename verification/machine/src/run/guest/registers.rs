@@ -4,10 +4,10 @@ use bulkhead_a64::Values;
 use bulkhead_a64::system::*;
 
 use super::controls::{Class, GUEST_MODES, Part, TRANSLATION};
-use super::{Note, held};
+use super::{BEGUN, DONE, Note, held, kept_bits};
 use crate::Theorem::{Footprints, Safety};
 use crate::run::state::Content;
-use crate::run::step::{Step, Stop};
+use crate::run::step::{Step, Stop, location};
 use crate::term::{Label, Term, Traits};
 
 pub const WRONG_MODE: &str = "a guest is entered at EL2, or in a mode that does not exist";
@@ -17,6 +17,8 @@ const NO_WALKS: u64 = 1 << 7 | 1 << 23;
 const BY_SYSTEM_REGISTERS: u64 = 0b111;
 /// The option of `dsb sy`.
 const FULL_SYSTEM: Barrier = Barrier(0xF);
+/// The bits of an option with which a `dsb` waits for maintenance too.
+const LOADS_AND_STORES: u8 = 0b11;
 
 impl Step<'_, '_> {
     /// That of a register which `mrs` and `msr` can reach. A GICv2 has its own in memory.
@@ -34,7 +36,8 @@ impl Step<'_, '_> {
         Some(match (self.class_of(register), register) {
             (Some(class), _) => Ok(self.read_switched(register, class, Traits::ANY)),
             (_, MPIDR_EL1) => Ok(self.affinity()),
-            (_, CNTPCT_EL0 | CNTP_CTL_EL0 | CNTP_CVAL_EL0) => return None,
+            (_, CNTP_CTL_EL0) => Ok(self.timer_control()),
+            (_, CNTPCT_EL0) => return None,
             _ => self.forbid(Footprints, "EL2 reads a system register that has no rule"),
         })
     }
@@ -51,6 +54,16 @@ impl Step<'_, '_> {
         Ok(())
     }
 
+    /// Its `ISTATUS` bit makes it a reading of the clock.
+    fn timer_control(&mut self) -> Term {
+        let terms = self.terms;
+        let [control, timer] =
+            [CNTP_CTL_EL0, CNTP_CVAL_EL0].map(|it| self.state.get(terms, location(it)));
+        self.require(Footprints, terms.is(control, 1), "EL2 reads a timer that is off");
+        let has_fired = terms.at_most(timer, self.run.read_clock(self.state));
+        terms.select(has_fired, terms.word(0b101), terms.word(0b001))
+    }
+
     /// Most registers do not keep every bit that is written, and some gain bits. So a read gives
     /// any value with the same sources, unless the register is as it was found.
     pub(super) fn read_switched(
@@ -60,21 +73,23 @@ impl Step<'_, '_> {
         mut traits: Traits,
     ) -> Term {
         let content = self.state.content(held(register));
-        let is_steady = matches!(class, Class::El1 | Class::Control | Class::Return)
-            && register != CNTV_CTL_EL0;
+        let is_steady = matches!(class, Class::El1 | Class::Control | Class::Return);
         let is_found = self.found(register).map(Content::Value) == Some(content);
         if [ELR_EL2, TPIDR_EL2, SP_EL1, VTTBR_EL2].contains(&register) || is_steady && is_found {
-            return self.holding(register);
-        }
-        // Only its status bit can differ, and writing that back does nothing.
-        if register == CNTV_CTL_EL0 && is_found {
-            return self.holding(register);
+            let value = self.holding(register);
+            return if register == CNTV_CTL_EL0 { self.with_status(value) } else { value };
         }
         let label = self.run.widened(Label::PUBLIC, self.state, content);
         if class == Class::List && !label.meets(Label::STALE) {
             traits.possible &= !self.link_bit();
         }
         self.terms.unknown("a register of the switch", traits.labelled(label | Label::OWN))
+    }
+
+    /// A timer's control gains `ISTATUS`, which can differ from one read to the next.
+    fn with_status(&self, control: Term) -> Term {
+        let status = self.terms.unknown("ISTATUS", Traits::within(0, 1).labelled(Label::STALE));
+        self.terms.scaled(control, status, 1 << kept_bits(CNTV_CTL_EL0))
     }
 
     /// `HW`, which links a list entry to a physical interrupt. A guest cannot change it.
@@ -110,7 +125,7 @@ impl Step<'_, '_> {
             }
             _ => {}
         }
-        self.state.set(held(register), value);
+        self.state.set(held(register), terms.bits(value, 0, kept_bits(register)));
     }
 
     /// A Cortex-A53 or A72 may walk EL1's tables at any time, unless its MMU is on and may not walk
@@ -139,16 +154,33 @@ impl Step<'_, '_> {
     pub(in crate::run) fn effect_at_el2(&mut self, effect: Effect) -> Result<(), Stop> {
         match effect {
             Effect::InstructionBarrier => self.remember(Note::Unsettled, 0),
-            Effect::CompletionBarrier(FULL_SYSTEM) => {
-                self.remember(Note::GuestIsComplete, 1);
-                self.remember(Note::InterfaceIsComplete, 1);
+            Effect::CompletionBarrier(barrier) => self.complete(barrier),
+            Effect::InvalidateInstructions => self.remember(Note::Instructions, BEGUN),
+            // It drops the entries of the guest that `VTTBR_EL2` named at the last `isb`.
+            Effect::InvalidateTranslations => {
+                let (has_own, is_settled) =
+                    (self.has_own_stage_2(), self.is_noted(Note::Unsettled, 0));
+                if self.run.guess(self.state, self.terms.both(has_own, is_settled)) {
+                    self.remember(Note::Translations, BEGUN);
+                }
             }
-            Effect::Hint | Effect::MemoryBarrier(_) | Effect::CompletionBarrier(_) => {}
-            Effect::InvalidateInstructions
-            | Effect::InvalidateTranslations
-            | Effect::InvalidateFromEl2 => {}
+            Effect::Hint | Effect::MemoryBarrier(_) | Effect::InvalidateFromEl2 => {}
             _ => return self.forbid(Safety, "EL2 traps, sleeps, or changes its masks or a cache"),
         }
         Ok(())
+    }
+
+    fn complete(&mut self, barrier: Barrier) {
+        if barrier == FULL_SYSTEM {
+            self.remember(Note::GuestIsComplete, 1);
+            self.remember(Note::InterfaceIsComplete, 1);
+        }
+        for note in [Note::Translations, Note::Instructions] {
+            if barrier.0 & LOADS_AND_STORES == LOADS_AND_STORES
+                && self.is_noted(note, BEGUN) == Term::TRUE
+            {
+                self.remember(note, DONE);
+            }
+        }
     }
 }

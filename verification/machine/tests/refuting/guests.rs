@@ -1,0 +1,54 @@
+//! Faults in the switch at EL2, and in the check of a monitor's record.
+
+use bulkhead_boards::{VIRT, VIRT_GICV3};
+
+use crate::assert_fails_on;
+
+const SWITCH: &str = "kernel/aarch64/src/guest/mod.rs";
+const REGISTERS: &str = "kernel/aarch64/src/guest/registers.rs";
+
+#[test]
+fn a_guest_gets_only_its_own_mode_controls_and_state() {
+    assert_fails_on(
+        &VIRT,
+        &["guests"],
+        &[
+            ("abi/src/guest.rs", "0xFFFF_FFFF_0000_001F", "0xFFFF_FFFF_0000_0017"),
+            ("kernel/src/events/guest.rs", "window_end) != window_end", "window_end) == 0"),
+            (REGISTERS, "TRAP_SMC: u64 = 1 << 19", "TRAP_SMC: u64 = 0"),
+            (SWITCH, "write!(\"hpfar_el2\", 0);", ""),
+            (
+                SWITCH,
+                "write!(\"far_el2\", 0);",
+                "write!(\"far_el2\", 0); write!(\"vmpidr_el2\", 0);",
+            ),
+        ],
+        &[
+            "a guest is entered at EL2",
+            "finds the TLB entries",
+            "can call the firmware",
+            "another guest's abort",
+            "affinity is not its virtual CPU's",
+        ],
+    );
+}
+
+#[test]
+fn the_kernel_gets_its_core_back_as_it_was_and_in_time() {
+    assert_fails_on(
+        &VIRT_GICV3,
+        &["guests"],
+        &[
+            (REGISTERS, " par_el1,", ""),
+            (REGISTERS, "; tcr_el1", "; tcr_el1; par_el1"),
+            ("kernel/aarch64/src/guest/interrupts.rs", "set!(CONTROL, \"ich_hcr_el2\", 0);", ""),
+            (SWITCH, "HAS_FIRED: u64 = 1 << 2", "HAS_FIRED: u64 = 1 << 1"),
+        ],
+        &[
+            "a guest gets a system register that is not its own",
+            "does not get its own registers back",
+            "the virtual interface is left on",
+            "neither a bound nor a look at the clock",
+        ],
+    );
+}
