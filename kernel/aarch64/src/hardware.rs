@@ -79,7 +79,7 @@ impl Hardware for Aarch64 {
     }
 
     fn interrupt_core(self, core: usize) {
-        gic::interrupt_cores(1 << core);
+        gic::interrupt_core(core);
     }
 
     fn stop_other_cores(self) {

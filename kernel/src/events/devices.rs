@@ -48,7 +48,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
 
     #[inline(always)]
     pub(crate) fn unmask_interrupts(&self) {
-        if self.context.enabled_interrupts != 0 {
+        if self.context.enabled_interrupts != 0 && self.window.vcpu == 0 {
             self.unmask_enabled();
         }
     }
@@ -57,7 +57,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
     #[inline(never)]
     fn unmask_enabled(&self) {
         let enabled = self.context.enabled_interrupts;
-        let own = if self.window.vcpu == 0 { interrupts(self.partition) } else { &[] };
+        let own = interrupts(self.partition);
         for (_, &id) in own.iter().enumerate().filter(|(number, _)| enabled >> number & 1 != 0) {
             self.hardware.enable_interrupt(id, self.core.number);
         }

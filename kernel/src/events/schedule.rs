@@ -113,8 +113,9 @@ impl<'a, H: Hardware> Core<'a, H> {
         let start = self.tick_in_frame(window.start_ns);
         // The margin of a window that starts just after the frame does lay before the frame's start.
         // The little idle time in between is not a margin, to be used or overrun.
-        let has_had_its_margin =
-            (1..self.kernel.tables.switch_margin_ns).contains(&window.start_ns);
+        let has_had_its_margin = (1..self.kernel.tables.switch_margin_ns)
+            .contains(&window.start_ns)
+            && ended.and_then(Window::owner).is_none();
         if !has_had_its_margin {
             self.use_margin(ended, start);
         }

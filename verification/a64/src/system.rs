@@ -132,6 +132,11 @@ impl Barrier {
         self.reaches_other_cores() && self.0 & 1 != 0
     }
 
+    /// As a `dsb`, it then waits for this core's own cache and TLB maintenance.
+    pub fn is_for_every_access(self) -> bool {
+        self.0 & 3 == 3
+    }
+
     /// Other cores see earlier stores before later ones.
     pub fn orders_stores(self) -> bool {
         self.reaches_other_cores() && self.0 & 2 != 0

@@ -90,6 +90,11 @@ impl<'a> Binary<'a> {
         bulkhead_a64::decode(word as u32, address)
     }
 
+    /// Whether it is `dc csw`, which leaves the line in the cache, or `tlbi aside1`.
+    pub fn is_partial_maintenance(&self, address: u64) -> bool {
+        self.read(address, 4).is_some_and(|word| matches!(word & !0x1F, 0xD508_7A40 | 0xD508_8740))
+    }
+
     pub fn dwarf(&self) -> Option<Dwarf<Reader<'a>>> {
         let section = |id: SectionId| {
             let data = self.file.section_by_name(id.name()).and_then(|section| section.data().ok());

@@ -89,7 +89,7 @@ impl Tables<'_> {
                     record + member.span.offset,
                     member.span.bytes / objects.size(to),
                 ),
-                // The audit reads only those that are in use, and the kernel may index any.
+                // The audit reads only those that are in use.
                 Class::Interrupts => {
                     let used =
                         self.field(kind, record, "interrupt_count") * size_of::<u16>() as u64;

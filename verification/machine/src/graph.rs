@@ -52,7 +52,8 @@ pub struct Loop {
     pub body: Vec<Element>,
     /// The nodes outside it that it leads to.
     pub exits: Vec<usize>,
-    /// It has no call, no exclusive store and no other loop in it, and it can end.
+    /// It has no call and no exclusive store, and it can end. It has no other loop in it, unless it
+    /// walks a cache's sets.
     pub is_simple: bool,
 }
 
@@ -218,7 +219,15 @@ impl Function {
                     !self.nodes[it].instruction.is_none_or(is_special)
                 };
                 let is_flat = body.iter().all(|it| matches!(it, Element::Node(_)));
-                let is_simple = is_flat && !exits.is_empty() && members.iter().all(is_plain);
+                let cleans = |&it: &usize| {
+                    matches!(
+                        self.nodes[it].instruction,
+                        Some(Instruction::System(Effect::CleanBySet, _))
+                    )
+                };
+                let is_simple = (is_flat || members.iter().any(cleans))
+                    && !exits.is_empty()
+                    && members.iter().all(is_plain);
                 elements.push(Element::Loop(Loop { head, body, exits, is_simple }));
             }
         }

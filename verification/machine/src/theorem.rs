@@ -27,7 +27,8 @@ impl Theorem {
             Self::Footprints => Some(
                 "Each access lies in an object that the running domain may touch, under its lock and \
                  with its barriers. A partition gets only its own registers, address space and \
-                 access to counters.",
+                 access to counters. Its interrupts are unmasked only in its windows and for its core, \
+                 and a flush that the tables ask for comes between any two windows.",
             ),
             Self::Flow => Some(
                 "What a domain is given, and what is stored in its view, depends only on that view, as \
@@ -51,10 +52,7 @@ impl Theorem {
             Self::Safety => &["the code that reports a panic, which is proved unreachable"],
             Self::Footprints => &[
                 "that a guest's list of interrupts has no special id, and no id twice",
-                "that each interrupt is masked again as its window closes",
-                "that an interrupt's id comes from the part of its table that is in use",
-                "which core gets a device's interrupt, and which cores a GICv3 signals",
-                "which PCIe device is configured under the lock on the strays",
+                "that a device stops transferring when its owner restarts",
             ],
             Self::Time => &[
                 "how long an instruction takes, and the retries of exclusive stores",

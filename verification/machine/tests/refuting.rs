@@ -1,5 +1,7 @@
 //! Faults that a careless rule would let through. Several share a kernel, since each proof takes seconds.
 
+#[path = "refuting/devices.rs"]
+mod devices;
 #[path = "refuting/guests.rs"]
 mod guests;
 

@@ -41,9 +41,14 @@ pub fn disable(ids: &[u16]) {
     if IS_V3 { v3::disable(ids) } else { v2::disable(ids) }
 }
 
+pub fn interrupt_core(core: usize) {
+    if IS_V3 { v3::interrupt_core(core) } else { v2::interrupt_cores(1 << core) }
+}
+
 /// `cores` has a bit for each.
 pub fn interrupt_cores(cores: u8) {
-    if IS_V3 { v3::interrupt_cores(cores) } else { v2::interrupt_cores(cores) }
+    let each = (0..BOARD.cores.len()).filter(|core| cores >> core & 1 != 0);
+    if IS_V3 { each.for_each(v3::interrupt_core) } else { v2::interrupt_cores(cores) }
 }
 
 /// The address of the registers for this core's own 32 interrupts.

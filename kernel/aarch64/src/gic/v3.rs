@@ -162,14 +162,13 @@ pub fn disable(ids: impl Iterator<Item = usize>) {
     await_clear(&distributor().control, WRITE_PENDING, SHORT_PATIENCE);
 }
 
-pub fn interrupt_cores(cores: u8) {
+pub fn interrupt_core(core: usize) {
+    let Some(&to) = BOARD.cores.get(core) else { return };
+    let [aff0, aff1, aff2, aff3] = [to & 0xFF, to >> 8 & 0xFF, to >> 16 & 0xFF, to >> 32];
+    let cluster = aff3 << 48 | (aff0 / 16) << 44 | aff2 << 32 | aff1 << 16;
+    let request = cluster | u64::from(CORE_TO_CORE) << 24 | 1 << (aff0 % 16);
     // The other core must find in memory whatever it is woken for.
     barrier::dsb(barrier::ISH);
-    for (_, &to) in BOARD.cores.iter().enumerate().filter(|(core, _)| cores >> core & 1 != 0) {
-        let [aff0, aff1, aff2, _, aff3, ..] = to.to_le_bytes().map(u64::from);
-        let cluster = aff3 << 48 | (aff0 / 16) << 44 | aff2 << 32 | aff1 << 16;
-        let request = cluster | u64::from(CORE_TO_CORE) << 24 | 1 << (aff0 % 16);
-        // SAFETY: that core only looks at its notices again.
-        unsafe { asm!("msr icc_sgi1r_el1, {}", "isb", in(reg) request, options(nostack)) }
-    }
+    // SAFETY: that core only looks at its notices again.
+    unsafe { asm!("msr icc_sgi1r_el1, {}", "isb", in(reg) request, options(nostack)) }
 }

@@ -50,7 +50,7 @@ pub const MUTANTS: &[Mutant] = &[
         summary: "a signal to one core also interrupts each core with a lower number",
         edits: &[(
             "kernel/aarch64/src/hardware.rs",
-            "gic::interrupt_cores(1 << core);",
+            "gic::interrupt_core(core);",
             "gic::interrupt_cores((2 << core) - 1);",
         )],
         caught_by: &[CONTAINMENT.only(&["interrupt_no_other_core"])],

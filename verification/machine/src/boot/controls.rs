@@ -14,7 +14,6 @@ use crate::ZEROED_BLOCK;
 const PROCESSOR: u64 = 0x410F_D083;
 const EVENT_COUNTERS: u64 = 6;
 const FORTY_BITS: u64 = 2;
-const COUNTER_HZ: u64 = 62_500_000;
 const NO_INTERRUPT: u64 = 1023;
 
 /// 39 bits of address in 4 KiB pages, walked through the inner-shareable write-back caches.
@@ -36,12 +35,16 @@ fn affinity(board: &Board, core: usize) -> u64 {
     1 << 31 | board.cores[core]
 }
 
+/// In the run from EL2 a tick is no whole number of nanoseconds, so that rounding shows.
+pub fn counter_hz(level: u8) -> u64 {
+    if level == 2 { 54_000_000 } else { 62_500_000 }
+}
+
 /// The registers that no write changes.
 pub fn identity(board: &Board, core: usize, register: SystemRegister) -> Option<Word> {
     Some(match register {
         MPIDR_EL1 => Word::of(affinity(board, core)),
         MIDR_EL1 => Word::of(PROCESSOR),
-        CNTFRQ_EL0 => Word::of(COUNTER_HZ),
         DCZID_EL0 => Word::of((ZEROED_BLOCK / 4).ilog2().into()),
         ID_AA64MMFR0_EL1 => Word::masked(FORTY_BITS, 0xF),
         ID_AA64MMFR1_EL1 => Word::of(0),

@@ -247,6 +247,7 @@ impl Machine<Partial> for Step<'_, '_> {
         match (controls::identity(self.world.kernel.board, cpu.number, register), register) {
             (Some(value), _) => Ok(value),
             (_, system::CURRENT_EL) => Ok(Word::of(u64::from(cpu.level) << 2)),
+            (_, system::CNTFRQ_EL0) => Ok(Word::of(controls::counter_hz(self.world.level))),
             (_, system::CNTPCT_EL0) => Ok(Word::of(self.world.steps)),
             _ if cpu.system.contains_key(&register) || cpu.controls.iter().any(is_listed) => {
                 Ok(cpu.register(register))
@@ -273,7 +274,9 @@ impl Machine<Partial> for Step<'_, '_> {
         match effect {
             Effect::Hint | Effect::InstructionBarrier | Effect::InvalidateInstructions => {}
             Effect::MemoryBarrier(_) | Effect::CompletionBarrier(_) => {}
-            Effect::InvalidateTranslations => cpu.has_emptied_tlb = true,
+            Effect::InvalidateTranslations => {
+                cpu.has_emptied_tlb |= !self.world.kernel.binary.is_partial_maintenance(cpu.pc);
+            }
             Effect::InvalidateFromEl2 if cpu.level == 2 => {}
             Effect::ClearExclusive => cpu.monitor = None,
             Effect::Mask(bits) => cpu.masks |= bits,

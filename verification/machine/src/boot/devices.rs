@@ -221,6 +221,15 @@ impl<'a> Devices<'a> {
         for function in PcieHost::stream(1)..PcieHost::stream(PcieHost::SLOTS) {
             let command = (Device::Function(function), 0x04);
             self.require(command, Word::masked(0, 1 << 2), "keep the device from transferring")?;
+            let mut cards = self.tables.pcie_devices.iter();
+            let card = cards.find(|it| PcieHost::stream(it.slot) == function);
+            if card.is_none() {
+                self.require(command, Word::masked(0, 0b11), "hide a device that is not declared")?;
+            }
+            if !card.is_some_and(|it| it.has_interrupt) {
+                let purpose = "keep the device from raising another's interrupt";
+                self.require(command, Word::masked(1 << 10, 1 << 10), purpose)?;
+            }
         }
         for card in &self.tables.pcie_devices {
             for (offset, bar) in (FIRST_BAR..).step_by(4).zip(&card.bars) {

@@ -29,6 +29,7 @@ pub struct Program {
 pub struct Card {
     pub slot: u32,
     pub id: u32,
+    pub has_interrupt: bool,
     pub bars: [Bar; BARS],
 }
 
@@ -57,6 +58,7 @@ impl Tables {
         let card = |at| Card {
             slot: half(at, offset_of!(PcieDevice, slot)),
             id: half(at, offset_of!(PcieDevice, id)),
+            has_interrupt: word(at, offset_of!(PcieDevice, has_interrupt)) != 0,
             bars: std::array::from_fn(|index| {
                 let bar = offset_of!(PcieDevice, bars) + index * size_of::<Bar>();
                 Bar { address: half(at, bar), size: half(at, bar + offset_of!(Bar, size)) }

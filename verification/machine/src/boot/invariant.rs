@@ -3,6 +3,7 @@
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::tables::List;
 
+use super::controls::counter_hz;
 use super::value::Word;
 use super::{Outcome, Stop, World, require_value};
 use crate::objects::{Class, Kind, Member};
@@ -19,6 +20,7 @@ impl World<'_> {
                 self.check_object(kind, object, &mut pending)?;
             }
         }
+        self.check_clock()?;
         self.check_contents()?;
         self.devices.check_shared()
     }
@@ -68,6 +70,23 @@ impl World<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The constants from which each deadline is computed. This shares no arithmetic with the kernel.
+    fn check_clock(&self) -> Outcome {
+        const SECOND: u128 = 1_000_000_000;
+        let (kernel, hz) = (self.kernel, u128::from(counter_hz(self.level)));
+        let turn = (u128::from(kernel.board.console_turn_ns) * hz).div_ceil(SECOND);
+        let constants = [
+            ("clock.tickless", ((SECOND - hz) << 64) / SECOND + 1, "turn nanoseconds into ticks"),
+            ("clock.ns_per_tick", (SECOND << 56) / hz + 1, "turn ticks into nanoseconds"),
+            ("console.longest_turn", turn, "cover one of the console's turns on this board"),
+        ];
+        constants.into_iter().try_for_each(|(name, wanted, purpose)| {
+            let member = kernel.objects.member(Kind::Kernel, &format!("data.{name}"));
+            let found = self.field(kernel.shared, member);
+            require_value(|| format!("`{name}`"), found, Word::of(wanted as u64), purpose)
+        })
     }
 
     fn page(&self, root: u64, address: u64) -> Option<Vec<u8>> {

@@ -182,10 +182,8 @@ impl Step<'_, '_> {
             );
             let exact =
                 terms.value(access.address).and_then(|it| kernel.binary.read(it, access.bytes));
-            Ok(exact.map_or_else(
-                || self.anything("a constant", Label::PUBLIC, access),
-                |it| terms.word(it),
-            ))
+            let value = exact.map(|it| terms.word(it)).or_else(|| self.listed_constant(access));
+            Ok(value.unwrap_or_else(|| self.anything("a constant", Label::PUBLIC, access)))
         } else if let Some((fixed, range)) = kernel.fixed.iter().find(|it| within(&it.1).is_some())
         {
             Ok(self.fixed(*fixed, terms.plus(access.address, range.start.wrapping_neg()), access))

@@ -8,10 +8,13 @@ mod access;
 mod buffers;
 mod channels;
 mod devices;
+mod flush;
 mod guest;
+mod interrupts;
 mod loops;
 mod members;
 mod partition;
+mod pcie;
 mod place;
 mod refinement;
 mod state;
@@ -86,6 +89,8 @@ struct Run<'a> {
     stack: Term,
     /// The one whose code is being run at EL2.
     hypercall: Option<guest::Hypercall>,
+    /// The different lines of the data cache that a flush empties, in its order.
+    flushed_lines: Vec<u64>,
     /// `SCTLR_EL1`, as boot leaves it.
     system_control: Term,
     places: Map<Term, place::Located>,
@@ -118,6 +123,7 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         core: terms.unknown("the core", Traits::within(0, kernel.board.cores.len() as u64 - 1)),
         stack: terms.unknown("the stack", Kind::Stack.address()),
         hypercall: None,
+        flushed_lines: Vec::new(),
         system_control: terms.unknown("SCTLR_EL1", Traits::ANY),
         places,
         checked_buffers,
@@ -131,6 +137,7 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
     };
     let mut state = State::default();
     state.set(Location::General(0), run.core);
+    state.set(Location::Ghost(Ghost::Unflushed), terms.word(0));
     state.set(SP, terms.plus(run.stack, crate::STACK_BYTES));
     state.set(Location::Ghost(Ghost::Published), terms.word(0));
     state.set(Location::Ghost(Ghost::Frame), terms.word(0));

@@ -54,6 +54,7 @@ impl Step<'_, '_> {
     /// From here on, what was the last partition's own is stale.
     pub fn open_window(&mut self, window: Term) {
         self.run.require_due(self.state, window);
+        self.require_flushed(window);
         for location in self.state.locations().collect::<Vec<_>>() {
             let is_own = match self.state.content(location) {
                 Content::Value(value) => self.terms.label(value).meets(Label::OWN),
@@ -64,7 +65,9 @@ impl Step<'_, '_> {
             }
         }
         self.state.put(location(CNTP_CVAL_EL0), Content::Stale);
-        self.state.put(Location::Ghost(Ghost::Interrupt), Content::Stale);
+        for ghost in [Ghost::Entry, Ghost::Masked, Ghost::Strayed, Ghost::Command] {
+            self.state.put(Location::Ghost(ghost), Content::Stale);
+        }
         self.note(Ghost::Unchecked, false);
         self.state.mode.window = Some(window);
     }
@@ -72,6 +75,7 @@ impl Step<'_, '_> {
     pub fn close_window(&mut self) {
         let is_clear = self.state.mode.locks.is_empty();
         self.check(Footprints, is_clear, "a lock is still held as a window closes");
+        self.require_interrupts_masked();
         // The partition has decided which path this is, and no label says so. If every path comes
         // through one instruction, nothing after it can tell.
         let here = (self.run.call, self.run.address);
@@ -97,6 +101,7 @@ impl Step<'_, '_> {
     pub fn require_ready_to_leave(&mut self) {
         let terms = self.terms;
         let timer = self.state.get(terms, location(CNTP_CVAL_EL0));
+        self.require_unsteered();
         self.require_in_view(timer, "a partition runs with a timer that was not set for it");
         self.check(
             Safety,

@@ -70,9 +70,27 @@ pub enum Ghost {
     Ahead,
     /// A port service has written to the caller's memory.
     Delivered,
+    /// Where in the table of interrupts that id was, in bytes.
+    Entry,
+    /// That interrupt has since been routed to this core.
+    Routed,
+    /// How many bytes at the start of that table are ids that are masked.
+    Masked,
+    /// The offset of the command register of the device that the SMMU's last record named.
+    Strayed,
+    /// Which command register was last read, and what it held.
+    Command,
+    /// The record of the last window that opened, or zero once the core has been flushed.
+    Unflushed,
+    /// How many lines the flush under way has emptied.
+    Cleaned,
+    /// A bit for each of its other steps that is done.
+    Invalidated,
+    /// The MMU has been off since the window opened.
+    Unsteered,
 }
 
-const GHOSTS: [Ghost; 18] = {
+const GHOSTS: [Ghost; 27] = {
     use Ghost::*;
     [
         Published,
@@ -93,6 +111,15 @@ const GHOSTS: [Ghost; 18] = {
         Covered,
         Ahead,
         Delivered,
+        Entry,
+        Routed,
+        Masked,
+        Strayed,
+        Command,
+        Unflushed,
+        Cleaned,
+        Invalidated,
+        Unsteered,
     ]
 };
 

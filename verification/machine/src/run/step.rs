@@ -234,7 +234,8 @@ impl Machine<Terms> for Step<'_, '_> {
         }
         match (Location::system(register), register) {
             (Some(location), _) => self.state.set(location, value),
-            (_, CSSELR_EL1 | ICC_EOIR1_EL1 | ICC_SGI1R_EL1) => {}
+            (_, CSSELR_EL1 | ICC_EOIR1_EL1) => {}
+            (_, ICC_SGI1R_EL1) => self.signal_by_register(value),
             _ => {
                 return self.forbid(
                     Theorem::Footprints,
@@ -256,6 +257,7 @@ impl Machine<Terms> for Step<'_, '_> {
                 "the kernel enters an address space that is not the window's",
             );
             self.note(Ghost::Synchronised, false);
+            self.begin_flush();
         } else if register == SCTLR_EL1 {
             let on = self.run.system_control;
             let off = self.terms.apply(Operator::And, on, self.terms.word(!1));
@@ -272,6 +274,8 @@ impl Machine<Terms> for Step<'_, '_> {
     fn effect(&mut self, effect: Effect, operand: Term) -> Result<(), Stop> {
         if self.is_at_el2() {
             self.effect_at_el2(effect)?;
+        } else {
+            self.follow_flush(effect, operand);
         }
         match effect {
             Effect::WaitForInterrupt => self.run.sleep(self.state),

@@ -2,13 +2,27 @@
 
 use bulkhead_a64::Values;
 
+use super::Run;
 use super::access::{Access, OUTSIDE};
 use super::place::Place;
-use super::state::{Ghost, Location};
+use super::state::Location;
 use super::step::Step;
 use crate::Theorem::Safety;
 use crate::objects::{Class, Kind, Member};
 use crate::term::{Label, Term, Traits};
+
+/// A list of constants that is longer than this is not followed.
+const LONGEST_LIST: u64 = bulkhead_boards::MOST_CORES as u64;
+
+impl Run<'_> {
+    /// The value that `index` picks, where it is known to pick one. The first has the index `least`.
+    pub fn entry_of(&self, values: &[u64], least: u64, index: Term) -> Term {
+        let terms = self.terms;
+        (least + 1..).zip(&values[1..]).fold(terms.word(values[0]), |others, (at, &value)| {
+            terms.select(terms.is(index, at), terms.word(value), others)
+        })
+    }
+}
 
 impl Step<'_, '_> {
     pub fn table(&mut self, place: Place, access: Access) -> Term {
@@ -27,15 +41,21 @@ impl Step<'_, '_> {
         };
         let member =
             self.run.kernel.objects.member_at(place.kind, self.terms.sum(place.offset).constant);
-        if let Some(Member { class: Class::Interrupts, span, .. }) = member
-            && self.own_partition() == Some(place.object)
-            && access.bytes == 2
-        {
-            self.require_within(place.offset, span.offset, self.terms.word(span.bytes), access);
-            self.require_aligned(place.offset, 2);
-            self.state.set(Location::Ghost(Ghost::Interrupt), value);
+        if let Some(member) = member.filter(|_| place.kind == Kind::Partition) {
+            self.note_interrupt(place, member, access, value);
         }
         value
+    }
+
+    /// A load from a short list among the kernel's constants, such as the board's cores.
+    pub fn listed_constant(&self, access: Access) -> Option<Term> {
+        let sum = self.terms.sum(access.address);
+        let [(index, stride)] = sum.parts[..] else { return None };
+        let (least, most) = self.state.known.range(self.terms, index);
+        (most - least < LONGEST_LIST && most < u64::MAX).then_some(())?;
+        let addresses = (least..=most).map(|it| sum.constant.wrapping_add(it.wrapping_mul(stride)));
+        let values = addresses.map(|it| self.run.kernel.binary.read(it, access.bytes));
+        Some(self.run.entry_of(&values.collect::<Option<Vec<_>>>()?, least, index))
     }
 
     /// Memory that only this core can change, and whose contents are therefore remembered.

@@ -7,6 +7,7 @@
 mod bounds;
 mod mirrors;
 mod shapes;
+mod unflushed;
 
 use super::state::{Ghost, Location, Meeting, State};
 use super::time::Round;
@@ -35,6 +36,8 @@ pub struct Invariant {
     mirrors: Map<Ghost, Vec<Location>>,
     secret_until: Vec<Meeting>,
     secret_branch: Option<u64>,
+    /// The locations that need not hold the last window's record when a flush is due.
+    failed_witnesses: Set<Location>,
     failed_bounds: Set<BoundName>,
 }
 
@@ -46,6 +49,13 @@ struct Mark {
     pads: usize,
     traps: usize,
     exits: Vec<usize>,
+}
+
+fn has_node(elements: &[Element], node: usize) -> bool {
+    elements.iter().any(|element| match element {
+        Element::Node(it) => *it == node,
+        Element::Loop(it) => it.head == node || has_node(&it.body, node),
+    })
 }
 
 impl Run<'_> {
@@ -109,9 +119,10 @@ impl Run<'_> {
             state = back.pop()?;
             let may_have_left = self.mark(frame, it).exits != mark.exits;
             // Paths that a secret parted would get to their meeting in different rounds.
-            let is_meeting = |it: &Element| matches!(*it, Element::Node(node) if state.secret_until.contains(&(frame.call, node)));
+            let is_meeting =
+                |&(call, node): &Meeting| call == frame.call && has_node(&it.body, node);
             if !back.is_empty()
-                || it.body.iter().any(is_meeting)
+                || state.secret_until.iter().any(is_meeting)
                 || may_have_left && count >= MOST_UNROLLED_EXITS
             {
                 break;

@@ -99,6 +99,7 @@ impl Run<'_> {
             head.put(location, content);
         }
         self.generalise_place(invariant, entry, &mut head);
+        self.assume_witnesses(invariant, entry, &mut head);
         head
     }
 
@@ -257,6 +258,6 @@ impl Run<'_> {
             has_weakened |= old != Some((shape, label));
             invariant.shapes.insert(location, (shape, label));
         }
-        has_weakened
+        has_weakened || self.drop_witnesses(invariant, back)
     }
 }
