@@ -7,6 +7,7 @@ use crate::objects::Kind;
 use crate::{Failure, Kernel, Proof, Theorem};
 
 /// Each deadline is rounded to a tick of the counter, and the kernel wants two more to fall asleep.
+/// These are the emulator's ticks, as the pace is.
 const ROUNDING_NS: u64 = 3 * 16;
 
 /// What the kernel may begin, by what it knows of the time.

@@ -9,7 +9,7 @@ use crate::term::{Node, Terms};
 use crate::{Kernel, Set, Theorem, WorstCase};
 
 /// After this many, a kernel is wrong enough. The solver is asked only until the first refutation.
-const MOST_FAILURES: usize = 5;
+const MOST_FAILURES: usize = 8;
 /// How long values are looked for without the solver. Each goal that resists leaves less for the next.
 const REPAIRS: u32 = 2000;
 const MOST_VALUES: usize = 8;

@@ -4,6 +4,8 @@
 mod devices;
 #[path = "refuting/guests.rs"]
 mod guests;
+#[path = "refuting/time.rs"]
+mod time;
 
 use std::path::Path;
 
@@ -11,10 +13,33 @@ use bulkhead_abi::tables::{BootTable, ImageHeader, Partition};
 use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::System;
 use bulkhead_machine::Kernel;
-use bulkhead_toolchain::{Sources, Toolchain};
+use bulkhead_toolchain::{Product, Sources, Toolchain};
 use picore::prove::Options;
 
 /// Each edit is a file, a text in it, and what replaces that.
+fn kernel_with(board: &'static Board, features: &[&str], edits: &[(&str, &str, &str)]) -> Product {
+    let mut sources = Sources::embedded();
+    for &(file, old, new) in edits {
+        let text = sources.text(file).unwrap();
+        assert!(text.contains(old), "{file} does not have {old}");
+        sources.insert(file, text.replacen(old, new, 1));
+    }
+    Toolchain::with_sources(sources).unwrap().kernel(board, features).unwrap()
+}
+
+/// A failure is listed whether or not its values are found, so the solver need never answer.
+fn no_solver() -> Options {
+    Options { program: Some("false".into()), ..Options::default() }
+}
+
+fn image_of(kernel: &Product, switch_margin_ns: Option<u64>) -> Vec<u8> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("systems/plain.toml");
+    let mut system = System::load_for(&path, Some(&VIRT)).unwrap();
+    system.switch_margin_ns = switch_margin_ns;
+    let toolchain = Toolchain::new().unwrap();
+    bulkhead_build::build_around(&toolchain, &system, &VIRT, kernel.clone()).unwrap().image
+}
+
 fn assert_fails(edits: &[(&str, &str, &str)], wanted: &[&str]) {
     assert_fails_on(&VIRT, &[], edits, wanted);
 }
@@ -25,16 +50,8 @@ fn assert_fails_on(
     edits: &[(&str, &str, &str)],
     wanted: &[&str],
 ) {
-    let mut sources = Sources::embedded();
-    for &(file, old, new) in edits {
-        let text = sources.text(file).unwrap();
-        assert!(text.contains(old), "{file} does not have {old}");
-        sources.insert(file, text.replacen(old, new, 1));
-    }
-    let elf = Toolchain::with_sources(sources).unwrap().kernel(board, features).unwrap();
-    // A failure is listed whether or not its values are found, so the solver need never answer.
-    let options = Options { program: Some("false".into()), ..Options::default() };
-    let proof = Kernel::read(&elf.bytes, board).unwrap().prove(&options, &|_| {});
+    let elf = kernel_with(board, features, edits);
+    let proof = Kernel::read(&elf.bytes, board).unwrap().prove(&no_solver(), &|_| {});
     let messages: Vec<_> = proof.failures.into_iter().map(|it| it.message).collect();
     for part in wanted {
         assert!(messages.iter().any(|it| it.contains(part)), "{part} is not in {messages:?}");
@@ -93,19 +110,17 @@ fn the_end_of_the_module_gives_a_partition_no_secret() {
 
 #[test]
 fn tables_that_the_audit_has_not_read_are_not_covered() {
-    let system = Path::new(env!("CARGO_MANIFEST_DIR")).join("systems/plain.toml");
-    let system = System::load_for(&system, Some(&VIRT)).unwrap();
-    let build = bulkhead_build::build(&Toolchain::new().unwrap(), &system, &VIRT, &[]).unwrap();
-    let kernel = Kernel::read(&build.kernel.bytes, &VIRT).unwrap();
+    let elf = kernel_with(&VIRT, &[], &[]);
+    let (kernel, image) = (Kernel::read(&elf.bytes, &VIRT).unwrap(), image_of(&elf, None));
     let follow = |at: usize| {
-        (u64::from_le_bytes(*build.image[at..].first_chunk().unwrap()) - VIRT.load_address) as usize
+        (u64::from_le_bytes(*image[at..].first_chunk().unwrap()) - VIRT.load_address) as usize
     };
     let list = follow(std::mem::offset_of!(ImageHeader, boot_table))
         + std::mem::offset_of!(BootTable, partitions);
     let last_id = follow(list) + std::mem::offset_of!(Partition, interrupts) + 30;
     // With no partitions in the list, each window names one that is not there.
     for (at, byte, field) in [(last_id, 40, "`interrupts`"), (list + 8, 0, "`partition`")] {
-        let mut image = build.image.clone();
+        let mut image = image.clone();
         image[at] = byte;
         let error = kernel.check_tables(&image).unwrap_err();
         assert!(error.contains(field), "{error}");

@@ -1,0 +1,54 @@
+//! Faults that give a partition another's time.
+
+use bulkhead_machine::{Kernel, Theorem, Work};
+
+use crate::{VIRT, assert_fails, image_of, kernel_with, no_solver};
+
+const SCHEDULE: &str = "kernel/src/events/schedule.rs";
+const WINDOW: &str = "kernel/src/events/window.rs";
+
+#[test]
+fn a_core_keeps_to_its_own_schedule() {
+    let spin = "_: GetWindowEnd) -> Outcome {
+        while self.context.registers.x[0] == 2 { self.hardware.relax(); }";
+    assert_fails(
+        &[
+            (SCHEDULE, "schedule.windows(self.number)", "schedule.windows(self.number & 1)"),
+            (SCHEDULE, "+= self.major_frame_ns", "+= self.major_frame_ns - 1"),
+            (SCHEDULE, "self.sleep_until(self.tick_in_frame(window.start_ns));", ""),
+            (WINDOW, "timer.min(self.preempt_at)", "timer.min(self.preempt_at.after(1))"),
+            ("kernel/src/events/time.rs", "_: GetWindowEnd) -> Outcome {", spin),
+        ],
+        &[
+            "follows another's windows",
+            "wakes for another window than its next",
+            "has not slept until its start",
+            "the timer is set for after",
+            "neither a bound nor a look",
+        ],
+    );
+}
+
+#[test]
+fn the_margin_must_cover_what_may_begin_at_the_last_moment() {
+    let elf = kernel_with(
+        &VIRT,
+        &[],
+        &[("kernel/src/events/print.rs", "self.is_past_cutoff()", "false")],
+    );
+    let kernel = Kernel::read(&elf.bytes, &VIRT).unwrap();
+    let proof = kernel.prove(&no_solver(), &|_| {});
+    assert_eq!(proof.failures, []);
+
+    let failure = kernel.check_margins(&proof, &image_of(&elf, None)).unwrap_err();
+    assert_eq!((failure.theorem, failure.is_refuted), (Theorem::Time, true));
+    assert!(failure.message.contains("the switch margin does not cover"), "{}", failure.message);
+    assert!(failure.message.contains("backlog.rs"), "{}", failure.message);
+    let [(_, needed), (_, allowed)] = failure.values[..] else { panic!("{:?}", failure.values) };
+    assert_eq!(allowed, VIRT.switch_margin_ns);
+
+    assert!(kernel.check_margins(&proof, &image_of(&elf, Some(needed - 1))).is_err());
+    let margins = kernel.check_margins(&proof, &image_of(&elf, Some(needed))).unwrap();
+    let kinds: Vec<_> = margins.iter().map(|it| it.worst.work).collect();
+    assert_eq!(kinds, [Work::Short, Work::Long, Work::Turn, Work::TurnInWindow]);
+}
