@@ -35,6 +35,7 @@ use foldhash::fast::FixedState;
 
 use binary::Binary;
 pub use boot::Boot;
+pub use decide::claims::CrossCheck;
 use layout::Layouts;
 pub use margins::{Margin, Work, WorstCase};
 use objects::{Fixed, Kind, Objects};

@@ -2,6 +2,7 @@
 
 use picore::prove::Options;
 
+use crate::decide::claims::{self, CrossCheck};
 use crate::decide::smt::{self, Decision};
 use crate::decide::{Effort, Trial, follows};
 use crate::run::{Findings, Obligation, explore};
@@ -74,23 +75,34 @@ impl Proof {
     }
 }
 
+fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
+        let working = thread.spawn_scoped(scope, work).expect("a thread can be started");
+        working.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
 impl Kernel<'_> {
     /// Proves the code after boot, for all tables that meet the conditions.
     pub fn prove(&self, solver: &Options, report: &(dyn Fn(Progress) + Sync)) -> Proof {
-        std::thread::scope(|scope| {
-            let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
-            let proving = thread.spawn_scoped(scope, || self.prove_here(solver, report));
-            proving
-                .expect("a thread can be started")
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        with_deep_stack(|| self.prove_with(&Terms::default(), solver, report))
+    }
+
+    /// Proves the kernel, and puts up to `most` of the steps that the prover's own arithmetic decided
+    /// to the solver as well. The seed chooses them.
+    pub fn cross_check(&self, solver: &Options, seed: u64, most: usize) -> (Proof, CrossCheck) {
+        with_deep_stack(|| {
+            let terms = &Terms::default();
+            let (proof, sample) =
+                claims::sampling(seed, most, || self.prove_with(terms, solver, &|_| {}));
+            (proof, sample.check(terms, solver))
         })
     }
 
-    fn prove_here(&self, solver: &Options, report: &dyn Fn(Progress)) -> Proof {
-        let terms = Terms::default();
+    fn prove_with(&self, terms: &Terms, solver: &Options, report: &dyn Fn(Progress)) -> Proof {
         report(Progress::Exploring);
-        let findings = explore(&terms, self);
+        let findings = explore(terms, self);
         let mut proof = Proof {
             failures: Vec::new(),
             obligations: findings.evident,
@@ -102,7 +114,7 @@ impl Kernel<'_> {
         };
         proof.reached.sort_unstable();
         findings.obligations.iter().for_each(|it| proof.obligations[it.theorem as usize] += 1);
-        self.decide(&terms, &findings, &mut proof, solver, report);
+        self.decide(terms, &findings, &mut proof, solver, report);
         proof
     }
 

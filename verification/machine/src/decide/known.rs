@@ -2,6 +2,7 @@
 
 use bulkhead_a64::Values;
 
+use super::claims;
 use crate::term::{Label, Node, Range, Term, Terms};
 use crate::{Map, Set};
 
@@ -88,6 +89,7 @@ impl Known {
         &self.bounds
     }
 
+    #[inline]
     pub fn states(&self, truth: Term) -> bool {
         truth == Term::TRUE || self.facts.binary_search(&truth).is_ok()
     }
@@ -126,7 +128,9 @@ impl Known {
     }
 
     pub fn decide(&self, terms: &Terms, truth: Term) -> Option<bool> {
-        self.decide_to_depth(terms, truth, DEPTH)
+        let holds = self.decide_to_depth(terms, truth, DEPTH)?;
+        claims::note(self, if holds { truth } else { !truth }, None);
+        Some(holds)
     }
 
     fn decide_to_depth(&self, terms: &Terms, truth: Term, depth: u32) -> Option<bool> {
@@ -258,7 +262,12 @@ impl Known {
 
     /// How many facts only one of the two has.
     pub fn distance(&self, other: &Self) -> usize {
-        let common = self.facts.iter().filter(|&&fact| other.states(fact)).count();
+        let mut theirs = other.facts.iter().peekable();
+        let is_common = |fact: &&Term| {
+            while theirs.next_if(|it| it < fact).is_some() {}
+            theirs.peek() == Some(fact)
+        };
+        let common = self.facts.iter().filter(is_common).count();
         self.facts.len() + other.facts.len() - 2 * common
     }
 

@@ -17,6 +17,15 @@ pub struct Linear {
     pub parts: Vec<(usize, i128)>,
 }
 
+/// Most factors are 1 or -1, and a checked product of 128 bits is slow.
+fn product(number: i128, factor: i128) -> Option<i128> {
+    match factor {
+        1 => Some(number),
+        -1 => number.checked_neg(),
+        _ => number.checked_mul(factor),
+    }
+}
+
 impl Linear {
     pub fn constant(constant: i128) -> Self {
         Self { constant, parts: Vec::new() }
@@ -30,10 +39,10 @@ impl Linear {
     pub fn combined(&self, scale: i128, other: &Self, factor: i128) -> Option<Self> {
         let mut parts = Vec::with_capacity(self.parts.len() + other.parts.len());
         for &(index, own) in &self.parts {
-            parts.push((index, own.checked_mul(scale)?));
+            parts.push((index, product(own, scale)?));
         }
         for &(index, own) in &other.parts {
-            let added = own.checked_mul(factor)?;
+            let added = product(own, factor)?;
             match parts.binary_search_by_key(&index, |part| part.0) {
                 Ok(at) => parts[at].1 = parts[at].1.checked_add(added)?,
                 Err(at) => parts.insert(at, (index, added)),
@@ -41,7 +50,7 @@ impl Linear {
         }
         parts.retain(|part| part.1 != 0);
         let constant =
-            self.constant.checked_mul(scale)?.checked_add(other.constant.checked_mul(factor)?)?;
+            product(self.constant, scale)?.checked_add(product(other.constant, factor)?)?;
         let is_small = |number: i128| number.unsigned_abs() < 1 << 126;
         (is_small(constant) && parts.iter().all(|it| is_small(it.1)))
             .then_some(Self { constant, parts })
@@ -53,7 +62,7 @@ impl Linear {
 
     pub fn value(&self, mut of: impl FnMut(usize, i128) -> i128) -> Option<i128> {
         self.parts.iter().try_fold(self.constant, |all, &(index, factor)| {
-            all.checked_add(factor.checked_mul(of(index, factor))?)
+            all.checked_add(product(of(index, factor), factor)?)
         })
     }
 }
@@ -88,13 +97,16 @@ struct System {
     rows: Vec<Row>,
 }
 
-pub fn solve(ranges: impl Iterator<Item = (u64, u64)>, rows: &[Row]) -> Solution {
+pub fn solve<'a>(
+    ranges: impl Iterator<Item = (u64, u64)>,
+    mut rows: impl Iterator<Item = &'a Row>,
+) -> Solution {
     let bound = |value: u64| Bound { value: value.into(), reasons: 0 };
     let bounds = ranges.map(|(least, most)| [bound(least), bound(most)]).collect();
     let mut system = System { bounds, rows: Vec::new() };
     let mut eliminated = Vec::new();
     let mut run = || {
-        rows.iter().try_for_each(|row| system.add(row.clone()))?;
+        rows.try_for_each(|row| system.add(row.clone()))?;
         while let Some((index, pivot)) = system.next_variable() {
             eliminated.push((index, system.eliminate(index, pivot)?));
         }

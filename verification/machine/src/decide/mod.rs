@@ -7,7 +7,10 @@
 //! | [`smt`] | The SMT solver, on bit-vectors | What is left |
 //!
 //! A refutation's values come from a [`Trial`], which repairs them until they meet every fact.
+//! [`claims`] lets the solver check the first two layers.
 
+pub mod claims;
+mod encoding;
 mod known;
 mod linear;
 mod repair;

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use picore::prove::Options;
 
 use super::smt::{self, Decision};
-use super::{Effort, Known, Trial, follows};
+use super::{Effort, Known, Trial, claims, follows};
 use crate::objects::Kind;
 use crate::term::{Field, Label, Term, Terms, Traits};
 use crate::{Map, Set};
@@ -256,7 +256,8 @@ fn the_solver_gives_each_term_the_same_value() {
         let right = terms.all(world.words.iter().map(|&(word, value)| terms.is(word, value)));
         let mut known = Known::default();
         assert!(known.assume(terms, fixed));
-        let decide = |trial: &mut Trial| smt::decide(trial, vec![fixed], &Options::default());
+        let decide =
+            |trial: &mut Trial| smt::decide(trial, known.facts().to_vec(), &Options::default());
         assert!(matches!(decide(&mut Trial::new(terms, &known, right)), Decision::Holds));
         let mut trial = Trial::new(terms, &known, !right);
         assert!(matches!(decide(&mut trial), Decision::Fails), "{seed}: the state was not found");
@@ -298,4 +299,22 @@ fn no_refutation_gives_one_record_two_values_of_a_field() {
     let mut trial = Trial::new(terms, &known, goal);
     assert!(!trial.repair(100));
     assert!(matches!(smt::decide(&mut trial, vec![], &Options::default()), Decision::Holds));
+}
+
+#[test]
+fn the_solver_confirms_a_true_claim_and_disputes_a_false_one() {
+    let terms = &Terms::default();
+    let [a, b, c] = ["a", "b", "c"].map(|name| terms.unknown(name, Traits::ANY));
+    let mut known = Known::default();
+    assert!(known.assume(terms, terms.below(a, b)) && known.assume(terms, terms.below(b, c)));
+    let ((), sample) = claims::sampling(0, 10, || {
+        assert!(follows(terms, &known, terms.below(terms.plus(a, 1), c), Effort::Goal));
+        // What a procedure that was out by one would claim.
+        claims::note(&known, terms.below(terms.plus(a, 2), c), Some(&[]));
+    });
+    let check = sample.check(terms, &Options::default());
+    assert_eq!((check.claims, check.confirmed, check.disputed.len()), (2, 1, 1), "{check:?}");
+    let silent = Options { program: Some("false".into()), ..Options::default() };
+    let check = sample.check(terms, &silent);
+    assert_eq!((check.confirmed, check.undecided), (0, 1));
 }

@@ -42,7 +42,7 @@ pub struct Trial<'a> {
 }
 
 /// Every term within the truths, with the records that fields belong to, in the order of their making.
-fn parts(terms: &Terms, truths: &[Term]) -> Vec<Term> {
+pub fn parts(terms: &Terms, truths: &[Term]) -> Vec<Term> {
     let (mut seen, mut pending) = (Set::default(), truths.to_vec());
     while let Some(term) = pending.pop() {
         if seen.insert(term.positive()) {

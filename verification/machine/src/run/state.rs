@@ -264,6 +264,7 @@ impl State {
             .chain(self.words.iter().map(|&((kind, offset), _)| Location::Word(kind, offset)))
     }
 
+    #[inline]
     pub fn content(&self, location: Location) -> Content {
         match location.cell().map_err(|key| self.words.binary_search_by_key(&key, |it| it.0)) {
             Ok(cell) => self.cells[cell],

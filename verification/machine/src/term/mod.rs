@@ -121,6 +121,8 @@ struct Entry {
     /// The number of the newest unknown in it.
     newest: u32,
     has_pointer: bool,
+    /// Once they have been asked for.
+    leaves: Option<Rc<[Term]>>,
 }
 
 pub struct Terms {
@@ -128,7 +130,6 @@ pub struct Terms {
     interned: RefCell<Map<Node, Term>>,
     constants: RefCell<Map<u64, Term>>,
     names: RefCell<Vec<&'static str>>,
-    leaves: RefCell<Map<Term, Rc<[Term]>>>,
     secrecy: RefCell<Map<(Term, Label), Term>>,
     extracted: RefCell<Map<(Term, u32, u32), Term>>,
     depth: Cell<u32>,
@@ -136,31 +137,35 @@ pub struct Terms {
 
 impl Default for Terms {
     fn default() -> Self {
-        let (entries, interned, constants, names, leaves, secrecy, extracted, depth) =
-            Default::default();
-        let terms = Self { entries, interned, constants, names, leaves, secrecy, extracted, depth };
+        let (entries, interned, constants, names, secrecy, extracted, depth) = Default::default();
+        let terms = Self { entries, interned, constants, names, secrecy, extracted, depth };
         terms.intern(Node::True, || Traits::ANY);
         terms
     }
 }
 
 impl Terms {
+    #[inline]
     pub fn node(&self, term: Term) -> Node {
         self.entries.borrow()[term.index()].node.clone()
     }
 
+    #[inline]
     pub fn traits(&self, term: Term) -> Traits {
         self.entries.borrow()[term.index()].traits
     }
 
+    #[inline]
     pub fn range(&self, term: Term) -> Range {
         self.traits(term).range
     }
 
+    #[inline]
     pub fn label(&self, term: Term) -> Label {
         self.traits(term).label
     }
 
+    #[inline]
     pub fn value(&self, term: Term) -> Option<u64> {
         let (least, most) = self.range(term);
         (least == most).then_some(least)
@@ -183,6 +188,7 @@ impl Terms {
     }
 
     /// Whether it has an unknown that did not exist at that age.
+    #[inline]
     pub fn is_since(&self, term: Term, age: u32) -> bool {
         self.entries.borrow()[term.index()].newest > age
     }
@@ -223,7 +229,7 @@ impl Terms {
     /// The unknowns and fields that decide its value, in order.
     pub fn leaves(&self, term: Term) -> Rc<[Term]> {
         let term = term.positive();
-        if let Some(leaves) = self.leaves.borrow().get(&term) {
+        if let Some(leaves) = &self.entries.borrow()[term.index()].leaves {
             return leaves.clone();
         }
         let mut all = Vec::new();
@@ -233,7 +239,7 @@ impl Terms {
         }
         all.sort();
         all.dedup();
-        self.leaves.borrow_mut().entry(term).or_insert(all.into()).clone()
+        self.entries.borrow_mut()[term.index()].leaves.insert(all.into()).clone()
     }
 
     fn intern(&self, node: Node, traits: impl FnOnce() -> Traits) -> Term {
@@ -260,7 +266,7 @@ impl Terms {
             has_pointer |= child.has_pointer && matches!(node, Node::Sum(_) | Node::Select(..));
         }
         let term = Term(2 * entries.len() as u32);
-        entries.push(Entry { node: node.clone(), traits, newest, has_pointer });
+        entries.push(Entry { node: node.clone(), traits, newest, has_pointer, leaves: None });
         self.interned.borrow_mut().insert(node, term);
         term
     }
