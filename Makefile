@@ -13,6 +13,8 @@ export THEORY_BUILD ?= target/theory
 
 BULKHEAD := target/release/bulkhead
 HOST_PACKAGES := --workspace --exclude bulkhead-boot --exclude bulkhead-sdk --exclude bulkhead-sdk-c
+# With an example among its targets, Cargo picks the features that `test` does, and so reuses that build.
+BUILD_AS_TESTED := cargo build --locked $(HOST_PACKAGES) --example prove --target-dir target
 BENCH := cargo run --quiet --locked --package bulkhead-bench --
 export PATH := $(PATH):$(or $(CARGO_HOME),$(HOME)/.cargo)/bin
 
@@ -52,7 +54,8 @@ test-boards: setup-test
 
 # Plants each fault, or those that FAULTS names, in a copy of the sources, and runs its checks.
 faults: setup-test
-	cargo run --quiet --locked --package bulkhead-faults -- $(FAULTS)
+	$(BUILD_AS_TESTED) --quiet --bin bulkhead-faults
+	target/debug/bulkhead-faults $(FAULTS)
 
 # Changes each operator and function of the kernel's events in turn, in place, and runs the quick lock-step tests.
 mutants:
@@ -71,7 +74,7 @@ theory:
 
 # That, and the machine code of every board's kernels, or of those that KERNELS names as BOARD:VARIANT.
 prove: setup-test theory
-	cargo build --locked $(HOST_PACKAGES) --bin bulkhead --target-dir target
+	$(BUILD_AS_TESTED) --bin bulkhead
 	.ci/prove target/debug/bulkhead $(KERNELS)
 
 bench: all setup-test

@@ -133,6 +133,14 @@ pub const SEMANTICS: Check = Check {
     kernel: Some(&[]),
 };
 
+pub const MACHINE_CODE: Check = Check {
+    name: "proof of the machine code",
+    filters: &["a_proof_is_remembered"],
+    evidence: " is refuted at ",
+    kernel: Some(&[]),
+    ..TRACE
+};
+
 pub const GUESTS: Check = Check {
     name: "guest tests",
     filters: &["run_guest_checks_its_record"],
@@ -255,6 +263,7 @@ impl Check {
         FLOW_RULES,
         BUILDS,
         SEMANTICS,
+        MACHINE_CODE,
     ];
 
     /// The same check, narrowed to the tests that catch a mutant, so that no time goes on the others.

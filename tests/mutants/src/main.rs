@@ -17,9 +17,10 @@ use mutant::Mutant;
 
 const USAGE: &str = "usage: bulkhead-faults [--every-check | --machine-code] [MUTANT...]
        bulkhead-faults --words FIRST_SEED..END
-       bulkhead-faults --opt-level LEVEL";
+       bulkhead-faults --opt-level LEVEL
+       bulkhead-faults --solver COUNT";
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 fn checkout() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../.."))
@@ -40,14 +41,13 @@ fn main() -> ExitCode {
 fn run() -> Result<bool> {
     let mut names: Vec<String> = std::env::args().skip(1).collect();
     match &names.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["--machine-code", ..] => {
-            return machine_code::prove_mutants(&chosen(&names[1..])?).map(|()| true);
-        }
+        ["--machine-code", ..] => return machine_code::prove_mutants(&chosen(&names[1..])?),
         ["--words", seeds] => {
             let (first, end) = seeds.split_once("..").ok_or(USAGE)?;
             return machine_code::change_words(first.parse()?..end.parse()?).map(|()| true);
         }
         ["--opt-level", level] => return machine_code::prove_at_level(level.parse()?),
+        ["--solver", count] => return machine_code::cross_check(count.parse()?),
         _ => (),
     }
     let tries_every_check = names.extract_if(.., |name| name == "--every-check").count() > 0;

@@ -47,7 +47,7 @@ pub struct Failure {
 
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Proof {
-    /// Only a proof that has none is worth storing.
+    /// The refuted ones come first. Only a proof that has none is worth storing.
     #[serde(skip)]
     pub failures: Vec<Failure>,
     /// How many obligations each of [`Theorem::ALL`] has.
@@ -91,12 +91,12 @@ impl Kernel<'_> {
 
     /// Proves the kernel, and puts up to `most` of the steps that the prover's own arithmetic decided
     /// to the solver as well. The seed chooses them.
-    pub fn cross_check(&self, solver: &Options, seed: u64, most: usize) -> (Proof, CrossCheck) {
+    pub fn cross_check(&self, solver: &Options, seed: u64, most: usize) -> CrossCheck {
         with_deep_stack(|| {
             let terms = &Terms::default();
-            let (proof, sample) =
+            let (_, sample) =
                 claims::sampling(seed, most, || self.prove_with(terms, solver, &|_| {}));
-            (proof, sample.check(terms, solver))
+            sample.check(terms, solver)
         })
     }
 

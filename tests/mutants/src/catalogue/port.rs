@@ -1,6 +1,6 @@
 //! Mutants in the boot code and the AArch64 port, which only a test that boots can see.
 
-use crate::check::CONTAINMENT;
+use crate::check::{CONTAINMENT, MACHINE_CODE};
 use crate::mutant::Mutant;
 
 pub const MUTANTS: &[Mutant] = &[
@@ -14,6 +14,16 @@ pub const MUTANTS: &[Mutant] = &[
                 aarch64_cpu::registers::MPIDR_EL1.get() as u8 + 1 == BOARD.cores.len() as u8) << 8);",
         )],
         caught_by: &[CONTAINMENT.only(&["each_forbidden_access"])],
+    },
+    Mutant {
+        name: "timer-open-on-other-cores",
+        summary: "boot leaves the virtual timer open to EL0 on every core but the first",
+        edits: &[(
+            "boot/src/reset.rs",
+            "confine_el0();",
+            "confine_el0(); if core != 0 { CNTKCTL_EL1.set(1 << 8); }",
+        )],
+        caught_by: &[MACHINE_CODE],
     },
     Mutant {
         name: "long-copy-rounds-up",

@@ -260,17 +260,6 @@ impl<'a> Encoding<'a> {
         }
     }
 
-                Node::Apply(Operator::ShiftLeft, constant, amount) => {
-                    let value = terms.word(self.value(amount));
-                    let condition = terms.equal(amount, value);
-                    let alternative = terms.apply(Operator::ShiftLeft, constant, value);
-                    let is_new = self.stated.iter().all(|it| it.0 != !condition);
-                    let cases = vec![
-                        Case::Chosen { condition, word, alternative },
-                        Case::Holds(!condition),
-                    ];
-                    is_new.then_some(Split { cases, reasons: 0 })
-                }
     fn parts(&mut self, sum: &Sum, constant: i128) -> Option<Linear> {
         sum.parts.iter().try_fold(Linear::constant(constant), |all, &part| {
             let (atom, factor) = self.tame(part);

@@ -6,7 +6,7 @@
 
 use std::rc::Rc;
 
-use bulkhead_a64::Values;
+use bulkhead_a64::{Operator, Values};
 
 use super::encoding::{Case, Encoding, Open};
 use super::linear::Reasons;
@@ -191,6 +191,17 @@ impl Search<'_> {
                         cases.reverse();
                     }
                     Some(Split { cases, reasons: 0 })
+                }
+                Node::Apply(Operator::ShiftLeft, constant, amount) => {
+                    let value = terms.word(self.rows.value(amount));
+                    let condition = terms.equal(amount, value);
+                    let alternative = terms.apply(Operator::ShiftLeft, constant, value);
+                    let is_new = !self.rows.has_stated(!condition);
+                    let cases = vec![
+                        Case::Chosen { condition, word, alternative },
+                        Case::Holds(!condition),
+                    ];
+                    is_new.then_some(Split { cases, reasons: 0 })
                 }
                 Node::Sum(sum) => {
                     let times =

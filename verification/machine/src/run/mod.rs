@@ -288,6 +288,16 @@ impl Run<'_> {
                 .enumerate()
                 .for_each(|(edge, it)| go(edge, it));
         }
+        if !self.kernel.binary.code.contains(&node.address) {
+            let branch = function.nodes.iter().find(|it| it.successors.contains(&index));
+            self.address = branch.map_or(self.findings.calls[self.call].1, |it| it.address);
+            return self.require(
+                &state,
+                Theorem::Safety,
+                Term::FALSE,
+                "the kernel leaves its code",
+            );
+        }
         let Some(instruction) = node.instruction else {
             return self.give_up(
                 &state,
