@@ -23,6 +23,7 @@ mod proof;
 mod run;
 mod term;
 mod theorem;
+#[cfg(test)]
 mod views;
 
 use std::fmt;
@@ -140,9 +141,6 @@ impl<'a> Kernel<'a> {
         let edges = first.into_iter().chain(data.iter().flat_map(|it| [it.start, it.end]));
         if !edges.chain([binary.boot_table]).is_sorted() {
             return Err(Unsuitable("its data does not lie as a kernel's does".into()));
-        }
-        if let Some(missing) = views::missing_from(MODEL) {
-            return Err(Unsuitable(format!("kernel.pic does not have {missing}")));
         }
         fixed.extend(statics);
         Ok(Self {
