@@ -42,8 +42,6 @@ use self::registers::{Controls, exchange};
 
 /// The syndrome of `hvc #0`.
 const HYPERCALL: u64 = 0x5A00_0000;
-/// `ISTATUS`, in a timer's control.
-const HAS_FIRED: u64 = 1 << 2;
 
 global_asm!(
     include_str!("vectors.s"),
@@ -109,7 +107,7 @@ extern "C" fn at_el2(
     let exit = loop {
         match enter(cpu) {
             // Once the kernel's timer has fired, the next entry deals with the guest's.
-            Exit::Interrupt if read!("cntp_ctl_el0") & HAS_FIRED != 0 => break Exit::Interrupt,
+            Exit::Interrupt if has_timer_fired() => break Exit::Interrupt,
             // Without the barrier, the line that was just masked would end the guest's run at once.
             Exit::Interrupt if interface.update_timer(cpu.timer_entry) => barrier::dsb(SY),
             Exit::Trap if read!("esr_el2") == HYPERCALL && cpu.x[0] as u32 == PSCI_VERSION => {
@@ -126,6 +124,14 @@ extern "C" fn at_el2(
     interface.save(cpu);
     exchange(&mut cpu.system, &mut controls);
     exit
+}
+
+#[inline(always)]
+fn has_timer_fired() -> bool {
+    const ISTATUS: u64 = 1 << 2;
+    // Or the status could be read early.
+    barrier::isb(SY);
+    read!("cntp_ctl_el0") & ISTATUS != 0
 }
 
 #[inline(always)]

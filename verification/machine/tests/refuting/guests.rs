@@ -42,7 +42,7 @@ fn the_kernel_gets_its_core_back_as_it_was_and_in_time() {
             (REGISTERS, " par_el1,", ""),
             (REGISTERS, "; tcr_el1", "; tcr_el1; par_el1"),
             ("kernel/aarch64/src/guest/interrupts.rs", "set!(CONTROL, \"ich_hcr_el2\", 0);", ""),
-            (SWITCH, "HAS_FIRED: u64 = 1 << 2", "HAS_FIRED: u64 = 1 << 1"),
+            (SWITCH, "ISTATUS: u64 = 1 << 2", "ISTATUS: u64 = 1 << 1"),
         ],
         &[
             "a guest gets a system register that is not its own",

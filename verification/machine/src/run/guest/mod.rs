@@ -165,8 +165,6 @@ impl Run<'_> {
 
     /// The states at the vectors for a synchronous exception, an IRQ, an FIQ and a bus error.
     pub(super) fn run_guest(&mut self, mut state: State) -> [State; 4] {
-        // Taking an exception does what an `isb` does.
-        state.elapsed.since_barrier = Some(0);
         let mut synchronous = state.clone();
         self.resume(&mut synchronous, true);
         self.resume(&mut state, false);
