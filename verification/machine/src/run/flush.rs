@@ -54,6 +54,7 @@ impl Step<'_, '_> {
         self.require(Footprints, !is_due, "a window opens without a whole flush since the last");
         self.state.set(Location::Ghost(Ghost::Unflushed), window);
         self.note(Ghost::Unsteered, false);
+        self.take_guests_dropped();
         self.end_flush();
     }
 
@@ -117,6 +118,12 @@ impl Step<'_, '_> {
                 if barrier.is_for_every_access()
                     && (cleaned, done) == (cache.ways * cache.sets(), EVERY_STEP) =>
             {
+                let has_dropped = self.take_guests_dropped();
+                self.check(
+                    Footprints,
+                    has_dropped,
+                    "a flush leaves the guests' entries in the TLB",
+                );
                 self.note(Ghost::Unflushed, false);
                 return self.end_flush();
             }

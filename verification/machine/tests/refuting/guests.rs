@@ -43,12 +43,14 @@ fn the_kernel_gets_its_core_back_as_it_was_and_in_time() {
             (REGISTERS, "; tcr_el1", "; tcr_el1; par_el1"),
             ("kernel/aarch64/src/guest/interrupts.rs", "set!(CONTROL, \"ich_hcr_el2\", 0);", ""),
             (SWITCH, "ISTATUS: u64 = 1 << 2", "ISTATUS: u64 = 1 << 1"),
+            (SWITCH, "\"tlbi alle1\", ", ""),
         ],
         &[
             "a guest gets a system register that is not its own",
             "does not get its own registers back",
             "the virtual interface is left on",
             "neither a bound nor a look at the clock",
+            "a flush leaves the guests' entries",
         ],
     );
 }

@@ -55,6 +55,8 @@ enum Note {
     Instructions,
     /// The `window_end` that was last read from a monitor's record. It is set before the hypercall.
     WindowEnd,
+    /// Every guest's TLB entries have been dropped since a window opened. It outlives the hypercall.
+    HasDroppedAll,
 }
 
 const BEGUN: u64 = 1;
@@ -219,7 +221,17 @@ impl Step<'_, '_> {
         }
         let stack = self.holding(SP_EL1);
         self.state.set(SP, self.found(SP_EL1).unwrap_or(stack));
+        let has_dropped = self.state.content(Note::HasDroppedAll.location());
         self.state.forget(Kind::Switch, 0..u64::MAX);
+        self.state.put(Note::HasDroppedAll.location(), has_dropped);
+    }
+
+    /// Whether no guest has an entry in this core's TLB, once a `dsb` has run. Asking forgets it.
+    pub(super) fn take_guests_dropped(&mut self) -> bool {
+        let note = Note::HasDroppedAll.location();
+        let has_dropped = self.state.content(note) == Content::Value(self.terms.word(1));
+        self.state.put(note, Content::Stale);
+        has_dropped || !self.run.kernel.has_guests
     }
 
     fn check_guest_entry(&mut self) -> Option<()> {

@@ -15,6 +15,7 @@ pub const WRONG_MODE: &str = "a guest is entered at EL2, or in a mode that does 
 const NO_WALKS: u64 = 1 << 7 | 1 << 23;
 /// `SRE`, `DFB` and `DIB` of `ICC_SRE_EL2`.
 const BY_SYSTEM_REGISTERS: u64 = 0b111;
+const TLBI_ALLE1: u64 = 0xD50C_879F;
 /// The option of `dsb sy`.
 const FULL_SYSTEM: Barrier = Barrier(0xF);
 /// The bits of an option with which a `dsb` waits for maintenance too.
@@ -163,6 +164,14 @@ impl Step<'_, '_> {
                 if self.run.guess(self.state, self.terms.both(has_own, is_settled)) {
                     self.remember(Note::Translations, BEGUN);
                 }
+            }
+            // While `VTTBR_EL2` names a guest, speculation could bring its entries back.
+            Effect::InvalidateFromEl2
+                if self.run.kernel.binary.read(self.run.address, 4) == Some(TLBI_ALLE1)
+                    && self.state.mode.window.is_none()
+                    && self.is_as_found(VTTBR_EL2) == Term::TRUE =>
+            {
+                self.remember(Note::HasDroppedAll, 1)
             }
             Effect::Hint | Effect::MemoryBarrier(_) | Effect::InvalidateFromEl2 => {}
             _ => return self.forbid(Safety, "EL2 traps, sleeps, or changes its masks or a cache"),
