@@ -24,7 +24,7 @@ const RECORDS: &[Record] = records! {
     Partition {
         ports address_space state vcpus console writable pristine interrupts interrupt_count
         counter_access may_set_schedule zones region_zones supervised clock_access pcie_devices
-        hears_strays guest_address_space
+        restart_limit hears_strays guest_address_space
     }
     PcieDevice { slot }
     Supervised { partition slot }

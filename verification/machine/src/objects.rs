@@ -82,6 +82,8 @@ pub enum Class {
     Locked,
     /// A word among the locked ones, of which this holds between any two instructions.
     Keeps(Traits),
+    /// A field within another member, of which this holds whenever the object's lock is free.
+    Part(Traits),
     /// Written under a lock and with release order, and read by any core.
     Count,
     /// Atomic, and every access acquires or releases.
@@ -110,7 +112,7 @@ const SLOTS: usize = PcieHost::SLOTS as usize;
 const WORD32: u64 = u32::MAX as u64;
 const SOME: Traits = Traits::within(1, WORD32);
 const MANY: Traits = Traits::within(0, WORD32);
-const PAGES: Traits = Traits::ANY.aligned(PAGE_SIZE);
+const PAGES: Traits = Traits::within(0, 1 << 40).aligned(PAGE_SIZE);
 
 type Fields = &'static [(&'static str, Class)];
 
@@ -148,6 +150,7 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("supervised", List(Kind::Supervised, up_to(MAX_PARTITIONS))),
             ("clock_access", Number(Traits::ANY)),
             ("pcie_devices", List(Kind::PcieDevice, up_to(SLOTS))),
+            ("restart_limit", Number(MANY)),
             ("hears_strays", Number(Traits::ANY)),
         ]),
         (Kind::PcieDevice, "bulkhead_abi::pcie::PcieDevice", &[("slot", Number(up_to(SLOTS - 1)))]),
@@ -209,6 +212,12 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("life.lock", Lock),
             ("life.data", Locked),
             ("life.data.dirty_bytes", Keeps(PAGES)),
+            ("life.data.phase", Part(up_to(2))),
+            ("life.data.has_run", Part(up_to(1))),
+            ("life.data.recovery", Part(Traits::ANY)),
+            ("life.data.condition", Part(Traits::ANY)),
+            ("life.data.recoveries", Part(Traits::ANY)),
+            ("life.data.switched_at_ns", Part(Traits::ANY)),
             ("console.written", Count),
             ("console.oldest", Count),
             ("orders.slots", Orders),
@@ -217,7 +226,9 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
         (Kind::VcpuState, "bulkhead_kernel::state::VcpuState", &[
             ("context.lock", Lock),
             ("context.data", Locked),
+            ("context.data.activity", Part(Traits::ANY)),
             ("mailbox", Mailbox),
+            ("mailbox.notices", Part(Traits::ANY)),
         ]),
         (Kind::PortState, "bulkhead_kernel::state::PortState", &[
             ("lock.lock", Lock),
@@ -283,7 +294,7 @@ impl Objects {
             // One rule for each byte, or the rules would not exclude each other.
             let mut spans: Vec<_> = members
                 .iter()
-                .filter(|it| !matches!(it.class, Class::Keeps(_)))
+                .filter(|it| !matches!(it.class, Class::Keeps(_) | Class::Part(_)))
                 .map(|it| it.span)
                 .collect();
             spans.sort_by_key(|span| span.offset);

@@ -41,7 +41,9 @@ impl Theorem {
             ),
             Self::Refinement => Some(
                 "Each port service, and Get_Time, gives the reply and makes the changes that its event \
-                 in kernel.pic does, down to each byte of a message. No other code changes a channel.",
+                 in kernel.pic does, down to each byte of a message. No other code changes a channel. \
+                 A restart has a cause and reaches every virtual CPU, and after a cold start none \
+                 starts again until every page is pristine.",
             ),
         }
     }
@@ -59,7 +61,10 @@ impl Theorem {
                 "the frames at which a core changes its schedule and halts",
             ],
             Self::Flow => &["timing", "who halts the module, and whether it has halted"],
-            Self::Refinement => &["every other event"],
+            Self::Refinement => &[
+                "every other event, apart from those rules for restarts",
+                "that a virtual CPU stops when it is told of a restart, and before the pages are reset",
+            ],
         }
     }
 }

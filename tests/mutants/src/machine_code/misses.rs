@@ -2,14 +2,8 @@
 
 /// Each reason, and the mutants that it is for.
 const MISSES: &[(&str, &[&str])] = &[(
-    "Outside the port services, no theorem says what an event must do. The mutant keeps to its own domain's state",
-    &[
-        "dirty-cold-start",
-        "one-restart-too-many",
-        "change-action-repeats",
-        "order-for-first-cpu",
-        "stray-starts-stopped-owner",
-    ],
+    "It breaks no rule for restarts. A fault may restart a partition that has stopped, as a bus error at the end of its window can in the model too",
+    &["stray-starts-stopped-owner"],
 )];
 
 pub fn reason_for(mutant: &str) -> Option<&'static str> {

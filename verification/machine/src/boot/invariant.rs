@@ -58,7 +58,9 @@ impl World<'_> {
                     let copied = |it| self.field(boot_table, objects.member(Kind::BootTable, it));
                     require(field.map_or(Word::of(boot_table), copied), "copy the boot table")?;
                 }
-                Class::Keeps(traits) if !value.known().is_some_and(|it| traits.admits(it)) => {
+                Class::Keeps(traits) | Class::Part(traits)
+                    if !value.known().is_some_and(|it| traits.admits(it)) =>
+                {
                     let message = format!("boot leaves {} outside its invariant", name());
                     return Err(Stop::stray(message).with("its value", value.bits));
                 }

@@ -67,14 +67,8 @@ impl Run<'_> {
         is_written: bool,
     ) -> Term {
         let (terms, of_zone) = (self.terms, |name| self.field(Kind::Zone, name, zone));
-        let picked = self.picked_zone(partition, first);
-        let is_picked = match terms.node(picked) {
-            Node::Select(condition, own, _) if own == zone => condition,
-            Node::Select(condition, _, shared) if shared == zone => !condition,
-            _ => terms.equal(zone, picked),
-        };
         terms.all([
-            is_picked,
+            self.is_picked(partition, first, zone),
             terms.at_most(
                 of_zone(if is_written { "writable_start" } else { "readable_start" }),
                 first,
@@ -96,9 +90,24 @@ impl Run<'_> {
     ) -> Option<Term> {
         let last = self.terms.plus(self.terms.add(first, length), u64::MAX);
         let checks = self.checked_buffers.get(&first)?.iter().filter(|check| check.last == last);
-        checks
-            .map(|&check| self.has_passed(partition, first, check, is_written))
-            .reduce(|a, b| self.terms.either(a, b))
+        let terms = self.terms;
+        let any = |holds: &dyn Fn(Check) -> Term| {
+            checks.clone().map(|&check| holds(check)).reduce(|a, b| terms.either(a, b))
+        };
+        let passes = any(&|check| self.has_passed(partition, first, check, is_written))?;
+        // To fail the test of another zone says nothing.
+        let is_tested = any(&|check| self.is_picked(partition, first, check.zone))?;
+        let untested = terms.unknown_truth("whether the buffer is usable", Label::PUBLIC);
+        Some(terms.either(passes, terms.both(!is_tested, untested)))
+    }
+
+    fn is_picked(&self, partition: Term, first: Term, zone: Term) -> Term {
+        let picked = self.picked_zone(partition, first);
+        match self.terms.node(picked) {
+            Node::Select(condition, own, _) if own == zone => condition,
+            Node::Select(condition, _, shared) if shared == zone => !condition,
+            _ => self.terms.equal(zone, picked),
+        }
     }
 
     fn picked_zone(&self, partition: Term, address: Term) -> Term {

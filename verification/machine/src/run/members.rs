@@ -5,7 +5,7 @@ use bulkhead_abi::tables::CONSOLE_OVERHANG;
 
 use super::access::{Access, LEAK, NOT_OWN, OUTSIDE, UNLOCKED};
 use super::place::Place;
-use super::refinement::Seen;
+use super::refinement::{End, Piece, Seen};
 use super::state::{Ghost, Location};
 use super::step::{Step, Stop};
 use crate::ONCE_COMPLETE;
@@ -62,7 +62,9 @@ impl Step<'_, '_> {
                 if place.kind == Kind::Kernel {
                     return Ok(self.anything("a record of strays", Label::OWN, access));
                 }
-                self.words(place.kind, place.offset, objects.size(place.kind), access)
+                let value = self.words(place.kind, place.offset, objects.size(place.kind), access);
+                self.touched_locked(place, access);
+                value
             }
             Class::Count if place.kind == Kind::PartitionState => {
                 self.publish(access);
@@ -71,6 +73,7 @@ impl Step<'_, '_> {
             Class::Count => self.received(place, access)?,
             Class::Mailbox => {
                 let value = self.mailbox(place, access);
+                self.touched_mailbox(place, access);
                 self.state.set(Location::Ghost(Ghost::Notified), value);
                 value
             }
@@ -109,7 +112,9 @@ impl Step<'_, '_> {
                     "an order is stored without release order",
                 );
                 self.require_visible_store(access);
-                self.anything("an order", Label::OWN, access)
+                let value = self.anything("an order", Label::OWN, access);
+                self.touched_order(place, access, value);
+                value
             }
             Class::Status => {
                 let is_allowed =
@@ -168,6 +173,9 @@ impl Step<'_, '_> {
         if place.kind != Kind::ConsoleState {
             self.require_visible_store(access);
         }
+        if self.holds(place.kind, place.object) {
+            self.ends_holding(place.kind);
+        }
         self.state.forget(place.kind, 0..u64::MAX);
         if self.holds(place.kind, place.object) {
             let is_release = terms.both(
@@ -203,6 +211,7 @@ impl Step<'_, '_> {
         if let (Kind::VcpuState, Some(window)) = (place.kind, window) {
             self.open_window(window);
         }
+        self.began_holding(place.kind);
         Ok(value)
     }
 
@@ -240,7 +249,9 @@ impl Step<'_, '_> {
             self.check(Safety, access.stored.is_none(), "the kernel writes to something constant");
             let is_own = self.is_own(place);
             self.check(Footprints, is_own, NOT_OWN);
-            return self.anything("initial data", Label::OWN, access);
+            let value = self.anything("initial data", Label::OWN, access);
+            let piece = Piece { end: End::Pristine, offset: place.offset, bytes: access.bytes };
+            return self.loaded_text(piece, value);
         }
         self.require_within(place.offset, 0, self.terms.plus(length, CONSOLE_OVERHANG), access);
         if access.stored.is_some() {

@@ -105,8 +105,10 @@ struct Run<'a> {
     /// Each way in which a partition can trap, and then each way in which a port service replies.
     traps: Vec<refinement::Trap>,
     replies: Vec<(u64, State)>,
-    /// The call that is being compared with its event.
-    served: Option<refinement::Served>,
+    /// The arguments of the call that is being compared with its event.
+    arguments: [Term; 3],
+    /// Where each value that was loaded from a message or from initial data came from.
+    pieces: Map<Term, refinement::Piece>,
 }
 
 pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
@@ -133,7 +135,8 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         closes_at: None,
         traps: Vec::new(),
         replies: Vec::new(),
-        served: None,
+        arguments: [terms.word(0); 3],
+        pieces: Map::default(),
     };
     let mut state = State::default();
     state.set(Location::General(0), run.core);
@@ -362,6 +365,7 @@ impl Run<'_> {
                     "a function returns to the wrong place",
                 );
                 self.forget_scratch(&mut state);
+                Step::new(self, &mut state, true).returns();
                 go(0, state);
             }
             Ok(Flow::ExceptionReturn) if self.hypercall.is_some() => {

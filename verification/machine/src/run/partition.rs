@@ -45,7 +45,7 @@ const CONTROLS: [(SystemRegister, Kind, &str, &str); 4] = [
 ];
 
 /// All that EL0 can both read and write.
-fn registers() -> impl Iterator<Item = Location> {
+pub fn registers() -> impl Iterator<Item = Location> {
     let system = [SP_EL0, ELR_EL1, TPIDR_EL0, FPCR, FPSR].map(location);
     (0..31).map(Location::General).chain((0..64).map(Location::Vector)).chain(system)
 }
@@ -99,6 +99,7 @@ impl Step<'_, '_> {
 
     /// What must hold whenever a partition's own code gets the core, at EL0 or as a guest.
     pub fn require_ready_to_leave(&mut self) {
+        self.require_fit_to_run();
         let terms = self.terms;
         let timer = self.state.get(terms, location(CNTP_CVAL_EL0));
         self.require_unsteered();

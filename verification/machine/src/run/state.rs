@@ -88,9 +88,18 @@ pub enum Ghost {
     Invalidated,
     /// The MMU has been off since the window opened.
     Unsteered,
+    /// Whether a restart has been ordered under this hold of the life's lock, and whether on request.
+    Restart,
+    /// What was last read under that lock from a supervisor's slot.
+    Order,
+    /// That of the open window's context.
+    Activity,
+    /// The virtual CPUs that have yet to be told of an order: how many bytes, and where they end.
+    Owed,
+    OwedUntil,
 }
 
-const GHOSTS: [Ghost; 27] = {
+const GHOSTS: [Ghost; 32] = {
     use Ghost::*;
     [
         Published,
@@ -120,6 +129,11 @@ const GHOSTS: [Ghost; 27] = {
         Cleaned,
         Invalidated,
         Unsteered,
+        Restart,
+        Order,
+        Activity,
+        Owed,
+        OwedUntil,
     ]
 };
 

@@ -114,7 +114,7 @@ impl Step<'_, '_> {
         self.state.known.resolve(terms, loaded)
     }
 
-    fn admits(&self, traits: Traits, value: Term) -> Term {
+    pub fn admits(&self, traits: Traits, value: Term) -> Term {
         let terms = self.terms;
         let stray = terms.apply(bulkhead_a64::Operator::And, value, terms.word(!traits.possible));
         let [least, most] = [traits.range.0, traits.range.1].map(|it| terms.word(it));

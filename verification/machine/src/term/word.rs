@@ -24,6 +24,9 @@ impl Terms {
             (MultiplyHigh, _, Some(_)) if let Some(quotient) = self.quotient(a, b, 0) => quotient,
             (ShiftLeft, _, Some(amount)) => self.times(a, 1 << (amount % 64)),
             (ShiftRight, _, Some(amount)) => self.shifted(a, amount as u32 % 64),
+            (ShiftRight, Some(table), _) if (right.possible % 64).count_ones() <= 3 => {
+                self.entry_of(table, b, right.possible % 64)
+            }
             (And | Or, ..) if a == b => a,
             (And, ..) if left.possible & right.possible == 0 => self.word(0),
             (And, _, Some(mask)) if left.possible & !mask == 0 => a,
@@ -38,6 +41,16 @@ impl Terms {
 
     pub fn shifted(&self, word: Term, amount: u32) -> Term {
         self.bits(word, amount, 64 - amount)
+    }
+
+    /// Compilers keep a small table in a constant. `unsettled` has the bits of the shift that may be ones.
+    fn entry_of(&self, table: u64, shift: Term, unsettled: u64) -> Term {
+        if unsettled == 0 {
+            return self.word(table);
+        }
+        let (bit, rest) = (unsettled.trailing_zeros(), unsettled & (unsettled - 1));
+        let [clear, set] = [table, table >> (1 << bit)].map(|it| self.entry_of(it, shift, rest));
+        self.select(self.is(self.bits(shift, bit, 1), 0), clear, set)
     }
 
     fn masked(&self, word: Term, mut mask: u64) -> Term {

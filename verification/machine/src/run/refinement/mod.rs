@@ -6,7 +6,9 @@
 
 mod clock;
 mod goals;
+mod life;
 mod model;
+mod notices;
 mod path;
 #[cfg(test)]
 mod tests;
@@ -15,15 +17,15 @@ mod text;
 use std::rc::Rc;
 
 use bulkhead_a64::Values;
-use bulkhead_a64::system::{ESR_EL1, FAR_EL1};
+use bulkhead_a64::system::{ESR_EL1, FAR_EL1, SPSR_EL1};
 use bulkhead_abi::service::{Service, is_direct};
 use picore::Model;
 
 use super::access::Access;
+use super::partition::registers;
 use super::state::{Content, Ghost, Location, State};
 use super::step::{Step, location};
 use super::{Frame, Run};
-use crate::Map;
 use crate::Theorem::Refinement;
 use crate::graph::{Function, RETURNED, SYNCHRONOUS};
 use crate::objects::Kind;
@@ -72,13 +74,6 @@ pub enum Word {
     Stamp,
 }
 
-/// The call that is being run again.
-pub struct Served {
-    arguments: [Term; 3],
-    /// Where each value that it has loaded from a buffer or a slot's text came from.
-    pieces: Map<Term, Piece>,
-}
-
 /// A state at the vector for synchronous exceptions, in some call of a function.
 pub struct Trap {
     pub function: Rc<Function>,
@@ -116,15 +111,27 @@ fn is_on_port(service: &Service) -> bool {
 }
 
 impl Step<'_, '_> {
-    /// That the last trap was one of these calls.
-    pub fn is_serving(&mut self, services: impl IntoIterator<Item = Service>) -> Term {
-        let (terms, syndrome) = (self.terms, self.state.get(self.terms, location(ESR_EL1)));
-        // The kernel can write this register too.
-        if !matches!(terms.node(syndrome), Node::Unknown(number) if terms.name(number) == "ESR_EL1")
-        {
-            return Term::FALSE;
+    /// That the last trap's syndrome passes a test. The kernel can write that register too.
+    fn last_trap(&mut self, passes: &dyn Fn(Term) -> Term) -> Term {
+        fn of(terms: &Terms, syndrome: Term, passes: &dyn Fn(Term) -> Term) -> Term {
+            match terms.node(syndrome) {
+                Node::Unknown(number) if terms.name(number) == "ESR_EL1" => passes(syndrome),
+                Node::Select(condition, yes, no) => {
+                    terms.choose(condition, of(terms, yes, passes), of(terms, no, passes))
+                }
+                _ => Term::FALSE,
+            }
         }
-        !terms.all(services.into_iter().map(|it| !terms.is(syndrome, SERVICE_CALL + it as u64)))
+        of(self.terms, self.state.get(self.terms, location(ESR_EL1)), passes)
+    }
+
+    /// That the last trap was this call.
+    fn is_serving(&mut self, service: Service) -> Term {
+        let terms = self.terms;
+        self.last_trap(&|it| {
+            let is_call = terms.is(terms.shifted(it, 26), SERVICE_CALL >> 26);
+            terms.both(is_call, terms.is(terms.bits(it, 0, 16), service as u64))
+        })
     }
 
     /// The services that are compared change nothing but a port's state and its channel,
@@ -142,7 +149,11 @@ impl Step<'_, '_> {
                 "a service changes something that its event does not",
             );
         } else if kind == Some(Kind::PortState) && !is_locked {
-            let goal = self.is_serving(Service::ALL.into_iter().filter(is_on_port));
+            let terms = self.terms;
+            let goal = self.last_trap(&|syndrome| {
+                let services = Service::ALL.into_iter().filter(is_on_port);
+                !terms.all(services.map(|it| !terms.is(syndrome, SERVICE_CALL + it as u64)))
+            });
             self.require(Refinement, goal, "a port's lock is taken outside the port services");
         }
     }
@@ -171,7 +182,11 @@ impl Run<'_> {
         for ghost in [Ghost::Covered, Ghost::Ahead, Ghost::Delivered] {
             state.set(Location::Ghost(ghost), terms.word(0));
         }
-        self.served = Some(Served { arguments, pieces: Map::default() });
+        self.arguments = arguments;
+        // The caller gives up these, and the rest of its registers must stay as they are.
+        let is_kept = |it: &Location| !matches!(it, Location::General(0..=18));
+        let kept = registers().chain([location(SPSR_EL1)]).filter(is_kept);
+        let kept: Vec<_> = kept.map(|it| (it, state.get(terms, it))).collect();
         let mut frame = Frame {
             function: function.clone(),
             call: trap.call,
@@ -201,8 +216,16 @@ impl Run<'_> {
                 "a port service never gets to its channel",
             );
         }
-        for (address, state) in std::mem::take(&mut self.replies) {
+        for (address, mut state) in std::mem::take(&mut self.replies) {
             (self.address, self.call) = (address, trap.call);
+            let goal =
+                terms.all(kept.iter().map(|&(it, old)| terms.equal(state.get(terms, it), old)));
+            self.require(
+                &state,
+                Refinement,
+                goal,
+                "a service changes one of its caller's registers",
+            );
             match model.events.iter().find(|event| event.name == service.name()) {
                 Some(event) => self.compare(model, event, arguments, state),
                 None => {

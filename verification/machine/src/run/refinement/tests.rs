@@ -29,11 +29,14 @@ const CHANGES: &[(&str, &str, &str)] = &[
 const COPY: &str = "kernel/aarch64/src/copy.rs";
 const HARDWARE: &str = "kernel/aarch64/src/hardware.rs";
 const SAMPLING: &str = "kernel/src/events/sampling.rs";
+const HEALTH: &str = "kernel/src/events/health.rs";
+const SUPERVISION: &str = "kernel/src/events/supervision.rs";
 const TIME: &str = "kernel/src/events/time.rs";
 
 /// A file, a text in it, what replaces that, and the complaint that only this can cause.
 const FAULTS: &[(&str, &str, &str, &str)] = &[
-    (COPY, "stp {a}, {b}, [{to}, #16]", "stp {b}, {a}, [{to}, #16]", "not the same byte"),
+    // No page is so short that a cold start gets here.
+    (COPY, "stp {a}, {b}, [{to}], #16", "stp {b}, {a}, [{to}], #16", "not the same byte"),
     (HARDWARE, "to.length().min(", "to.length().min(16_383).min(", "a message is not copied"),
     (
         HARDWARE,
@@ -55,6 +58,26 @@ const FAULTS: &[(&str, &str, &str, &str)] = &[
         "GetWindowEnd) -> Outcome { \
          drop(self.partition.ports().first().map(|it| it.state().lock.try_lock()));",
         "outside the port services",
+    ),
+    ("kernel/aarch64/src/vectors.s", "ldp x18, x30,", "ldp x19, x30,", "its caller's registers"),
+    (HEALTH, "as usize / 8..", "as usize / 16..", "a page's first contents"),
+    (HEALTH, "_ => hardware.zero(page)", "_ => {}", "a page counts as pristine"),
+    (HEALTH, "writable.length;", "writable.length / 2 / PAGE_SIZE * PAGE_SIZE;", "cover all"),
+    (HEALTH, "dirty_bytes != 0", "dirty_bytes > PAGE_SIZE", "starts before its memory"),
+    (
+        HEALTH,
+        "Phase::Stopped => return false",
+        "Phase::Stopped => self.context.activity = Activity::Running",
+        "starts before its partition",
+    ),
+    (HEALTH, "restart_limit - 1", "restart_limit", "max_restarts"),
+    (SUPERVISION, "life.switched_at_ns = self.core.switched_at_ns;", "", "for no cause"),
+    (SUPERVISION, ".take(MAX_VCPUS)", ".take(MAX_VCPUS - 1)", "not told of an order"),
+    (
+        SUPERVISION,
+        "mailbox.take(Notice::Ordered)",
+        "mailbox.take(Notice::Restarted)",
+        "loses the notice",
     ),
 ];
 

@@ -19,6 +19,8 @@ pub enum End {
     Buffer(Term),
     /// Which one is in the trace.
     Slot,
+    /// The running partition's initial data.
+    Pristine,
 }
 
 /// Some bytes at an offset in a message's text.
@@ -32,22 +34,19 @@ pub struct Piece {
 impl Step<'_, '_> {
     /// `value` is an unknown that stands for this load alone.
     pub fn loaded_text(&mut self, piece: Piece, value: Term) -> Term {
-        if let Some(served) = &mut self.run.served {
-            served.pieces.insert(value, piece);
-        }
+        self.run.pieces.insert(value, piece);
         value
     }
 
     pub fn stored_text(&mut self, to: Piece, value: Term) {
-        let (Some(served), Some(trace)) = (&self.run.served, &self.state.mode.trace) else {
-            return;
-        };
-        let (terms, [_, address, size]) = (self.terms, served.arguments);
+        let Some(trace) = &self.state.mode.trace else { return self.stored_to_page(to, value) };
+        let (terms, [_, address, size]) = (self.terms, self.run.arguments);
         let (source, length) = match to.end {
             End::Slot => (End::Buffer(address), Some(size)),
-            End::Buffer(_) => (End::Slot, trace.iter().find_map(|it| it.loaded(Word::Length))),
+            _ => (End::Slot, trace.iter().find_map(|it| it.loaded(Word::Length))),
         };
-        let from = served.pieces.get(&value).filter(|it| (it.end, it.bytes) == (source, to.bytes));
+        let from =
+            self.run.pieces.get(&value).filter(|it| (it.end, it.bytes) == (source, to.bytes));
         let is_copy = from.map_or(Term::FALSE, |from| terms.equal(from.offset, to.offset));
         let is_within = length
             .filter(|_| [End::Slot, End::Buffer(address)].contains(&to.end))
