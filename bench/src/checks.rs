@@ -5,50 +5,44 @@ use bulkhead_boards::Board;
 use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 
 use crate::figures::{Figures, Measured, has_runtime_figures};
-use crate::{Shortfalls, guests, meters, paths, runtime, shared};
+use crate::{Shortfalls, guests, meters, paths, proved, runtime, shared};
 
-/// The kernel must be asleep two ticks of the counter before a window starts, and any instant may be
-/// rounded by one more.
-const FALLING_ASLEEP_NS: u64 = 3 * 16;
-
-pub fn margin_needed_ns(figures: &Figures) -> u64 {
-    time_to_leave_ns(figures, [paths::SHORT_COPY, paths::FAULT, paths::OTHER])
-}
-
-pub fn cutoff_needed_ns(figures: &Figures) -> u64 {
-    time_to_leave_ns(figures, [paths::COPY, paths::PRINT, paths::RESTART])
-}
-
-/// A partition enters the longest of these at the last moment, and the bus then refuses one of its
-/// stores, which is reported as a fault on the way out.
-fn time_to_leave_ns(figures: &Figures, paths: [&str; 3]) -> u64 {
-    let longest = paths.map(|path| figures[path]).into_iter().fold(0, u64::max);
-    longest + figures[paths::FAULT] + figures[paths::WAY_OUT] + FALLING_ASLEEP_NS
-}
-
-/// The board's margins cover the kernel's longest paths.
+/// The board's margins cover what is proved of the kernel, and no run took longer than that.
 pub fn of_margins(board: &Board, figures: &Figures) -> Shortfalls {
-    let mut shortfalls = Vec::new();
-    let mut require = |holds: bool, otherwise: String| {
-        shortfalls.extend((!holds).then(|| format!("{}: {otherwise}", board.name)));
-    };
-    let needed = margin_needed_ns(figures);
-    for margin in [MIN_SWITCH_MARGIN_NS, board.switch_margin_ns] {
-        require(needed <= margin, format!("a margin of {margin} ns does not cover {needed}"));
-    }
-    if figures.contains_key(guests::LONGEST) {
-        let needed = time_to_leave_ns(figures, [guests::LONGEST; 3]);
-        let fits = needed <= MIN_SWITCH_MARGIN_NS;
-        require(fits, format!("the least margin does not cover a guest's {needed}"));
-    }
-    let needed = cutoff_needed_ns(figures);
-    require(needed <= CUTOFF_NS, format!("a cutoff of {CUTOFF_NS} ns does not cover {needed}"));
-    let (turn, allowed) = (figures[paths::CONSOLE_TURN], board.console_turn_ns);
-    let fits = turn + figures[paths::WAY_OUT] + FALLING_ASLEEP_NS <= allowed;
-    require(fits, format!("a turn of the console takes {turn}, too near or over {allowed} ns"));
-    let (flush, allowed) = (figures[paths::FLUSH] + FALLING_ASLEEP_NS, board.flush_ns);
-    require(flush <= allowed, format!("the flush takes {flush}, over {allowed} ns"));
-    shortfalls
+    let margin = board.switch_margin_ns.min(MIN_SWITCH_MARGIN_NS);
+    let allowances = [
+        (proved::SHORT, margin),
+        (guests::SHORT_WORK, margin),
+        (proved::LONG, CUTOFF_NS),
+        (proved::TURN, board.console_turn_ns),
+        (proved::FLUSHED, board.switch_margin_ns + board.flush_ns),
+    ];
+    let uncovered = allowances.into_iter().filter_map(|(name, allowed)| {
+        let needed = *figures.get(name).filter(|&&needed| needed > allowed)?;
+        Some(format!("{}: {allowed} ns does not cover \"{name}\", {needed}", board.name))
+    });
+    let bounds = [
+        (proved::SHORT, longest_short_work(figures)),
+        (proved::LONG, longest_long_work(figures)),
+        (proved::TURN, figures[paths::CONSOLE_TURN]),
+        (proved::FLUSHED, longest_short_work(figures) + figures[paths::FLUSH]),
+    ];
+    let broken = bounds.into_iter().filter(|&(name, measured)| measured > figures[name]);
+    let complain =
+        |(name, measured)| format!("{}: a run took {measured}, over \"{name}\"", board.name);
+    uncovered.chain(broken.map(complain)).collect()
+}
+
+pub fn longest_short_work(figures: &Figures) -> u64 {
+    with_way_out(figures, [paths::SHORT_COPY, paths::FAULT, paths::OTHER])
+}
+
+pub fn longest_long_work(figures: &Figures) -> u64 {
+    with_way_out(figures, [paths::COPY, paths::PRINT, paths::RESTART])
+}
+
+fn with_way_out(figures: &Figures, paths: [&str; 3]) -> u64 {
+    paths.map(|path| figures[path]).into_iter().fold(0, u64::max) + figures[paths::WAY_OUT]
 }
 
 /// The method, the margins, and costs that must not depend on the system's size.

@@ -7,7 +7,7 @@ use bulkhead_boards::{Board, VIRT};
 
 use crate::rig::Rig;
 use crate::systems::{self, MANY_CHANNELS, METER_CHANNELS};
-use crate::{Result, guard, guests, meters, paths, runtime, shared, size};
+use crate::{Result, guard, guests, meters, paths, proved, runtime, shared, size};
 
 pub type Figures = BTreeMap<String, u64>;
 
@@ -33,6 +33,7 @@ pub fn of_kernel(rig: &Rig) -> Result<Figures> {
     let longest = paths::longest(rig)?.into_iter();
     figures.extend(longest.map(|(name, section)| (name.into(), section.len() as u64)));
     figures.insert(paths::FLUSH.into(), paths::flush(rig)?);
+    figures.extend(proved::worst_cases(rig, &rig.kernel)?);
     figures.extend(size::measure(rig)?);
     Ok(figures)
 }

@@ -16,7 +16,7 @@ use crate::figures::{Figures, Measured};
 use crate::page::{Table, number};
 use crate::rig::{Rig, TIMEOUT, checkout};
 use crate::trace::{Instruction, Text};
-use crate::{Result, meters, size, systems};
+use crate::{Result, meters, proved, size, systems};
 
 /// One for each version of the GIC.
 pub const BOARDS: [&Board; 2] = [&VIRT, &VIRT_GICV3];
@@ -25,7 +25,7 @@ const HYPERCALL: &str = "guest: hypercall";
 const MONITOR_CALL: &str = "guest: hypercall to the monitor";
 const ACCESS: &str = "guest: emulated access";
 const SWITCH: &str = "guest: switch";
-pub const LONGEST: &str = "guest: longest way out";
+pub const SHORT_WORK: &str = "guest: proved: short work";
 const TEXT: &str = "guest: text bytes";
 const LINES: &str = "guest: lines";
 
@@ -96,7 +96,7 @@ pub fn measure(rig: &Rig) -> Result<Figures> {
         shortest.ok_or(format!("no guest left at `{label}`"))
     };
     let length = |label| shortest(label).map(|addresses| addresses.len() as u64);
-    let way_out = shortest("access")?.iter().take_while(|&&at| at < USER_BASE).count() as u64;
+    let kernel = rig.toolchain.kernel(rig.board, &["guests"])?;
     let lines = size::OWN_FOLDERS.map(|folder| size::lines_with(folder, rig.board, true));
     // As Bao's do, these include the guest's two instructions for a call, and the first of its vector.
     let figures = [
@@ -105,8 +105,7 @@ pub fn measure(rig: &Rig) -> Result<Figures> {
         (MONITOR_CALL, length("monitor_call")? + 2),
         (ACCESS, length("access")? + 2),
         (SWITCH, length("window")?),
-        // The window may end just as the switch begins to deliver the virtual timer.
-        (LONGEST, way_out + length("timer")?),
+        (SHORT_WORK, proved::worst_cases(rig, &kernel)?[proved::SHORT]),
         (TEXT, text.bytes.len() as u64),
         (LINES, lines.into_iter().sum::<Result<u64>>()?),
     ];
@@ -152,7 +151,7 @@ pub fn table(boards: &[Measured]) -> Table {
         ("A hypercall that the monitor answers", None, MONITOR_CALL),
         ("An emulated read of the distributor", Some([226, 226]), ACCESS),
         ("A switch between two guests, less the wait", None, SWITCH),
-        ("The longest way out of a guest", None, LONGEST),
+        ("Short work until the core sleeps, proved", None, SHORT_WORK),
         ("Trusted text, bytes", Some([61_352, 66_808]), TEXT),
         ("Trusted lines", Some([9_755, 10_106]), LINES),
     ] {

@@ -11,6 +11,7 @@ mod meters;
 mod page;
 mod paths;
 mod profile;
+mod proved;
 mod record;
 mod rig;
 mod runtime;

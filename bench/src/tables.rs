@@ -6,7 +6,7 @@ use bulkhead_config::limits::MIN_SWITCH_MARGIN_NS;
 use crate::figures::{self, Measured};
 use crate::meters::{self, LANGUAGES};
 use crate::page::{Table, number};
-use crate::{Result, checks, guard, guests, paths, runtime, shared, size};
+use crate::{Result, checks, guard, guests, paths, proved, runtime, shared, size};
 
 pub const SIZES: [&str; 6] = [
     "32 bytes",
@@ -113,23 +113,22 @@ fn switches(boards: &[Measured]) -> Table {
 }
 
 fn longest(boards: &[Measured]) -> Table {
-    ByBoard::new(&["Non-preemptible section"], boards)
-        .figure("A message of 1 KiB", paths::SHORT_COPY)
-        .figure("A fault, reported into a full buffer", paths::FAULT)
-        .figure("Any other short work", paths::OTHER)
-        .figure("The way out of a window, masking every device", paths::WAY_OUT)
-        .row("**Margin needed, ns**", |measured| checks::margin_needed_ns(&measured.figures))
-        .row("Least margin that a system may set, ns", |_| MIN_SWITCH_MARGIN_NS)
-        .row("Default margin, ns", |measured| measured.board.switch_margin_ns)
-        .figure("Long work: a message of 16 KiB", paths::COPY)
-        .figure("Long work: 1,024 bytes printed into a full buffer", paths::PRINT)
-        .figure("Long work: a page of a cold start", paths::RESTART)
-        .row("**Cutoff needed, ns**", |measured| checks::cutoff_needed_ns(&measured.figures))
-        .row("Cutoff, ns", |_| CUTOFF_NS)
-        .figure("A turn of the console, with 64 partitions", paths::CONSOLE_TURN)
-        .row("Time that the kernel allows for a turn, ns", |it| it.board.console_turn_ns)
-        .figure("The flush of `flush_on_switch`", paths::FLUSH)
-        .row("What it adds to the margin, ns", |it| it.board.flush_ns)
+    ByBoard::new(&["Time until the core sleeps, ns"], boards)
+        .figure("**Short work, proved**", proved::SHORT)
+        .row("The longest measured", |it| checks::longest_short_work(&it.figures))
+        .row("Least margin that a system may set", |_| MIN_SWITCH_MARGIN_NS)
+        .row("Default margin", |measured| measured.board.switch_margin_ns)
+        .figure("**Long work, proved**", proved::LONG)
+        .row("The longest measured", |it| checks::longest_long_work(&it.figures))
+        .row("Cutoff", |_| CUTOFF_NS)
+        .figure("**A turn of the console, proved**", proved::TURN)
+        .figure("The longest measured", paths::CONSOLE_TURN)
+        .row("Time that the kernel allows for a turn", |it| it.board.console_turn_ns)
+        .figure("**Short work and the flush, proved**", proved::FLUSHED)
+        .figure("The flush alone, measured", paths::FLUSH)
+        .row("Least margin with `flush_on_switch`", |it| {
+            it.board.switch_margin_ns + it.board.flush_ns
+        })
         .0
 }
 

@@ -7,7 +7,7 @@ use bulkhead_boards::{BOARDS, VIRT};
 use crate::figures::{self, Measured};
 use crate::page::Table;
 use crate::rig::Rig;
-use crate::{Shortfalls, checks, guard, guests, meters, paths, record, runtime, toolchain};
+use crate::{Shortfalls, checks, guard, guests, meters, paths, proved, record, runtime, toolchain};
 
 /// Only the kernel's own paths are measured on the other boards. `make bench` measures everything.
 const IN_FULL: usize = 2;
@@ -76,9 +76,10 @@ fn each_check_notices_a_wrong_figure() {
     let cases = [
         (meters::KNOWN_LOOP, 1, "for 1001 instructions"),
         (paths::GET_TIME, 1, "listed as"),
-        (paths::PRINT, 5000, "does not cover"),
-        (guests::LONGEST, 1000, "does not cover a guest's"),
-        (paths::CONSOLE_TURN, 5000, "a turn of the console"),
+        (proved::LONG, 5000, "does not cover"),
+        (paths::PRINT, 5000, "a run took"),
+        (guests::SHORT_WORK, 1000, "does not cover \"guest"),
+        (paths::CONSOLE_TURN, 5000, "over \"proved: console turn"),
         (meters::BARE_CALL, 1, "beside a guest"),
         (paths::SWITCH, 1, "in the largest system"),
         ("c: shared read, 32 bytes", 60, "more than a bare copy"),

@@ -90,16 +90,11 @@ impl<H: Hardware> OpenWindow<'_, H> {
             if now >= self.preempt_at {
                 return false;
             }
-            let is_up_to_date = match self.vcpu.mailbox.is_empty() {
-                true => true,
-                false => {
-                    let is_up_to_date = self.attend_to_notices();
-                    if self.hardware.now() >= self.preempt_at {
-                        return false;
-                    }
-                    is_up_to_date
-                }
-            };
+            let has_notices = !self.vcpu.mailbox.is_empty();
+            let is_up_to_date = !has_notices || self.attend_to_notices();
+            if has_notices && self.hardware.now() >= self.preempt_at {
+                return false;
+            }
             if now >= self.context.timer {
                 self.timer_expiry();
             }
