@@ -157,6 +157,10 @@ impl<'a> Kernel<'a> {
         })
     }
 
+    fn has_gicv2(&self) -> bool {
+        matches!(self.board.interrupt_controller, InterruptController::GicV2 { .. })
+    }
+
     /// The function and the source line of an instruction.
     pub fn source(&self, address: u64) -> String {
         self.binary.source(address)

@@ -126,6 +126,7 @@ impl Kernel<'_> {
         solver: &Options,
         report: &dyn Fn(Progress),
     ) {
+        // One place is enough for each kind of failure.
         let mut failed = Set::default();
         let (mut hard, total) = (Vec::new(), findings.obligations.len());
         // Another obligation may be refuted at once, so the solver's turn comes last.
@@ -133,7 +134,7 @@ impl Kernel<'_> {
             report(Progress::Deciding { done, total });
             let is_enough = proof.failures.len() + hard.len() >= MOST_FAILURES * 4
                 || proof.failures.len() >= MOST_FAILURES;
-            if failed.contains(&(it.address, it.failure))
+            if failed.contains(it.failure)
                 || is_enough && proof.verdict() == Verdict::Refuted
                 || follows(terms, &it.known, it.goal, Effort::Goal)
             {
@@ -141,14 +142,14 @@ impl Kernel<'_> {
             }
             let mut trial = Trial::new(terms, &it.known, it.goal);
             if trial.repair(REPAIRS / (1 + hard.len() as u32)) {
-                failed.insert((it.address, it.failure));
+                failed.insert(it.failure);
                 proof.failures.push(self.refutation(findings, it, &trial));
             } else {
                 hard.push(it);
             }
         }
         for it in hard {
-            if proof.failures.len() >= MOST_FAILURES || failed.contains(&(it.address, it.failure)) {
+            if proof.failures.len() >= MOST_FAILURES || failed.contains(it.failure) {
                 continue;
             }
             let mut trial = Trial::new(terms, &it.known, it.goal);
@@ -169,7 +170,7 @@ impl Kernel<'_> {
                     Failure { message, ..failure }
                 }
             });
-            failed.insert((it.address, it.failure));
+            failed.insert(it.failure);
         }
         proof.failures.sort_by_key(|it| !it.is_refuted);
         proof.failures.truncate(MOST_FAILURES);

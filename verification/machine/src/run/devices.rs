@@ -20,6 +20,8 @@ impl Step<'_, '_> {
             is_memory || !access.order.exclusive,
             "an exclusive access is made to a device",
         );
+        let is_whole = fixed != Fixed::CoreInterface || access.bytes == 4;
+        self.check(Safety, is_whole, "part of a register of the interrupt controller is touched");
         let label = match (fixed, access.stored) {
             (Fixed::Ending, _) => return self.ending(access),
             (Fixed::Uart, _) => Label::FOREIGN,
@@ -29,7 +31,9 @@ impl Step<'_, '_> {
                 Label::PUBLIC
             }
             (Fixed::CoreInterface, None) if self.terms.value(offset) == Some(V2_ACKNOWLEDGE) => {
-                Label::PUBLIC
+                let taken = self.anything("an interrupt", Label::PUBLIC, access);
+                self.run.take_interrupt(self.state, taken);
+                return taken;
             }
             (Fixed::Distributor | Fixed::CoreInterface, None) => Label::FOREIGN,
             (Fixed::Flag, Some(_)) => {
@@ -40,7 +44,8 @@ impl Step<'_, '_> {
                 self.store_to_distributor(offset, value, access.bytes);
                 Label::PUBLIC
             }
-            (Fixed::CoreInterface, Some(_)) => {
+            (Fixed::CoreInterface, Some(value)) => {
+                self.run.end_interrupt(self.state, value);
                 let goal = self.terms.is(offset, V2_END_OF_INTERRUPT);
                 self.require(
                     Footprints,

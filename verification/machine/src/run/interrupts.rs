@@ -5,7 +5,6 @@
 //! after its last unmasking. So no interrupt is unmasked outside its owner's window.
 
 use bulkhead_a64::{Operator, Values};
-use bulkhead_boards::InterruptController;
 
 use super::access::Access;
 use super::place::Place;
@@ -77,7 +76,7 @@ impl Step<'_, '_> {
 
     pub(super) fn store_to_distributor(&mut self, offset: Term, value: Term, bytes: u32) {
         let (terms, board, core) = (self.terms, self.run.kernel.board, self.run.core);
-        let is_v2 = matches!(board.interrupt_controller, InterruptController::GicV2 { .. });
+        let is_v2 = self.run.kernel.has_gicv2();
         if is_v2 && terms.value(offset) == Some(V2_SOFTWARE_INTERRUPT) && bytes == 4 {
             return self.require_signal(value, |core| Some(1 << (16 + core)));
         }

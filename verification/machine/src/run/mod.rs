@@ -143,6 +143,7 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
     state.set(Location::Ghost(Ghost::Unflushed), terms.word(0));
     state.set(SP, terms.plus(run.stack, crate::STACK_BYTES));
     state.set(Location::Ghost(Ghost::Published), terms.word(0));
+    state.set(Location::Ghost(Ghost::Active), terms.word(time::NO_INTERRUPT));
     state.set(Location::Ghost(Ghost::Frame), terms.word(0));
     state.set(Location::Ghost(Ghost::NextWindow), terms.word(0));
     state.set(step::location(SCTLR_EL1), run.system_control);

@@ -53,6 +53,8 @@ pub enum Ghost {
     Interrupt,
     /// What was last read from a mailbox.
     Notified,
+    /// What the interrupt controller last gave, until that has been ended.
+    Active,
     /// The start of the window that the core last slept for.
     SleptUntil,
     /// The last window that the core has woken for.
@@ -99,7 +101,7 @@ pub enum Ghost {
     OwedUntil,
 }
 
-const GHOSTS: [Ghost; 32] = {
+const GHOSTS: [Ghost; 33] = {
     use Ghost::*;
     [
         Published,
@@ -110,6 +112,7 @@ const GHOSTS: [Ghost; 32] = {
         Unchecked,
         Interrupt,
         Notified,
+        Active,
         SleptUntil,
         Due,
         Windows,
@@ -224,6 +227,8 @@ pub struct Mode {
     pub takes_bus_errors: bool,
     /// This core has begun to halt or reset the module, which everyone can tell.
     pub has_ended: bool,
+    /// It has left the loop that opens windows, and no secret decided that.
+    pub is_halting: bool,
     /// What a port service has done so far, while it is being compared with its event.
     pub trace: Option<Vec<Seen>>,
 }

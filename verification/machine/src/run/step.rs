@@ -108,6 +108,7 @@ impl<'s, 'a> Step<'s, 'a> {
         );
         let is_between_windows = self.state.mode.window.is_none();
         self.check(Theorem::Flow, is_between_windows, "a partition's event calls the firmware");
+        self.run.require_reason_to_stop(self.state);
         (0..=17).for_each(|number| self.state.put(Location::General(number), Content::Stale));
     }
 }
@@ -172,6 +173,10 @@ impl Machine<Terms> for Step<'_, '_> {
         value: Term,
         order: Order,
     ) -> Result<bool, Stop> {
+        if order.exclusive {
+            let is_paired = self.state.monitor.is_some_and(|it| it.address == address);
+            self.check(Theorem::Time, is_paired, "an exclusive store can never succeed");
+        }
         if self.succeeds {
             self.access(address, bytes, Some(value), order)?;
         }
@@ -214,8 +219,13 @@ impl Machine<Terms> for Step<'_, '_> {
             }
             (_, CNTPCT_EL0) => self.run.read_clock(self.state),
             (_, DCZID_EL0) => self.terms.word((ZEROED_BLOCK / 4).ilog2().into()),
-            (_, MPIDR_EL1 | CNTFRQ_EL0 | CLIDR_EL1 | CCSIDR_EL1 | CTR_EL0 | ICC_IAR1_EL1) => {
+            (_, MPIDR_EL1 | CNTFRQ_EL0 | CLIDR_EL1 | CCSIDR_EL1 | CTR_EL0) => {
                 self.terms.unknown("a system register", Traits::ANY)
+            }
+            (_, ICC_IAR1_EL1) => {
+                let taken = self.terms.unknown("an interrupt", Traits::ANY);
+                self.run.take_interrupt(self.state, taken);
+                taken
             }
             (_, ISR_EL1) => self.terms.unknown("ISR_EL1", Traits::ANY.labelled(Label::OWN)),
             _ => {
@@ -234,7 +244,8 @@ impl Machine<Terms> for Step<'_, '_> {
         }
         match (Location::system(register), register) {
             (Some(location), _) => self.state.set(location, value),
-            (_, CSSELR_EL1 | ICC_EOIR1_EL1) => {}
+            (_, CSSELR_EL1) => {}
+            (_, ICC_EOIR1_EL1) => self.run.end_interrupt(self.state, value),
             (_, ICC_SGI1R_EL1) => self.signal_by_register(value),
             _ => {
                 return self.forbid(

@@ -30,6 +30,32 @@ fn a_core_keeps_to_its_own_schedule() {
 }
 
 #[test]
+fn nothing_holds_a_core_up_for_ever() {
+    let asleep_again = "self.sleep_until(start);
+        while self.kernel.console.has_work() { self.hardware.sleep(); }";
+    let stop = "let _ = self.halt_at_ns.get() == 7 && self.kernel.console.has_work() && loop {};
+        ended = Some(window);";
+    let unpaired = r#"if NUMBER == 23 && x2 == 1 {
+            let at = &raw mut context.causes;
+            unsafe { asm!("2: stxr {0:w}, xzr, [{1}]", "cbnz {0:w}, 2b", out(reg) _, in(reg) at) }
+        }
+        Caller::new("#;
+    assert_fails(
+        &[
+            (
+                "kernel/aarch64/src/gic/v2.rs",
+                "id < FIRST_SPURIOUS",
+                "id < FIRST_SPURIOUS && id != 30",
+            ),
+            (SCHEDULE, "self.sleep_until(start);", asleep_again),
+            (SCHEDULE, "ended = Some(window);", stop),
+            ("kernel/aarch64/src/exceptions.rs", "Caller::new(", unpaired),
+        ],
+        &["taken and not ended", "has no bound", "stop for good", "can never succeed"],
+    );
+}
+
+#[test]
 fn the_margin_must_cover_what_may_begin_at_the_last_moment() {
     let elf = kernel_with(
         &VIRT,

@@ -187,6 +187,10 @@ impl Run<'_> {
                         number: rounds,
                         limits,
                     });
+                    if strays.is_empty() && self.mark(frame, it).exits == mark.exits {
+                        self.address = address;
+                        self.require_reason_to_stop(&back);
+                    }
                     break strays;
                 }
             }
@@ -196,6 +200,12 @@ impl Run<'_> {
         let exits = frame.waiting.iter_mut().enumerate().flat_map(|(node, states)| {
             let first = it.exits.binary_search(&node).map_or(states.len(), |at| mark.exits[at]);
             &mut states[first..]
+        });
+        let opens_windows = entry.mode.window.is_none() && self.traps.len() > mark.traps;
+        let exits = exits.map(|state| {
+            state.mode.is_halting |=
+                opens_windows && state.mode.window.is_none() && !state.is_on_secret_path();
+            state
         });
         let pads = self.pads[mark.pads..].iter_mut().map(|pad| &mut pad.elapsed);
         for elapsed in exits.chain(&mut strays).map(|state| &mut state.elapsed).chain(pads) {

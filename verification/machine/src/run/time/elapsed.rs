@@ -17,6 +17,8 @@ pub const ENDLESS: u64 = u64::MAX;
 pub enum Sign {
     /// Whatever was known at the head of the innermost loop.
     Head,
+    /// It has slept for a window, and has yet to look whether that has begun.
+    Woken,
     BeforePreemption,
     BeforeCutoff,
     TurnBeforePreemption,
@@ -92,12 +94,12 @@ impl Reading {
 }
 
 impl Elapsed {
+    pub fn since(stretch: Stretch) -> Self {
+        Self { stretches: vec![stretch], ..Self::default() }
+    }
+
     pub fn at_head() -> Self {
-        Self {
-            stretches: vec![Stretch::new(Sign::Head, 0, 0)],
-            reading: Reading::AtHead(0),
-            since_barrier: None,
-        }
+        Self { reading: Reading::AtHead(0), ..Self::since(Stretch::new(Sign::Head, 0, 0)) }
     }
 
     pub fn count_instruction(&mut self) {

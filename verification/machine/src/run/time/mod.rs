@@ -8,13 +8,13 @@
 mod deadlines;
 mod elapsed;
 mod order;
+mod progress;
 mod rounds;
 
 use bulkhead_a64::Values;
 use bulkhead_a64::system::{CNTP_CTL_EL0, CNTP_CVAL_EL0};
 
 use super::Run;
-use super::access::HAS_ENDED;
 use super::state::{CLOCK, Ghost, Location, State};
 use super::step::location;
 use crate::Theorem::Time;
@@ -23,6 +23,7 @@ use crate::term::{Node, Term, Traits};
 use elapsed::{ENDLESS, Sign, Stretch};
 pub use elapsed::{Elapsed, Reading};
 pub use order::PLACE;
+pub use progress::NO_INTERRUPT;
 pub use rounds::Round;
 
 /// At 1 GHz, the counter takes a century to get here.
@@ -47,6 +48,7 @@ impl Run<'_> {
     pub(super) fn note_branch(&mut self, state: &mut State, condition: Term) {
         let terms = self.terms;
         state.elapsed.restrict(terms, &state.known);
+        self.note_spurious(state);
         let leaves = terms.leaves(condition);
         if leaves.contains(&self.setting("flush_ns"))
             && state.known.states(!terms.is(self.flush_ticks(), 0))
@@ -58,7 +60,7 @@ impl Run<'_> {
         if !terms.leaves(now).iter().any(|it| leaves.contains(it)) {
             return;
         }
-        self.note_waking(state, now);
+        self.note_waking(state, now, count);
         if let Some(sign) =
             self.sign_in_window(state, now).or_else(|| self.sign_between(state, now))
         {
@@ -101,6 +103,7 @@ impl Run<'_> {
     }
 
     fn require_timer_on(&mut self, state: &mut State) {
+        self.require_none_active(state);
         let goal = self.terms.is(state.get(self.terms, location(CNTP_CTL_EL0)), 1);
         self.require(state, Time, goal, "the core waits for a timer that is off");
     }
@@ -128,8 +131,8 @@ impl Run<'_> {
         let [timer, control] =
             [CNTP_CVAL_EL0, CNTP_CTL_EL0].map(|it| state.get(terms, location(it)));
         if state.mode.has_ended || terms.value(control) == Some(0) {
-            self.require_reason_to_stop(state);
-            state.elapsed = Elapsed::default();
+            state.elapsed =
+                Elapsed::since(Stretch::new(Sign::BeforePreemption, ENDLESS, self.address));
         } else if state.mode.window.is_some() {
             self.await_timer(state);
             self.resume(state, false);
@@ -137,8 +140,7 @@ impl Run<'_> {
             self.require_timer_on(state);
             self.pads.push(Pad { until: timer, elapsed: std::mem::take(&mut state.elapsed) });
             state.set(Location::Ghost(Ghost::SleptUntil), timer);
-            // No window starts after its own preemption.
-            self.resume(state, true);
+            state.elapsed = Elapsed::since(Stretch::new(Sign::Woken, 0, self.address));
         } else {
             let sign = self.sign_between(state, timer).filter(|_| terms.value(control) == Some(1));
             let elapsed = &mut state.elapsed;
@@ -147,17 +149,6 @@ impl Run<'_> {
                 Some(sign) => elapsed.add(terms, Stretch::new(sign, 0, self.address)),
                 None => elapsed.stretches.iter_mut().for_each(|it| it.count = ENDLESS),
             }
-        }
-    }
-
-    /// Within a window, a core stops for good only if some core has begun to end the module.
-    fn require_reason_to_stop(&mut self, state: &State) {
-        let terms = self.terms;
-        if state.mode.window.is_some() && !state.mode.has_ended {
-            let leaves = state.known.facts().iter().flat_map(|&it| terms.leaves(it).to_vec());
-            let none = terms
-                .all(leaves.filter(|&it| terms.is_named(it, HAS_ENDED)).map(|it| terms.is(it, 0)));
-            self.require(state, Time, !none, "a partition's event stops its core");
         }
     }
 
@@ -171,6 +162,9 @@ impl Run<'_> {
                         stretch.count = ENDLESS;
                     }
                 }
+                if stretch.sign == Sign::Woken {
+                    (stretch.sign, stretch.count) = (Sign::BeforePreemption, ENDLESS);
+                }
                 all.add(self.terms, Stretch { guard: Term::TRUE, ..stretch });
             }
         }
@@ -181,7 +175,7 @@ impl Run<'_> {
                 self.give_up(&State::default(), Time, "the way to the next window has no bound");
             }
             let work = match sign {
-                Sign::BeforePreemption | Sign::Head => Work::Short,
+                Sign::BeforePreemption | Sign::Woken | Sign::Head => Work::Short,
                 Sign::BeforeCutoff => Work::Long,
                 Sign::TurnBeforePreemption => Work::TurnInWindow,
                 Sign::TurnBefore(_) => Work::Turn,

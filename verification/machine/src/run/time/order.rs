@@ -5,6 +5,7 @@
 use bulkhead_a64::Values;
 use bulkhead_abi::limits::MAX_SCHEDULES;
 
+use super::elapsed::{Sign, Stretch};
 use crate::Theorem::Time;
 use crate::objects::Kind;
 use crate::run::Run;
@@ -61,13 +62,19 @@ impl Run<'_> {
     }
 
     /// If the core has slept for a window, and `now` shows that it has begun, that window is due.
-    pub(super) fn note_waking(&mut self, state: &mut State, now: Term) {
+    pub(super) fn note_waking(&mut self, state: &mut State, now: Term, age: u64) {
         let (terms, slept) = (self.terms, Location::Ghost(Ghost::SleptUntil));
         let Content::Value(timer) = state.content(slept) else { return };
         let Some((window, its_frame)) = self.window_starting_at(timer) else { return };
+        // No window starts after its own preemption.
+        if self.guess(state, terms.below(now, timer)) {
+            state.elapsed.stretches = vec![Stretch::new(Sign::BeforePreemption, age, self.address)];
+        }
         if state.mode.window.is_some() || !self.guess(state, terms.at_most(timer, now)) {
             return;
         }
+        let woken = state.elapsed.stretches.iter_mut().filter(|it| it.sign == Sign::Woken);
+        woken.for_each(|it| it.sign = Sign::BeforePreemption);
         let [windows, count, next, frame, major_frame] =
             PLACE.map(|it| state.get(terms, Location::Ghost(it)));
         let size = self.kernel.objects.size(Kind::Window);
@@ -91,6 +98,7 @@ impl Run<'_> {
 
     pub fn require_due(&mut self, state: &mut State, window: Term) {
         let goal = self.terms.equal(state.get(self.terms, Location::Ghost(Ghost::Due)), window);
+        let goal = self.terms.both(goal, self.terms.truth(!state.mode.is_halting));
         self.require(
             state,
             Time,
