@@ -35,8 +35,8 @@ use crate::{Kernel, Map, Set, Theorem, WorstCase};
 use state::{Content, Ghost, Location, NEVER, SP, State};
 use step::{Step, Stop};
 
-/// A run that takes more steps than this has not settled, and proves nothing.
-const MOST_STEPS: u64 = 30_000_000;
+/// A run that takes more steps than this, some ten times the usual, has not settled and proves nothing.
+const MOST_STEPS: u64 = 4_000_000;
 const RECURSION: &str = "the kernel calls itself";
 
 /// Something that must hold of every state that gets to an instruction.
