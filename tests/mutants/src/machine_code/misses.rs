@@ -1,10 +1,24 @@
 //! The mutants in the kernel's sources that the proof of the machine code does not refute.
 
 /// Each reason, and the mutants that it is for.
-const MISSES: &[(&str, &[&str])] = &[(
-    "It breaks no rule for restarts. A fault may restart a partition that has stopped, as a bus error at the end of its window can in the model too",
-    &["stray-starts-stopped-owner"],
-)];
+const MISSES: &[(&str, &[&str])] = &[
+    (
+        "It breaks no rule for restarts. A fault may restart a partition that has stopped, as a bus error at the end of its window can in the model too",
+        &["stray-starts-stopped-owner"],
+    ),
+    (
+        "It changes nothing on a board that Bulkhead has, since each core's affinity there is its number",
+        &["gicv3-routes-by-number"],
+    ),
+    (
+        "It only makes a partition start late in its own window. No theorem says how soon a partition runs once its core has woken",
+        &["late-flush"],
+    ),
+    (
+        "It is left undecided, and so unproved. The prover finds no bound on the way to the next window, which no values can show",
+        &["early-first-window"],
+    ),
+];
 
 pub fn reason_for(mutant: &str) -> Option<&'static str> {
     MISSES.iter().find(|it| it.1.contains(&mutant)).map(|it| it.0)
