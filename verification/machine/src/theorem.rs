@@ -63,7 +63,7 @@ impl Theorem {
             Self::Flow => &["timing", "who halts the module, and whether it has halted"],
             Self::Refinement => &[
                 "every other event, apart from those rules for restarts",
-                "that a virtual CPU stops when it is told of a restart, and before the pages are reset",
+                "that a virtual CPU which is running on another core stops for a restart, and before the pages are reset",
             ],
         }
     }

@@ -73,7 +73,7 @@ impl Step<'_, '_> {
             Class::Count => self.received(place, access)?,
             Class::Mailbox => {
                 let value = self.mailbox(place, access);
-                self.touched_mailbox(place, access);
+                self.touched_mailbox(place, access, value);
                 self.state.set(Location::Ghost(Ghost::Notified), value);
                 value
             }

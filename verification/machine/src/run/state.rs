@@ -96,12 +96,15 @@ pub enum Ghost {
     Order,
     /// That of the open window's context.
     Activity,
+    /// It has found no notice of a restart, or has been turned off, since the window opened and since
+    /// this core last ordered one.
+    Heeded,
     /// The virtual CPUs that have yet to be told of an order: how many bytes, and where they end.
     Owed,
     OwedUntil,
 }
 
-const GHOSTS: [Ghost; 33] = {
+const GHOSTS: [Ghost; 34] = {
     use Ghost::*;
     [
         Published,
@@ -135,6 +138,7 @@ const GHOSTS: [Ghost; 33] = {
         Restart,
         Order,
         Activity,
+        Heeded,
         Owed,
         OwedUntil,
     ]

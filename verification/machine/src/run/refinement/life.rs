@@ -126,6 +126,7 @@ impl Step<'_, '_> {
             let is_asked = terms.either(is_ordered, self.is_serving(Service::SetPartitionMode));
             let restart = terms.select(is_asked, terms.word(ASKED), terms.word(UNASKED));
             self.state.set(Location::Ghost(Ghost::Restart), restart);
+            self.note(Ghost::Heeded, false);
             self.owe_notices(partition);
         }
     }

@@ -17,6 +17,7 @@ const ORDERED: u32 = 3;
 const OFF: u64 = 0;
 
 const ACTIVITY: &str = "context.data.activity";
+const NOTICES: &str = "mailbox.notices";
 const OWED: Location = Location::Ghost(Ghost::Owed);
 
 impl Step<'_, '_> {
@@ -36,6 +37,7 @@ impl Step<'_, '_> {
             Kind::PartitionState => self.begin_life_step(),
             Kind::VcpuState => {
                 self.state.put(Location::Ghost(Ghost::Activity), Content::Stale);
+                self.note(Ghost::Heeded, false);
                 self.note(Ghost::Owed, false);
             }
             _ => {}
@@ -61,9 +63,15 @@ impl Step<'_, '_> {
                 let turns_on = terms.both(self.is_off(), !terms.is(new, OFF));
                 let goal = terms.implies(turns_on, self.is_started());
                 self.require(Refinement, goal, "a virtual CPU starts before its partition has");
+                self.heed_if(terms.is(new, OFF));
             }
             self.state.set(Location::Ghost(Ghost::Activity), new);
         }
+    }
+
+    fn heed_if(&mut self, condition: Term) {
+        let heeded = self.terms.select(condition, self.terms.word(1), self.ghost(Ghost::Heeded));
+        self.state.set(Location::Ghost(Ghost::Heeded), heeded);
     }
 
     fn is_off(&mut self) -> Term {
@@ -73,6 +81,8 @@ impl Step<'_, '_> {
     pub fn require_fit_to_run(&mut self) {
         let goal = !self.is_off();
         self.require(Refinement, goal, "a virtual CPU that is off is entered");
+        let goal = !self.terms.is(self.ghost(Ghost::Heeded), 0);
+        self.require(Refinement, goal, "a virtual CPU is entered with no look for a restart");
         self.require_notices_posted();
     }
 
@@ -104,21 +114,23 @@ impl Step<'_, '_> {
         self.note(Ghost::Owed, false);
     }
 
-    /// A restart is posted under the lock on the life, and a supervisor's order without it.
-    pub fn touched_mailbox(&mut self, place: Place, access: Access) {
+    /// `new` has been loaded or stored. A restart is posted under the lock on the life, and a
+    /// supervisor's order without it.
+    pub fn touched_mailbox(&mut self, place: Place, access: Access, new: Term) {
         let (terms, objects) = (self.terms, &self.run.kernel.objects);
-        let Some(new) = access.stored.filter(|_| self.may_touch(place, access, "mailbox.notices"))
-        else {
+        if !self.may_touch(place, access, NOTICES) {
             return;
-        };
-        let at_start =
-            terms.is(place.offset, objects.member(place.kind, "mailbox.notices").span.offset);
+        }
+        let at_start = terms.is(place.offset, objects.member(place.kind, NOTICES).span.offset);
+        let is_own = terms.truth(self.holds(place.kind, place.object));
         let has = |word, bit| !terms.is(terms.bits(word, bit, 1), 0);
+        if access.stored.is_none() {
+            return self.heed_if(terms.all([is_own, at_start, !has(new, RESTARTED)]));
+        }
         let monitor =
             self.state.monitor.filter(|it| it.address == access.address && access.order.exclusive);
         let was_posted = monitor.map_or(Term::TRUE, |it| has(it.value, RESTARTED));
         let keeps = terms.both(at_start, terms.implies(was_posted, has(new, RESTARTED)));
-        let is_own = terms.truth(self.holds(place.kind, place.object));
         let goal = terms.either(keeps, terms.both(is_own, self.is_off()));
         self.require(Refinement, goal, "a virtual CPU loses the notice of a restart, and stays on");
         let Content::Value(owed) = self.state.content(OWED) else { return };

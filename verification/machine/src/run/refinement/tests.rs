@@ -31,6 +31,7 @@ const HARDWARE: &str = "kernel/aarch64/src/hardware.rs";
 const SAMPLING: &str = "kernel/src/events/sampling.rs";
 const HEALTH: &str = "kernel/src/events/health.rs";
 const SUPERVISION: &str = "kernel/src/events/supervision.rs";
+const WINDOW: &str = "kernel/src/events/window.rs";
 const TIME: &str = "kernel/src/events/time.rs";
 
 /// A file, a text in it, what replaces that, and the complaint that only this can cause.
@@ -69,6 +70,18 @@ const FAULTS: &[(&str, &str, &str, &str)] = &[
         "Phase::Stopped => return false",
         "Phase::Stopped => self.context.activity = Activity::Running",
         "starts before its partition",
+    ),
+    (
+        WINDOW,
+        "self.attend_to_notices()",
+        "now.0 == 7 || self.attend_to_notices()",
+        "no look for a restart",
+    ),
+    (
+        WINDOW,
+        "Activity::Running => break",
+        "Activity::Running => break, _ if now.0 == 9 => break",
+        "that is off is entered",
     ),
     (HEALTH, "restart_limit - 1", "restart_limit", "max_restarts"),
     (SUPERVISION, "life.switched_at_ns = self.core.switched_at_ns;", "", "for no cause"),
