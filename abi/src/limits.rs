@@ -25,6 +25,8 @@ pub const MAX_NAME_LENGTH: usize = 32;
 pub const MAX_LINE_LENGTH: usize = 1024;
 /// For each partition.
 pub const MAX_INTERRUPTS: usize = 16;
+/// For each partition. A restart stops them all within one switch margin.
+pub const MAX_PCIE_DEVICES: usize = 16;
 /// For each partition.
 pub const MAX_MEMORY: u64 = 1 << 30;
 /// Of one shared region.

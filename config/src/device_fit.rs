@@ -2,7 +2,7 @@
 
 use bulkhead_boards::{ADDRESS_LIMIT, BOARDS, Board, Device};
 
-use crate::limits::{DEVICE_SPACE, MAX_DIAGNOSTICS, MAX_INTERRUPTS, PAGE_SIZE};
+use crate::limits::{DEVICE_SPACE, MAX_DIAGNOSTICS, MAX_INTERRUPTS, MAX_PCIE_DEVICES, PAGE_SIZE};
 use crate::names::suggestion;
 use crate::units::Size;
 use crate::{DeclaredDevice, Diagnostic, System, interrupt_lines, pcie, shares_page};
@@ -140,8 +140,11 @@ fn too_many(owner: &str, own: &[Device]) -> Option<Diagnostic> {
     // An unmapped page follows each.
     let mapped = |it: &Device| (it.address % PAGE_SIZE + it.size).next_multiple_of(PAGE_SIZE);
     let bytes: u64 = own.iter().map(|device| mapped(device) + PAGE_SIZE).sum();
+    let cards = own.iter().filter(|it| it.description == pcie::DESCRIPTION).count();
     let excess = if count > MAX_INTERRUPTS {
         format!("{count} interrupts, over the limit of {MAX_INTERRUPTS}")
+    } else if cards > MAX_PCIE_DEVICES {
+        format!("{cards} PCIe devices, over the limit of {MAX_PCIE_DEVICES}")
     } else if bytes > DEVICE_SPACE {
         format!("{} of devices, over the limit of {}", Size(bytes), Size(DEVICE_SPACE))
     } else {

@@ -43,6 +43,24 @@ fn interrupts_are_limited_and_the_consoles_is_kept() {
 }
 
 #[test]
+fn a_partition_has_at_most_sixteen_pcie_devices() {
+    let verdict = |count: u32| {
+        let names: Vec<_> = (1..=count).map(|slot| format!("'d{slot}'")).collect();
+        let devices = format!("devices = [{}]", names.join(", "));
+        let mut text = crate::one_partition(&devices, 1000, &[(0, 1000)]) + "\n";
+        for slot in 1..=count {
+            text += &format!(
+                "[[device]]\nname = 'd{slot}'\n\
+                 pcie = {{ slot = {slot}, id = '1234:11e8', bars = {{ 0 = 16 }}, polled = true }}\n"
+            );
+        }
+        System::parse("s", &text)
+    };
+    verdict(16).unwrap();
+    assert!(verdict(17).unwrap_err().to_string().contains("17 PCIe devices, over the limit of 16"));
+}
+
+#[test]
 fn a_board_must_have_the_cores() {
     let text = crate::one_partition("", 1000, &[(0, 1000)]).replace("cores = 1", "cores = 3");
     let system = System::parse("s", &text).unwrap();

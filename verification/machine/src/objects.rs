@@ -5,7 +5,7 @@
 
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::limits::{
-    MAX_INTERRUPTS, MAX_MESSAGE_SIZE, MAX_PARTITIONS, MAX_SUPERVISORS, MAX_VCPUS,
+    MAX_INTERRUPTS, MAX_MESSAGE_SIZE, MAX_PARTITIONS, MAX_PCIE_DEVICES, MAX_SUPERVISORS, MAX_VCPUS,
 };
 use bulkhead_abi::tables::{self, CACHE_LINE, PortKind, SPARE_SLOTS};
 use bulkhead_boards::PcieHost;
@@ -149,7 +149,7 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("region_zones", List(Kind::Zone, SOME)),
             ("supervised", List(Kind::Supervised, up_to(MAX_PARTITIONS))),
             ("clock_access", Number(Traits::ANY)),
-            ("pcie_devices", List(Kind::PcieDevice, up_to(SLOTS))),
+            ("pcie_devices", List(Kind::PcieDevice, up_to(MAX_PCIE_DEVICES))),
             ("restart_limit", Number(MANY)),
             ("hears_strays", Number(Traits::ANY)),
         ]),
