@@ -69,8 +69,9 @@ impl<H: Hardware> OpenWindow<'_, H> {
 
     /// For a stop or a restart. Like interrupts, DMA belongs to virtual CPU 0.
     pub(super) fn disable_dma(&self) {
-        for device in self.partition.pcie_devices().iter().filter(|_| self.window.vcpu == 0) {
-            self.hardware.set_bus_master(device.slot, false);
+        if self.window.vcpu == 0 {
+            let slots = self.partition.pcie_devices().iter().map(|device| device.slot);
+            slots.for_each(|slot| self.hardware.set_bus_master(slot, false));
         }
     }
 

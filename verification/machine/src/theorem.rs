@@ -52,10 +52,9 @@ impl Theorem {
     pub fn left_out(self) -> &'static [&'static str] {
         match self {
             Self::Safety => &["the code that reports a panic, which is proved unreachable"],
-            Self::Footprints => &[
-                "that a guest's list of interrupts has no special id, and no id twice",
-                "that a device stops transferring when its owner restarts",
-            ],
+            Self::Footprints => {
+                &["that a guest's list of interrupts has no special id, and no id twice"]
+            }
             Self::Time => &[
                 "how long an instruction takes, and the retries of exclusive stores",
                 "the frames at which a core changes its schedule and halts",

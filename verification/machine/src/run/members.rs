@@ -74,7 +74,9 @@ impl Step<'_, '_> {
             Class::Mailbox => {
                 let value = self.mailbox(place, access);
                 self.touched_mailbox(place, access, value);
-                self.state.set(Location::Ghost(Ghost::Notified), value);
+                if first != objects.member(place.kind, "mailbox.notices").span.offset {
+                    self.state.set(Location::Ghost(Ghost::Notified), value);
+                }
                 value
             }
             Class::Plan { is_ordered } => {

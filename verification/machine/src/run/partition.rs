@@ -65,7 +65,7 @@ impl Step<'_, '_> {
             }
         }
         self.state.put(location(CNTP_CVAL_EL0), Content::Stale);
-        for ghost in [Ghost::Entry, Ghost::Masked, Ghost::Strayed, Ghost::Command] {
+        for ghost in [Ghost::Entry, Ghost::Masked, Ghost::Strayed, Ghost::Command, Ghost::Stopped] {
             self.state.put(Location::Ghost(ghost), Content::Stale);
         }
         self.note(Ghost::Unchecked, false);

@@ -12,7 +12,7 @@ use super::state::{Ghost, Location};
 use super::step::Step;
 use crate::SMMU_EVENT_INDICES;
 use crate::Theorem::Footprints;
-use crate::objects::Kind;
+use crate::objects::{Kind, Member};
 use crate::term::{Label, Node, Term};
 
 const COMMAND: u64 = 0x04;
@@ -53,7 +53,9 @@ impl Step<'_, '_> {
     pub(super) fn configuration(&mut self, offset: Term, access: Access) -> Term {
         let terms = self.terms;
         let offset = self.as_sum(offset);
-        let is_own = self.is_own_command(offset);
+        let own = self.own_device(offset);
+        let is_own =
+            own.map_or(Term::FALSE, |(slot, _)| terms.equal(offset, self.command_of(slot)));
         let has_strayed = terms.equal(offset, self.ghost(Ghost::Strayed));
         let has_strayed = terms.both(terms.truth(self.holds_strays()), has_strayed);
         self.require(
@@ -81,7 +83,40 @@ impl Step<'_, '_> {
         );
         let goal = terms.either(terms.equal(value, others), is_own);
         self.require(Footprints, goal, "the kernel lets another partition's device transfer");
+        let (old, size) =
+            (self.ghost(Ghost::Stopped), self.run.kernel.objects.size(Kind::PcieDevice));
+        let is_next = own.map_or(Term::FALSE, |(_, at)| terms.both(is_own, terms.equal(at, old)));
+        let more = terms.select(is_next, terms.plus(old, size), old);
+        let stopped = terms.select(terms.equal(value, others), more, terms.word(0));
+        self.state.set(Location::Ghost(Ghost::Stopped), stopped);
         value
+    }
+
+    fn has_dma(&self) -> bool {
+        !self.run.kernel.objects.members(Kind::PcieDevice).is_empty()
+    }
+
+    /// Follows each load of a member of a partition's table.
+    pub(super) fn note_devices(&mut self, member: &Member) {
+        if member.name == "pcie_devices.length" {
+            // It is safe to forget at any time. Here, it lets the loop that follows count from zero.
+            self.note(Ghost::Stopped, false);
+        }
+    }
+
+    /// Virtual CPU 0 stops each of its partition's devices before it takes the notice of a restart.
+    pub(super) fn require_devices_stopped(&mut self, takes_notice: Term) {
+        let Some((partition, window)) = self.own_partition().zip(self.state.mode.window) else {
+            return;
+        };
+        if self.has_dma() {
+            let (terms, size) = (self.terms, self.run.kernel.objects.size(Kind::PcieDevice));
+            let count = self.run.field(Kind::Partition, "pcie_devices.length", partition);
+            let is_first = terms.is(self.run.field(Kind::Window, "vcpu", window), 0);
+            let are_stopped = terms.at_most(terms.times(count, size), self.ghost(Ghost::Stopped));
+            let goal = terms.implies(terms.both(takes_notice, is_first), are_stopped);
+            self.require(Footprints, goal, "a device may go on transferring after a restart");
+        }
     }
 
     /// A compiler adds by `orr` where an earlier test has shown that no bits overlap.
@@ -97,16 +132,17 @@ impl Step<'_, '_> {
         })
     }
 
-    fn is_own_command(&mut self, offset: Term) -> Term {
+    /// The slot of the partition's device that an offset depends on, and its record's place in the list.
+    fn own_device(&mut self, offset: Term) -> Option<(Term, Term)> {
         for &slot in self.terms.leaves(offset).iter() {
             if let Some((Kind::PcieDevice, member, device)) = self.run.origin(slot)
                 && let Located::In(place) = self.run.locate(device)
                 && member.name == "slot"
                 && self.is_own(place)
             {
-                return self.terms.equal(offset, self.command_of(slot));
+                return Some((slot, self.terms.subtract(device, place.root)));
             }
         }
-        Term::FALSE
+        None
     }
 }

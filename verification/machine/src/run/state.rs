@@ -51,7 +51,7 @@ pub enum Ghost {
     Unchecked,
     /// The id that was last read from the partition's table of interrupts.
     Interrupt,
-    /// What was last read from a mailbox.
+    /// What was last read from the word of a mailbox that names a core.
     Notified,
     /// What the interrupt controller last gave, until that has been ended.
     Active,
@@ -82,6 +82,8 @@ pub enum Ghost {
     Strayed,
     /// Which command register was last read, and what it held.
     Command,
+    /// How many bytes at the start of the list of PCIe devices are those that cannot transfer.
+    Stopped,
     /// The record of the last window that opened, or zero once the core has been flushed.
     Unflushed,
     /// How many lines the flush under way has emptied.
@@ -104,7 +106,7 @@ pub enum Ghost {
     OwedUntil,
 }
 
-const GHOSTS: [Ghost; 34] = {
+const GHOSTS: [Ghost; 35] = {
     use Ghost::*;
     [
         Published,
@@ -131,6 +133,7 @@ const GHOSTS: [Ghost; 34] = {
         Masked,
         Strayed,
         Command,
+        Stopped,
         Unflushed,
         Cleaned,
         Invalidated,

@@ -43,6 +43,7 @@ impl Step<'_, '_> {
             self.run.kernel.objects.member_at(place.kind, self.terms.sum(place.offset).constant);
         if let Some(member) = member.filter(|_| place.kind == Kind::Partition) {
             self.note_interrupt(place, member, access, value);
+            self.note_devices(member);
         }
         value
     }

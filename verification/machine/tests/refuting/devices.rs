@@ -56,12 +56,14 @@ fn no_device_reaches_another_partition_or_core() {
                 "set_bus_master(slot, false)",
                 "set_bus_master(slot, true)",
             ),
+            ("kernel/src/events/dma.rs", "self.window.vcpu == 0", "self.window.vcpu == 1"),
             ("kernel/aarch64/src/pcie.rs", "has_interrupt == 0 {", "has_interrupt == 2 {"),
         ],
         &[
             "closes with an interrupt that it has not masked",
             "routed to another core",
             "lets another partition's device transfer",
+            "go on transferring after a restart",
             "keep the device from raising another's interrupt",
         ],
     );

@@ -133,6 +133,7 @@ impl Step<'_, '_> {
         let keeps = terms.both(at_start, terms.implies(was_posted, has(new, RESTARTED)));
         let goal = terms.either(keeps, terms.both(is_own, self.is_off()));
         self.require(Refinement, goal, "a virtual CPU loses the notice of a restart, and stays on");
+        self.require_devices_stopped(!keeps);
         let Content::Value(owed) = self.state.content(OWED) else { return };
         if terms.value(owed) != Some(0) {
             let notice = if self.partition_in_hand().is_some() { RESTARTED } else { ORDERED };
