@@ -1,6 +1,6 @@
 //! One virtual CPU's time on a core, from `Open_Window` to `Close_Window`.
 
-use bulkhead_abi::codes::ErrorCode;
+use bulkhead_abi::codes::{ErrorCode, Recovery};
 use bulkhead_abi::service::{Reply, cause};
 use spin::mutex::SpinMutexGuard;
 
@@ -170,7 +170,9 @@ impl<H: Hardware> OpenWindow<'_, H> {
     fn close_window(&mut self) {
         trace!(self.mark(CloseWindow));
         self.mask_interrupts();
-        if self.hardware.take_bus_error() {
+        // A fault would start a partition that has stopped.
+        let has_stopped = || self.partition.state().orders.status().mode == Recovery::Stop as u8;
+        if self.hardware.take_bus_error() && !has_stopped() {
             trace!(self.mark(BusError));
             let pc = self.context.registers.pc;
             let _ = self.health_monitor(ErrorCode::HardwareFault, pc, pc);

@@ -1,6 +1,6 @@
 //! A real core can stall where the host's never pause. These runs' records are changed to show that.
 
-use bulkhead_abi::codes::Recovery::ColdStart;
+use bulkhead_abi::codes::Recovery::{ColdStart, Stop};
 use bulkhead_abi::codes::ReturnCode::Again;
 use bulkhead_abi::service::Service::{SendQueuingMessage, SetPartitionMode};
 use bulkhead_kernel::trace::inspect;
@@ -79,5 +79,18 @@ fn a_step_of_a_restart_that_does_nothing_may_keep_a_bus_error_from_the_lock() {
         // With no step in progress, nothing explains why the error was lost.
         records.remove(step);
         assert!(Replay::new(bench.twin).unwrap().run(&records).is_err());
+    });
+}
+
+#[test]
+fn a_late_bus_error_does_not_start_a_partition_that_has_stopped() {
+    Bench::with(SMALL, |bench| {
+        let board = bench.boot(&[Input::On(1, Move::BadStore)], true);
+        give(board, call(0, SetPartitionMode, [Stop as u64, 0, 0]), None);
+        (0..3).for_each(|_| give(board, Input::TimePasses, None));
+        let life = inspect::life(&board.tables.partitions()[0]).unwrap();
+        assert_eq!(life.recovery, Stop);
+        let records = board.chip().records.clone();
+        assert_eq!(Replay::new(bench.twin).unwrap().run(&records).unwrap(), records.len());
     });
 }

@@ -3,16 +3,12 @@
 /// Each reason, and the mutants that it is for.
 const MISSES: &[(&str, &[&str])] = &[
     (
-        "It breaks no rule for restarts. A fault may restart a partition that has stopped, as a bus error at the end of its window can in the model too",
+        "The rules for restarts let any fault restart its partition, as the model does. They do not say when a stray transfer is a fault",
         &["stray-starts-stopped-owner"],
     ),
     (
         "It changes nothing on a board that Bulkhead has, since each core's affinity there is its number",
         &["gicv3-routes-by-number"],
-    ),
-    (
-        "It only makes a partition start late in its own window. No theorem says how soon a partition runs once its core has woken",
-        &["late-flush"],
     ),
     (
         "It is left undecided, and so unproved. The prover finds no bound on the way to the next window, which no values can show",

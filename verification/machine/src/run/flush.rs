@@ -69,6 +69,8 @@ impl Step<'_, '_> {
     /// As the address space changes. Between windows, it can only become the kernel's.
     pub(super) fn begin_flush(&mut self) {
         if self.state.mode.window.is_none() {
+            // It belongs before the sleep. After it, it would take the next window's time.
+            self.state.put(Location::Ghost(Ghost::Due), Content::Stale);
             self.note(Ghost::Cleaned, false);
             self.note(Ghost::Invalidated, false);
         }

@@ -5,6 +5,11 @@ use crate::run::Run;
 use crate::run::state::{Content, Ghost, Location, State};
 use crate::run::time::PLACE;
 
+/// Besides that place, a compiler may carry an interrupt that has been taken across a loop's head.
+pub fn mirrored() -> impl Iterator<Item = Ghost> {
+    PLACE.into_iter().chain([Ghost::Active])
+}
+
 impl Run<'_> {
     fn mirrors(&self, state: &State, ghost: Ghost, location: Location) -> bool {
         match [Location::Ghost(ghost), location].map(|it| state.content(it)) {
@@ -37,7 +42,7 @@ impl Run<'_> {
         back: &State,
     ) -> bool {
         let mut has_weakened = false;
-        for ghost in PLACE {
+        for ghost in mirrored() {
             let [first, next] = [entry, back].map(|it| it.content(Location::Ghost(ghost)));
             let old = invariant.mirrors.get(&ghost);
             if first == Content::Stale || old.is_none() && first == next {

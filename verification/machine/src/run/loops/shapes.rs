@@ -2,13 +2,14 @@
 
 use bulkhead_a64::{Values, ones};
 
+use super::mirrors::mirrored;
 use super::{Invariant, SECRET};
 use crate::Map;
 use crate::objects::Kind;
 use crate::run::Run;
 use crate::run::place::Located;
 use crate::run::state::{CLOCK, Content, Location, State};
-use crate::run::time::{Elapsed, PLACE, Reading};
+use crate::run::time::{Elapsed, Reading};
 use crate::term::{Field, Label, Node, Term, Traits};
 
 /// Compilers move a loop's head to between a reading and its test, but not much further.
@@ -199,8 +200,7 @@ impl Run<'_> {
             invariant.secret_branch.or(back.secret_branch.filter(|_| has_weakened));
         let mut groups: Map<(usize, Term), Vec<(Term, usize)>> = Map::default();
         has_weakened |= self.weaken_place(invariant, entry, back);
-        let is_place =
-            |it: &Location| matches!(it, Location::Ghost(ghost) if PLACE.contains(ghost));
+        let is_place = |it: &Location| mirrored().any(|ghost| *it == Location::Ghost(ghost));
         for location in entry.locations().filter(|it| !is_place(it)) {
             let old = invariant.shapes.get(&location).copied();
             let resolved = |state: &State| match state.content(location) {
