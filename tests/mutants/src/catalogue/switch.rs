@@ -90,8 +90,8 @@ pub const MUTANTS: &[Mutant] = &[
         summary: "a device can interrupt the next partition's window",
         edits: &[(
             "kernel/src/events/window.rs",
-            "self.mask_interrupts();\n        if self.hardware.take_bus_error()",
-            "if self.hardware.take_bus_error()",
+            "(CloseWindow));\n        self.mask_interrupts();",
+            "(CloseWindow));",
         )],
         caught_by: &[TWO_RUNS],
     },

@@ -26,7 +26,9 @@ impl Run<'_> {
     }
 
     pub fn end_interrupt(&mut self, state: &mut State, value: Term) {
-        let goal = self.terms.equal(state.get(self.terms, ACTIVE), value);
+        let [taken, ended] =
+            [state.get(self.terms, ACTIVE), value].map(|it| self.terms.bits(it, 0, 32));
+        let goal = self.terms.equal(taken, ended);
         self.require(state, Time, goal, "the kernel ends another interrupt than it took");
         state.set(ACTIVE, self.terms.word(NO_INTERRUPT));
     }
