@@ -51,6 +51,7 @@
 
 .macro entry offset
 .org \offset - 0x200
+vector_\offset:
 .endm
 
 .macro unexpected offset

@@ -7,6 +7,7 @@
 
 .macro guest_entry offset
 .org \offset - 0x200
+guest_vector_\offset:
 .endm
 
 // Nothing after an `eret` may run, even speculatively.
