@@ -197,18 +197,16 @@ impl Run<'_> {
             self.take_back(frame, it, &mark);
         };
         self.invariants.insert(key, invariant);
-        let exits = frame.waiting.iter_mut().enumerate().flat_map(|(node, states)| {
-            let first = it.exits.binary_search(&node).map_or(states.len(), |at| mark.exits[at]);
-            &mut states[first..]
-        });
         let opens_windows = entry.mode.window.is_none() && self.traps.len() > mark.traps;
-        let exits = exits.map(|state| {
-            state.mode.is_halting |=
-                opens_windows && state.mode.window.is_none() && !state.is_on_secret_path();
-            state
-        });
+        for (&exit, &first) in it.exits.iter().zip(&mark.exits) {
+            for state in &mut frame.waiting[exit][first..] {
+                state.elapsed = at_head.then(terms, &state.elapsed);
+                state.mode.is_halting |=
+                    opens_windows && state.mode.window.is_none() && !state.is_on_secret_path();
+            }
+        }
         let pads = self.pads[mark.pads..].iter_mut().map(|pad| &mut pad.elapsed);
-        for elapsed in exits.chain(&mut strays).map(|state| &mut state.elapsed).chain(pads) {
+        for elapsed in strays.iter_mut().map(|state| &mut state.elapsed).chain(pads) {
             *elapsed = at_head.then(terms, elapsed);
         }
         strays

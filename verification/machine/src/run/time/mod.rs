@@ -157,10 +157,10 @@ impl Run<'_> {
         let mut all = Elapsed::default();
         for Pad { until, elapsed } in std::mem::take(&mut self.pads) {
             for mut stretch in elapsed.stretches {
-                if let Sign::TurnBefore(start) = &mut stretch.sign {
-                    if std::mem::replace(start, Term::TRUE) != until {
-                        stretch.count = ENDLESS;
-                    }
+                if let Sign::TurnBefore(start) = &mut stretch.sign
+                    && std::mem::replace(start, Term::TRUE) != until
+                {
+                    stretch.count = ENDLESS;
                 }
                 if stretch.sign == Sign::Woken {
                     (stretch.sign, stretch.count) = (Sign::BeforePreemption, ENDLESS);
