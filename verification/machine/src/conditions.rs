@@ -65,6 +65,28 @@ impl Tables<'_> {
         offset.is_multiple_of(size) && offset / size < list("partitions.length")
     }
 
+    /// Whether each window that has an owner leaves a whole margin between its preemption and what follows.
+    fn leaves_margins(&self, schedule: u64) -> bool {
+        let (objects, tables) = (&self.kernel.objects, self.kernel.binary.boot_table);
+        let margin = self.field(Kind::BootTable, tables, "switch_margin_ns");
+        let lists = objects.member(Kind::Schedule, "windows").span;
+        let offsets = (0..lists.bytes).step_by(objects.size(Kind::WindowList) as usize);
+        offsets.map(|it| schedule + lists.offset + it).all(|list| {
+            let [first, count] =
+                ["address", "length"].map(|it| self.field(Kind::WindowList, list, it));
+            let size = objects.size(Kind::Window);
+            // A list that lies outside the image is reported when its turn comes.
+            let count = self.bytes(first, count.saturating_mul(size)).map_or(0, |_| count);
+            let mut next = self.field(Kind::Schedule, schedule, "major_frame_ns");
+            (0..count).rev().all(|index| {
+                let [owner, start, preempt] = ["partition", "start_ns", "preempt_ns"]
+                    .map(|it| self.field(Kind::Window, first + index * size, it));
+                let end = preempt.saturating_add(if owner == 0 { 0 } else { margin });
+                start <= preempt && end <= std::mem::replace(&mut next, start)
+            })
+        })
+    }
+
     fn check(&mut self, kind: Kind, record: u64) -> Result<(), String> {
         let objects = &self.kernel.objects;
         self.bytes(record, objects.size(kind)).ok_or("bytes outside the image")?;
@@ -110,6 +132,9 @@ impl Tables<'_> {
             // Boot then prepares EL2, and this decides where the proof takes an `hvc` to lead.
             Kind::BootTable if (field("switch_address_space") != 0) != self.kernel.has_guests => {
                 Err("guests though the kernel has no switch for them, or the reverse".into())
+            }
+            Kind::Schedule if !self.leaves_margins(record) => {
+                Err("a window with no room for its switch margin".into())
             }
             Kind::Port if field("slot_size") < MESSAGE_HEADER_SIZE + field("max_message_size") => {
                 Err("slots that are too small for its messages".into())

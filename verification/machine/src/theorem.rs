@@ -57,7 +57,8 @@ impl Theorem {
             }
             Self::Time => &[
                 "how long an instruction takes, and the retries of exclusive stores",
-                "the frames at which a core changes its schedule and halts",
+                "when a core changes its schedule or halts",
+                "that a partition gets all the time of its window, or runs at all",
             ],
             Self::Flow => &["timing", "who halts the module, and whether it has halted"],
             Self::Refinement => &[

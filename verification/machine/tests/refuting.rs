@@ -9,7 +9,7 @@ mod time;
 
 use std::path::Path;
 
-use bulkhead_abi::tables::{BootTable, ImageHeader, Partition};
+use bulkhead_abi::tables::{BootTable, ImageHeader, Partition, Schedule, Window};
 use bulkhead_boards::{Board, VIRT};
 use bulkhead_config::System;
 use bulkhead_machine::Kernel;
@@ -115,11 +115,19 @@ fn tables_that_the_audit_has_not_read_are_not_covered() {
     let follow = |at: usize| {
         (u64::from_le_bytes(*image[at..].first_chunk().unwrap()) - VIRT.load_address) as usize
     };
-    let list = follow(std::mem::offset_of!(ImageHeader, boot_table))
-        + std::mem::offset_of!(BootTable, partitions);
+    let tables = follow(std::mem::offset_of!(ImageHeader, boot_table));
+    let list = tables + std::mem::offset_of!(BootTable, partitions);
+    let schedule = follow(tables + std::mem::offset_of!(BootTable, schedules));
+    let window = follow(schedule + std::mem::offset_of!(Schedule, windows));
+    let preemption = window + std::mem::offset_of!(Window, preempt_ns);
     let last_id = follow(list) + std::mem::offset_of!(Partition, interrupts) + 30;
+    assert_eq!(kernel.check_tables(&image), Ok(()));
     // With no partitions in the list, each window names one that is not there.
-    for (at, byte, field) in [(last_id, 40, "`interrupts`"), (list + 8, 0, "`partition`")] {
+    for (at, byte, field) in [
+        (last_id, 40, "`interrupts`"),
+        (list + 8, 0, "`partition`"),
+        (preemption + 5, 1, "switch margin"),
+    ] {
         let mut image = image.clone();
         image[at] = byte;
         let error = kernel.check_tables(&image).unwrap_err();

@@ -85,6 +85,8 @@ impl Step<'_, '_> {
                     access.order.ordered || !is_ordered,
                     "a plan is touched without its barrier",
                 );
+                let is_whole = u64::from(access.bytes) == member.span.bytes;
+                self.check(Footprints, is_whole, "only part of a plan is touched");
                 if is_store {
                     let right = self
                         .own_partition()

@@ -321,6 +321,8 @@ impl Machine<Terms> for Step<'_, '_> {
                     self.state.put(location(register), Content::Stale);
                 }
                 self.state.mode.takes_bus_errors = true;
+                // That is the vector's `eret`.
+                self.state.elapsed.count_instruction();
             }
             Effect::ZeroBlock => {
                 let zero = self.terms.word(0);

@@ -6,6 +6,8 @@ use crate::{VIRT, assert_fails, image_of, kernel_with, no_solver};
 
 const SCHEDULE: &str = "kernel/src/events/schedule.rs";
 const WINDOW: &str = "kernel/src/events/window.rs";
+const TRAIT: &str = "kernel/src/hardware.rs";
+const HARDWARE: &str = "kernel/aarch64/src/hardware.rs";
 
 #[test]
 fn a_core_keeps_to_its_own_schedule() {
@@ -56,15 +58,77 @@ fn nothing_holds_a_core_up_for_ever() {
 }
 
 #[test]
+fn no_sleep_between_windows_outlasts_the_next_start() {
+    let methods = "fn nap(self) {
+            let id = unsafe { (0x0801_000C as *const u32).read_volatile() };
+            wfi();
+            if id & 0x3FF < 1020 {
+                unsafe { (0x0801_0010 as *mut u32).write_volatile(id) }
+            }
+        }
+        fn half(self, word: &AtomicU64) -> u32 {
+            use core::sync::atomic::{AtomicU32, Ordering};
+            unsafe { AtomicU32::from_ptr(word.as_ptr().cast()).load(Ordering::Acquire) }
+        }
+        fn sleep(self) {";
+    let declared = "fn nap(self); fn half(self, word: &AtomicU64) -> u32; fn sleep(self);";
+    let nap = "self.hardware.set_timer(refused_at.after(interval)); self.hardware.nap();";
+    let overflowing = "let wake = Ticks(!self.major_frame_ns);
+        if Ticks(wake.0.wrapping_add(console.longest_turn)) < flush_at {
+            self.hardware.set_timer(wake);
+            self.hardware.sleep();
+        }
+        if self.flush_ticks != 0 {";
+    // No branch shows that the later frame's window has begun.
+    let a_frame_late = "if self.frames_left == 77 {
+            let late = self.tick_in_frame(self.major_frame_ns + window.start_ns);
+            self.hardware.set_timer(late);
+            self.hardware.sleep();
+            if core::hint::black_box(self.hardware.now().0.max(self.halt_at_ns.get())) >= late.0 {
+                return None;
+            }
+        }
+        let has_had_its_margin";
+    let half = "self.adopt(Plan::new(0, self.hardware.half(&self.kernel.plans.requested).into()));";
+    assert_fails(
+        &[
+            (TRAIT, "fn sleep(self);", declared),
+            (HARDWARE, "fn sleep(self) {", methods),
+            (SCHEDULE, "self.sleep_until(refused_at.after(interval));", nap),
+            (SCHEDULE, "if self.flush_ticks != 0 {", overflowing),
+            (SCHEDULE, "let has_had_its_margin", a_frame_late),
+            ("kernel/src/plans.rs", "requested: Atomic", "pub requested: Atomic"),
+            (SCHEDULE, "self.adopt(plan);", half),
+        ],
+        &["taken and not ended", "has no bound", "another window than its next", "part of a plan"],
+    );
+}
+
+#[test]
 fn the_margin_must_cover_what_may_begin_at_the_last_moment() {
+    let dawdle = r#"#[inline(never)]
+        fn dawdle(self) { unsafe { asm!(".rept 8000", "nop", ".endr") } }
+        fn sleep(self) {"#;
+    let after_waking_early = "self.hardware.set_timer(start);
+        while { self.hardware.sleep(); self.hardware.now() < start } {
+            if self.flush_ticks != 0 { self.hardware.dawdle(); }
+        }";
     let elf = kernel_with(
         &VIRT,
         &[],
-        &[("kernel/src/events/print.rs", "self.is_past_cutoff()", "false")],
+        &[
+            ("kernel/src/events/print.rs", "self.is_past_cutoff()", "false"),
+            (TRAIT, "fn sleep(self);", "fn dawdle(self); fn sleep(self);"),
+            (HARDWARE, "fn sleep(self) {", dawdle),
+            (SCHEDULE, "self.sleep_until(start);", after_waking_early),
+        ],
     );
     let kernel = Kernel::read(&elf.bytes, &VIRT).unwrap();
     let proof = kernel.prove(&no_solver(), &|_| {});
     assert_eq!(proof.failures, []);
+    // The window that this delays still has to be opened, closed and flushed.
+    let worst = proof.worst_cases.iter().find(|it| it.work == Work::Short && it.flushes).unwrap();
+    assert!(worst.instructions > 8000 + 2000, "{worst:?}");
 
     let failure = kernel.check_margins(&proof, &image_of(&elf, None)).unwrap_err();
     assert_eq!((failure.theorem, failure.is_refuted), (Theorem::Time, true));

@@ -13,6 +13,8 @@ use crate::term::{Label, Term, Traits};
 pub const WRONG_MODE: &str = "a guest is entered at EL2, or in a mode that does not exist";
 /// `EPD0` and `EPD1` of `TCR_EL1`.
 const NO_WALKS: u64 = 1 << 7 | 1 << 23;
+/// `DC` and `TGE` of `HCR_EL2`.
+const STAGE_1_OFF: u64 = 1 << 12 | 1 << 27;
 /// `SRE`, `DFB` and `DIB` of `ICC_SRE_EL2`.
 const BY_SYSTEM_REGISTERS: u64 = 0b111;
 const TLBI_ALLE1: u64 = 0xD50C_879F;
@@ -115,6 +117,14 @@ impl Step<'_, '_> {
                 let goal = self.has_bits(value, BY_SYSTEM_REGISTERS, 0);
                 self.require(Safety, goal, "EL2 turns the GIC's system registers off");
             }
+            HCR_EL2 if self.found(register) != Some(value) => {
+                let goal = self.has_bits(value, 0, STAGE_1_OFF);
+                self.require(
+                    Footprints,
+                    goal,
+                    "HCR_EL2 turns EL1's MMU off while the tables change",
+                );
+            }
             VTTBR_EL2 => {
                 let goal = self.is_noted(Note::GuestIsComplete, 1);
                 let failure = "stage 2 changes before a barrier has completed the guest's accesses";
@@ -136,12 +146,15 @@ impl Step<'_, '_> {
         let (walks, mmu) = (self.holding(TCR_EL1), self.holding(SCTLR_EL1));
         let is_safe = match part {
             Part::Walks => {
-                let others = TRANSLATION.iter().filter(|it| it.1 != part);
-                let kept: Vec<_> = others.map(|it| self.is_as_found(it.0) == Term::TRUE).collect();
-                let is_whole = kept.iter().all(|&it| it == kept[0]);
-                terms.either(self.has_bits(value, NO_WALKS, 0), terms.truth(is_whole))
+                let is_whole = self.is_one_sides(&[Part::Mmu, Part::Tables]);
+                terms.either(self.has_bits(value, NO_WALKS, 0), is_whole)
             }
-            Part::Mmu => self.has_bits(walks, NO_WALKS, 0),
+            // With the MMU off, an address needs no walk to get into the TLB.
+            Part::Mmu => {
+                let is_whole = self.is_one_sides(&[Part::Tables]);
+                let may_change = terms.either(self.has_bits(value, 1, 0), is_whole);
+                terms.both(self.has_bits(walks, NO_WALKS, 0), may_change)
+            }
             Part::Tables => terms.both(self.has_bits(walks, NO_WALKS, 0), self.has_bits(mmu, 1, 0)),
         };
         let [is_settled, is_same_part] =
@@ -149,6 +162,17 @@ impl Step<'_, '_> {
         let goal = terms.both(is_safe, terms.either(is_settled, is_same_part));
         self.require(Footprints, goal, "the MMU may walk tables while they are half switched");
         self.remember(Note::Unsettled, part as u64);
+    }
+
+    /// That these parts are all the kernel's, or that none is and the window's own stage 2 is on.
+    fn is_one_sides(&mut self, parts: &[Part]) -> Term {
+        let registers = TRANSLATION.iter().filter(|it| parts.contains(&it.1));
+        let kept: Vec<_> = registers.map(|it| self.is_as_found(it.0) == Term::TRUE).collect();
+        if kept.contains(&true) {
+            return self.terms.truth(!kept.contains(&false));
+        }
+        let (is_own, control) = (self.has_own_stage_2(), self.holding(HCR_EL2));
+        self.terms.both(is_own, self.has_bits(control, 1, 0))
     }
 
     /// The rule for EL1 applies too.

@@ -19,6 +19,10 @@ pub enum Sign {
     Head,
     /// It has slept for a window, and has yet to look whether that has begun.
     Woken,
+    /// The window that it slept for had yet to begin. Whatever follows may make it late for that.
+    Early,
+    /// It has found that window begun.
+    Begun,
     BeforePreemption,
     BeforeCutoff,
     TurnBeforePreemption,

@@ -95,6 +95,8 @@ impl Run<'_> {
             if limits
                 .all(|(it, most)| state.known.assume(terms, terms.at_most(it, terms.word(most))))
                 && self.guess(&state, self.has_turn(instant, deadline))
+                // A timer, unlike the counter, can be so late that adding a turn overflows.
+                && self.guess(&state, terms.at_most(instant, terms.word(u64::MAX << 32)))
             {
                 return Some(Sign::TurnBefore(start));
             }
@@ -136,12 +138,14 @@ impl Run<'_> {
         } else if state.mode.window.is_some() {
             self.await_timer(state);
             self.resume(state, false);
-        } else if self.window_starting_at(timer).is_some() {
+        } else if let Some(window) = self.window_starting_at(timer) {
             self.require_timer_on(state);
+            self.require_next(state, window);
             self.pads.push(Pad { until: timer, elapsed: std::mem::take(&mut state.elapsed) });
             state.set(Location::Ghost(Ghost::SleptUntil), timer);
             state.elapsed = Elapsed::since(Stretch::new(Sign::Woken, 0, self.address));
         } else {
+            self.require_none_active(state);
             let sign = self.sign_between(state, timer).filter(|_| terms.value(control) == Some(1));
             let elapsed = &mut state.elapsed;
             (elapsed.reading, elapsed.since_barrier) = (Reading::Lost, None);
@@ -168,6 +172,14 @@ impl Run<'_> {
                 all.add(self.terms, Stretch { guard: Term::TRUE, ..stretch });
             }
         }
+        // A core that woke early may fall asleep again after the window's start, and begins that much
+        // later. No window starts after its own preemption, so the two together are short work.
+        let [early, begun] = [Sign::Early, Sign::Begun]
+            .map(|sign| all.stretches.extract_if(.., |it| it.sign == sign).collect::<Vec<_>>());
+        let late = early.iter().flat_map(|early| begun.iter().map(|it| early.then(self.terms, it)));
+        for stretch in late.chain(early.iter().chain(&begun).cloned()) {
+            all.add(self.terms, Stretch { sign: Sign::BeforePreemption, ..stretch });
+        }
         let mut cases = Vec::new();
         for Stretch { sign, flushes, count, begins, loops, .. } in all.stretches {
             if count == ENDLESS {
@@ -175,10 +187,10 @@ impl Run<'_> {
                 self.give_up(&State::default(), Time, "the way to the next window has no bound");
             }
             let work = match sign {
-                Sign::BeforePreemption | Sign::Woken | Sign::Head => Work::Short,
                 Sign::BeforeCutoff => Work::Long,
                 Sign::TurnBeforePreemption => Work::TurnInWindow,
                 Sign::TurnBefore(_) => Work::Turn,
+                _ => Work::Short,
             };
             cases.push(WorstCase {
                 work,

@@ -61,20 +61,13 @@ impl Run<'_> {
         }
     }
 
-    /// If the core has slept for a window, and `now` shows that it has begun, that window is due.
-    pub(super) fn note_waking(&mut self, state: &mut State, now: Term, age: u64) {
-        let (terms, slept) = (self.terms, Location::Ghost(Ghost::SleptUntil));
-        let Content::Value(timer) = state.content(slept) else { return };
-        let Some((window, its_frame)) = self.window_starting_at(timer) else { return };
-        // No window starts after its own preemption.
-        if self.guess(state, terms.below(now, timer)) {
-            state.elapsed.stretches = vec![Stretch::new(Sign::BeforePreemption, age, self.address)];
-        }
-        if state.mode.window.is_some() || !self.guess(state, terms.at_most(timer, now)) {
-            return;
-        }
-        let woken = state.elapsed.stretches.iter_mut().filter(|it| it.sign == Sign::Woken);
-        woken.for_each(|it| it.sign = Sign::BeforePreemption);
+    /// Requires that a window, in the major frame with this start, is the core's next. Gives its index.
+    pub(super) fn require_next(
+        &mut self,
+        state: &mut State,
+        (window, its_frame): (Term, Term),
+    ) -> Term {
+        let terms = self.terms;
         let [windows, count, next, frame, major_frame] =
             PLACE.map(|it| state.get(terms, Location::Ghost(it)));
         let size = self.kernel.objects.size(Kind::Window);
@@ -86,6 +79,25 @@ impl Run<'_> {
         let follows = terms.choose(terms.equal(next, count), in_next_frame, is_at(next, frame));
         let goal = terms.both(terms.is(terms.total(rest), 0), follows);
         self.require(state, Time, goal, "a core wakes for another window than its next");
+        index
+    }
+
+    /// If the core has slept for a window, and `now` shows that it has begun, that window is due.
+    pub(super) fn note_waking(&mut self, state: &mut State, now: Term, age: u64) {
+        let (terms, slept) = (self.terms, Location::Ghost(Ghost::SleptUntil));
+        let Content::Value(timer) = state.content(slept) else { return };
+        let Some((window, its_frame)) = self.window_starting_at(timer) else { return };
+        if self.guess(state, terms.below(now, timer)) {
+            state.elapsed.stretches = vec![Stretch::new(Sign::Early, age, self.address)];
+        }
+        if state.mode.window.is_some() || !self.guess(state, terms.at_most(timer, now)) {
+            return;
+        }
+        let stretches = state.elapsed.stretches.iter_mut();
+        let woken = stretches.filter(|it| matches!(it.sign, Sign::Woken | Sign::Early));
+        woken.for_each(|it| it.sign = Sign::Begun);
+        // It may have taken up another plan since it fell asleep.
+        let index = self.require_next(state, (window, its_frame));
         state.put(slept, Content::Stale);
         for (ghost, value) in [
             (Ghost::Due, window),
