@@ -9,10 +9,9 @@ use crate::{Shortfalls, guests, meters, paths, proved, runtime, shared};
 
 /// The board's margins cover what is proved of the kernel, and no run took longer than that.
 pub fn of_margins(board: &Board, figures: &Figures) -> Shortfalls {
-    let margin = board.switch_margin_ns.min(MIN_SWITCH_MARGIN_NS);
     let allowances = [
-        (proved::SHORT, margin),
-        (guests::SHORT_WORK, margin),
+        (proved::SHORT, board.switch_margin_ns),
+        (guests::SHORT_WORK, board.switch_margin_ns),
         (proved::LONG, CUTOFF_NS),
         (proved::TURN, board.console_turn_ns),
         (proved::FLUSHED, board.switch_margin_ns + board.flush_ns),
@@ -30,7 +29,9 @@ pub fn of_margins(board: &Board, figures: &Figures) -> Shortfalls {
     let broken = bounds.into_iter().filter(|&(name, measured)| measured > figures[name]);
     let complain =
         |(name, measured)| format!("{}: a run took {measured}, over \"{name}\"", board.name);
-    uncovered.chain(broken.map(complain)).collect()
+    let overruns = (longest_short_work(figures) > MIN_SWITCH_MARGIN_NS)
+        .then(|| format!("{}: a run does not fit the least margin", board.name));
+    uncovered.chain(broken.map(complain)).chain(overruns).collect()
 }
 
 pub fn longest_short_work(figures: &Figures) -> u64 {

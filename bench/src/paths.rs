@@ -59,8 +59,9 @@ pub fn flush(rig: &Rig) -> Result<u64> {
 /// The longest non-preemptible section of each kind, by the name of its figure.
 pub fn longest(rig: &Rig) -> Result<Vec<(&'static str, Vec<u64>)>> {
     let text = Text::of(&rig.kernel.bytes)?;
-    let cutter =
-        Cutter { turn: text.function("drain_console")?, scrub: text.function("scrub_page")?, text };
+    let [turn, scrub, notices] =
+        ["drain_console", "scrub_page", "attend_to_notices"].map(|it| text.function(it));
+    let cutter = Cutter { turn: turn?, scrub: scrub?, notices: notices?, text };
     let mut longest =
         [GET_TIME, COPY, SHORT_COPY, PRINT, FAULT, RESTART, OTHER, CONSOLE_TURN, WAY_OUT]
             .map(|name| (name, Vec::new()));
@@ -93,11 +94,13 @@ pub fn longest(rig: &Rig) -> Result<Vec<(&'static str, Vec<u64>)>> {
 }
 
 /// Cuts an entry wherever the kernel compares the clock with a deadline: that is, at the last
-/// reading before it sets the timer or begins a turn of the console. It can give up the core there.
+/// reading before it sets the timer, attends to notices or begins a turn of the console. It can give up
+/// the core there.
 struct Cutter<'a> {
     text: Text<'a>,
     turn: u64,
     scrub: u64,
+    notices: u64,
 }
 
 impl Cutter<'_> {
@@ -108,7 +111,7 @@ impl Cutter<'_> {
             match self.text.at(address) {
                 Instruction::ReadClock => reading = Some(at),
                 Instruction::SetTimer => cuts.extend(reading.take()),
-                _ if address == self.turn => cuts.extend(reading.take()),
+                _ if address == self.turn || address == self.notices => cuts.extend(reading.take()),
                 _ => {}
             }
         }

@@ -78,6 +78,7 @@ fn each_check_notices_a_wrong_figure() {
         (paths::GET_TIME, 1, "listed as"),
         (proved::LONG, 5000, "does not cover"),
         (paths::PRINT, 5000, "a run took"),
+        (paths::OTHER, 1000, "the least margin"),
         (guests::SHORT_WORK, 1000, "does not cover \"guest"),
         (paths::CONSOLE_TURN, 5000, "over \"proved: console turn"),
         (meters::BARE_CALL, 1, "beside a guest"),

@@ -51,11 +51,7 @@ impl<H: Hardware> Core<'_, H> {
         vcpu.mailbox.arrive(self.number);
         hardware.enter_partition(partition, window.vcpu);
         hardware.load_floats(&context.floats);
-        let mut open =
-            OpenWindow { hardware, core: self, window, partition, vcpu, context, preempt_at };
-        open.pay_console();
-        open.unmask_interrupts();
-        Some(open)
+        Some(OpenWindow { hardware, core: self, window, partition, vcpu, context, preempt_at })
     }
 }
 
@@ -63,6 +59,8 @@ impl<H: Hardware> OpenWindow<'_, H> {
     /// Runs the virtual CPU and its events until it is preempted, or has nothing more to do.
     #[inline(always)]
     pub(super) fn run(&mut self) {
+        self.pay_console();
+        self.unmask_interrupts();
         #[cfg(feature = "dma")]
         if self.partition.hears_strays != 0 {
             self.collect_strays();
