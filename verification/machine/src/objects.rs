@@ -229,6 +229,7 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
             ("context.data.activity", Part(Traits::ANY)),
             ("mailbox", Mailbox),
             ("mailbox.notices", Part(Traits::ANY)),
+            ("mailbox.core", Part(Traits::ANY)),
         ]),
         (Kind::PortState, "bulkhead_kernel::state::PortState", &[
             ("lock.lock", Lock),

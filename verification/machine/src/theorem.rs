@@ -60,9 +60,13 @@ impl Theorem {
                 "when a core changes its schedule or halts",
                 "that a partition gets all the time of its window, or runs at all",
             ],
-            Self::Flow => &["timing", "who halts the module, and whether it has halted"],
+            Self::Flow => &[
+                "timing",
+                "who halts the module, what it records of that, and whether it has halted",
+            ],
             Self::Refinement => &[
                 "every other event, apart from those rules for restarts",
+                "that a restart is of the kind that was asked for, and that its fault or change of schedule took place",
                 "that a virtual CPU which is running on another core stops for a restart, and before the pages are reset",
             ],
         }

@@ -99,6 +99,21 @@ fn the_state_must_be_zeroed_unlocked_and_published_with_release_order() {
 }
 
 #[test]
+fn no_device_is_left_to_write_or_answer_where_the_loader_had_it() {
+    // Each `str wzr`, and each `add` or `mov` of the size of the SMMU's queue.
+    let outcomes = with_changes(("dma", &VIRT_GICV3), |_, word| match word {
+        _ if word & 0xFFC0_001F == 0xB900_001F => Some(NOP),
+        _ if word & 0x7FFF_FC00 == 0x1100_2C00 => Some(word + (1 << 10)),
+        _ if word & 0x7FFF_FFE0 == 0x5280_0160 => Some(word + (1 << 5)),
+        _ => None,
+    });
+    let messages: Vec<_> = outcomes.into_iter().filter_map(|it| Some(it.1?.message)).collect();
+    for part in ["name the kernel's queue", "keep the device's ROM", "the SMMU's interrupts off"] {
+        assert!(messages.iter().any(|it| it.contains(part)), "{part} is not in {messages:?}");
+    }
+}
+
+#[test]
 fn a_kernel_without_the_variant_that_its_system_needs_is_refuted() {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("systems/dma.toml");
     let (system, toolchain) = (System::load(&path).unwrap(), Toolchain::new().unwrap());

@@ -4,6 +4,8 @@
 mod devices;
 #[path = "refuting/guests.rs"]
 mod guests;
+#[path = "refuting/sharing.rs"]
+mod sharing;
 #[path = "refuting/time.rs"]
 mod time;
 
@@ -15,6 +17,12 @@ use bulkhead_config::System;
 use bulkhead_machine::Kernel;
 use bulkhead_toolchain::{Product, Sources, Toolchain};
 use picore::prove::Options;
+
+const ALLOW_UNSAFE: (&str, &str, &str) = (
+    "kernel/src/lib.rs",
+    "#[forbid(unsafe_code)]\npub mod events",
+    "#[allow(unsafe_code)]\npub mod events",
+);
 
 /// Each edit is a file, a text in it, and what replaces that.
 fn kernel_with(board: &'static Board, features: &[&str], edits: &[(&str, &str, &str)]) -> Product {
@@ -84,8 +92,10 @@ fn no_fault_hides_behind_the_hardware_or_the_end_of_a_window() {
             }";
     let run = "if let Some(open) = &mut self.open_window(window, preempt_at) {
                 open.run();";
-    assert_fails(
+    devices::assert_refuted(
+        ("plain", &VIRT),
         &[
+            ("kernel/aarch64/src/gic/v2.rs", " & !END_LEAVES_ACTIVE", ""),
             ("kernel/aarch64/src/exceptions.rs", "Caller::new(", in_a_service),
             ("kernel/src/events/schedule.rs", run, after_a_window),
         ],
@@ -94,6 +104,7 @@ fn no_fault_hides_behind_the_hardware_or_the_end_of_a_window() {
             "a register that depends on another domain",
             "calls the firmware",
             "closes in more than one place",
+            "deactivate an interrupt at its end",
         ],
     );
 }
@@ -102,9 +113,27 @@ fn no_fault_hides_behind_the_hardware_or_the_end_of_a_window() {
 fn the_end_of_the_module_gives_a_partition_no_secret() {
     let end = "self.core.end_module(self.partition, action);";
     let leak = "self.context.registers.x[5] = self.core.kernel.console.has_work().into();";
-    assert_fails(
-        &[("kernel/src/events/health.rs", end, &format!("{end} {leak} self.upcall();"))],
-        &["changes after the module has ended"],
+    // Boot fills the TLB under another partition's ASID.
+    let zeroes = "zero_regions(hardware, partition);";
+    let borrows = format!(
+        r#"let space = partition.address_space ^ 3 << 48;
+        unsafe {{ core::arch::asm!("msr ttbr0_el1, {{}}", "isb", in(reg) space) }};
+        {zeroes} hardware.enter_partition(partition, 0);"#
+    );
+    devices::assert_refuted(
+        ("plain", &VIRT),
+        &[
+            ALLOW_UNSAFE,
+            ("kernel/src/events/health.rs", end, &format!("{end} {leak} self.upcall();")),
+            ("kernel/src/events/core_init.rs", zeroes, &borrows),
+            ("kernel/src/mailbox.rs", "(self.core.load(", "(self.notices.load("),
+        ],
+        &[
+            "changes after the module has ended",
+            "a stored value depends on something outside",
+            "an address space that is not the image's",
+            "a core that no mailbox named",
+        ],
     );
 }
 

@@ -11,6 +11,7 @@ use crate::BOARD;
 
 const CPU_INTERFACE: u64 = BOARD.kernel_devices()[2].0;
 const ENABLE: u32 = 1;
+const END_LEAVES_ACTIVE: u32 = 1 << 9;
 
 register_structs! {
     Distributor {
@@ -49,8 +50,7 @@ fn cpu_interface() -> &'static CpuInterface {
 
 pub fn init_distributor() {
     let gic = distributor();
-    let banks = (gic.kind.get() & 0x1F) as usize + 1;
-    for bank in 1..banks {
+    for bank in 1..(gic.kind.get() & 0x1F) as usize + 1 {
         gic.clear_enable[bank].set(u32::MAX);
         gic.trigger[2 * bank].set(0);
         gic.trigger[2 * bank + 1].set(0);
@@ -62,7 +62,7 @@ pub fn init_core() {
     distributor().clear_enable[0].set(!WANTED);
     distributor().set_enable[0].set(WANTED);
     cpu_interface().priority_mask.set(0xFF);
-    cpu_interface().control.set(cpu_interface().control.get() | ENABLE);
+    cpu_interface().control.set(cpu_interface().control.get() & !END_LEAVES_ACTIVE | ENABLE);
 }
 
 pub fn take() -> u32 {

@@ -144,19 +144,14 @@ impl Step<'_, '_> {
 
     /// What the proof of the code after boot takes for granted about the core that gets there.
     pub fn check_arrival(&mut self) -> Outcome {
-        let (cpu, tables) = (&*self.cpu, self.world.tables);
+        let cpu = &*self.cpu;
         if cpu.level != 1 || cpu.masks != EVERY_MASK || !cpu.uses_own_stack_pointer {
             return Err(Stop::unsafe_because("boot does not end at EL1 with interrupts masked"));
         }
         let number = Word::of(cpu.number as u64);
         require_value(|| "x0".into(), cpu.general[0], number, "be the core's number")?;
         cpu.check_controls(|_| true)?;
-        let root = known(cpu.register(system::TTBR0_EL1))?;
-        let mut roots = tables.partitions.iter().map(|it| it.address_space);
-        if root != tables.kernel_address_space && !roots.any(|it| it == root) {
-            let message = "boot ends in an address space that is not the image's";
-            return Err(Stop::unsafe_because(message).with("TTBR0_EL1", root));
-        }
+        self.check_address_space(cpu.register(system::TTBR0_EL1))?;
         let top = known(cpu.general[31])?;
         let room = cpu.stack.start + crate::STACK_BYTES..=cpu.stack.end;
         if !top.is_multiple_of(16) || !room.contains(&top) {
@@ -164,6 +159,17 @@ impl Step<'_, '_> {
             return Err(Stop::unsafe_because(message).with("sp", top));
         }
         self.world.devices.check_core(cpu.number)
+    }
+
+    /// A table that is used with another's ASID leaves its entries in the TLB for that other.
+    fn check_address_space(&self, root: Word) -> Outcome {
+        let (root, tables) = (known(root)?, self.world.tables);
+        let mut roots = tables.partitions.iter().map(|it| it.address_space);
+        if root != tables.kernel_address_space && !roots.any(|it| it == root) {
+            let message = "boot enters an address space that is not the image's";
+            return Err(Stop::unsafe_because(message).with("TTBR0_EL1", root));
+        }
+        Ok(())
     }
 
     fn check_level(&self, register: SystemRegister) -> Outcome {
@@ -263,6 +269,9 @@ impl Machine<Partial> for Step<'_, '_> {
         let is_free = controls::SCRATCH.contains(&register);
         if !is_listed && !is_free && ![TTBR0_EL1, ICC_SGI1R_EL1].contains(&register) {
             return Err(Stop::stray(format!("boot writes {register:?}, which has no rule")));
+        }
+        if register == TTBR0_EL1 {
+            self.check_address_space(value)?;
         }
         self.cpu.system.insert(register, value);
         self.cpu.translated = [None; 2];

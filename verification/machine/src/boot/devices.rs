@@ -1,5 +1,7 @@
 //! The devices that boot sets up: registers that remember what was written, and answer at once.
 
+use std::ops::Range;
+
 use bulkhead_abi::address_space::PAGE_SIZE;
 use bulkhead_abi::pcie::STREAM_BITS;
 use bulkhead_boards::InterruptController::{GicV2, GicV3};
@@ -7,14 +9,16 @@ use bulkhead_boards::{Board, CoreStart, PcieHost, UartKind};
 
 use super::image::Tables;
 use super::value::Word;
-use super::{Outcome, require_value};
-use crate::Map;
+use super::{Outcome, Stop, require_value};
+use crate::objects::Fixed;
+use crate::{Kernel, Map, SMMU_EVENT_INDICES};
 
 const SET_ENABLE: u64 = 0x100;
 const CLEAR_ENABLE: u64 = 0x180;
 /// A redistributor's frame for control is followed by one for its core's interrupts.
 const FRAME: u64 = 0x1_0000;
 const FIRST_BAR: u64 = 0x10;
+const EVENT_BYTES: u64 = 32;
 
 /// Each has its registers at the offsets that its manual gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,12 +39,17 @@ enum Device {
 pub struct Devices<'a> {
     board: &'a Board,
     tables: &'a Tables,
+    /// The memory that the kernel keeps for the SMMU's queue of events.
+    events: Option<Range<u64>>,
     written: Map<(Device, u64), Word>,
 }
 
 impl<'a> Devices<'a> {
-    pub fn new(board: &'a Board, tables: &'a Tables) -> Self {
-        Self { board, tables, written: Map::default() }
+    pub fn new(kernel: &'a Kernel<'a>, tables: &'a Tables) -> Self {
+        let mut strays = kernel.fixed.iter().filter(|it| it.0 == Fixed::Strays).map(|it| &it.1);
+        let events = strays
+            .find(|it| kernel.binary.code.start <= it.start && it.end <= kernel.binary.boot_table);
+        Self { board: kernel.board, tables, events: events.cloned(), written: Map::default() }
     }
 
     fn has_gicv3(&self) -> bool {
@@ -192,6 +201,11 @@ impl<'a> Devices<'a> {
             return self.require((interface, 0x14), Word::masked(0, 2), "wake the redistributor");
         }
         self.require((interface, 0x00), Word::masked(1, 1), "turn interrupts on")?;
+        self.require(
+            (interface, 0x00),
+            Word::masked(0, 1 << 9),
+            "deactivate an interrupt at its end",
+        )?;
         self.require((interface, 0x04), Word::of(0xFF), "let interrupts of any priority in")
     }
 
@@ -218,6 +232,21 @@ impl<'a> Devices<'a> {
         smmu(0x80, Word::of(table), "name the stream table")?;
         smmu(0x84, Word::of(table >> 32), "name the stream table")?;
         smmu(0x88, Word::of(STREAM_BITS.into()), "give the stream table's size")?;
+        // The SMMU writes there with no check. It ignores the address's bits below the queue's size.
+        let events = self.events.clone().unwrap_or(0..0);
+        let bytes = events.end - events.start;
+        let queue = match (bytes / EVENT_BYTES).checked_ilog2() {
+            Some(bits) if events.start.is_multiple_of(bytes) && bytes.is_power_of_two() => {
+                events.start | u64::from(bits)
+            }
+            _ => return Err(Stop::stray("the kernel has no aligned queue for the SMMU's events")),
+        };
+        smmu(0xA0, Word::of(queue), "name the kernel's queue of events")?;
+        smmu(0xA4, Word::of(queue >> 32), "name the kernel's queue of events")?;
+        for index in SMMU_EVENT_INDICES.step_by(4) {
+            smmu(index, Word::of(0), "empty the queue of events")?;
+        }
+        smmu(0x50, Word::of(0), "turn the SMMU's interrupts off")?;
         for function in PcieHost::stream(1)..PcieHost::stream(PcieHost::SLOTS) {
             let command = (Device::Function(function), 0x04);
             self.require(command, Word::masked(0, 1 << 2), "keep the device from transferring")?;
@@ -232,6 +261,12 @@ impl<'a> Devices<'a> {
             }
         }
         for card in &self.tables.pcie_devices {
+            let rom = (Device::Function(PcieHost::stream(card.slot)), 0x30);
+            self.require(
+                rom,
+                Word::masked(0, 1),
+                "keep the device's ROM from covering another's registers",
+            )?;
             for (offset, bar) in (FIRST_BAR..).step_by(4).zip(&card.bars) {
                 let register = (Device::Function(PcieHost::stream(card.slot)), offset);
                 let purpose = "put the device's registers where its owner has them";

@@ -9,6 +9,13 @@ use super::{Outcome, Stop, World, require_value};
 use crate::objects::{Class, Kind, Member};
 use crate::{Set, Theorem};
 
+/// The members of the state that may start as anything but zeros.
+const PREPARED: [(Kind, &str); 3] = [
+    (Kind::PartitionState, "life.data"),
+    (Kind::PartitionState, "orders.status"),
+    (Kind::VcpuState, "mailbox.notices"),
+];
+
 impl World<'_> {
     pub fn check_invariant(&self) -> Outcome {
         let kernel = self.kernel;
@@ -21,7 +28,7 @@ impl World<'_> {
             }
         }
         self.check_clock()?;
-        self.check_contents()?;
+        self.check_contents(&seen)?;
         self.devices.check_shared()
     }
 
@@ -95,16 +102,29 @@ impl World<'_> {
         self.memory.page(self.memory.translate(root, 1, address)?.frame)
     }
 
+    fn is_prepared(&self, objects: &Set<(Kind, u64)>, address: u64) -> bool {
+        PREPARED.into_iter().any(|(kind, name)| {
+            let span = self.kernel.objects.member(kind, name).span;
+            (span.offset..span.offset + span.bytes)
+                .any(|offset| objects.contains(&(kind, address.wrapping_sub(offset))))
+        })
+    }
+
     /// Nothing that was in RAM before is left where the kernel or a partition would find it.
-    fn check_contents(&self) -> Outcome {
+    fn check_contents(&self, objects: &Set<(Kind, u64)>) -> Outcome {
         let pages = |it: List| (0..it.length).step_by(PAGE_SIZE as usize);
         let fail = |message: &str, address| {
             Err(Stop::new(Theorem::Flow, message).with("the virtual address", address))
         };
         let (own, state) = (self.tables.kernel_address_space, self.tables.state);
         for address in pages(state).map(|offset| state.address + offset) {
-            if self.page(own, address).is_none() {
+            let Some(page) = self.page(own, address) else {
                 return fail("boot leaves old contents of RAM in the kernel's state", address);
+            };
+            // The proof takes a context, a slot or a buffer to hold only what its owner may see.
+            let mut set = (address..).zip(page).filter(|it| it.1 != 0).map(|it| it.0);
+            if let Some(address) = set.find(|&it| !self.is_prepared(objects, it)) {
+                return fail("boot stores data in a part of the state that starts empty", address);
             }
         }
         let trimmed = |mut page: Vec<u8>| {

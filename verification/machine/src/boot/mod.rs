@@ -49,6 +49,8 @@ impl Boot {
         "boot with other answers from the devices, the firmware and the identity registers, or with \
          the cores in another order",
         "the barriers and cache maintenance in boot, apart from the store that publishes the state",
+        "the devices' other registers, such as a GICv2's groups and priorities, and the interrupts \
+         that the loader left active",
     ];
 }
 
@@ -128,7 +130,7 @@ impl Kernel<'_> {
                 kernel: self,
                 tables: &tables,
                 memory: Memory::new(image, code.start),
-                devices: Devices::new(board, &tables),
+                devices: Devices::new(self, &tables),
                 level,
                 is_released: (0..board.cores.len()).map(|core| core == 0).collect(),
                 is_published: false,

@@ -8,7 +8,7 @@ use super::place::Place;
 use super::refinement::{End, Piece, Seen, Word};
 use super::state::{Ghost, Location};
 use super::step::{Step, Stop};
-use crate::Theorem::{Flow, Footprints, Safety};
+use crate::Theorem::{Flow, Footprints, Refinement, Safety};
 use crate::objects::Kind;
 use crate::term::{Label, Term};
 
@@ -46,6 +46,11 @@ impl Step<'_, '_> {
             self.check(Flow, is_own_end, "a channel is changed from the wrong end");
             self.require_writer(port, &[PortKind::QueuingDestination], access);
             self.publish(access);
+        }
+        if is_own_end {
+            let kind = self.run.field(Kind::Port, "kind", port);
+            let receives = self.terms.is(kind, PortKind::QueuingDestination as u64);
+            self.require(Refinement, receives, "a port that receives nothing has its count used");
         }
         let is_ordered = access.order.ordered || self.holds(Kind::PortState, place.object);
         self.check(

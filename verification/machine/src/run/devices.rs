@@ -35,7 +35,12 @@ impl Step<'_, '_> {
                 self.run.take_interrupt(self.state, taken);
                 return taken;
             }
-            (Fixed::Distributor | Fixed::CoreInterface, None) => Label::FOREIGN,
+            (Fixed::Distributor, None) => Label::FOREIGN,
+            // Reading some of these takes an interrupt.
+            (Fixed::CoreInterface, None) => {
+                self.check(Footprints, false, "the kernel reads a register that has no rule");
+                Label::FOREIGN
+            }
             (Fixed::Flag, Some(_)) => {
                 self.check(Footprints, false, "the kernel changes what only boot may set");
                 Label::PUBLIC

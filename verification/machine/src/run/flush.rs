@@ -82,7 +82,7 @@ impl Step<'_, '_> {
         }
     }
 
-    fn evident(&self, ghost: Ghost) -> Option<u64> {
+    pub(super) fn evident(&self, ghost: Ghost) -> Option<u64> {
         match self.state.content(Location::Ghost(ghost)) {
             Content::Value(value) => self.terms.value(value),
             _ => None,

@@ -83,6 +83,8 @@ impl Step<'_, '_> {
         let Some((in_use, may_unmask)) = self.own_interrupts() else {
             return self.check(Footprints, false, NOT_LISTED);
         };
+        let failure = "a secret decides which interrupt is changed";
+        [offset, value].into_iter().for_each(|it| self.require_in_view(it, failure));
         let (id, entry) = (self.ghost(Ghost::Interrupt), self.ghost(Ghost::Entry));
         self.require(Footprints, terms.below(entry, in_use), NOT_LISTED);
         let is_at = |start, index, size| {
@@ -115,6 +117,8 @@ impl Step<'_, '_> {
                 self.require(Footprints, is_at(start, terms.bits(id, 0, 10), size), NOT_LISTED);
                 let failure = "a device's interrupt is routed to another core";
                 self.require(Footprints, terms.equal(value, target), failure);
+                let failure = "a virtual CPU other than the first routes an interrupt";
+                self.require(Footprints, may_unmask, failure);
                 self.note(Ghost::Routed, true);
             }
         }
@@ -131,8 +135,9 @@ impl Step<'_, '_> {
             return;
         }
         let terms = self.terms;
-        let named = terms.plus(self.ghost(Ghost::Notified), u64::MAX);
-        let named = terms.bits(named, 0, SIGNALLED_CORES.ilog2());
+        let word = self.ghost(Ghost::Notified);
+        self.require(Footprints, !terms.is(word, 0), WRONG_CORE);
+        let named = terms.bits(terms.plus(word, u64::MAX), 0, SIGNALLED_CORES.ilog2());
         for core in 0..SIGNALLED_CORES {
             let is_right = request_for(core).map_or(Term::FALSE, |it| terms.is(value, it));
             self.require(Footprints, terms.implies(terms.is(named, core), is_right), WRONG_CORE);

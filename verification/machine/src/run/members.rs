@@ -3,7 +3,7 @@
 use bulkhead_a64::Values;
 use bulkhead_abi::tables::CONSOLE_OVERHANG;
 
-use super::access::{Access, LEAK, NOT_OWN, OUTSIDE, UNLOCKED};
+use super::access::{Access, NOT_OWN, OUTSIDE, UNLOCKED};
 use super::place::Place;
 use super::refinement::{End, Piece, Seen};
 use super::state::{Ghost, Location};
@@ -71,14 +71,7 @@ impl Step<'_, '_> {
                 self.backlog(place, place.object, access)
             }
             Class::Count => self.received(place, access)?,
-            Class::Mailbox => {
-                let value = self.mailbox(place, access);
-                self.touched_mailbox(place, access, value);
-                if first != objects.member(place.kind, "mailbox.notices").span.offset {
-                    self.state.set(Location::Ghost(Ghost::Notified), value);
-                }
-                value
-            }
+            Class::Mailbox => self.mailbox(place, access),
             Class::Plan { is_ordered } => {
                 self.check(
                     Footprints,
@@ -266,28 +259,5 @@ impl Step<'_, '_> {
             );
         }
         self.backlog(place, self.run.field(Kind::Partition, "state", partition), access)
-    }
-
-    fn mailbox(&mut self, place: Place, access: Access) -> Term {
-        self.check(Footprints, access.order.ordered, "a mailbox is touched without its barrier");
-        if self.state.mode.window.is_some() && self.right_over(place).is_none() {
-            let is_own = self.is_own(place);
-            self.check(Footprints, is_own, NOT_OWN);
-            self.require_visible_store(access);
-            return self.anything("a mailbox", Label::OWN, access);
-        }
-        // The scheduler and a supervisor may post a notice, but may learn nothing from the mailbox.
-        self.require_blind_update(access);
-        self.anything("a mailbox", Label::FOREIGN, access)
-    }
-
-    /// Requires that a store depends on no secret but the old value of the same word.
-    fn require_blind_update(&mut self, access: Access) {
-        let Some(value) = access.stored else { return };
-        let old = self.state.monitor.filter(|it| it.address == access.address).map(|it| it.value);
-        for &leaf in self.terms.leaves(value).iter().filter(|&&leaf| Some(leaf) != old) {
-            self.require_in_view(leaf, LEAK);
-        }
-        self.require_in_view(access.address, "the address of a store depends on a secret");
     }
 }

@@ -6,12 +6,14 @@
 
 mod access;
 mod buffers;
+mod bus_errors;
 mod channels;
 mod devices;
 mod flush;
 mod guest;
 mod interrupts;
 mod loops;
+mod mailbox;
 mod members;
 mod partition;
 mod pcie;
@@ -93,6 +95,8 @@ struct Run<'a> {
     flushed_lines: Vec<u64>,
     /// `SCTLR_EL1`, as boot leaves it.
     system_control: Term,
+    /// What stands for it between the write that turns the MMU back on and the next `isb`.
+    unsettled_control: Term,
     places: Map<Term, place::Located>,
     checked_buffers: Map<Term, Vec<buffers::Check>>,
     /// By the call, the head's node, and whether the module has ended.
@@ -100,8 +104,8 @@ struct Run<'a> {
     /// The conditions of the branches so far, from which loops get their bounds.
     branches: Vec<(u64, Term)>,
     pads: Vec<time::Pad>,
-    /// The call and the address at which a window has been seen to close.
-    closes_at: Option<(usize, u64)>,
+    /// The record of each window that has been seen to close.
+    closed: Vec<Term>,
     /// Each way in which a partition can trap, and then each way in which a port service replies.
     traps: Vec<refinement::Trap>,
     replies: Vec<(u64, State)>,
@@ -127,12 +131,13 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         hypercall: None,
         flushed_lines: Vec::new(),
         system_control: terms.unknown("SCTLR_EL1", Traits::ANY),
+        unsettled_control: terms.unknown("SCTLR_EL1 before an isb", Traits::ANY),
         places,
         checked_buffers,
         invariants,
         branches,
         pads: Vec::new(),
-        closes_at: None,
+        closed: Vec::new(),
         traps: Vec::new(),
         replies: Vec::new(),
         arguments: [terms.word(0); 3],

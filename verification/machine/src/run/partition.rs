@@ -54,6 +54,7 @@ impl Step<'_, '_> {
     /// From here on, what was the last partition's own is stale.
     pub fn open_window(&mut self, window: Term) {
         self.run.require_due(self.state, window);
+        self.require_not_ended();
         self.require_flushed(window);
         for location in self.state.locations().collect::<Vec<_>>() {
             let is_own = match self.state.content(location) {
@@ -68,6 +69,9 @@ impl Step<'_, '_> {
         for ghost in [Ghost::Entry, Ghost::Masked, Ghost::Strayed, Ghost::Command, Ghost::Stopped] {
             self.state.put(Location::Ghost(ghost), Content::Stale);
         }
+        self.state.put(Location::Ghost(Ghost::Notified), Content::Stale);
+        self.note(Ghost::Arrived, false);
+        self.expect_bus_errors();
         self.note(Ghost::Unchecked, false);
         self.state.mode.window = Some(window);
     }
@@ -76,13 +80,16 @@ impl Step<'_, '_> {
         let is_clear = self.state.mode.locks.is_empty();
         self.check(Footprints, is_clear, "a lock is still held as a window closes");
         self.require_interrupts_masked();
-        // The partition has decided which path this is, and no label says so. If every path comes
-        // through one instruction, nothing after it can tell.
-        let here = (self.run.call, self.run.address);
-        if !self.state.mode.has_ended && *self.run.closes_at.get_or_insert(here) != here {
-            self.run.give_up(self.state, Flow, "a window closes in more than one place");
+        self.require_departed();
+        self.require_no_bus_error();
+        // The partition has decided which path this is, and no label says so. If every path has been
+        // joined into this one state, nothing after it can tell.
+        if let Some(window) = self.state.mode.window.take().filter(|_| !self.state.mode.has_ended) {
+            if self.run.closed.contains(&window) {
+                self.run.give_up(self.state, Flow, "a window closes in more than one place");
+            }
+            self.run.closed.push(window);
         }
-        self.state.mode.window = None;
     }
 
     /// Requires that a register holds nothing from outside the open window's view.
@@ -100,6 +107,7 @@ impl Step<'_, '_> {
     /// What must hold whenever a partition's own code gets the core, at EL0 or as a guest.
     pub fn require_ready_to_leave(&mut self) {
         self.require_fit_to_run();
+        self.expect_bus_errors();
         let terms = self.terms;
         let timer = self.state.get(terms, location(CNTP_CVAL_EL0));
         self.require_unsteered();

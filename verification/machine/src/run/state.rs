@@ -53,6 +53,12 @@ pub enum Ghost {
     Interrupt,
     /// What was last read from the word of a mailbox that names a core.
     Notified,
+    /// What this window last stored in that word of its own.
+    Arrived,
+    /// Which barriers have followed the partition's last instruction.
+    Drained,
+    /// An error from one of its stores may be pending.
+    BusError,
     /// What the interrupt controller last gave, until that has been ended.
     Active,
     /// The start of the window that the core last slept for.
@@ -106,7 +112,7 @@ pub enum Ghost {
     OwedUntil,
 }
 
-const GHOSTS: [Ghost; 35] = {
+const GHOSTS: [Ghost; 38] = {
     use Ghost::*;
     [
         Published,
@@ -117,6 +123,9 @@ const GHOSTS: [Ghost; 35] = {
         Unchecked,
         Interrupt,
         Notified,
+        Arrived,
+        Drained,
+        BusError,
         Active,
         SleptUntil,
         Due,
@@ -357,8 +366,8 @@ impl State {
     pub fn secrets(&self) -> Label {
         let others = Label::STALE | Label::FOREIGN;
         match self.mode {
-            Mode { has_ended: true, .. } => Label::PUBLIC,
             Mode { window: Some(_), .. } => others,
+            Mode { has_ended: true, .. } => Label::PUBLIC,
             _ => others | Label::OWN,
         }
     }

@@ -80,11 +80,12 @@ impl<'s, 'a> Step<'s, 'a> {
     pub fn require_in_view(&mut self, value: Term, failure: &'static str) {
         let depends = self.terms.depends_when(value, self.state.secrets());
         self.require(Theorem::Flow, !depends, failure);
-        let is_open_path = !self.state.is_on_secret_path() || self.state.mode.has_ended;
+        let is_open_path = !self.state.is_on_secret_path() || self.state.secrets() == Label::PUBLIC;
         self.check(Theorem::Flow, is_open_path, "a secret decides whether a domain's view changes");
     }
 
-    /// Once the module is ending nothing counts as secret, but the other cores may still be running.
+    /// Once the module is ending and the window has closed, nothing counts as secret. But the other
+    /// cores may still be running.
     pub fn require_not_ended(&mut self) {
         let failure = "something that a partition can read changes after the module has ended";
         self.check(Theorem::Flow, !self.state.mode.has_ended, failure);
@@ -219,7 +220,7 @@ impl Machine<Terms> for Step<'_, '_> {
             }
             (_, CNTPCT_EL0) => self.run.read_clock(self.state),
             (_, DCZID_EL0) => self.terms.word((ZEROED_BLOCK / 4).ilog2().into()),
-            (_, MPIDR_EL1 | CNTFRQ_EL0 | CLIDR_EL1 | CCSIDR_EL1 | CTR_EL0) => {
+            (_, MPIDR_EL1 | CNTFRQ_EL0 | CLIDR_EL1 | CTR_EL0) => {
                 self.terms.unknown("a system register", Traits::ANY)
             }
             (_, ICC_IAR1_EL1) => {
@@ -227,7 +228,7 @@ impl Machine<Terms> for Step<'_, '_> {
                 self.run.take_interrupt(self.state, taken);
                 taken
             }
-            (_, ISR_EL1) => self.terms.unknown("ISR_EL1", Traits::ANY.labelled(Label::OWN)),
+            (_, ISR_EL1) => self.read_pending(),
             _ => {
                 return self.forbid(
                     Theorem::Footprints,
@@ -242,9 +243,10 @@ impl Machine<Terms> for Step<'_, '_> {
         if self.is_at_el2() {
             return self.write_at_el2(register, value);
         }
+        let is_compared = self.state.mode.trace.is_some();
+        self.check(Theorem::Refinement, !is_compared, "a service writes a system register");
         match (Location::system(register), register) {
             (Some(location), _) => self.state.set(location, value),
-            (_, CSSELR_EL1) => {}
             (_, ICC_EOIR1_EL1) => self.run.end_interrupt(self.state, value),
             (_, ICC_SGI1R_EL1) => self.signal_by_register(value),
             _ => {
@@ -272,12 +274,14 @@ impl Machine<Terms> for Step<'_, '_> {
         } else if register == SCTLR_EL1 {
             let on = self.run.system_control;
             let off = self.terms.apply(Operator::And, on, self.terms.word(!1));
-            let goal = self.terms.either(self.terms.equal(value, on), self.terms.equal(value, off));
-            self.require(
-                Theorem::Safety,
-                goal,
-                "the kernel changes more of SCTLR_EL1 than whether the MMU is on",
-            );
+            if value != off {
+                self.require(
+                    Theorem::Safety,
+                    self.terms.equal(value, on),
+                    "the kernel changes more of SCTLR_EL1 than whether the MMU is on",
+                );
+                self.state.set(location(SCTLR_EL1), self.run.unsettled_control);
+            }
         }
         Ok(())
     }
@@ -287,6 +291,7 @@ impl Machine<Terms> for Step<'_, '_> {
             self.effect_at_el2(effect)?;
         } else {
             self.follow_flush(effect, operand);
+            self.follow_bus_errors(effect);
         }
         match effect {
             Effect::WaitForInterrupt => self.run.sleep(self.state),
@@ -295,6 +300,10 @@ impl Machine<Terms> for Step<'_, '_> {
             Effect::ClearExclusive => self.state.monitor = None,
             Effect::InstructionBarrier => {
                 self.note(Ghost::Synchronised, true);
+                let control = location(system::SCTLR_EL1);
+                if self.state.content(control) == Content::Value(self.run.unsettled_control) {
+                    self.state.set(control, self.run.system_control);
+                }
                 self.state.elapsed.since_barrier = Some(0);
             }
             Effect::MemoryBarrier(barrier) | Effect::CompletionBarrier(barrier) => {

@@ -9,7 +9,7 @@ use bulkhead_toolchain::{Sources, Toolchain};
 use picore::prove::Options;
 
 /// Requires each of `wanted` among the failures of boot and of the proof.
-fn assert_refuted(
+pub fn assert_refuted(
     (variant, board): (&str, &'static Board),
     edits: &[(&str, &str, &str)],
     wanted: &[&str],
@@ -37,11 +37,11 @@ fn assert_refuted(
 
 #[test]
 fn no_device_reaches_another_partition_or_core() {
-    let close = "self.mask_interrupts();\n        if self.hardware.take_bus_error()";
+    let close = "self.mask_interrupts();\n        // A fault";
     let all_but_one = "
         let count = self.partition.interrupt_count as usize;
         self.hardware.disable_interrupts(&self.partition.interrupts[..count.saturating_sub(1)]);
-        if self.hardware.take_bus_error()";
+        // A fault";
     assert_refuted(
         ("dma", &VIRT_GICV3),
         &[
@@ -71,13 +71,41 @@ fn no_device_reaches_another_partition_or_core() {
 
 #[test]
 fn the_flush_is_whole_and_the_clock_is_right() {
+    let run = "if let Some(open) = &mut self.open_window(window, preempt_at) {
+                open.run();";
+    // The load parts the paths with no branch, and each then knows the partition's bit as a constant.
+    let parts_paths = r#"if let Some(mut open) = self.open_window(window, preempt_at) {
+        open.run();
+        let mut bit = open.context.registers.x[7];
+        unsafe {
+            core::arch::asm!(
+                "cmp {x}, #7", "csel {p}, {p}, {q}, eq", "ldr {p}, [{p}]", "cset {x}, eq",
+                x = inout(reg) bit, p = inout(reg) open.partition => _, q = in(reg) window,
+            )
+        };
+        drop(open);
+        self.kernel.halted_cores.store(bit, Relaxed);"#;
+    let turns_on = r#""msr sctlr_el1, {on}","#;
     assert_refuted(
         ("plain", &RPI4),
         &[
             ("kernel/aarch64/src/flush.rs", "0..DATA.sets()", "1..DATA.sets()"),
             ("kernel/aarch64/src/hardware.rs", "flush::branch_targets();", ""),
+            (
+                "kernel/aarch64/src/flush.rs",
+                turns_on,
+                &format!(r#"{turns_on} "ldr {{on}}, [sp]","#),
+            ),
+            super::ALLOW_UNSAFE,
+            ("kernel/src/events/schedule.rs", run, parts_paths),
             ("kernel/src/clock.rs", "NS_PER_SECOND, 64) + 1", "NS_PER_SECOND, 64)"),
         ],
-        &["without a whole flush", "branch targets of another window", "`clock.tickless`"],
+        &[
+            "without a whole flush",
+            "branch targets of another window",
+            "SCTLR_EL1 is not as boot left it",
+            "closes in more than one place",
+            "`clock.tickless`",
+        ],
     );
 }

@@ -48,6 +48,7 @@ struct Mark {
     branches: usize,
     pads: usize,
     traps: usize,
+    closed: usize,
     exits: Vec<usize>,
 }
 
@@ -83,6 +84,7 @@ impl Run<'_> {
             branches: self.branches.len(),
             pads: self.pads.len(),
             traps: self.traps.len(),
+            closed: self.closed.len(),
             exits,
         }
     }
@@ -97,6 +99,7 @@ impl Run<'_> {
         self.branches.truncate(mark.branches);
         self.pads.truncate(mark.pads);
         self.traps.truncate(mark.traps);
+        self.closed.truncate(mark.closed);
     }
 
     /// Returns the states that come back to the head.

@@ -98,7 +98,7 @@ impl Path<'_, '_> {
     }
 
     /// Those about the code alone: its locks, its order, and its port.
-    fn goals_of_order(&self) -> [(Term, &'static str); 4] {
+    fn goals_of_order(&self) -> [(Term, &'static str); 5] {
         let terms = self.run.terms;
         let ports = self.trace.iter().filter_map(|&it| {
             if let Seen::Port(port) = it { Some(terms.equal(port, self.port)) } else { None }
@@ -108,13 +108,20 @@ impl Path<'_, '_> {
             .flat_map(|slot| self.slots_read.iter().map(move |key| self.is_slot(Some(key), slot)));
         let reads_slot = self.slots(false).next().is_none() || !self.slots_read.is_empty();
         let locks = self.trace.iter().filter(|it| matches!(it, Seen::Lock(_))).count();
-        let is_in_one_lock = locks == 0 || locks == 1 && !self.trace.contains(&Seen::Unlocked);
+        let is_in_one_lock =
+            locks == 0 && !self.is_writer || locks <= 1 && !self.trace.contains(&Seen::Unlocked);
+        // The event checks the second, and only the last is known to come after the slot was read.
+        let checks_last = self.is_writer || self.loads(Word::Written).count() <= 2;
         let mut after_commit = self.trace.iter().skip_while(|it| !it.is_commit()).skip(1);
         let commits_last = after_commit.all(|it| matches!(it, Seen::Port(_)));
         [
             (
                 terms.truth(is_in_one_lock),
                 "a port service that takes its lock also works outside it",
+            ),
+            (
+                terms.truth(checks_last),
+                "a reader loads its count again after the one that it checks",
             ),
             (terms.truth(commits_last), "a port service goes on after it has stored its count"),
             (terms.all(ports), "a port service uses another port than the one that it was given"),

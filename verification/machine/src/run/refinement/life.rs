@@ -75,7 +75,8 @@ impl Step<'_, '_> {
 
     pub(super) fn is_started(&mut self) -> Term {
         match self.partition_in_hand() {
-            Some(_) => self.terms.is(self.old_and_new(PHASE)[1], STARTED),
+            // A phase that this hold has stored need not be the one that it leaves.
+            Some(_) => self.terms.all(self.old_and_new(PHASE).map(|it| self.terms.is(it, STARTED))),
             None => Term::FALSE,
         }
     }
@@ -153,7 +154,7 @@ impl Step<'_, '_> {
     /// Under this lock, a store to the partition's memory must help to make that page pristine.
     pub(super) fn stored_to_page(&mut self, to: Piece, value: Term) {
         let (Some(partition), End::Buffer(first)) = (self.partition_in_hand(), to.end) else {
-            return;
+            return self.require_fit_to_write();
         };
         let (terms, (page, address)) = (self.terms, self.last_dirty_page(partition));
         let at = terms.add(page, to.offset);

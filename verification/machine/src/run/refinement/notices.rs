@@ -86,11 +86,21 @@ impl Step<'_, '_> {
         self.require_notices_posted();
     }
 
+    /// Or a store on its behalf could land in a page that a cold start has reset.
+    pub(super) fn require_fit_to_write(&mut self) {
+        let goal = self.terms.both(!self.is_off(), !self.terms.is(self.ghost(Ghost::Heeded), 0));
+        self.require(Refinement, goal, "memory is written for a virtual CPU that may not run");
+    }
+
     /// `value` has been loaded from a slot for a supervisor's order, or stored there.
     pub fn touched_order(&mut self, place: Place, access: Access, value: Term) {
         match (self.right_over(place), access.stored) {
             (Some(right), Some(_)) => {
                 self.owe_notices(self.run.field(Kind::Supervised, "partition", right));
+            }
+            (None, Some(_)) => {
+                let failure = "a partition leaves an order in its supervisor's name";
+                self.require(Refinement, self.terms.is(value, 0), failure);
             }
             (None, None) if self.partition_in_hand().is_some() => {
                 self.state.set(Location::Ghost(Ghost::Order), value);
@@ -134,6 +144,11 @@ impl Step<'_, '_> {
         let goal = terms.either(keeps, terms.both(is_own, self.is_off()));
         self.require(Refinement, goal, "a virtual CPU loses the notice of a restart, and stays on");
         self.require_devices_stopped(!keeps);
+        let is_new = terms.both(has(new, RESTARTED), monitor.map_or(Term::TRUE, |_| !was_posted));
+        let may_order = terms.truth(self.partition_in_hand().is_some() && self.is_own(place));
+        let has_ordered = terms.both(may_order, !terms.is(self.ghost(Ghost::Restart), 0));
+        let goal = terms.implies(is_new, has_ordered);
+        self.require(Refinement, goal, "a virtual CPU is told of a restart that was not ordered");
         let Content::Value(owed) = self.state.content(OWED) else { return };
         if terms.value(owed) != Some(0) {
             let notice = if self.partition_in_hand().is_some() { RESTARTED } else { ORDERED };

@@ -108,7 +108,7 @@ impl Path<'_, '_> {
             vec![terms.implies(blocks, !no_receiver), terms.implies(!no_receiver, blocks)];
         relies.push(terms.at_most(self.length, self.field("max_message_size")));
         relies.extend([self.now, self.stamp].into_iter().flat_map(|it| self.run.is_an_instant(it)));
-        let is_locked = self.trace.iter().any(|it| matches!(it, Seen::Lock(_)));
+        let is_locked = !self.trace.contains(&Seen::Unlocked);
         for (position, &earlier) in self.trace.iter().enumerate() {
             let Seen::Loaded(word @ (Word::Written | Word::Received), first) = earlier else {
                 continue;
@@ -116,7 +116,9 @@ impl Path<'_, '_> {
             relies.push(terms.at_most(first, terms.word(GREATEST_COUNT as u64)));
             relies.extend(self.trace[position + 1..].iter().filter_map(|&later| {
                 match (word, later) {
-                    (Word::Written, Seen::Loaded(Word::Written, second)) if self.is_writer => {
+                    (Word::Written, Seen::Loaded(Word::Written, second))
+                        if self.is_writer && is_locked =>
+                    {
                         Some(terms.equal(first, second))
                     }
                     (_, Seen::Loaded(Word::Written, second)) => Some(terms.at_most(first, second)),

@@ -32,6 +32,7 @@ const SAMPLING: &str = "kernel/src/events/sampling.rs";
 const HEALTH: &str = "kernel/src/events/health.rs";
 const SUPERVISION: &str = "kernel/src/events/supervision.rs";
 const WINDOW: &str = "kernel/src/events/window.rs";
+const RING: &str = "kernel/src/ring.rs";
 const TIME: &str = "kernel/src/events/time.rs";
 
 /// A file, a text in it, what replaces that, and the complaint that only this can cause.
@@ -92,6 +93,45 @@ const FAULTS: &[(&str, &str, &str, &str)] = &[
         "mailbox.take(Notice::Restarted)",
         "loses the notice",
     ),
+    (
+        RING,
+        "let taken = take(number % self.slots);",
+        "let early = self.written.load(Relaxed); let taken = take(number % self.slots); \
+         if early - number < self.slots { fence(Acquire); self.written.load(Acquire); return taken; }",
+        "loads its count again",
+    ),
+    (
+        SAMPLING,
+        "return Err(port.misuse(Mode::Sampling));",
+        "let moves = port.ring().queued(&0.into()) != port.ring().queued(&0.into()); \
+         return if moves { Ok(Reply::DONE) } else { Err(port.misuse(Mode::Sampling)) };",
+        "also works outside it",
+    ),
+    (
+        TIME,
+        "Ok(Reply::of(self.clock",
+        "self.hardware.set_timer(crate::clock::Ticks(0)); Ok(Reply::of(self.clock",
+        "writes a system register",
+    ),
+    (
+        "kernel/src/events/schedule.rs",
+        "post(Notice::Overran)",
+        "post(Notice::Restarted)",
+        "a restart that was not ordered",
+    ),
+    (
+        SUPERVISION,
+        "orders.publish(Status",
+        "orders.give(0, Recovery::ColdStart); orders.publish(Status",
+        "in its supervisor's name",
+    ),
+    (
+        "kernel/src/events/queuing.rs",
+        "|receiver| port.ring().queued(&receiver.received)",
+        "|_| port.ring().queued(&port.state().received)",
+        "receives nothing has its count used",
+    ),
+    (HEALTH, "self.hardware.sleep();", "self.upcall();", "a virtual CPU that may not run"),
 ];
 
 /// Refinement must fail with each of these complaints, and with no other.
