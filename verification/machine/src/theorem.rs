@@ -17,34 +17,34 @@ impl Theorem {
         ["safety", "footprints", "time", "flow", "refinement"][self as usize]
     }
 
-    /// What a successful proof shows of every path after boot. `None` if nothing is attempted.
-    pub fn statement(self) -> Option<&'static str> {
+    /// What a successful proof shows of every path after boot.
+    pub fn statement(self) -> &'static str {
         match self {
-            Self::Safety => Some(
+            Self::Safety => {
                 "No path panics, faults or overflows its stack. Each function returns to its caller, \
-                 and the kernel leaves only for EL0 or a confined guest, with a window open.",
-            ),
-            Self::Footprints => Some(
+                 and the kernel leaves only for EL0 or a confined guest, with a window open."
+            }
+            Self::Footprints => {
                 "Each access lies in an object that the running domain may touch, under its lock and \
                  with its barriers. A partition gets only its own registers, address space and \
                  access to counters. Its interrupts are unmasked only in its windows and for its core, \
-                 and a flush that the tables ask for comes between any two windows.",
-            ),
-            Self::Flow => Some(
+                 and a flush that the tables ask for comes between any two windows."
+            }
+            Self::Flow => {
                 "What a domain is given, and what is stored in its view, depends only on that view, as \
-                 kernel.pic has it, and on the clock. It changes only what it may influence.",
-            ),
-            Self::Time => Some(
+                 kernel.pic has it, and on the clock. It changes only what it may influence."
+            }
+            Self::Time => {
                 "A core takes its own windows in order, sleeps until each one's start, and never sets the \
                  timer past its preemption. The instructions from the last look at the clock that \
-                 found time left until the core sleeps are bounded, and the margins cover the bounds.",
-            ),
-            Self::Refinement => Some(
+                 found time left until the core sleeps are bounded, and the margins cover the bounds."
+            }
+            Self::Refinement => {
                 "Each port service, and Get_Time, gives the reply and makes the changes that its event \
                  in kernel.pic does, down to each byte of a message. No other code changes a channel. \
                  A restart has a cause and reaches every virtual CPU, and after a cold start none \
-                 starts again until every page is pristine.",
-            ),
+                 starts again until every page is pristine."
+            }
         }
     }
 

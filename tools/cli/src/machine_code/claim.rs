@@ -34,27 +34,12 @@ impl Assessment {
         if self.proved().is_none() {
             return Claim::none(self.board, &self.reason());
         }
-        let names = |is_attempted: bool| -> Vec<String> {
-            let chosen = Theorem::ALL.iter().filter(|it| it.statement().is_some() == is_attempted);
-            chosen.map(|it| it.name().into()).collect()
-        };
-        let (theorems, others) = (names(true), names(false));
-        let mut headline = format!(
-            "Proved of the kernel's machine code for {}: {}.",
+        let theorems: Vec<String> = Theorem::ALL.map(|it| it.name().into()).into();
+        let headline = format!(
+            "Proved of the kernel's machine code for {}: {}. A part of each is left out.",
             self.board.name,
             listed(&theorems)
         );
-        let is_partial = |it: &&Theorem| it.statement().is_some() && !it.left_out().is_empty();
-        let partial: Vec<_> =
-            Theorem::ALL.iter().filter(is_partial).map(|it| it.name().into()).collect();
-        match partial.len() {
-            0 => (),
-            count if count == theorems.len() => headline += " A part of each is left out.",
-            _ => headline += &format!(" A part of {} is left out.", listed(&partial)),
-        }
-        if !others.is_empty() {
-            headline += &format!(" Not attempted: {}.", listed(&others));
-        }
         let parts = Theorem::ALL.map(|it| (it.name(), it.left_out())).into_iter();
         let left_out = parts
             .chain([("boot", Boot::LEFT_OUT)])

@@ -10,11 +10,10 @@ impl Assessment {
         let (claim, proof) = (self.claim(), self.proved().map(|it| it.0));
         let theorem = |it: Theorem| {
             let is_refuted = self.failures().any(|one| one.theorem == it && one.is_refuted);
-            let status = match it.statement() {
+            let status = match proof {
                 _ if is_refuted => "refuted",
-                None => "not_attempted",
-                Some(_) if proof.is_some() => "proved",
-                Some(_) => "undecided",
+                Some(_) => "proved",
+                None => "undecided",
             };
             json!({
                 "name": it.name(),

@@ -51,10 +51,7 @@ fn theorems(proof: &Proof, is_remembered: bool) -> String {
     );
     for (theorem, count) in Theorem::ALL.into_iter().zip(proof.obligations) {
         let (name, count) = (theorem.name(), counted(count, "obligation"));
-        let _ = match theorem.statement() {
-            Some(statement) => writeln!(text, "{name:<10}  proved   {count}\n    {statement}"),
-            None => writeln!(text, "{name:<10}  not attempted"),
-        };
+        let _ = writeln!(text, "{name:<10}  proved   {count}\n    {}", theorem.statement());
     }
     text
 }
