@@ -5,6 +5,7 @@ use bulkhead_a64::{Values, ones};
 use super::mirrors::mirrored;
 use super::{Invariant, SECRET};
 use crate::Map;
+use crate::decide::{Effort, follows};
 use crate::objects::Kind;
 use crate::run::Run;
 use crate::run::place::Located;
@@ -123,13 +124,16 @@ impl Run<'_> {
                 let goal = self.is_record_or_zero(word, kind);
                 goal != Term::FALSE && self.guess(state, goal)
             }
-            Shape::Deadline => self
-                .preemption(entry)
-                .is_some_and(|latest| self.guess(state, self.terms.at_most(word, latest))),
+            Shape::Deadline => self.is_deadline(entry, state, word, Effort::Goal),
             Shape::Reading => self.is_fresh_reading(state, word),
             Shape::Stride(..) => false,
             Shape::Any => true,
         }
+    }
+
+    fn is_deadline(&self, entry: &State, state: &State, word: Term, effort: Effort) -> bool {
+        let goal = self.preemption(entry).map(|latest| self.terms.at_most(word, latest));
+        goal.is_some_and(|goal| follows(self.terms, &state.known, goal, effort))
     }
 
     fn is_fresh_reading(&self, state: &State, word: Term) -> bool {
@@ -175,7 +179,7 @@ impl Run<'_> {
             (Node::Field(field, _), _) if field.record.is_table() => Shape::Field(field, 0),
             (_, Located::In(place)) if place.kind.is_table() => Shape::Record(place.kind),
             _ if terms.value(first).is_none()
-                && self.has_shape(entry, entry, first, Shape::Deadline) =>
+                && self.is_deadline(entry, entry, first, Effort::Guess) =>
             {
                 Shape::Deadline
             }

@@ -18,6 +18,7 @@ use super::Run;
 use super::state::{CLOCK, Ghost, Location, State};
 use super::step::location;
 use crate::Theorem::Time;
+use crate::decide::{Effort, follows};
 use crate::margins::{Work, WorstCase};
 use crate::term::{Node, Term, Traits};
 use elapsed::{ENDLESS, Sign, Stretch};
@@ -76,7 +77,10 @@ impl Run<'_> {
             (Sign::BeforePreemption, self.terms.below(instant, preemption)),
             (Sign::BeforeCutoff, self.terms.below(instant, cutoff)),
         ];
-        signs.into_iter().find(|it| self.guess(state, it.1)).map(|it| it.0)
+        signs
+            .into_iter()
+            .find(|it| follows(self.terms, &state.known, it.1, Effort::Goal))
+            .map(|it| it.0)
     }
 
     /// That a turn fits after an instant, and before the start of a window that the code has named.
