@@ -241,7 +241,7 @@ const OBJECTS: &[(Kind, &str, Fields)] = {
 /// What lies at an address that the code has as a constant, apart from the tables and `Kernel`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fixed {
-    /// A static that only boot writes.
+    /// The byte in which boot records whether it began at EL2.
     Flag,
     /// A static of the class [`Class::Ending`].
     Ending,

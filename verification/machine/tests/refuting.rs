@@ -81,6 +81,14 @@ fn no_fault_hides_behind_the_hardware_or_the_end_of_a_window() {
             unsafe { asm!("hvc #0", inout("x0") 0x8400_0008_u64 => _, clobber_abi("C")) };
             return Reply::DONE;
         }
+        // Hardware keeps only the lower half of this register.
+        if NUMBER == 23 && x2 == 4 {
+            unsafe { asm!("msr esr_el1, {}", in(reg) 1_u64 << 40) }
+        }
+        // The list may be empty, and a kernel without DMA does not know the size of its records.
+        if NUMBER == 23 && x2 == 5 {
+            unsafe { (partition.pcie_devices.address as *const u8).read_volatile() };
+        }
         Caller::new("#;
     let after_a_window = "
         if let Some(mut open) = self.open_window(window, preempt_at) {
@@ -103,6 +111,9 @@ fn no_fault_hides_behind_the_hardware_or_the_end_of_a_window() {
             "reads a system register that has no rule",
             "a register that depends on another domain",
             "calls the firmware",
+            "a level that has no firmware",
+            "forges the record of an exception",
+            "an index runs past the end",
             "closes in more than one place",
             "deactivate an interrupt at its end",
         ],
@@ -120,10 +131,19 @@ fn the_end_of_the_module_gives_a_partition_no_secret() {
         unsafe {{ core::arch::asm!("msr ttbr0_el1, {{}}", "isb", in(reg) space) }};
         {zeroes} hardware.enter_partition(partition, 0);"#
     );
+    let record = "self.kernel.ended_by.store(ended_by";
+    let records_a_secret = format!("{record} ^ u64::from(self.kernel.console.has_work())");
+    let steals = r#"if NUMBER == 19 && unsafe { (0x0800_0204 as *const u32).read_volatile() } == 1 {
+            let id = unsafe { (0x0801_000C as *const u32).read_volatile() };
+            unsafe { (0x0801_0010 as *mut u32).write_volatile(id) }
+        }
+        Caller::new("#;
     devices::assert_refuted(
         ("plain", &VIRT),
         &[
             ALLOW_UNSAFE,
+            ("kernel/src/events/schedule.rs", record, &records_a_secret),
+            ("kernel/aarch64/src/exceptions.rs", "Caller::new(", steals),
             ("kernel/src/events/health.rs", end, &format!("{end} {leak} self.upcall();")),
             ("kernel/src/events/core_init.rs", zeroes, &borrows),
             ("kernel/src/mailbox.rs", "(self.core.load(", "(self.notices.load("),
@@ -133,6 +153,8 @@ fn the_end_of_the_module_gives_a_partition_no_secret() {
             "a stored value depends on something outside",
             "an address space that is not the image's",
             "a core that no mailbox named",
+            "the module's end holds a secret",
+            "whether an interrupt is taken",
         ],
     );
 }

@@ -108,10 +108,9 @@ impl Step<'_, '_> {
         let stacks = kernel.stacks..world.stack_of(kernel.board.cores.len() - 1).end;
         let is_shared = || {
             address.wrapping_sub(kernel.shared) < kernel.objects.size(Kind::Kernel)
-                || kernel
-                    .fixed
-                    .iter()
-                    .any(|(class, range)| *class != Fixed::Flag && range.contains(&address))
+                || kernel.fixed.iter().any(|(class, range)| {
+                    (*class != Fixed::Flag || is_store) && range.contains(&address)
+                })
         };
         let problem = match () {
             () if self.cpu.stack.contains(&address) => return Ok(()),

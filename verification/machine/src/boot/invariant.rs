@@ -6,7 +6,7 @@ use bulkhead_abi::tables::List;
 use super::controls::counter_hz;
 use super::value::Word;
 use super::{Outcome, Stop, World, require_value};
-use crate::objects::{Class, Kind, Member};
+use crate::objects::{Class, Fixed, Kind, Member};
 use crate::{Set, Theorem};
 
 /// The members of the state that may start as anything but zeros.
@@ -28,6 +28,15 @@ impl World<'_> {
             }
         }
         self.check_clock()?;
+        for (_, flag) in kernel.fixed.iter().filter(|it| it.0 == Fixed::Flag) {
+            let (found, wanted) = (self.read(flag.start, 1), Word::of((self.level == 2).into()));
+            require_value(
+                || "`ENTERED_AT_EL2`".into(),
+                found,
+                wanted,
+                "say where the firmware is",
+            )?;
+        }
         self.check_contents(&seen)?;
         self.devices.check_shared()
     }

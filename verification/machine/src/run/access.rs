@@ -196,6 +196,10 @@ impl Step<'_, '_> {
 
     /// Once a core has tried to store here, it is proved never to enter a partition again.
     pub fn ending(&mut self, access: Access) -> Term {
+        if let Some(value) = access.stored {
+            let depends = self.terms.depends_when(value, Label::STALE | Label::FOREIGN);
+            self.require(Flow, !depends, "the record of the module's end holds a secret");
+        }
         self.state.mode.has_ended |= access.stored.is_some() || access.order.exclusive;
         self.anything(HAS_ENDED, Label::PUBLIC, access)
     }
@@ -206,7 +210,10 @@ impl Step<'_, '_> {
             || self.state.mode.has_ended;
         self.check(Flow, is_allowed, "a partition's event changes the scheduler's state");
         self.require_visible_store(access);
-        let label = if self.state.mode.window.is_none() { Label::PUBLIC } else { Label::FOREIGN };
+        // A core that has ended the module may have stored anything here.
+        let mode = &self.state.mode;
+        let is_done = mode.window.is_none() && (mode.is_halting || mode.has_ended);
+        let label = if is_done { Label::PUBLIC } else { Label::FOREIGN };
         self.anything("a word of the scheduler's", label, access)
     }
 }

@@ -25,7 +25,7 @@ impl Step<'_, '_> {
         let label = match (fixed, access.stored) {
             (Fixed::Ending, _) => return self.ending(access),
             (Fixed::Uart, _) => Label::FOREIGN,
-            (Fixed::Flag, None) => Label::PUBLIC,
+            (Fixed::Flag, None) => return self.run.entered_at_el2,
             // The rest of the controller tells of other partitions' devices.
             (Fixed::Distributor, None) if self.terms.value(offset) == Some(CONTROL) => {
                 Label::PUBLIC

@@ -79,6 +79,8 @@ struct Run<'a> {
     steps: u64,
     /// This core's number.
     core: Term,
+    /// 1 if the kernel was entered at EL2, so that the firmware is at EL3, and else 0.
+    entered_at_el2: Term,
     /// The lowest address that this core's stack may reach.
     stack: Term,
     /// The one whose code is being run at EL2.
@@ -119,6 +121,7 @@ pub fn explore<'a>(terms: &'a Terms, kernel: &'a Kernel<'a>) -> Findings {
         call: 0,
         steps: 0,
         core: terms.unknown("the core", Traits::within(0, kernel.board.cores.len() as u64 - 1)),
+        entered_at_el2: terms.unknown("whether boot began at EL2", Traits::within(0, 1)),
         stack: terms.unknown("the stack", Kind::Stack.address()),
         hypercall: None,
         flushed_lines: Vec::new(),

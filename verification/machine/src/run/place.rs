@@ -132,7 +132,9 @@ impl<'a> Run<'a> {
             let offset = terms.total(sum.without(root));
             let place = Place { kind, root, object: root, offset, exists: Term::TRUE };
             return Located::In(match self.length(root) {
-                Some(length) if self.kernel.objects.size(kind) > 1 => self.element(place, length),
+                Some(length) if !matches!(kind, Kind::ConsoleBuffer | Kind::Pristine) => {
+                    self.element(place, length)
+                }
                 _ => self.inner(place),
             });
         }

@@ -6,7 +6,7 @@ use bulkhead_a64::system::{self, SystemRegister};
 use super::ghost::GHOSTS;
 pub use super::ghost::Ghost;
 use super::refinement::Seen;
-use super::time::Elapsed;
+use super::time::{Elapsed, Reading};
 use crate::decide::Known;
 use crate::objects::Kind;
 use crate::term::{Label, Term, Terms, Traits};
@@ -264,6 +264,12 @@ impl State {
         }
     }
 
+    /// Whether a word is the last reading of the clock.
+    fn is_now(&self, terms: &Terms, word: Term) -> bool {
+        matches!(self.elapsed.reading, Reading::Taken(now, _) if self.known.resolve(terms, now) == word)
+            && terms.is_named(word, CLOCK)
+    }
+
     /// Both have the same [`Mode`].
     pub fn join(mut self, mut other: Self, terms: &Terms) -> Self {
         let is_secret = self.is_on_secret_path() || other.is_on_secret_path();
@@ -284,8 +290,8 @@ impl State {
             let (mine, theirs) = (self.get(terms, location), other.get(terms, location));
             let value = match location {
                 Location::Flag(_) => terms.choose(guard, mine, theirs),
-                // Time is an input, whichever path read it.
-                _ if is_secret && terms.is_named(mine, CLOCK) && terms.is_named(theirs, CLOCK) => {
+                // Time is an input, whichever path read it. A choice of an earlier reading is not.
+                _ if is_secret && self.is_now(terms, mine) && other.is_now(terms, theirs) => {
                     terms.unknown(CLOCK, Traits::ANY)
                 }
                 _ => {

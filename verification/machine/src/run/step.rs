@@ -2,6 +2,7 @@
 
 use bulkhead_a64::system::{self, Effect, SystemRegister};
 use bulkhead_a64::{Flags, Flow, Instruction, Machine, Operator, Order, Register, Values};
+use bulkhead_boards::CoreStart;
 
 use super::Run;
 use super::state::{Content, Ghost, Location, Monitor, SP, State};
@@ -85,10 +86,11 @@ impl<'s, 'a> Step<'s, 'a> {
     }
 
     /// Once the module is ending and the window has closed, nothing counts as secret. But the other
-    /// cores may still be running.
+    /// cores may still be running. A core that is halting may have heard from such a one.
     pub fn require_not_ended(&mut self) {
         let failure = "something that a partition can read changes after the module has ended";
-        self.check(Theorem::Flow, !self.state.mode.has_ended, failure);
+        let mode = &self.state.mode;
+        self.check(Theorem::Flow, !mode.has_ended && !mode.is_halting, failure);
     }
 
     pub fn require_translation(&mut self) {
@@ -98,7 +100,15 @@ impl<'s, 'a> Step<'s, 'a> {
     }
 
     /// The firmware either ends the run, or returns by the calling convention.
-    fn call_firmware(&mut self) {
+    fn call_firmware(&mut self, effect: Effect) {
+        let (terms, kernel) = (self.terms, self.run.kernel);
+        let is_at_el3 =
+            terms.either(terms.truth(kernel.has_guests), terms.is(self.run.entered_at_el2, 1));
+        let is_heard = terms.both(
+            terms.truth(kernel.board.core_start == CoreStart::Psci),
+            if effect == Effect::MonitorCall(0) { is_at_el3 } else { !is_at_el3 },
+        );
+        self.require(Theorem::Safety, is_heard, "the kernel calls a level that has no firmware");
         let function = self.get(Register::X(0));
         let [off, reset] =
             [PSCI_SYSTEM_OFF, PSCI_SYSTEM_RESET].map(|it| self.terms.is(function, it));
@@ -223,7 +233,7 @@ impl Machine<Terms> for Step<'_, '_> {
             (_, MPIDR_EL1 | CNTFRQ_EL0 | CLIDR_EL1 | CTR_EL0) => {
                 self.terms.unknown("a system register", Traits::ANY)
             }
-            (_, ICC_IAR1_EL1) => {
+            (_, ICC_IAR1_EL1) if !self.run.kernel.has_gicv2() => {
                 let taken = self.terms.unknown("an interrupt", Traits::ANY);
                 self.run.take_interrupt(self.state, taken);
                 taken
@@ -245,10 +255,16 @@ impl Machine<Terms> for Step<'_, '_> {
         }
         let is_compared = self.state.mode.trace.is_some();
         self.check(Theorem::Refinement, !is_compared, "a service writes a system register");
+        let has_gicv3 = !self.run.kernel.has_gicv2();
         match (Location::system(register), register) {
+            // These would not read back as they were written.
+            (_, ESR_EL1 | FAR_EL1) => {
+                return self
+                    .forbid(Theorem::Safety, "the kernel forges the record of an exception");
+            }
             (Some(location), _) => self.state.set(location, value),
-            (_, ICC_EOIR1_EL1) => self.run.end_interrupt(self.state, value),
-            (_, ICC_SGI1R_EL1) => self.signal_by_register(value),
+            (_, ICC_EOIR1_EL1) if has_gicv3 => self.run.end_interrupt(self.state, value),
+            (_, ICC_SGI1R_EL1) if has_gicv3 => self.signal_by_register(value),
             _ => {
                 return self.forbid(
                     Theorem::Footprints,
@@ -354,7 +370,7 @@ impl Machine<Terms> for Step<'_, '_> {
             Effect::InvalidateFromEl2 if self.is_at_el2() => {}
             // The run goes on at EL2's vector.
             Effect::HypervisorCall(0) if self.run.kernel.has_guests => {}
-            Effect::HypervisorCall(0) | Effect::MonitorCall(0) => self.call_firmware(),
+            Effect::HypervisorCall(0) | Effect::MonitorCall(0) => self.call_firmware(effect),
             _ => {
                 return self.forbid(
                     Theorem::Safety,

@@ -37,9 +37,34 @@ fn nothing_holds_a_core_up_for_ever() {
         while self.kernel.console.has_work() { self.hardware.sleep(); }";
     let stop = "let _ = self.halt_at_ns.get() == 7 && self.kernel.console.has_work() && loop {};
         ended = Some(window);";
-    let unpaired = r#"if NUMBER == 23 && x2 == 1 {
+    let in_a_service = r#"if NUMBER == 23 && x2 == 1 {
             let at = &raw mut context.causes;
             unsafe { asm!("2: stxr {0:w}, xzr, [{1}]", "cbnz {0:w}, 2b", out(reg) _, in(reg) at) }
+        }
+        let secret = || u64::from(unsafe { (0x0800_0204 as *const u32).read_volatile() });
+        // A secret counts the rounds, and nothing has read the register before the loop.
+        if NUMBER == 19 && x2 == 1 {
+            unsafe {
+                asm!(
+                    "2: cbz {s}, 3f", "mrs {t}, tpidr_el0", "add {t}, {t}, #1", "msr tpidr_el0, {t}",
+                    "sub {s}, {s}, #1", "b 2b", "3:", s = inout(reg) secret() & 15 => _, t = out(reg) _,
+                )
+            }
+        }
+        // A secret chooses between two readings of the clock.
+        if NUMBER == 19 && x2 == 2 {
+            let (a, b): (u64, u64);
+            unsafe {
+                asm!(
+                    "mrs {a}, cntpct_el0", "isb", "mrs {b}, cntpct_el0", "cbz {s}, 2f", "mov {b}, {a}",
+                    "2:", s = in(reg) secret(), a = out(reg) a, b = out(reg) b,
+                )
+            }
+            return Reply::of(b - a);
+        }
+        // With a GICv2, this is an undefined instruction.
+        if NUMBER == 19 && x2 == 3 {
+            unsafe { asm!("mrs {0}, icc_iar1_el1", "msr icc_eoir1_el1, {0}", out(reg) _) }
         }
         Caller::new("#;
     assert_fails(
@@ -51,9 +76,17 @@ fn nothing_holds_a_core_up_for_ever() {
             ),
             (SCHEDULE, "self.sleep_until(start);", asleep_again),
             (SCHEDULE, "ended = Some(window);", stop),
-            ("kernel/aarch64/src/exceptions.rs", "Caller::new(", unpaired),
+            ("kernel/aarch64/src/exceptions.rs", "Caller::new(", in_a_service),
         ],
-        &["taken and not ended", "has no bound", "stop for good", "can never succeed"],
+        &[
+            "taken and not ended",
+            "has no bound",
+            "stop for good",
+            "can never succeed",
+            "a system register that is not its own",
+            "a register that depends on another domain",
+            "reads a system register that has no rule",
+        ],
     );
 }
 
@@ -90,8 +123,27 @@ fn no_sleep_between_windows_outlasts_the_next_start() {
         }
         let has_had_its_margin";
     let half = "self.adopt(Plan::new(0, self.hardware.half(&self.kernel.plans.requested).into()));";
+    // One of the paths that a secret parts enters a loop in the middle, where the two meet.
+    let meets_in_a_loop = r#"if NUMBER == 19 && x2 == 1 {
+            unsafe {
+                asm!(
+                    "mov {n}, #1", "mov {b}, #1", "cbz {s:w}, 3f", "mov {b}, #0",
+                    "2: nop", "3: str {b}, [{at}]", "subs {n}, {n}, #1", "b.ne 2b",
+                    s = in(reg) (0x0800_0204 as *const u32).read_volatile(),
+                    n = out(reg) _, b = out(reg) _, at = in(reg) &raw mut context.causes,
+                )
+            }
+        }
+        Caller::new("#;
+    // A core that has ended the module can store anything there.
+    let opens = "if let Some(open) = &mut self.open_window(window, preempt_at) {";
+    let passes_on = format!(
+        "let seen = self.kernel.halted_cores.load(Relaxed); {opens} open.context.registers.x[9] = seen;"
+    );
     assert_fails(
         &[
+            ("kernel/aarch64/src/exceptions.rs", "Caller::new(", meets_in_a_loop),
+            (SCHEDULE, opens, &passes_on),
             (TRAIT, "fn sleep(self);", declared),
             (HARDWARE, "fn sleep(self) {", methods),
             (SCHEDULE, "self.sleep_until(refused_at.after(interval));", nap),
@@ -100,7 +152,14 @@ fn no_sleep_between_windows_outlasts_the_next_start() {
             ("kernel/src/plans.rs", "requested: Atomic", "pub requested: Atomic"),
             (SCHEDULE, "self.adopt(plan);", half),
         ],
-        &["taken and not ended", "has no bound", "another window than its next", "part of a plan"],
+        &[
+            "taken and not ended",
+            "has no bound",
+            "another window than its next",
+            "part of a plan",
+            "a secret decides whether a domain's view changes",
+            "a stored value depends on something outside",
+        ],
     );
 }
 

@@ -9,7 +9,7 @@ mod mirrors;
 mod shapes;
 mod unflushed;
 
-use super::state::{Ghost, Location, Meeting, State};
+use super::state::{Ghost, Location, Meeting, NEVER, State};
 use super::time::Round;
 use super::{Frame, MOST_STEPS, Run};
 use crate::graph::{Element, Loop};
@@ -59,13 +59,21 @@ fn has_node(elements: &[Element], node: usize) -> bool {
     })
 }
 
+fn awaits_meeting_in(state: &State, frame: &Frame, it: &Loop) -> bool {
+    state.secret_until.iter().any(|&(call, node)| call == frame.call && has_node(&it.body, node))
+}
+
 impl Run<'_> {
     pub(super) fn run_loop(&mut self, frame: &mut Frame, it: &Loop) {
         // Paths that enter in the middle run on to the head.
         self.run_elements(frame, &it.body);
         let mut entries = self.gather(frame, it.head);
         for count in 0.. {
-            let Some(entry) = entries.pop() else { return };
+            let Some(mut entry) = entries.pop() else { return };
+            // The path that a secret parted from this one may have passed their meeting already.
+            if awaits_meeting_in(&entry, frame, it) {
+                entry.keep_secret_until(NEVER);
+            }
             if count >= MOST_MODES {
                 (self.address, self.call) = (frame.function.nodes[it.head].address, frame.call);
                 self.give_up(&entry, Theorem::Safety, "a loop keeps changing which locks are held");
@@ -122,10 +130,8 @@ impl Run<'_> {
             state = back.pop()?;
             let may_have_left = self.mark(frame, it).exits != mark.exits;
             // Paths that a secret parted would get to their meeting in different rounds.
-            let is_meeting =
-                |&(call, node): &Meeting| call == frame.call && has_node(&it.body, node);
             if !back.is_empty()
-                || state.secret_until.iter().any(is_meeting)
+                || awaits_meeting_in(&state, frame, it)
                 || may_have_left && count >= MOST_UNROLLED_EXITS
             {
                 break;

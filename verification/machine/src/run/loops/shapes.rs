@@ -46,7 +46,7 @@ impl Run<'_> {
         for location in entry.locations() {
             let Some((shape, label)) = invariant.shapes.get_mut(&location) else { continue };
             let Content::Value(first) = entry.content(location) else {
-                (*shape, *label) = (Shape::Any, *label | Label::OWN);
+                (*shape, *label) = (Shape::Any, *label | Label::OWN | terms.label(rounds));
                 if label.meets(SECRET) {
                     head.put(location, Content::Stale);
                 }

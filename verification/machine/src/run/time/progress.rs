@@ -1,11 +1,13 @@
 //! What could keep a core from its next window for ever, however few instructions it runs.
 
 use bulkhead_a64::Values;
+use bulkhead_a64::system::CNTP_CTL_EL0;
 
-use crate::Theorem::Time;
+use crate::Theorem::{Flow, Time};
 use crate::run::Run;
 use crate::run::access::HAS_ENDED;
 use crate::run::state::{Content, Ghost, Location, State};
+use crate::run::step::location;
 use crate::term::Term;
 
 /// The ids from here up to 1023 say that no interrupt was taken, and none above that is ever enabled.
@@ -22,6 +24,12 @@ impl Run<'_> {
 
     pub fn take_interrupt(&mut self, state: &mut State, acknowledged: Term) {
         self.require_none_active(state);
+        // In a window it may be the partition's, which would notice the loss. A core that has turned
+        // its timer off enters no partition.
+        let is_parked = self.terms.is(state.get(self.terms, location(CNTP_CTL_EL0)), 0);
+        if state.mode.window.is_some() && state.is_on_secret_path() {
+            self.require(state, Flow, is_parked, "a secret decides whether an interrupt is taken");
+        }
         state.set(ACTIVE, acknowledged);
     }
 
