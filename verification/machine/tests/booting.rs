@@ -99,6 +99,16 @@ fn the_state_must_be_zeroed_unlocked_and_published_with_release_order() {
 }
 
 #[test]
+fn boot_must_record_where_the_firmware_is() {
+    // Each `strb` stores zero.
+    let outcomes = with_changes(("one-core", &VIRT), |_, word| {
+        (word & 0xFFC0_0000 == 0x3900_0000 && word & 0x1F != 0x1F).then_some(word | 0x1F)
+    });
+    let messages: Vec<_> = outcomes.into_iter().filter_map(|it| Some(it.1?.message)).collect();
+    assert!(messages.iter().any(|it| it.contains("where the firmware is")), "{messages:?}");
+}
+
+#[test]
 fn no_device_is_left_to_write_or_answer_where_the_loader_had_it() {
     // Each `str wzr`, and each `add` or `mov` of the size of the SMMU's queue.
     let outcomes = with_changes(("dma", &VIRT_GICV3), |_, word| match word {
