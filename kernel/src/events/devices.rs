@@ -14,7 +14,7 @@ use crate::tables::Partition;
 
 impl<H: Hardware> OpenWindow<'_, H> {
     pub(super) fn enable_interrupt(&mut self, call: EnableInterrupt) -> Outcome {
-        let own = interrupts(self.partition);
+        let own = &self.partition.interrupts[..self.partition.interrupt_count as usize];
         let &id = self.hardware.pick(own, call.interrupt).ok_or(ReturnCode::InvalidParam)?;
         if self.window.vcpu != 0 {
             return Err(ReturnCode::InvalidMode);
@@ -72,6 +72,7 @@ impl<H: Hardware> OpenWindow<'_, H> {
     }
 }
 
+/// With a count that is too large, none can have been enabled.
 fn interrupts(partition: &Partition) -> &[u16] {
-    &partition.interrupts[..partition.interrupt_count as usize]
+    partition.interrupts.get(..partition.interrupt_count as usize).unwrap_or_default()
 }
