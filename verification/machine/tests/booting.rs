@@ -99,6 +99,20 @@ fn the_state_must_be_zeroed_unlocked_and_published_with_release_order() {
 }
 
 #[test]
+fn boot_must_end_unaided_and_before_the_first_frame() {
+    const RETRY: u32 = 0x35FF_FFA0;
+    const CLEAR: u32 = 0xD280_0000;
+    let outcomes = with_changes(("one-core", &VIRT), |instruction, word| match instruction {
+        Instruction::ReadSystem(_, system::CNTPCT_EL0) => Some(CLEAR | word & 0x1F),
+        _ => (word & !0x1F == RETRY).then_some(word ^ 1 << 24),
+    });
+    let messages: Vec<_> = outcomes.into_iter().filter_map(|it| Some(it.1?.message)).collect();
+    for part in ["boot does not end", "the first frame does not begin"] {
+        assert!(messages.iter().any(|it| it.contains(part)), "{part} is not in {messages:?}");
+    }
+}
+
+#[test]
 fn boot_must_record_where_the_firmware_is() {
     // Each `strb` stores zero.
     let outcomes = with_changes(("one-core", &VIRT), |_, word| {

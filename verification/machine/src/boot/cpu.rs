@@ -254,7 +254,7 @@ impl Machine<Partial> for Step<'_, '_> {
             (Some(value), _) => Ok(value),
             (_, system::CURRENT_EL) => Ok(Word::of(u64::from(cpu.level) << 2)),
             (_, system::CNTFRQ_EL0) => Ok(Word::of(controls::counter_hz(self.world.level))),
-            (_, system::CNTPCT_EL0) => Ok(Word::of(self.world.steps)),
+            (_, system::CNTPCT_EL0) => Ok(Word::of(self.world.now())),
             _ if cpu.system.contains_key(&register) || cpu.controls.iter().any(is_listed) => {
                 Ok(cpu.register(register))
             }

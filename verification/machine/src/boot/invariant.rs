@@ -95,6 +95,13 @@ impl World<'_> {
         const SECOND: u128 = 1_000_000_000;
         let (kernel, hz) = (self.kernel, u128::from(counter_hz(self.level)));
         let turn = (u128::from(kernel.board.console_turn_ns) * hz).div_ceil(SECOND);
+        let epoch = kernel.objects.member(Kind::Kernel, "data.clock.epoch");
+        let epoch = self.field(kernel.shared, epoch);
+        if !epoch.known().is_some_and(|it| (self.now()..self.now() + hz as u64).contains(&it)) {
+            let stop =
+                Stop::new(Theorem::Time, "the first frame does not begin within the next second");
+            return Err(stop.with("its start", epoch.bits).with("the clock", self.now()));
+        }
         let constants = [
             ("clock.tickless", ((SECOND - hz) << 64) / SECOND + 1, "turn nanoseconds into ticks"),
             ("clock.ns_per_tick", (SECOND << 56) / hz + 1, "turn ticks into nanoseconds"),

@@ -161,8 +161,10 @@ impl World<'_> {
         while cpus.iter().any(|cpu| self.is_released[cpu.number] && !has_ended(cpu)) {
             for cpu in &mut cpus {
                 cpu.monitor = None;
-                for _ in 0..TURN {
-                    if !self.is_released[cpu.number] || has_ended(cpu) {
+                for count in 0..2 * TURN {
+                    // Boot must also end if no exclusive store fails, so in one run a turn splits no pair.
+                    let is_over = count >= TURN && (self.level == 1 || cpu.monitor.is_none());
+                    if is_over || !self.is_released[cpu.number] || has_ended(cpu) {
                         break;
                     }
                     self.step(cpu, text).map_err(|stop| self.failure(cpu, stop))?;
@@ -227,6 +229,11 @@ impl World<'_> {
                 .chain(values)
                 .collect(),
         }
+    }
+
+    /// The counter has been running for a while.
+    fn now(&self) -> u64 {
+        (1 << 40) + self.steps
     }
 
     /// Each has a guard page below it.
