@@ -1,12 +1,8 @@
 //! Faults that a careless rule would let through. Several share a kernel, since each proof takes seconds.
 
-#[path = "refuting/devices.rs"]
 mod devices;
-#[path = "refuting/guests.rs"]
 mod guests;
-#[path = "refuting/sharing.rs"]
 mod sharing;
-#[path = "refuting/time.rs"]
 mod time;
 
 use std::path::Path;
