@@ -38,6 +38,8 @@ pub struct Stretch {
     pub flushes: bool,
     /// An exclusive store has failed since the head.
     pub is_retry: bool,
+    /// The window that the core slept for has been seen to begin since the head.
+    pub has_seen_start: bool,
     pub count: u64,
     /// It holds on all these paths.
     pub guard: Term,
@@ -67,23 +69,36 @@ pub struct Elapsed {
 
 impl Stretch {
     pub fn new(sign: Sign, count: u64, begins: u64) -> Self {
-        let (flushes, is_retry, loops) = Default::default();
-        Self { sign, flushes, is_retry, count, guard: Term::TRUE, begins, loops }
+        let (flushes, is_retry, has_seen_start, loops) = Default::default();
+        Self { sign, flushes, is_retry, has_seen_start, count, guard: Term::TRUE, begins, loops }
     }
 
     fn is_alike(&self, other: &Self) -> bool {
-        (self.sign, self.flushes, self.is_retry) == (other.sign, other.flushes, other.is_retry)
+        let key = |it: &Self| (it.sign, it.flushes, it.is_retry, it.has_seen_start);
+        key(self) == key(other)
+    }
+
+    pub fn note_start(&mut self) {
+        match self.sign {
+            Sign::Woken | Sign::Early => self.sign = Sign::Begun,
+            Sign::Head => self.has_seen_start = true,
+            _ => {}
+        }
     }
 
     /// This, and then `inner`, which starts at a head.
     pub fn then(&self, terms: &Terms, inner: &Self) -> Self {
-        Self {
+        let mut whole = Self {
             flushes: self.flushes || inner.flushes,
             count: self.count.saturating_add(inner.count),
             guard: terms.both(self.guard, inner.guard),
             loops: self.loops.iter().chain(&*inner.loops).copied().collect(),
             ..self.clone()
+        };
+        if inner.has_seen_start {
+            whole.note_start();
         }
+        whole
     }
 }
 

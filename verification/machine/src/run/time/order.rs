@@ -93,9 +93,7 @@ impl Run<'_> {
         if state.mode.window.is_some() || !self.guess(state, terms.at_most(timer, now)) {
             return;
         }
-        let stretches = state.elapsed.stretches.iter_mut();
-        let woken = stretches.filter(|it| matches!(it.sign, Sign::Woken | Sign::Early));
-        woken.for_each(|it| it.sign = Sign::Begun);
+        state.elapsed.stretches.iter_mut().for_each(Stretch::note_start);
         // It may have taken up another plan since it fell asleep.
         let index = self.require_next(state, (window, its_frame));
         state.put(slept, Content::Stale);
