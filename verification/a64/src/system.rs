@@ -123,6 +123,9 @@ impl fmt::Debug for SystemRegister {
 pub struct Barrier(pub u8);
 
 impl Barrier {
+    /// The option of `dsb sy`.
+    pub const FULL_SYSTEM: Self = Self(0b1111);
+
     fn reaches_other_cores(self) -> bool {
         self.0 >> 2 != 0b01
     }

@@ -8,7 +8,6 @@ use super::step::Step;
 use crate::Theorem::Flow;
 use crate::term::{Label, Term, Traits};
 
-const FULL_SYSTEM: Barrier = Barrier(0b1111);
 /// The bit of `ISR_EL1` that says that one is pending.
 const PENDING: u32 = 8;
 
@@ -26,7 +25,7 @@ impl Step<'_, '_> {
 
     pub(super) fn follow_bus_errors(&mut self, effect: Effect) {
         let drained = match effect {
-            Effect::CompletionBarrier(FULL_SYSTEM) => COMPLETED,
+            Effect::CompletionBarrier(Barrier::FULL_SYSTEM) => COMPLETED,
             Effect::InstructionBarrier if self.state.mode.takes_bus_errors => {
                 return self.note(Ghost::BusError, self.evident(Ghost::Drained).is_none());
             }

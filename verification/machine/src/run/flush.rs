@@ -10,7 +10,6 @@ use super::Run;
 use super::state::{Content, Ghost, Location, State};
 use super::step::{Step, location};
 use crate::Theorem::Footprints;
-use crate::objects::Kind;
 use crate::term::Term;
 
 const INSTRUCTIONS: u64 = 1 << 0;
@@ -21,11 +20,8 @@ const EVERY_STEP: u64 = INSTRUCTIONS | TRANSLATIONS | BRANCH_TARGETS;
 impl Run<'_> {
     /// That the tables ask for flushes, and that a window has opened since the last.
     pub(super) fn is_flush_due(&self, state: &mut State) -> Term {
-        let (terms, kernel) = (self.terms, self.kernel);
-        let ns = self.field(Kind::BootTable, "flush_ns", terms.word(kernel.binary.boot_table));
-        let tickless = self.field(Kind::Kernel, "data.clock.tickless", terms.word(kernel.shared));
-        // The upper half of a product is below each factor, so this is zero just where `ns` is.
-        let ticks = terms.subtract(ns, terms.apply(Operator::MultiplyHigh, ns, tickless));
+        // The upper half of a product is below each factor, so this is zero just where `flush_ns` is.
+        let (terms, ticks) = (self.terms, self.flush_ticks());
         let unflushed = state.get(terms, Location::Ghost(Ghost::Unflushed));
         terms.both(!terms.is(ticks, 0), !terms.is(unflushed, 0))
     }

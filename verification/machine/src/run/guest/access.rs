@@ -10,7 +10,6 @@ use super::controls::Class;
 use crate::STACK_BYTES;
 use crate::Theorem::{Footprints, Safety};
 use crate::objects::Kind;
-use crate::run::Run;
 use crate::run::access::Access;
 use crate::run::place::Located;
 use crate::run::step::{Step, Stop};
@@ -33,12 +32,6 @@ const FRAME: u64 = 0x1_0000;
 /// `GICR_TYPER`, and its bit for the last redistributor.
 const TYPE: u64 = 8;
 const IS_LAST: u64 = 1 << 4;
-
-impl Run<'_> {
-    pub(super) fn has_gicv3(&self) -> bool {
-        matches!(self.kernel.board.interrupt_controller, GicV3 { .. })
-    }
-}
 
 impl Step<'_, '_> {
     pub(in crate::run) fn access_at_el2(&mut self, access: Access) -> Result<Term, Stop> {

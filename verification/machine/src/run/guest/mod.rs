@@ -101,7 +101,7 @@ impl Run<'_> {
 
     /// The registers that this board has, with their classes.
     fn switched(&self) -> impl Iterator<Item = (SystemRegister, Class)> + use<> {
-        let has_gicv3 = self.has_gicv3();
+        let has_gicv3 = !self.kernel.has_gicv2();
         let all = REGISTERS.iter().flat_map(|&(class, all)| all.iter().map(move |&it| (it, class)));
         all.filter(move |it| has_gicv3 || ![ICC_SRE_EL2, ICH_AP1R0_EL2].contains(&it.0))
     }

@@ -18,8 +18,6 @@ const STAGE_1_OFF: u64 = 1 << 12 | 1 << 27;
 /// `SRE`, `DFB` and `DIB` of `ICC_SRE_EL2`.
 const BY_SYSTEM_REGISTERS: u64 = 0b111;
 const TLBI_ALLE1: u64 = 0xD50C_879F;
-/// The option of `dsb sy`.
-const FULL_SYSTEM: Barrier = Barrier(0xF);
 /// The bits of an option with which a `dsb` waits for maintenance too.
 const LOADS_AND_STORES: u8 = 0b11;
 
@@ -28,7 +26,7 @@ impl Step<'_, '_> {
     fn class_of(&self, register: SystemRegister) -> Option<Class> {
         let (_, class) = self.run.switched().find(|it| it.0 == register)?;
         let is_interface = matches!(class, Class::Interface | Class::List | Class::InterfaceSwitch);
-        (!is_interface || self.run.has_gicv3()).then_some(class)
+        (!is_interface || !self.run.kernel.has_gicv2()).then_some(class)
     }
 
     /// `None` if the rule is the same as at EL1.
@@ -97,7 +95,7 @@ impl Step<'_, '_> {
 
     /// `HW`, which links a list entry to a physical interrupt. A guest cannot change it.
     fn link_bit(&self) -> u64 {
-        1 << if self.run.has_gicv3() { 61 } else { 31 }
+        1 << if self.run.kernel.has_gicv2() { 31 } else { 61 }
     }
 
     pub(super) fn write_switched(&mut self, register: SystemRegister, class: Class, value: Term) {
@@ -204,7 +202,7 @@ impl Step<'_, '_> {
     }
 
     fn complete(&mut self, barrier: Barrier) {
-        if barrier == FULL_SYSTEM {
+        if barrier == Barrier::FULL_SYSTEM {
             self.remember(Note::GuestIsComplete, 1);
             self.remember(Note::InterfaceIsComplete, 1);
         }

@@ -27,7 +27,7 @@ impl Run<'_> {
         self.terms.add(self.clock_constant("data.clock.epoch"), self.ticks_in(ns))
     }
 
-    pub(super) fn flush_ticks(&self) -> Term {
+    pub fn flush_ticks(&self) -> Term {
         self.ticks_in(self.setting("flush_ns"))
     }
 
